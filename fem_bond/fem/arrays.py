@@ -1,0 +1,30 @@
+"""Names for the arrays and functions that pass through the engine."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.integer[Any]]
+
+Shape = Callable[[Array], Array]
+"""A function of one coordinate, or a linear map along the last axis of an array."""
+
+Mean = Callable[[float, float], float]
+"""A coefficient that depends on time, given as its mean between two times.
+
+Means, not point values, keep the scheme accurate where a coefficient jumps or is singular.
+"""
+
+
+def steady(value: float) -> Mean:
+    """The coefficient that is `value` at all times."""
+    return lambda _start, _end: value
+
+
+def constant(value: float) -> Shape:
+    """The shape that is `value` everywhere."""
+    return lambda x: np.full_like(x, value)

@@ -1,0 +1,100 @@
+"""The implicit solve between a lower and an upper obstacle.
+
+Along x it is the primal-dual active set method, exact for all lines in one banded solve. The y
+direction joins in by Peaceman-Rachford sweeps, whose rate depends on that direction's stiffness
+alone. With one factor there is nothing to alternate, and only the active set is iterated.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fem_bond.fem import lines
+from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.operator import Operator
+from fem_bond.fem.problem import Bounds
+
+MOST_SWEEPS = 400
+
+
+class StalledError(ArithmeticError):
+    """The iteration did not settle. Shorter steps make it contract."""
+
+
+@dataclass(frozen=True)
+class Contact:
+    """Where the solution touches the lower (-1) or upper (+1) bound, and the load that holds it."""
+
+    side: Indices
+    reaction: Array
+
+
+class Complementarity:
+    """Solves (1 - weight * L) w = u + reaction, with the reaction only where w is on a bound."""
+
+    def __init__(self, operator: Operator, start: float, end: float, weight: float) -> None:
+        self._space = space = operator.space
+        self._coupling = operator.coupling(start, end, weight, modal=False)
+        eigenvalues, from_modes, to_modes = operator.lumped_modes
+        across = 0.5 - weight * eigenvalues
+        self._shift = shift = float(np.sqrt(max(across.min(), 0.25) * across.max()))
+        self._reflect, self._explicit = (
+            (from_modes * diagonal) @ to_modes
+            for diagonal in ((shift - across) / (shift + across), shift - across)
+        )
+        along = (shift + 0.5) * space.along.mass - weight * operator.along(start, end)
+        self._active = _ActiveSet(along)
+
+    def __call__(
+        self, values: Array, bounds: Bounds, guess: Array, side: Indices, tolerance: float
+    ) -> tuple[Array, Contact]:
+        allowed = tolerance + 1e-11 * np.abs(guess)
+        active = self._active.within(bounds, side, allowed)
+        echo = self._explicit @ guess
+        for _ in range(MOST_SWEEPS):
+            load = self._space.along.times_mass(values + echo)
+            if self._coupling:
+                load += self._coupling(guess)
+            solved, reaction = active.solve(load)
+            mirrored = 2 * self._shift * solved - echo
+            echo = self._reflect @ mirrored
+            last, guess = guess, (mirrored + echo) / (2 * self._shift)
+            gap = np.abs(guess - solved)
+            if self._coupling:
+                gap += np.abs(guess - last)
+            if (gap <= allowed).all():
+                return solved, Contact(active.side, reaction * self._space.across_volumes)
+        raise StalledError
+
+
+class _ActiveSet:
+    """The complementarity problems of all the lines. It keeps its factors while the set stands."""
+
+    def __init__(self, bands: Array) -> None:
+        self._bands, self._scale = bands, 1 / np.abs(bands[2])
+        self._times_matrix = lines.multiplier(bands)
+        self._held = np.zeros(0, dtype=bool)
+
+    def within(self, bounds: Bounds, side: Indices, allowed: Array) -> Self:
+        self._lower, self._upper = lower, upper = bounds
+        self._allowed, self._fixed = allowed, lower >= upper
+        self._hold(side * np.isfinite(np.where(side < 0, lower, upper)))
+        return self
+
+    def solve(self, load: Array) -> tuple[Array, Array]:
+        """The solution, and the reaction of the bounds."""
+        for _ in range(MOST_SWEEPS):
+            solved = self._lines.solve(np.where(self._held, self._target, load))
+            reaction = (self._times_matrix(solved) - load) * self._held
+            trial = solved - reaction * self._scale
+            if (np.abs(np.clip(trial, self._lower, self._upper) - solved) <= self._allowed).all():
+                return solved, reaction
+            self._hold(np.where(trial < self._lower, -1, trial > self._upper))
+        raise StalledError
+
+    def _hold(self, side: Indices) -> None:
+        self.side = np.where(self._fixed, -1, side)
+        self._target = np.where(self.side < 0, self._lower, self._upper)
+        if not np.array_equal(held := self.side != 0, self._held):
+            self._held, self._lines = held, lines.Lines(self._bands, held)

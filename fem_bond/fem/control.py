@@ -1,0 +1,186 @@
+"""Error control: refine each direction until its own error is small, and say what is left.
+
+The errors of the two axes, of the time step and of the truncated domain are measured apart and
+added. Each comes from differences between runs, and none relies on the scheme's nominal order.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.complementarity import StalledError
+from fem_bond.fem.grid import WIDER, Resolution
+
+Run = Callable[[Resolution], Array]
+Recipe = dict[Resolution, float]
+
+MOST_CELLS = (8192, 512)
+MOST_REACH = 16.0
+_ROUNDING = 2e-12
+
+
+@dataclass(frozen=True)
+class Task:
+    """Numbers to compute to a tolerance each.
+
+    `axes` are those to refine. `work` is the cost of a run, in the unit of `budget`. A `rough`
+    task has kinks, so that its errors fall irregularly and a small difference may be luck.
+    """
+
+    run: Run
+    tolerance: Array
+    axes: tuple[int, ...]
+    work: Callable[[Resolution], float]
+    budget: float
+    rough: bool = False
+    adapt_steps: bool = True
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The numbers, their errors by cause, and the finest resolution in each direction.
+
+    The numbers are the weighted sum of the runs in `recipe`.
+    """
+
+    values: Array
+    errors: dict[str, Array]
+    resolution: Resolution
+    recipe: Recipe
+
+    @property
+    def error(self) -> Array:
+        return sum(self.errors.values(), _ROUNDING * np.abs(self.values))
+
+
+def combined(run: Run, recipe: Recipe) -> Array:
+    return np.asarray(sum(weight * run(resolution) for resolution, weight in recipe.items()))
+
+
+def refine(task: Task, start: Resolution) -> Estimate:
+    """Refine from `start` until the tolerance is met or the budget would be passed."""
+    runs = _Runs(task)
+    resolution = start
+    while True:
+        errors = runs.space_errors(resolution)
+        # A mesh that is plainly too coarse is refined before the costly fine steps are taken.
+        finer = _finer(task, resolution, errors, room=0.85)
+        if finer is None or not runs.affords(finer):
+            errors |= runs.time_error(resolution)
+            finer = _finer(task, resolution, errors, room=0.99)
+            if finer is None or not runs.affords(finer):
+                recipe = runs.recipe(resolution)
+                return Estimate(combined(runs, recipe), errors, resolution, recipe)
+        resolution = finer
+
+
+class _Runs:
+    """The task's runs, each made once, and the errors that they reveal."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._done: dict[Resolution, Array] = {}
+        self._spent = 0.0
+
+    def __call__(self, resolution: Resolution) -> Array:
+        if resolution not in self._done:
+            self._spent += self._task.work(resolution)
+            try:
+                self._done[resolution] = self._task.run(resolution)
+            except StalledError:
+                self._done[resolution] = np.full_like(self._task.tolerance, np.nan)
+        return self._done[resolution]
+
+    def affords(self, resolution: Resolution) -> bool:
+        """All the runs that stand for a resolution cost about twice what it would alone."""
+        return self._spent + 2 * self._task.work(resolution) <= self._task.budget
+
+    def recipe(self, resolution: Resolution) -> Recipe:
+        """The full mesh with half the steps, and Richardson's correction from the lighter mesh."""
+        if not self._task.adapt_steps:
+            return {resolution: 1.0}
+        light = self._lighter(resolution)
+        recipe = {light: 4 / 3, _fewer_steps(light): -4 / 3}
+        full = _fewer_steps(resolution)
+        return recipe | {full: recipe.get(full, 0.0) + 1}
+
+    def space_errors(self, resolution: Resolution) -> dict[str, Array]:
+        task, errors = self._task, {}
+        full = _fewer_steps(resolution) if task.adapt_steps else resolution
+        light = self._lighter(full)
+        for axis in task.axes:
+            base = light if light.cells[axis] == full.cells[axis] else full
+            values = (self(_scaled(base, axis, factor)) for factor in (1, 0.5, 0.25))
+            errors[f"axis {axis}"] = _remainder(*values, rough=task.rough)
+        if task.axes:
+            errors["domain"] = 2 * np.abs(self(replace(light, extended=True)) - self(light))
+        return errors
+
+    def time_error(self, resolution: Resolution) -> dict[str, Array]:
+        if not self._task.adapt_steps:
+            return {}
+        light = self._lighter(resolution)
+        half = _fewer_steps(light)
+        last, before = self(light) - self(half), self(half) - self(_fewer_steps(half))
+        change = np.abs(4 * last - before) / 3  # between the two extrapolated values
+        # They can agree by luck, so part of the correction stays in doubt.
+        doubt = np.abs(last) / 3 * (1.0 if self._task.rough else 1 / resolution.splits)
+        return {"steps": np.maximum(change, doubt)}
+
+    def _lighter(self, resolution: Resolution) -> Resolution:
+        """Half the cells on the finer of two axes. The other errors hardly depend on that axis."""
+        first, second = resolution.cells
+        if len(self._task.axes) < 2 or max(first, second) <= 16:
+            return resolution
+        return _scaled(resolution, int(second >= first), 0.5)
+
+
+def _remainder(fine: Array, middle: Array, coarse: Array, rough: bool) -> Array:
+    """What further halvings may still add: twice the geometric tail at the ratio observed.
+
+    The last difference counts as no smaller than the one before it could have become.
+    """
+    before = np.abs(middle - coarse)
+    last = np.maximum(np.abs(fine - middle), before / (8 if rough else 16))
+    ratio = before / np.maximum(last, 1e-300)
+    return last * np.clip(2 / np.maximum(ratio - 1, 1e-9), 0.6 if rough else 0.4, 2.5)
+
+
+def _finer(task: Task, now: Resolution, errors: dict[str, Array], room: float) -> Resolution | None:
+    """Refine the largest causes, until the others leave them room within the tolerance."""
+    if not all(np.isfinite(error).all() for error in errors.values()):
+        return _improved(now, "steps") if task.adapt_steps else None
+    left = {cause: error / task.tolerance for cause, error in errors.items()}
+    finer = now
+    while left and np.max(sum(left.values())) > room:
+        # On a coarse mesh the domain's test mostly shows the mesh's own error.
+        cause = max(left, key=lambda cause: left[cause].max() / (3 if cause == "domain" else 1))
+        if cause == "domain" and finer.cells != now.cells:
+            break
+        finer, room = _improved(finer, cause), min(room, 0.7)
+        if finer == now:
+            return None
+        del left[cause]
+    return None if finer == now else finer
+
+
+def _improved(resolution: Resolution, cause: str) -> Resolution:
+    """The resolution with one cause of error lessened, unless that is at its limit."""
+    if cause == "steps":
+        return replace(resolution, splits=2 * resolution.splits)
+    if cause == "domain":
+        return replace(resolution, reach=min(WIDER * resolution.reach, MOST_REACH))
+    axis = int(cause[-1])
+    return _scaled(resolution, axis, 2) if resolution.cells[axis] < MOST_CELLS[axis] else resolution
+
+
+def _scaled(resolution: Resolution, axis: int, factor: float) -> Resolution:
+    cells = list(resolution.cells)
+    cells[axis] = int(cells[axis] * factor)
+    return replace(resolution, cells=(cells[0], cells[1]))
+
+
+def _fewer_steps(resolution: Resolution) -> Resolution:
+    return replace(resolution, splits=resolution.splits // 2)

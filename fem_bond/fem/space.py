@@ -1,0 +1,99 @@
+"""The biquadratic space, and ways to read, project and integrate its functions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.axis import Axis, Point
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The product of two axes. Values are arrays of shape (fields, y nodes, x nodes)."""
+
+    along: Axis
+    across: Axis | Point
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.across.nodes), len(self.along.nodes)
+
+    @cached_property
+    def nodes(self) -> "Probe":
+        return self.probe(self.along.nodes, self.across.nodes)
+
+    def probe(self, x: Array, y: Array) -> "Probe":
+        """The points with these coordinates; x is one row for all y, or a row for each."""
+        return Probe(self, np.atleast_2d(x), np.reshape(y, (-1, 1)))
+
+    @cached_property
+    def across_mass(self) -> Array:
+        return self.across.matrix()
+
+    @cached_property
+    def across_inverse_mass(self) -> Array:
+        return np.linalg.inv(self.across_mass)
+
+    @cached_property
+    def across_volumes(self) -> Array:
+        return self.across_mass.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The integral of each basis function."""
+        return self.across_volumes * self.along.mass.sum(axis=0)
+
+    def load(self, values: Array) -> Array:
+        """The integral of a function against each basis function."""
+        return self.across_mass @ self.along.times_mass(values)
+
+    def from_load(self, load: Array) -> Array:
+        return self.across_inverse_mass @ self.along.solve_mass(load)
+
+    def point_mass(self, x: float, y: float) -> Array:
+        """The function whose inner product with any other is that one's value at (x, y)."""
+        rows, columns = self.across.sampler(np.array([y])), self.along.sampler(np.array([x]))
+        return self.from_load(rows.T @ columns)
+
+    def project(self, function: Callable[["Probe"], Array]) -> Array:
+        """The nearest element function to one with kinks, which nodal values would misplace."""
+        return self.project_samples(function(self.fine))
+
+    def project_samples(self, samples: Array) -> Array:
+        """The same, from the function's values on `fine`."""
+        samples = np.broadcast_to(samples, (*samples.shape[:-2], *self.fine.shape))
+        return self.along.rule(self._parts).project(
+            self.across.rule(self._parts).projector @ samples
+        )
+
+    @cached_property
+    def fine(self) -> "Probe":
+        """Quadrature points dense enough to integrate across a kink."""
+        return self.probe(self.along.rule(self._parts).points, self.across.rule(self._parts).points)
+
+    @property
+    def _parts(self) -> int:
+        return 12 if isinstance(self.across, Point) else 2
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Points at which the functions of a space are read."""
+
+    space: Space
+    x: Array
+    y: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), self.x.shape[-1]
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self.space.across.sampler(self.y)
+
+    def read(self, values: Array) -> Array:
+        return self.space.along.read(self._rows @ values, self.x)
