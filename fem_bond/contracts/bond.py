@@ -1,0 +1,156 @@
+"""The [bond] table."""
+
+from datetime import date
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import (
+    Day,
+    Duration,
+    Flag,
+    Frequency,
+    PerHundred,
+    Positive,
+    Rate,
+    Recovery,
+    When,
+    Whole,
+    one_of,
+)
+from fem_bond.schema.table import Table
+
+_CLAUSES = {
+    "makewhole": "a make-whole call",
+    "soft": "a soft call",
+    "trigger": "a soft call or other trigger",
+    "float": "a floating coupon",
+    "index": "a floating or index-linked coupon",
+    "margin": "a floating coupon",
+    "reset": "a reset",
+    "sink": "a sinking-fund option (fixed repayments are amortisation)",
+    "perpetual": "a perpetual bond",
+}
+_DATED_DEFAULTS = {
+    "day_count": "30/360",
+    "calendar": "none",
+    "business_day": "unadjusted",
+    "end_of_month": False,
+    "settlement_days": 0,
+    "ex_coupon_days": 0,
+}
+_LOWEST_PRICE = 5.0
+
+Coupon = Annotated[Rate, Field(ge=0)]
+DayCount = Annotated[
+    str,
+    one_of(
+        *("30/360", "30E/360", "ACT/ACT", "ACT/360", "ACT/365"),
+        **{f"actual/{days}": f"ACT/{days}" for days in (360, 365)},
+        **dict.fromkeys(("actual/actual", "act/acticma", "act/act(icma)"), "ACT/ACT"),
+        **dict.fromkeys(("act/365f", "act/365fixed"), "ACT/365"),
+    ),
+]
+BusinessDay = Annotated[
+    str,
+    one_of(
+        *("unadjusted", "following", "modified-following", "preceding", "modified-preceding"),
+        none="unadjusted",
+    ),
+]
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, dict) else value
+
+
+class Right(Table):
+    """A call or a put at a clean `price` per 100: on the date `at`, or at any time in a window.
+
+    A window without `to` lasts until maturity.
+    """
+
+    at: When | None = None
+    start: When | None = Field(None, alias="from")
+    to: When | None = None
+    price: PerHundred
+
+    unmodelled: ClassVar = _CLAUSES
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if (self.at is None) == (self.start is None) or (self.at is not None and self.to is not None):
+            raise CaseError("needs either at, or from and to")
+        if self.price < _LOWEST_PRICE:
+            raise CaseError("is per 100 of face: write 100 for par", "price", self.price)
+        return self
+
+
+class Conversion(Table):
+    """Shares for one bond of `face`."""
+
+    ratio: Positive
+
+    unmodelled: ClassVar = _CLAUSES
+
+
+class CouponStep(Table):
+    start: When = Field(alias="from")
+    coupon: Coupon
+
+
+class Repayment(Table):
+    """`amount` is per 100 of original face."""
+
+    at: When
+    amount: Annotated[PerHundred, Field(gt=0, le=100)]
+
+
+_LIST = (BeforeValidator(_listed), Field(max_length=limits.DATES))
+
+
+class Bond(Table):
+    """A fixed-coupon bond. Default pays `recovery` of the outstanding face at once, and no coupon."""
+
+    face: Positive = 100.0
+    maturity: When
+    coupon: Coupon = 0.0
+    frequency: Frequency = 1
+    recovery: Recovery = 0.4
+
+    call: Annotated[tuple[Right, ...], *_LIST] = ()
+    put: Annotated[tuple[Right, ...], *_LIST] = ()
+    call_notice: Duration = 0.0
+    conversion: Conversion | None = None
+
+    issue_date: Day | None = None
+    first_coupon_date: Day | None = None
+    day_count: DayCount | None = None
+    calendar: str | None = None
+    business_day: BusinessDay | None = None
+    end_of_month: Flag | None = None
+    settlement_days: Annotated[Whole, Field(ge=0, le=60)] | None = None
+    ex_coupon_days: Annotated[Whole, Field(ge=0, le=120)] | None = None
+
+    coupon_steps: Annotated[tuple[CouponStep, ...], *_LIST] = ()
+    amortisation: Annotated[tuple[Repayment, ...], *_LIST] = ()
+
+    unmodelled: ClassVar = _CLAUSES
+
+    @property
+    def has_rights(self) -> bool:
+        return bool(self.call or self.put or self.conversion)
+
+    @model_validator(mode="after")
+    def _settle_conventions(self) -> Self:
+        """A dated bond gets the default conventions; one in years may not have any."""
+        if isinstance(self.maturity, date):
+            left_out = {k: v for k, v in _DATED_DEFAULTS.items() if getattr(self, k) is None}
+            return self.model_copy(update=left_out)
+        for key in ("issue_date", "first_coupon_date", *_DATED_DEFAULTS):
+            if (value := getattr(self, key)) not in (None, _DATED_DEFAULTS.get(key)):
+                problem = "needs a maturity that is a date: give one, or remove this key"
+                raise CaseError(problem, key, value)
+        return self

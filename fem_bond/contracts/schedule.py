@@ -1,0 +1,69 @@
+"""Coupon periods in model time, and the schedule of a bond whose maturity is in years."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from math import ceil
+
+from fem_bond.fem.timeline import INSTANT
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import DAYS_A_YEAR, years_between
+
+
+@dataclass(frozen=True)
+class Period:
+    """Interest runs from `start` to `end` and is paid at `paid`, to whoever settled before `ex`.
+
+    `fraction(a, b)` is the day count between two times, in years.
+    """
+
+    start: float
+    end: float
+    paid: float
+    ex: float
+    fraction: Callable[[float, float], float]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The periods that are still to be paid. `adjusted` moves a time to its business day."""
+
+    periods: list[Period]
+    today: date | None
+    settlement: float = 0.0
+    adjusted: Callable[[float], float] = float
+    counts_days: bool = False
+
+    def time(self, when: float | date) -> float:
+        """Model time, snapped to the end of a period that it misses by less than a minute."""
+        if isinstance(when, date):
+            assert self.today is not None
+            return years_between(self.today, when)
+        return next((p.end for p in self.periods if abs(p.end - when) < 20 * INSTANT), when)
+
+    def day(self, time: float) -> date | None:
+        return self.today and self.today + timedelta(days=round(time * DAYS_A_YEAR))
+
+
+def payment_times(maturity: float, frequency: int, start: float = 0.0) -> list[float]:
+    """Regular times counted back from maturity, so that any short period comes first."""
+    count = max(1, ceil((maturity - start - 20 * INSTANT) * frequency))
+    if count > limits.DATES:
+        raise CaseError(f"gives {count} dates; the limit is {limits.DATES}", "frequency", frequency)
+    return [maturity - back / frequency for back in reversed(range(count))]
+
+
+def schedule_in_years(maturity: float, frequency: int, today: date | None) -> Schedule:
+    """Every coupon is paid in full, and interest accrues linearly."""
+    if maturity < limits.SHORTEST:
+        raise CaseError(f"must be at least {limits.SHORTEST:g} years", "maturity", maturity)
+    ends = payment_times(maturity, frequency)
+    first = ends[0] - 1 / frequency
+    starts = [0.0 if abs(first) < 20 * INSTANT else first, *ends[:-1]]
+    periods = [Period(a, b, b, b, _elapsed) for a, b in zip(starts, ends, strict=True)]
+    return Schedule(periods, today)
+
+
+def _elapsed(start: float, end: float) -> float:
+    return end - start

@@ -1,0 +1,68 @@
+"""Where a CEV process can go, and how to spread cells over that range.
+
+The process is ds/s = (growth + c sigma^2) dt + sigma dW, with sigma = a(t) s^-e and s = 1 today.
+Without its growth, s^e is a Bessel process in the clock  integral of a^2.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array, Shape
+
+_LOGNORMAL = 1e-5
+_LARGEST_LOG = 60.0
+
+
+@dataclass(frozen=True)
+class CevRange:
+    """At a few times from today: the variance added since the last, and the integrated growth,
+    with its standard deviation."""
+
+    e: float
+    c: float
+    variance: Array
+    growth: tuple[Array, Array]
+    growth_deviation: Array
+
+    def lowest(self, start: float, reach: float) -> float:
+        """A level that is seldom reached from `start`; 0 if the process may come near that."""
+        low = self._extreme(start, reach, -1) if start > 0 else 0.0
+        return 0.0 if self.e > 0 and low ** min(self.e, 1.0) < 0.2 else low
+
+    def highest(self, start: float, reach: float) -> float:
+        return self._extreme(start, reach, +1)
+
+    def stretch(self, states: tuple[float, float]) -> Shape:
+        """Cells crowd about the starting points, and shrink as a power towards 0."""
+        power = float(np.clip(self.e / 2, _LOGNORMAL, 0.5))
+
+        def straightened(s: Array) -> Array:
+            return (s**power - 1) / power
+
+        low, high = straightened(np.array(states))
+        variance = self.variance.sum()
+        centre = (low + high) / 2 - min(variance / 4, 0.5)  # default lies below
+        travel = np.abs(self.growth).max() / 2 + self.growth_deviation[-1]
+        width = min(np.sqrt(variance) + travel + 1e-3, 0.7 / max(abs(self.e), 0.5))
+        return lambda s: np.arcsinh((straightened(s) - centre) / (width + (high - low) / 2))
+
+    def _extreme(self, start: float, reach: float, side: int) -> float:
+        e = self.e if abs(self.e) > _LOGNORMAL else _LOGNORMAL
+        # Both sources of noise are seldom at their extremes together.
+        growth = self.growth[side > 0] + side * 0.7 * reach * self.growth_deviation
+        shrink = np.exp(np.clip(-2 * e * growth, -_LARGEST_LOG, _LARGEST_LOG))
+        clock = np.cumsum(self.variance * shrink)
+        push = e * side * max(side * (2 * self.c - 1 + 2 * e), 0.0) * clock
+        bessel = np.sqrt(np.maximum(start ** (2 * e) + push, 0)) + side * e * reach * np.sqrt(clock)
+        logs = growth + np.log(np.maximum(bessel, 1e-300)) / e - np.log(start)
+        furthest = min(max((side * logs).max(), 0.0), _LARGEST_LOG if e > 0 else 2 * reach)
+        return float(start * np.exp(side * (furthest + 0.002 * reach)))
+
+
+def taming_weight(power: float) -> Shape | None:
+    """For a diffusion coefficient x^power that blows up at 0: the weight that cancels it there.
+
+    Without it the Galerkin form is not coercive, and has spurious growing modes.
+    """
+    return (lambda x: 1 / (1 + x**power)) if power < 0 else None

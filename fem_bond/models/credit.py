@@ -1,0 +1,156 @@
+"""What a credit model supplies to the engine, and what it is told in return."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field as Constraint
+
+from fem_bond.fem.arrays import Array, Mean, Shape, steady
+from fem_bond.fem.axis import Jumps, Term
+from fem_bond.fem.problem import Factor, Field
+from fem_bond.models.rates import RateModel
+from fem_bond.schema import limits
+from fem_bond.schema.quantities import Maturity, NonNegative
+from fem_bond.schema.table import Table
+
+
+class Use(Enum):
+    """What a model may be asked for, beyond straight bonds and CDS."""
+
+    RIGHTS = "calls and puts"
+    CONVERSION = "conversion into stock"
+    QUANTO = "a quanto CDS ([fx])"
+    CDS_OPTION = "a CDS option"
+    CVA = "a swap's CVA"
+    MONTE_CARLO = "the monte-carlo solver"
+    EXPANSION = "the expansion solver"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The surroundings in which a credit model is solved.
+
+    `states` and `rate_states` are starting points to be covered besides today's. `growth` is added
+    to a stock's drift. Under a foreign measure the intensity is multiplied by `loss_scale`, and the
+    factor's Brownian motion gains the drift `tilt`. `needs_state` keeps a factor that default does
+    not depend on, as the contract does.
+    """
+
+    horizon: float
+    rates: RateModel
+    states: tuple[float, float] | None = None
+    rate_states: tuple[float, float] = (0.0, 0.0)
+    growth: float = 0.0
+    loss_scale: float = 1.0
+    tilt: float = 0.0
+    needs_state: bool = False
+
+    def covering(self, today: float) -> tuple[float, float]:
+        low, high = self.states or (today, today)
+        return min(low, today), max(high, today)
+
+
+@dataclass(frozen=True)
+class State:
+    """The credit factor, in a coordinate x that `from_axis` turns into the user's.
+
+    `noise` is the correlation with rates times the factor's volatility, as a term's drift.
+    `flow(start, end, x, extra)` follows the regular drift, given the integral of z over that
+    time; `rate_drift` is any drift per unit of z that the flow leaves out.
+    """
+
+    name: str
+    today: float
+    factor: Factor
+    to_axis: Shape = np.asarray
+    from_axis: Shape = np.asarray
+    noise: Term | None = None
+    flow: Callable[[float, float, Array, Array | float], Array] | None = None
+    rate_drift: Term | None = None
+    jumps: Jumps | None = None
+    lowest: float = -np.inf
+
+
+@dataclass(frozen=True)
+class Atom:
+    """A date on which the issuer survives with probability `survival(x)`."""
+
+    time: float
+    survival: Shape
+    sharp: bool = False
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A credit model as coefficients.
+
+    `hazard` is the part of the intensity that is the same in all states; the factor's terms hold
+    the rest. `intensity(t, x)` is their sum. With several fields, the quoted value is their sum
+    under `weights(t)`. A model that defaults by a density, not by killing, gives its mean over a
+    step as `default_density(start, end, x)`.
+    """
+
+    intensity: Callable[[float, Array], Array]
+    hazard: Mean = steady(0.0)
+    state: State | None = None
+    atoms: tuple[Atom, ...] = ()
+    fields: tuple[Field, ...] = (Field(),)
+    weights: Callable[[float], Array] = lambda _time: np.ones(1)
+    breaks: tuple[float, ...] = ()
+    pace: float = 1.0
+    sharp_start: bool = False
+    default_density: Callable[[float, float, Array], Array] | None = None
+
+
+class RiskyDate(Table):
+    """Survival on this date is exp(-phi - psi * intensity)."""
+
+    at: Maturity
+    phi: NonNegative = 0.0
+    psi: NonNegative = 0.0
+
+
+RiskyDates = Annotated[tuple[RiskyDate, ...], Constraint(max_length=limits.DATES)]
+
+
+def atoms(dates: RiskyDates, intensity: Callable[[float, Array], Array]) -> tuple[Atom, ...]:
+    def atom(date: RiskyDate) -> Atom:
+        def survival(x: Array) -> Array:
+            exposure = date.psi * intensity(date.at, x) if date.psi else np.zeros_like(x)
+            return np.exp(-date.phi - exposure)
+
+        return Atom(date.at, survival)
+
+    return tuple(map(atom, dates))
+
+
+class CreditModel(Table):
+    """A model of default. A new one is a subclass and a line in `fem_bond.models.CREDIT`."""
+
+    model: str
+    uses: ClassVar[frozenset[Use]] = frozenset({Use.RIGHTS})
+
+    @abstractmethod
+    def dynamics(self, setting: Setting) -> Dynamics: ...
+
+    def check(self, horizon: float, rates: RateModel) -> list[str]:
+        """Warnings about using the model up to `horizon`; a `CaseError` if it cannot be."""
+        return []
+
+    def figures(self) -> dict[str, Any]:
+        """Results that belong to the model, whatever the contract."""
+        return {}
+
+
+class DefaultFree(CreditModel):
+    """Stands in when a case has no [credit] table."""
+
+    model: Literal["default-free"] = "default-free"
+    uses = frozenset({Use.RIGHTS, Use.MONTE_CARLO})
+
+    def dynamics(self, setting: Setting) -> Dynamics:
+        return Dynamics(intensity=lambda _time, x: np.zeros_like(x))

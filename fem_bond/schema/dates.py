@@ -1,0 +1,72 @@
+"""Dates as people type them."""
+
+import re
+from datetime import date, datetime
+
+from fem_bond.schema.errors import CaseError
+
+FIRST, LAST = date(1902, 1, 1), date(2198, 12, 31)  # a year inside QuantLib's range
+
+_MONTHS = (
+    "january february march april may june july august september october november december"
+).split()
+_CLOCK = re.compile(r"(?:t|\s+)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:am|pm|z|utc|[-+]\d\d:?\d\d)?$")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
+_NUMERIC = re.compile(r"(\d{1,4})\s?([-/.])\s?(\d{1,2})\s?\2\s?(\d{1,4})", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20|21)\d\d)(\d\d)(\d\d)", re.ASCII)
+_NAMED = re.compile(
+    r"(?:(\d{1,4})\W{0,2}([a-z]{3,9})|([a-z]{3,9})\W{0,2}(\d{1,2})(?=\W))\W{0,2}(\d{1,4})", re.ASCII
+)
+
+
+def day_comes_first(text: str) -> bool | None:
+    """What a date such as 15/01/2030 proves about the order of day and month, if anything."""
+    match = _NUMERIC.fullmatch(_bare(text))
+    if not match or len(match[1]) > 2 or (int(match[1]) > 12) == (int(match[3]) > 12):
+        return None
+    return int(match[1]) > 12
+
+
+def parse_date(text: str, day_first: bool | None = None) -> date | None:
+    """The date that the text spells, or None if it does not look like one."""
+    bare = _bare(text)
+    if match := _COMPACT.fullmatch(bare):
+        return _date(match[1], int(match[2]), match[3])
+    if match := _NAMED.fullmatch(bare):
+        name, first, last = match[2] or match[3], match[1] or match[4], match[5]
+        month = next((i for i, full in enumerate(_MONTHS, 1) if full.startswith(name)), None)
+        year, day = (first, last) if len(first) == 4 else (last, first)
+        return _date(year, month, day) if month else None
+    if not (match := _NUMERIC.fullmatch(bare)):
+        return None
+    first, mark, second, last = match.groups()
+    if len(first) == 4:
+        return _date(first, int(second), last)
+    proved = day_comes_first(text)
+    day_first = day_first if proved is None else proved
+    if day_first is None and mark != "." and int(first) != int(second):
+        one, other = _date(last, int(second), first), _date(last, int(first), second)
+        raise CaseError(f"is ambiguous, as day and month could be either way: write {one} or {other}")
+    day, month_text = (second, first) if day_first is False else (first, second)
+    return _date(last, int(month_text), day)
+
+
+def checked(day: date) -> date:
+    day = day.date() if isinstance(day, datetime) else day
+    if not FIRST <= day <= LAST:
+        raise CaseError(f"must be between {FIRST} and {LAST}")
+    return day
+
+
+def _bare(text: str) -> str:
+    text = _CLOCK.sub("", _WEEKDAY.sub("", text[:80].strip().lower()))
+    return re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text)
+
+
+def _date(year: str, month: int, day: str) -> date:
+    century = 0 if len(year) > 2 else 2000 if int(year) < 90 else 1900
+    try:
+        found = date(century + int(year), month, int(day))
+    except ValueError:
+        raise CaseError("is not a day of the calendar: write it as 2030-01-15") from None
+    return checked(found)

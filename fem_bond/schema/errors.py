@@ -1,0 +1,55 @@
+"""The one error that bad input raises."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from difflib import get_close_matches
+from typing import Any
+
+_LONGEST_VALUE = 80
+
+
+class CaseError(ValueError):
+    """Bad input. The message names the file, the key, its value and the fix, where each is known."""
+
+    def __init__(
+        self, problem: str, key: str | None = None, value: Any = None, file: str | None = None
+    ) -> None:
+        super().__init__(problem, key, value, file)
+        self.problem, self.key, self.value, self.file = problem, key, value, file
+
+    def __str__(self) -> str:
+        subject = self.key
+        if self.value is not None:
+            subject = f"{self.key} = {shown(self.value)}" if self.key else shown(self.value)
+        return ": ".join(part for part in (self.file, subject, self.problem) if part)
+
+
+@contextmanager
+def located(file: str | None = None, table: str | None = None) -> Iterator[None]:
+    """Add the file, and the table that the key belongs to, to an error raised in the block."""
+    try:
+        yield
+    except CaseError as error:
+        key = ".".join(filter(None, (table, error.key))) or None
+        raise CaseError(error.problem, key, error.value, error.file or file) from None
+
+
+def shown(value: Any) -> str:
+    """A value much as it would be typed in a case file, cut short if it is long."""
+    if isinstance(value, bool | str | list | tuple | dict):
+        text = json.dumps(value, default=str, ensure_ascii=False, skipkeys=True)
+    elif isinstance(value, float):
+        text = f"{value:.12g}"
+    else:
+        text = value.isoformat() if isinstance(value, date) else str(value)
+    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The nearest choice as a question, or else all of them."""
+    choices = list(choices)
+    if close := get_close_matches(word[:_LONGEST_VALUE], choices, n=1):
+        return f'did you mean "{close[0]}"?'
+    return "use one of " + ", ".join(choices)

@@ -1,0 +1,16 @@
+"""The stated limits on input, well above real use. `docs/limits.md` lists them."""
+
+YEARS = 200.0
+SHORTEST = 1e-4
+DATES = 20_000
+CELLS = 512
+STEPS_PER_YEAR = 100_000
+STEPS = 1_000_000
+PATHS = 100_000_000
+ROWS = 200_000
+COLUMNS = 200
+QUOTES = 200
+STAGES = 20
+CASE_BYTES = 5_000_000
+TABLE_BYTES = 50_000_000
+EXPORT_TIMES = 500

@@ -1,0 +1,89 @@
+"""Numbers and lengths of time as people type them."""
+
+import math
+import re
+from decimal import Decimal, DecimalException
+from numbers import Real
+from typing import Any
+
+from fem_bond.schema.errors import CaseError
+
+_UNITS = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "bps": Decimal("0.0001")}
+_NUMBER = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d{1,3})?)(%|bps?)?", re.ASCII)
+_GROUPED = {".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"), ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")}
+_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)")
+_PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
+_LONGEST = 64
+
+
+def squeezed(text: str) -> str:
+    """Lower case, without spaces or the apostrophes that group digits, and with a plain minus."""
+    return re.sub(r"[\s'\u2019]", "", text).lower().replace("\u2212", "-")
+
+
+def decimal_mark(text: str) -> str | None:
+    """The decimal mark that a number must be using, or None if it does not show."""
+    match = _NUMBER.fullmatch(squeezed(text)[:_LONGEST])
+    if not match:
+        return None
+    possible = [mark for mark in ".," if _plain(match[1], mark) is not None]
+    return possible[0] if len(possible) == 1 else None
+
+
+def has_unit(value: Any) -> bool:
+    return isinstance(value, str) and squeezed(value).endswith(tuple(_UNITS))
+
+
+def with_point(text: str, mark: str) -> str:
+    """A number written with `mark`, rewritten with a point. Other text is returned as it is."""
+    match = _NUMBER.fullmatch(squeezed(text)) if len(text) <= _LONGEST else None
+    plain = match and _plain(match[1], mark)
+    return plain + (match[2] or "") if match and plain else text
+
+
+def number(value: Any, unit: str = "") -> float:
+    """A finite number. `unit` ("%" or "bp") is the unit of the result and of a bare number."""
+    if isinstance(value, str):
+        value = _from_text(value, unit)
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise CaseError("must be a number")
+    if not abs(value) < 1e300 or math.isnan(value):  # type: ignore[operator]
+        raise CaseError("must be a finite number")
+    return float(value)
+
+
+def tenor(text: str) -> float | None:
+    """Years, from text such as 30d, 6M, 5Y or 1Y6M; None if the text is not of that kind."""
+    text = squeezed(text)
+    if text in ("on", "o/n"):
+        return 1 / 365
+    if not text or len(text) > _LONGEST or _TENOR.sub("", text):
+        parts = re.fullmatch(r"(\d{1,3})years?(\d{1,3})months?", text)
+        return int(parts[1]) + int(parts[2]) / 12 if parts else None
+    return sum(number(count) / _PER_YEAR[unit[0]] for count, unit in _TENOR.findall(text))
+
+
+def _from_text(text: str, unit: str) -> Decimal:
+    match = _NUMBER.fullmatch(squeezed(text)) if len(text) <= _LONGEST else None
+    if not match:
+        raise CaseError('must be a number, such as 0.0125, "1.25%" or "125bp"')
+    plain = _plain(match[1], ".")
+    if "," in match[1] and (other := _plain(match[1], ",")) is not None:
+        if plain is not None:
+            raise CaseError(f"is ambiguous: write {plain} or {other}")
+        plain = other
+    if plain is None:
+        raise CaseError("must be a number, such as 1234.5")
+    return Decimal(plain) * (_UNITS[match[2]] / _UNITS.get(unit, 1) if match[2] else 1)
+
+
+def _plain(digits: str, mark: str) -> str | None:
+    group = "," if mark == "." else "."
+    if group in digits and not _GROUPED[mark].fullmatch(digits):
+        return None
+    plain = digits.replace(group, "").replace(mark, ".")
+    try:
+        Decimal(plain)
+    except DecimalException:
+        return None
+    return plain

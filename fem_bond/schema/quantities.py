@@ -1,0 +1,158 @@
+"""The types of a case's keys. Each reads what people type, and refuses a likely slip of units."""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import date
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
+
+from fem_bond.schema import limits
+from fem_bond.schema.dates import checked, parse_date
+from fem_bond.schema.errors import CaseError, suggestion
+from fem_bond.schema.numbers import has_unit, number, tenor
+
+DAYS_A_YEAR = 365
+_FREQUENCIES = {"annual": 1, "yearly": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+_FLAGS = {"true": True, "yes": True, "y": True, "1": True, "false": False, "no": False, "n": False, "0": False}
+
+
+def plain_name(text: str) -> str:
+    """A name without its case, spaces and hyphens, for comparing."""
+    return re.sub(r"[\s_\-\u2013]+", "", text).lower()
+
+
+def chosen(value: Any, choices: Mapping[str, Any] | tuple[str, ...]) -> str:
+    """The choice that `value` names."""
+    for choice in choices:
+        if isinstance(value, str) and plain_name(value) == plain_name(choice):
+            return choice
+    raise CaseError(f"is not known; {suggestion(str(value), choices)}")
+
+
+def one_of(*choices: str, **aliases: str) -> BeforeValidator:
+    def read(value: Any) -> str:
+        return aliases.get(plain_name(str(value))) or chosen(value, choices)
+
+    return BeforeValidator(read)
+
+
+def decimal_below(limit: float) -> Callable[[Any], float]:
+    """A bare number of `limit` or more is taken to be a percentage without its sign."""
+
+    def read(value: Any) -> float:
+        result = number(value)
+        if abs(result) >= limit and not has_unit(value):
+            raise CaseError(
+                f'would mean {100 * result:g}%; for {result:g}% write {result / 100:g} or "{result:g}%"'
+            )
+        return result
+
+    return read
+
+
+def typed_below(limit: float) -> Callable[[float], float | str]:
+    """Writes a value so that `decimal_below` reads it back."""
+    return lambda value: value if abs(value) < limit else f"{100 * value:.15g}%"
+
+
+def years_between(start: date, end: date) -> float:
+    return (end - start).days / DAYS_A_YEAR
+
+
+def _when(value: Any, info: ValidationInfo) -> float | date:
+    if isinstance(value, str):
+        value = parse_date(value) or tenor(value) or value
+    if isinstance(value, date):
+        if not (info.context or {}).get("valuation_date"):
+            raise CaseError("is a date, so the case needs a valuation_date; or give years")
+        return checked(value)
+    try:
+        years = number(value)
+    except CaseError:
+        raise CaseError('must be years (2.5), a tenor ("6M") or a date (2030-01-15)') from None
+    if not 0 <= years <= limits.YEARS:
+        raise CaseError(f"must be between 0 and the limit of {limits.YEARS:g} years, or a date")
+    return years
+
+
+def _time(value: Any, info: ValidationInfo) -> float:
+    when = _when(value, info)
+    if not isinstance(when, date):
+        return when
+    today = (info.context or {})["valuation_date"]
+    if when < today:
+        raise CaseError(f"is before the valuation date, {today}: remove it or change the date")
+    return years_between(today, when)
+
+
+def day(value: Any) -> date:
+    found = parse_date(str(value)) if isinstance(value, str | int) else value
+    if not isinstance(found, date):
+        raise CaseError("must be a date, such as 2030-01-15")
+    return checked(found)
+
+
+def _duration(value: Any) -> float:
+    return (tenor(value) or number(value.lower().rstrip("d"))) if isinstance(value, str) else number(value)
+
+
+def _whole(value: Any) -> int:
+    result = number(value)
+    if not result.is_integer():
+        raise CaseError("must be a whole number")
+    return int(result)
+
+
+def _frequency(value: Any) -> int:
+    if isinstance(value, str) and (name := plain_name(value)).isalpha():
+        return _FREQUENCIES[chosen(name.replace("annually", "annual"), _FREQUENCIES)]
+    return _whole(value)
+
+
+def _flag(value: Any) -> bool:
+    if (flag := _FLAGS.get(str(value).strip().lower())) is None:
+        raise CaseError("must be true or false")
+    return flag
+
+
+def _recovery(value: Any) -> float:
+    return decimal_below(1.0 + 1e-12)(value)
+
+
+def _as_typed(when: float | date) -> float | str:
+    return when.isoformat() if isinstance(when, date) else when
+
+
+Number = Annotated[float, BeforeValidator(lambda value: number(value)), Field(ge=-1e15, le=1e15)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Correlation = Annotated[Number, Field(ge=-1, le=1)]
+Speed = Annotated[Number, Field(ge=0, le=50)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Frequency = Annotated[int, BeforeValidator(_frequency), Field(ge=1, le=365)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+
+Rate = Annotated[
+    float,
+    BeforeValidator(decimal_below(1.0)),
+    Field(ge=-20, le=20),
+    PlainSerializer(typed_below(1.0), when_used="json"),
+]
+Volatility = Annotated[
+    float,
+    BeforeValidator(decimal_below(5.0)),
+    Field(ge=0, le=20),
+    PlainSerializer(typed_below(5.0), when_used="json"),
+]
+Recovery = Annotated[float, BeforeValidator(_recovery), Field(ge=0, le=1)]
+PerHundred = Annotated[float, BeforeValidator(lambda value: number(value, "%")), Field(le=1e6)]
+BasisPoints = Annotated[float, BeforeValidator(lambda value: number(value, "bp")), Field(le=1e5)]
+
+Day = Annotated[date, BeforeValidator(day)]
+When = Annotated[float | date, PlainValidator(_when), PlainSerializer(_as_typed, when_used="json")]
+"""Years or a date, kept as it was given."""
+Time = Annotated[float, BeforeValidator(_time)]
+"""Years; a date is turned into years from the valuation date."""
+Maturity = Annotated[Time, Field(ge=limits.SHORTEST)]
+Duration = Annotated[float, BeforeValidator(_duration), Field(ge=0, le=limits.YEARS)]
