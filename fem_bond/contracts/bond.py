@@ -1,13 +1,14 @@
 """The [bond] table."""
 
 from datetime import date
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import (
+    ONE_OR_MORE,
     Day,
     Duration,
     Flag,
@@ -62,10 +63,6 @@ BusinessDay = Annotated[
 ]
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, dict) else value
-
-
 class Right(Table):
     """A call or a put at a clean `price` per 100: on the date `at`, or at any time in a window.
 
@@ -81,7 +78,9 @@ class Right(Table):
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if (self.at is None) == (self.start is None) or (self.at is not None and self.to is not None):
+        if (self.at is None) == (self.start is None) or (
+            self.at is not None and self.to is not None
+        ):
             raise CaseError("needs either at, or from and to")
         if self.price < _LOWEST_PRICE:
             raise CaseError("is per 100 of face: write 100 for par", "price", self.price)
@@ -108,7 +107,7 @@ class Repayment(Table):
     amount: Annotated[PerHundred, Field(gt=0, le=100)]
 
 
-_LIST = (BeforeValidator(_listed), Field(max_length=limits.DATES))
+_LIST = (ONE_OR_MORE, Field(max_length=limits.DATES))
 
 
 class Bond(Table):

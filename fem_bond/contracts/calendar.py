@@ -68,20 +68,31 @@ def dated_schedule(bond: Bond, today: date) -> Schedule:
         coupon = ql.as_coupon(flow)
         paid = calendar.adjust(coupon.accrualEndDate(), rule)
         if paid > settlement:
-            ex = calendar.advance(paid, -bond.ex_coupon_days, ql.Days) if bond.ex_coupon_days else paid
+            ex = (
+                calendar.advance(paid, -bond.ex_coupon_days, ql.Days)
+                if bond.ex_coupon_days
+                else paid
+            )
             times = map(time, (coupon.accrualStartDate(), coupon.accrualEndDate(), paid, ex))
             periods.append(Period(*times, _DayCounter(day_count, coupon, origin)))  # type: ignore[call-arg]
     if len(periods) > 1 and periods[1].ex <= periods[0].paid:
-        raise CaseError("must be shorter than a coupon period", "ex_coupon_days", bond.ex_coupon_days)
+        raise CaseError(
+            "must be shorter than a coupon period", "ex_coupon_days", bond.ex_coupon_days
+        )
     return Schedule(periods, today, time(settlement), adjusted, counts_days=True)
 
 
 class _DayCounter:
     """A coupon's day count between model times, linear within the last day."""
 
+    __slots__ = ("_day_count", "_origin", "_reference")
+
     def __init__(self, day_count: Any, coupon: Any, origin: int) -> None:
         self._day_count, self._origin = day_count, origin
-        self._reference = coupon.referencePeriodStart(), coupon.referencePeriodEnd()
+        self._reference = (
+            coupon.referencePeriodStart().serialNumber(),
+            coupon.referencePeriodEnd().serialNumber(),
+        )
 
     def __call__(self, start: float, end: float) -> float:
         day = floor(end * DAYS_A_YEAR + 1e-6)
@@ -90,8 +101,8 @@ class _DayCounter:
         return whole if part < 1e-6 else whole + part * (self._between(first, day + 1) - whole)
 
     def _between(self, first: int, last: int) -> float:
-        days = ql.Date(self._origin + first), ql.Date(self._origin + last)
-        return float(self._day_count.yearFraction(*days, *self._reference))
+        days = map(ql.Date, (self._origin + first, self._origin + last, *self._reference))
+        return float(self._day_count.yearFraction(*days))
 
 
 def _accrual_dates(bond: Bond, today: date) -> Any:
@@ -134,7 +145,9 @@ def _check_dates(bond: Bond, today: date, settlement: Any, redemption: Any) -> N
     if first and not issue:
         raise CaseError("needs an issue_date, from which it accrues", "first_coupon_date", first)
     if first and issue and not issue < first <= maturity:
-        raise CaseError(f"must be after {issue} and no later than {maturity}", "first_coupon_date", first)
+        raise CaseError(
+            f"must be after {issue} and no later than {maturity}", "first_coupon_date", first
+        )
 
 
 def _day(day: date) -> Any:

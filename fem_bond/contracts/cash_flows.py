@@ -14,7 +14,7 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DAYS_A_YEAR
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Payment:
     """`principal` is face repaid before maturity. The rest is the redemption."""
 
@@ -59,7 +59,9 @@ class CashFlows:
         """
         first = bisect_left(self._paid, time - INSTANT if before else time + INSTANT)
         periods = self.schedule.periods[first : first + 2]
-        owed = sum(self._interest(period, time if through is None else through) for period in periods)
+        owed = sum(
+            self._interest(period, time if through is None else through) for period in periods
+        )
         if first == 0 and self._ex_coupon:
             owed -= self._interest(periods[0], periods[0].end)
         return owed
@@ -80,7 +82,9 @@ class CashFlows:
         index = min(bisect_left(self._paid, time - INSTANT), len(self._paid) - 1)
         while len(self._yield_times) <= index:
             done = len(self._yield_times) - 1
-            self._yield_times.append(self._yield_times[done] + self._since_paid(done, self._paid[done]))
+            self._yield_times.append(
+                self._yield_times[done] + self._since_paid(done, self._paid[done])
+            )
         return self._yield_times[index] + self._since_paid(index, time)
 
     def _since_paid(self, index: int, time: float) -> float:
@@ -104,7 +108,11 @@ class CashFlows:
         if end <= period.start:
             return 0.0
         return sum(
-            rate * (period.fraction(period.start, b) - (a > period.start and period.fraction(period.start, a)))
+            rate
+            * (
+                period.fraction(period.start, b)
+                - (a > period.start and period.fraction(period.start, a))
+            )
             for a, b, rate in self._pieces(period, period.start, end)
         )
 

@@ -11,7 +11,7 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DAYS_A_YEAR, years_between
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Period:
     """Interest runs from `start` to `end` and is paid at `paid`, to whoever settled before `ex`.
 

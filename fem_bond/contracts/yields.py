@@ -4,6 +4,7 @@ import numpy as np
 
 from fem_bond.contracts.cash_flows import CashFlows
 from fem_bond.contracts.rights import Rights
+from fem_bond.fem.arrays import Array
 from fem_bond.fem.timeline import INSTANT
 
 
@@ -23,19 +24,26 @@ def yield_to_worst(flows: CashFlows, rights: Rights, dirty_price: float) -> floa
 
 
 def _yield_to(flows: CashFlows, end: float, redemption: float, price: float) -> float | None:
-    """None where there is no yield: no time is left by the day count, or the price is zero."""
     paid = [p for p in flows.payments if p.time <= end + INSTANT]
     times = np.array([*(flows.yield_time(p.time) for p in paid), flows.yield_time(end)])
     amounts = np.array([*(p.coupon + p.principal for p in paid), redemption])
+    rate = continuous_yield(times, amounts, price)
+    if rate is None or rate > 700 * flows.frequency:
+        return None
+    return float(flows.frequency * np.expm1(rate / flows.frequency))
+
+
+def continuous_yield(times: Array, amounts: Array, price: float) -> float | None:
+    """None where there is no yield: no time is left, or the price is no more than is due now."""
     if not price > amounts[times <= 0].sum() or times[-1] <= 0:
         return None
     rate = 0.0
     for _ in range(100):  # the log of the value is convex in the rate, so Newton's method converges
         exponents = -rate * times
-        values = amounts * np.exp(exponents - (largest := exponents[amounts > 0].max()))
+        largest = exponents[amounts > 0].max()
+        values = amounts * np.exp(np.minimum(exponents - largest, 0.0))
         step = (np.log(values.sum() / price) + largest) * values.sum() / (values @ times)
         rate += step
         if abs(step) < 1e-13 * (1 + abs(rate)):
             break
-    growth = rate / flows.frequency
-    return float(flows.frequency * np.expm1(growth)) if growth < 700 else None
+    return float(rate)

@@ -142,7 +142,9 @@ class Axis:
         """The dense matrix that takes nodal values to values at `points`."""
         cell, s = self.locate(points.ravel())
         matrix = np.zeros((points.size, len(self.nodes)))
-        matrix[np.arange(points.size)[:, None], 2 * cell[:, None] + np.arange(3)] = shape_functions(s)
+        matrix[np.arange(points.size)[:, None], 2 * cell[:, None] + np.arange(3)] = shape_functions(
+            s
+        )
         return matrix
 
     def rule(self, parts: int = 1) -> "Rule":

@@ -1,6 +1,5 @@
 """The biquadratic space, and ways to read, project and integrate its functions."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,16 +57,14 @@ class Space:
         rows, columns = self.across.sampler(np.array([y])), self.along.sampler(np.array([x]))
         return self.from_load(rows.T @ columns)
 
-    def project(self, function: Callable[["Probe"], Array]) -> Array:
-        """The nearest element function to one with kinks, which nodal values would misplace."""
-        return self.project_samples(function(self.fine))
-
     def project_samples(self, samples: Array) -> Array:
-        """The same, from the function's values on `fine`."""
-        samples = np.broadcast_to(samples, (*samples.shape[:-2], *self.fine.shape))
-        return self.along.rule(self._parts).project(
-            self.across.rule(self._parts).projector @ samples
-        )
+        """The nearest element function to one with kinks, which nodal values would misplace.
+
+        The samples are on `fine`. A direction in which they are constant may be one long.
+        """
+        if samples.shape[-2] > 1:
+            samples = self.across.rule(self._parts).projector @ samples
+        return self.along.rule(self._parts).project(samples) if samples.shape[-1] > 1 else samples
 
     @cached_property
     def fine(self) -> "Probe":

@@ -27,7 +27,11 @@ def sweep(
     if values is None:
         values = np.zeros((len(problem.equation.fields), *space.shape))
     stepper = Stepper(operator, problem.source, slack)
-    label, done, total = f"steps on {space.shape[1]} x {space.shape[0]} nodes", count(1), timeline.steps
+    label, done, total = (
+        f"steps on {space.shape[1]} x {space.shape[0]} nodes",
+        count(1),
+        timeline.steps,
+    )
     for events, times, obstacle in _legs(problem, timeline, operator.transposed):
         for event in events:
             values = event.apply(space, values)

@@ -1,10 +1,10 @@
 """What a credit model supplies to the engine, and what it is told in return."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Protocol
 
 import numpy as np
 from pydantic import Field as Constraint
@@ -12,6 +12,7 @@ from pydantic import Field as Constraint
 from fem_bond.fem.arrays import Array, Mean, Shape, steady
 from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.problem import Factor, Field
+from fem_bond.models.fitting import Fitting
 from fem_bond.models.rates import RateModel
 from fem_bond.schema import limits
 from fem_bond.schema.quantities import Maturity, NonNegative
@@ -58,6 +59,7 @@ class Setting:
 class State:
     """The credit factor, in a coordinate x that `from_axis` turns into the user's.
 
+    `window` is the range worth drawing, and `lowest` the least value, both in the user's terms.
     `noise` is the correlation with rates times the factor's volatility, as a term's drift.
     `flow(start, end, x, extra)` follows the regular drift, given the integral of z over that
     time; `rate_drift` is any drift per unit of z that the flow leaves out.
@@ -66,6 +68,7 @@ class State:
     name: str
     today: float
     factor: Factor
+    window: tuple[float, float]
     to_axis: Shape = np.asarray
     from_axis: Shape = np.asarray
     noise: Term | None = None
@@ -90,8 +93,9 @@ class Dynamics:
 
     `hazard` is the part of the intensity that is the same in all states; the factor's terms hold
     the rest. `intensity(t, x)` is their sum. With several fields, the quoted value is their sum
-    under `weights(t)`. A model that defaults by a density, not by killing, gives its mean over a
-    step as `default_density(start, end, x)`.
+    under `weights(t)`. `default_density(start, end, x)` is the mean rate of default over a step,
+    where that is not the intensity at its middle. `outlook(t, times, x)` is the survival to later
+    times seen from t, a row for each. `story(random, times)` draws a path of x and of the weights.
     """
 
     intensity: Callable[[float, Array], Array]
@@ -104,6 +108,8 @@ class Dynamics:
     pace: float = 1.0
     sharp_start: bool = False
     default_density: Callable[[float, float, Array], Array] | None = None
+    outlook: Callable[[float, Array, Array], Array] | None = None
+    story: Callable[[np.random.Generator, Array], tuple[Array, Array]] | None = None
 
 
 class RiskyDate(Table):
@@ -128,11 +134,27 @@ def atoms(dates: RiskyDates, intensity: Callable[[float, Array], Array]) -> tupl
     return tuple(map(atom, dates))
 
 
+class Paths(Protocol):
+    """Paths of a credit model, on which default is averaged over and never drawn."""
+
+    @property
+    def correlation(self) -> float:
+        """Between its noise and that of the rate."""
+
+    def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
+        """Take a step, given standard normals and the integral of z; return its survival factor."""
+
+    def x(self) -> Array:
+        """The states, in the factor's coordinate."""
+
+
 class CreditModel(Table):
     """A model of default. A new one is a subclass and a line in `fem_bond.models.CREDIT`."""
 
     model: str
     uses: ClassVar[frozenset[Use]] = frozenset({Use.RIGHTS})
+    stand_ins: ClassVar[Mapping[str, float]] = {}
+    """Values for the required keys that a case may leave to `calibrate`."""
 
     @abstractmethod
     def dynamics(self, setting: Setting) -> Dynamics: ...
@@ -141,9 +163,47 @@ class CreditModel(Table):
         """Warnings about using the model up to `horizon`; a `CaseError` if it cannot be."""
         return []
 
-    def figures(self) -> dict[str, Any]:
-        """Results that belong to the model, whatever the contract."""
-        return {}
+    def check_correlation(self, rates: RateModel) -> None:
+        """Refuse a correlation with rates under which bonds and CDS cannot be priced."""
+
+    def paths(self, setting: Setting, shape: tuple[int, ...]) -> Paths:
+        """Simulated paths of the model. This serves any model whose intensity is known."""
+        return _KnownIntensity(self.dynamics(setting), shape)
+
+    def expansion(
+        self, setting: Setting, discount_rate: Mean | None, times: Array, order: int, frozen: bool
+    ) -> Array:
+        """The legs as a series, for a model with `Use.EXPANSION`."""
+        raise NotImplementedError
+
+    def marginal(self) -> "CreditModel":
+        """A model with the same survival curve and no tie to rates."""
+        return self
+
+    def fitting(self, horizon: float) -> Fitting | None:
+        """How `calibrate` may search for this model's keys, if it can."""
+        return None
+
+    def critical_default_probabilities(self) -> list[float] | None:
+        """For a model with thresholds, the probability of default at each."""
+        return None
+
+    def past_next_threshold(self) -> "tuple[CreditModel, float] | None":
+        """The model just after surviving its next threshold now, and the probability of that."""
+        return None
+
+
+class _KnownIntensity:
+    correlation = 0.0
+
+    def __init__(self, dynamics: Dynamics, shape: tuple[int, ...]) -> None:
+        self._dynamics, self._shape = dynamics, shape
+
+    def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
+        return np.full(self._shape, np.exp(-self._dynamics.hazard(start, end) * (end - start)))
+
+    def x(self) -> Array:
+        return np.zeros(self._shape)
 
 
 class DefaultFree(CreditModel):

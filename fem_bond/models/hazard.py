@@ -11,7 +11,7 @@ from fem_bond.models.hazard_curve import HazardCurve, Quotes, bootstrap
 from fem_bond.models.rates import RateModel
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import Rate, Recovery
+from fem_bond.schema.quantities import Correlation, Rate, Recovery
 
 
 class Hazard(CreditModel):
@@ -30,7 +30,9 @@ class Hazard(CreditModel):
         if self.hazard is None and self.quotes is None:
             raise CaseError("is missing: give a hazard rate, or CDS spreads as quotes", "hazard")
         if self.hazard is not None and self.quotes is not None:
-            raise CaseError("cannot go with quotes: give only one of the two", "hazard", self.hazard)
+            raise CaseError(
+                "cannot go with quotes: give only one of the two", "hazard", self.hazard
+            )
         if self.quotes is None and self.recovery is not None:
             problem = "only serves to bootstrap quotes: move it to the contract's table"
             raise CaseError(problem, "recovery", self.recovery)
@@ -52,7 +54,9 @@ class Hazard(CreditModel):
 def beyond_quotes(curve: HazardCurve, horizon: float) -> list[str]:
     if horizon <= 1.05 * curve.ends[-1]:
         return []
-    return [f"the quotes end at {curve.ends[-1]:g} years; the last hazard rate is used up to {horizon:g}"]
+    return [
+        f"the quotes end at {curve.ends[-1]:g} years; the last hazard rate is used up to {horizon:g}"
+    ]
 
 
 def curve_dynamics(curve: HazardCurve, setting: Setting, risky_dates: RiskyDates = ()) -> Dynamics:
@@ -62,7 +66,35 @@ def curve_dynamics(curve: HazardCurve, setting: Setting, risky_dates: RiskyDates
     return Dynamics(
         intensity,
         hazard=lambda start, end: setting.loss_scale * curve.mean(start, end),
+        default_density=lambda start, end, x: np.full_like(x, curve.mean(start, end)),
         atoms=atoms(risky_dates, intensity),
         breaks=curve.breaks,
         pace=2 * max(curve.hazards),
     )
+
+
+class OnQuotes(CreditModel):
+    """A model that is built on the bootstrapped curve, and so reprices its quotes exactly.
+
+    `rho` > 0 means that rates and default risk rise together.
+    """
+
+    quotes: Quotes
+    recovery: Recovery = 0.4
+    rho: Correlation = 0.0
+
+    uses = frozenset({Use.CDS_OPTION, Use.CVA})
+
+    def curve(self, rates: RateModel) -> HazardCurve:
+        return bootstrap(self.quotes, self.recovery, rates)
+
+    def check(self, horizon: float, rates: RateModel) -> list[str]:
+        return beyond_quotes(self.curve(rates), horizon)
+
+    def check_correlation(self, rates: RateModel) -> None:
+        if self.rho and rates.volatility:
+            problem = f"{self.model} prices bonds and CDS only with flat or uncorrelated rates: set it to 0"
+            raise CaseError(problem, "rho", self.rho)
+
+    def marginal(self) -> Hazard:
+        return Hazard.model_construct(quotes=self.quotes, recovery=self.recovery)

@@ -58,7 +58,9 @@ def checked_quotes(quotes: Quotes) -> Quotes:
             raise CaseError("is a second spread for one maturity: keep one", "quotes", quote)
     if 0 < (widest := max(spread for _, spread in ordered)) < 0.5:
         raise CaseError(
-            f"spreads are in basis points; for {100 * widest:g}% write {1e4 * widest:g}", "quotes", ordered
+            f"spreads are in basis points; for {100 * widest:g}% write {1e4 * widest:g}",
+            "quotes",
+            ordered,
         )
     return ordered
 
@@ -75,11 +77,15 @@ def bootstrap(
     curve = HazardCurve((), ())
     for maturity, spread in checked_quotes(quotes):
 
-        def extended(hazard: float, known: HazardCurve = curve, end: float = maturity) -> HazardCurve:
+        def extended(
+            hazard: float, known: HazardCurve = curve, end: float = maturity
+        ) -> HazardCurve:
             return HazardCurve((*known.ends, end), (*known.hazards, hazard))
 
         def excess(hazard: float, quoted: float = spread) -> float:
-            return 1e4 * (1 - recovery) * _par_loss_rate(extended(hazard), rates, risky_dates) - quoted
+            return (
+                1e4 * (1 - recovery) * _par_loss_rate(extended(hazard), rates, risky_dates) - quoted
+            )
 
         if (least := excess(0.0)) > 1e-9:
             raise CaseError(
@@ -89,7 +95,9 @@ def bootstrap(
                 (maturity, spread),
             )
         if (most := excess(_HIGHEST_HAZARD)) < 0:
-            problem = f"is more than any hazard rate gives; it can be at most {spread + most:.0f} bp"
+            problem = (
+                f"is more than any hazard rate gives; it can be at most {spread + most:.0f} bp"
+            )
             raise CaseError(problem, "quotes", (maturity, spread))
         curve = extended(brentq(excess, 0.0, _HIGHEST_HAZARD, xtol=1e-15) if least < 0 else 0.0)
     return curve

@@ -1,17 +1,27 @@
 """The jump-to-default CEV stock of Carr and Linetsky, with the coefficients of Diop (2018)."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field as Constraint
 from pydantic import BeforeValidator, model_validator
+from pydantic import Field as Constraint
 
-from fem_bond.fem.arrays import Array, constant
+from fem_bond.fem.arrays import Array, Mean, constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.fem.span import Span
 from fem_bond.models.cev import CevRange, taming_weight
-from fem_bond.models.credit import CreditModel, Dynamics, RiskyDates, Setting, State, Use, atoms
+from fem_bond.models.credit import (
+    CreditModel,
+    Dynamics,
+    Paths,
+    RiskyDates,
+    Setting,
+    State,
+    Use,
+    atoms,
+)
+from fem_bond.models.fitting import Fitting
 from fem_bond.models.rates import RateModel, Times, decayed
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number
@@ -29,7 +39,9 @@ class Jdcev(CreditModel):
     model: Literal["jdcev"] = "jdcev"
     s0: Annotated[Number, Constraint(ge=1e-8, le=1e9)] = 1.0
     a1: Number = 0.0
-    a2: Annotated[float, BeforeValidator(lambda value: number(value)), Constraint(ge=0)] | None = None
+    a2: Annotated[float, BeforeValidator(lambda value: number(value)), Constraint(ge=0)] | None = (
+        None
+    )
     volatility: Volatility | None = None
     b1: Rate = 0.0
     b2: Annotated[Rate, Constraint(ge=0)] = 0.0
@@ -41,6 +53,7 @@ class Jdcev(CreditModel):
     risky_dates: RiskyDates = ()
 
     uses = frozenset({Use.RIGHTS, Use.CONVERSION, Use.QUANTO, Use.MONTE_CARLO, Use.EXPANSION})
+    stand_ins: ClassVar = {"a2": 0.2, "beta": 0.5}
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -110,8 +123,27 @@ class Jdcev(CreditModel):
             state=stock.state() if has_state else None,
             atoms=atoms(self.risky_dates, intensity),
             fields=(Field(floor=(lambda _time: stock.floor) if has_state else None),),
-            pace=2 * float(max(hazard(0.0, setting.horizon), self.mean_variance(0, setting.horizon))),
+            pace=2
+            * float(max(hazard(0.0, setting.horizon), self.mean_variance(0, setting.horizon))),
         )
+
+    def fitting(self, horizon: float) -> Fitting:
+        from fem_bond.models.jdcev_fitting import JdcevFitting
+
+        return JdcevFitting(self, horizon)
+
+    def paths(self, setting: Setting, shape: tuple[int, ...]) -> Paths:
+        return _StockPaths(_Stock(self, setting), shape)
+
+    def expansion(
+        self, setting: Setting, discount_rate: Mean | None, times: Array, order: int, frozen: bool
+    ) -> Array:
+        from fem_bond.models.jdcev_expansion import expand
+
+        if self.risky_dates:
+            problem = "cannot be used with the expansion solver: use the adaptive solver"
+            raise CaseError(problem, "credit.risky_dates")
+        return expand(self, setting, discount_rate, times, order, frozen)
 
 
 class _Stock:
@@ -181,6 +213,7 @@ class _Stock:
             "stock",
             today=1.0,
             factor=Factor(span, self.terms(), taming_weight(2 - 2 * model.elasticity / p)),
+            window=(max(model.s0 / 2, 0.9 * model.barrier + 0.1 * model.s0), 2 * model.s0),
             to_axis=lambda stock: (stock / model.s0) ** p,
             from_axis=lambda x: model.s0 * x ** (1 / p),
             noise=self.noise(model.rho) if model.rho else None,
@@ -203,3 +236,38 @@ class _Stock:
             (growth + np.minimum(low, 0) - variance, growth + np.maximum(high, 0)),
             np.sqrt(variance),
         )
+
+
+class _StockPaths:
+    """Paths of y = (S / s0)^(1 - beta), whose noise has one size at every level.
+
+    Each step is split symmetrically into growth, the Bessel drift and noise, and each part is
+    exact. A Brownian bridge gives the chance of having touched the barrier, or 0, on the way.
+    """
+
+    def __init__(self, stock: _Stock, shape: tuple[int, ...]) -> None:
+        self._stock, self.correlation = stock, stock.model.rho
+        self._e = max(stock.model.elasticity, 1e-6)
+        self._floor = (stock.model.barrier / stock.model.s0) ** self._e
+        self._y = np.ones(shape)
+
+    def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
+        model, setting, e = self._stock.model, self._stock.setting, self._e
+        variance = model.mean_variance(start, end) * (end - start)
+        growth = np.exp(e * (self._stock.growth(start, end) + accumulated) / 2)
+        push = e * (2 * model.c - 1 + e) * variance / 2
+        old = self._y
+        y = np.sqrt(np.maximum((old * growth) ** 2 + push, 0))
+        y += e * np.sqrt(variance) * (noise + setting.tilt * np.sqrt(end - start))
+        y = np.sqrt(np.maximum(np.maximum(y, 0) ** 2 + push, 0)) * growth * (y > 0)
+        alive = y > self._floor
+        self._y = new = np.where(alive, y, 1.0)
+        hazard = model.base_hazard(start, end) * (end - start)
+        hazard += model.c * variance * (old**-2 + new**-2) / 2
+        if variance > 0 and (self._floor or model.c < 0.5):
+            distance = 2 * (old - self._floor) * (new - self._floor) / (e * e * variance)
+            alive = alive * -np.expm1(-distance)
+        return np.asarray(alive * np.exp(-setting.loss_scale * hazard))
+
+    def x(self) -> Array:
+        return np.asarray(self._y ** (self._stock.power / self._e))

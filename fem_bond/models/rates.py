@@ -1,9 +1,10 @@
 """Short rates. Each is r = level(t) + z, with z an Ornstein-Uhlenbeck process that starts at 0."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
@@ -39,6 +40,9 @@ class RateModel(Table):
     if TYPE_CHECKING:
         kappa: float
         volatility: float
+
+    stand_ins: ClassVar[Mapping[str, float]] = {}
+    """The keys that `calibrate` fits unless told otherwise, with values for a case without them."""
 
     @abstractmethod
     def level(self, time: float) -> float:
@@ -104,6 +108,8 @@ class Flat(RateModel):
     model: Literal["flat"] = "flat"
     rate: Rate
 
+    stand_ins: ClassVar = {"rate": 0.0}
+
     if not TYPE_CHECKING:
         kappa = volatility = property(lambda self: 0.0)
 
@@ -123,6 +129,9 @@ class Vasicek(RateModel):
     theta: Rate
     volatility: RateVolatility
 
+    # A curve identifies only r0 and kappa * theta.
+    stand_ins: ClassVar = {"r0": 0.0, "theta": 0.0}
+
     def level(self, time: float) -> float:
         return float(self.r0 + (self.theta - self.r0) * self.kappa * decayed(self.kappa, time))
 
@@ -140,7 +149,9 @@ def checked_curve(curve: Curve) -> Curve:
         raise CaseError("needs a maturity after today", "curve", curve)
     for (before, last), (time, discount) in pairwise([(0.0, 1.0), *pillars]):
         if time - before < limits.SHORTEST:
-            raise CaseError("gives a second discount factor for one maturity", "curve", (time, discount))
+            raise CaseError(
+                "gives a second discount factor for one maturity", "curve", (time, discount)
+            )
         if abs(forward := np.log(last / discount) / (time - before)) > 1:
             raise CaseError(
                 f"implies a forward rate of {forward:.0%}; each pair is [maturity, discount factor]",
@@ -171,7 +182,9 @@ class HullWhite(RateModel):
         last = max(self.curve)[0]
         if horizon <= 1.05 * last:
             return []
-        return [f"the curve ends at {last:g} years; its last forward rate is used up to {horizon:g}"]
+        return [
+            f"the curve ends at {last:g} years; its last forward rate is used up to {horizon:g}"
+        ]
 
     def level(self, time: float) -> float:
         times, logs = (np.array(column) for column in self._pillars)

@@ -46,7 +46,9 @@ def parse_date(text: str, day_first: bool | None = None) -> date | None:
     day_first = day_first if proved is None else proved
     if day_first is None and mark != "." and int(first) != int(second):
         one, other = _date(last, int(second), first), _date(last, int(first), second)
-        raise CaseError(f"is ambiguous, as day and month could be either way: write {one} or {other}")
+        raise CaseError(
+            f"is ambiguous, as day and month could be either way: write {one} or {other}"
+        )
     day, month_text = (second, first) if day_first is False else (first, second)
     return _date(last, int(month_text), day)
 

@@ -52,4 +52,4 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     if close := get_close_matches(word[:_LONGEST_VALUE], choices, n=1):
         return f'did you mean "{close[0]}"?'
-    return "use one of " + ", ".join(choices)
+    return f"use one of {', '.join(choices)}."

@@ -10,7 +10,10 @@ from fem_bond.schema.errors import CaseError
 
 _UNITS = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "bps": Decimal("0.0001")}
 _NUMBER = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d{1,3})?)(%|bps?)?", re.ASCII)
-_GROUPED = {".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"), ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")}
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)")
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
 _LONGEST = 64

@@ -14,7 +14,16 @@ from fem_bond.schema.numbers import has_unit, number, tenor
 
 DAYS_A_YEAR = 365
 _FREQUENCIES = {"annual": 1, "yearly": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
-_FLAGS = {"true": True, "yes": True, "y": True, "1": True, "false": False, "no": False, "n": False, "0": False}
+_FLAGS = {
+    "true": True,
+    "yes": True,
+    "y": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "n": False,
+    "0": False,
+}
 
 
 def plain_name(text: str) -> str:
@@ -60,27 +69,32 @@ def years_between(start: date, end: date) -> float:
     return (end - start).days / DAYS_A_YEAR
 
 
-def _when(value: Any, info: ValidationInfo) -> float | date:
+def _when(value: Any, today: date | None) -> float | date:
     if isinstance(value, str):
         value = parse_date(value) or tenor(value) or value
     if isinstance(value, date):
-        if not (info.context or {}).get("valuation_date"):
+        if today is None:
             raise CaseError("is a date, so the case needs a valuation_date; or give years")
         return checked(value)
     try:
-        years = number(value)
+        time = number(value)
     except CaseError:
         raise CaseError('must be years (2.5), a tenor ("6M") or a date (2030-01-15)') from None
-    if not 0 <= years <= limits.YEARS:
+    if not 0 <= time <= limits.YEARS:
         raise CaseError(f"must be between 0 and the limit of {limits.YEARS:g} years, or a date")
-    return years
+    return time
 
 
-def _time(value: Any, info: ValidationInfo) -> float:
-    when = _when(value, info)
+def _today(info: ValidationInfo) -> date | None:
+    return (info.context or {}).get("valuation_date")
+
+
+def years(value: Any, today: date | None) -> float:
+    """Years from today, from a number, a tenor or a date."""
+    when = _when(value, today)
     if not isinstance(when, date):
         return when
-    today = (info.context or {})["valuation_date"]
+    assert today
     if when < today:
         raise CaseError(f"is before the valuation date, {today}: remove it or change the date")
     return years_between(today, when)
@@ -94,7 +108,12 @@ def day(value: Any) -> date:
 
 
 def _duration(value: Any) -> float:
-    return (tenor(value) or number(value.lower().rstrip("d"))) if isinstance(value, str) else number(value)
+    span = tenor(value) if isinstance(value, str) else None
+    return number(value) if span is None else span
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def _whole(value: Any) -> int:
@@ -124,6 +143,9 @@ def _as_typed(when: float | date) -> float | str:
     return when.isoformat() if isinstance(when, date) else when
 
 
+ONE_OR_MORE = BeforeValidator(_listed)
+"""Lets one item stand for a list of one."""
+
 Number = Annotated[float, BeforeValidator(lambda value: number(value)), Field(ge=-1e15, le=1e15)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
@@ -150,9 +172,13 @@ PerHundred = Annotated[float, BeforeValidator(lambda value: number(value, "%")),
 BasisPoints = Annotated[float, BeforeValidator(lambda value: number(value, "bp")), Field(le=1e5)]
 
 Day = Annotated[date, BeforeValidator(day)]
-When = Annotated[float | date, PlainValidator(_when), PlainSerializer(_as_typed, when_used="json")]
+When = Annotated[
+    float | date,
+    PlainValidator(lambda value, info: _when(value, _today(info))),
+    PlainSerializer(_as_typed, when_used="json"),
+]
 """Years or a date, kept as it was given."""
-Time = Annotated[float, BeforeValidator(_time)]
+Time = Annotated[float, BeforeValidator(lambda value, info: years(value, _today(info)))]
 """Years; a date is turned into years from the valuation date."""
 Maturity = Annotated[Time, Field(ge=limits.SHORTEST)]
 Duration = Annotated[float, BeforeValidator(_duration), Field(ge=0, le=limits.YEARS)]

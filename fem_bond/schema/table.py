@@ -57,14 +57,20 @@ class Table(BaseModel):
                 continue
             for stem, clause in cls.unmodelled.items():
                 if stem in str(key).replace("_", ""):
-                    raise CaseError(f"{clause} is not modelled, so this cannot be priced", key, keys[key])
+                    raise CaseError(
+                        f"{clause} is not modelled, so this cannot be priced", key, keys[key]
+                    )
             value = None if isinstance(keys[key], dict) else keys[key]
-            raise CaseError(f"is not a known key; {suggestion(str(key), cls.key_names())}", key, value)
+            raise CaseError(
+                f"is not a known key; {suggestion(str(key), cls.key_names())}", key, value
+            )
         return keys
 
 
 def _worded(error: ErrorDetails) -> CaseError:
-    path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    path = "".join(
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]
+    )
     context = error.get("ctx", {})
     value = None if error["type"] == "missing" else error["input"]
     if not isinstance(cause := context.get("error"), CaseError):

@@ -1,0 +1,95 @@
+"""The asymptotic expansion of Lorig, Pagliarani and Pascucci for JDCEV (Diop, 2018, appendix A).
+
+With X = log(S / s0) and z the rate's deviation, the generator's Taylor terms L_n act on the
+monomials X^p z^q. Row vectors w_n with  w_n' = sum of w_(n-h) L_h  then give term n of every
+expectation, for all dates in one ODE solve and without computer algebra.
+"""
+
+from itertools import pairwise
+from math import factorial
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from fem_bond.fem.arrays import Array, Mean
+from fem_bond.fem.timeline import distinct
+from fem_bond.models.credit import Setting
+from fem_bond.models.jdcev import Jdcev
+
+
+def expand(
+    model: Jdcev,
+    setting: Setting,
+    discount_rate: Mean | None,
+    times: Array,
+    order: int,
+    frozen: bool,
+) -> Array:
+    """u1, u2, the integral of u2, and that of 1 - u1 less it: a row of each, over `times`.
+
+    Without a `discount_rate`, u1 is the probability of survival. The centre is the rate's mean or,
+    if `frozen`, today's rate decaying at the speed of reversion.
+    """
+    generator = _Generator(model, setting, discount_rate, order, frozen)
+    knots = distinct([0.0, *times, *(t for t in setting.rates.breaks if t < times.max())])
+    state = np.zeros((order + 1) * generator.size + 2)
+    state[0] = 1.0
+    rows = [generator.legs(0.0, state)]
+    for start, end in pairwise(knots):
+        inside = (start, end - 1e-12 * end)  # the level may jump at a knot
+        state = solve_ivp(generator.slope, inside, state, "DOP853", rtol=1e-11, atol=1e-14).y[:, -1]
+        rows.append(generator.legs(end, state))
+    return np.array(rows).T[:, np.abs(times[:, None] - knots).argmin(axis=1)]
+
+
+class _Generator:
+    def __init__(
+        self, model: Jdcev, setting: Setting, discount_rate: Mean | None, order: int, frozen: bool
+    ) -> None:
+        self._model, self._setting, self._discount_rate = model, setting, discount_rate
+        self._order, self._frozen, self.size = order, frozen, (order + 2) ** 2
+        one, derive, lift = (
+            np.eye(order + 2),
+            np.diag(np.arange(1.0, order + 2), 1),
+            np.eye(order + 2, k=-1),
+        )
+        self._one, self._dx, self._z = np.eye(self.size), np.kron(derive, one), np.kron(one, lift)
+        dx, dz, x, rates = self._dx, np.kron(one, derive), np.kron(lift, one), setting.rates
+        stock = (dx @ dx - dx) / 2 + model.c * (dx - setting.loss_scale * self._one)
+        mixed = model.rho * rates.volatility * dx @ dz + setting.tilt * dx
+        taylor = [
+            np.linalg.matrix_power(-model.elasticity * x, n) / factorial(n)
+            for n in range(order + 1)
+        ]
+        self._by_variance = np.array([2**n * power @ stock for n, power in enumerate(taylor)])
+        self._by_volatility = np.array([power @ mixed for power in taylor])
+        self._rate = rates.volatility**2 / 2 * dz @ dz - rates.kappa * self._z @ dz
+
+    def slope(self, time: float, state: Array) -> Array:
+        terms, rows = self._terms(time), state[:-2].reshape(-1, self.size)
+        slopes = [sum(rows[n - h] @ terms[h] for h in range(n + 1)) for n in range(self._order + 1)]
+        alive, rate_alive, interest, _ = self.legs(time, state)
+        return np.append(slopes, [rate_alive, 1 - alive - interest])
+
+    def legs(self, time: float, state: Array) -> Array:
+        moments = state[:-2].reshape(-1, self.size).sum(axis=0)
+        rate_alive = (
+            self._discount_rate(time, time) * moments[0] + moments[1]
+            if self._discount_rate
+            else 0.0
+        )
+        return np.array([moments[0], rate_alive, *state[-2:]])
+
+    def _terms(self, time: float) -> Array:
+        model, rates, one, dx = self._model, self._setting.rates, self._one, self._dx
+        sigma, level = model.sigma(time), rates.level(time)
+        terms: Array = sigma**2 * self._by_variance + sigma * self._by_volatility
+        carried = dx - one if self._discount_rate else dx
+        off_centre = level - rates.level(0.0) * np.exp(-rates.kappa * time) if self._frozen else 0.0
+        terms[0] += self._rate + (level - model.dividend_yield) * dx - off_centre * carried
+        terms[0] += model.base_hazard(time, time) * (dx - self._setting.loss_scale * one)
+        if self._discount_rate:
+            terms[0] -= self._discount_rate(time, time) * one
+        if self._order:
+            terms[1] += (self._z + off_centre * one) @ carried
+        return terms

@@ -1,0 +1,215 @@
+"""Sovereign default at solvency thresholds (Jiao and Li, 2015).
+
+On first touching a threshold, the sovereign defaults if a shock has come since the last one. The
+market does not see the shock, so each stage has two fields: the value without one, and with one.
+"""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field as Constraint
+from pydantic import model_validator
+
+from fem_bond.fem.arrays import Array, steady
+from fem_bond.fem.axis import Term
+from fem_bond.fem.problem import Factor, Field
+from fem_bond.fem.span import Span
+from fem_bond.models.cev import CevRange, taming_weight
+from fem_bond.models.cir import Intensity
+from fem_bond.models.credit import CreditModel, Dynamics, Setting, State
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import (
+    ONE_OR_MORE,
+    Duration,
+    NonNegative,
+    Number,
+    Positive,
+    Rate,
+    Volatility,
+    Whole,
+)
+
+_STAGES = (ONE_OR_MORE, Constraint(min_length=1, max_length=limits.STAGES))
+_FORGOTTEN = 40.0  # e-folds after which the Riccati equation has forgotten where it started
+
+
+class Solvency(CreditModel):
+    """dS = mu S dt + volatility S^(beta + 1) dW, with the intensity a S^(-2 intensity_beta) + b.
+
+    Stage i runs until threshold i is first touched. One `shock_intensity` may stand for all stages.
+    """
+
+    model: Literal["solvency"] = "solvency"
+    s0: Annotated[Number, Constraint(ge=1e-3, le=1e3)]
+    mu: Rate = 0.0
+    volatility: Annotated[Volatility, Constraint(gt=0)]
+    beta: Annotated[Number, Constraint(ge=-10, le=3)] = 0.0
+    a: Intensity = 0.0
+    b: Intensity = 0.0
+    intensity_beta: Annotated[NonNegative, Constraint(le=10)] = 0.0
+    thresholds: Annotated[tuple[Positive, ...], *_STAGES]
+    shock_intensity: Annotated[tuple[Annotated[NonNegative, Constraint(le=1e9)], ...], *_STAGES]
+    stage: Annotated[Whole, Constraint(ge=1)] = 1
+    time_in_stage: Duration = 0.0
+
+    uses = frozenset()  # a right would be used knowing only part of the state
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        count = len(self.thresholds)
+        if any(lower >= upper * (1 - 1e-6) for upper, lower in pairwise(self.thresholds)):
+            raise CaseError("must be in decreasing order", "thresholds", self.thresholds)
+        if len(self.shock_intensity) not in (1, count):
+            problem = f"needs one entry, or one for each of the {count} thresholds"
+            raise CaseError(problem, "shock_intensity", self.shock_intensity)
+        if self.stage > count + 1:
+            raise CaseError(
+                f"must be at most {count + 1}, the stage after the last threshold",
+                "stage",
+                self.stage,
+            )
+        if self._ahead and self.s0 <= self._ahead[0][0]:
+            problem = f"must be above {self._ahead[0][0]:g}, where stage {self.stage} ends: give a later stage"
+            raise CaseError(problem, "s0", self.s0)
+        return self
+
+    @property
+    def _ahead(self) -> list[tuple[float, float]]:
+        """Each threshold still to come, with the shock intensity of the stage that it ends."""
+        shocks = np.broadcast_to(self.shock_intensity, len(self.thresholds)).tolist()
+        return list(zip(self.thresholds, shocks, strict=True))[self.stage - 1 :]
+
+    def dynamics(self, setting: Setting) -> Dynamics:
+        fields = [Field(floor=lambda _time: 0.0)]
+        for level, shock in reversed(self._ahead):
+            shocked = Field(floor=lambda _time, floor=level / self.s0: floor)  # type: ignore[misc]
+            fields += [shocked, Field(shocked.floor, len(fields) - 1, (shock, len(fields)))]
+        return Dynamics(
+            intensity=lambda _time, x: self._intensity(self.s0 * np.maximum(x, 1e-12)),
+            hazard=steady(self.b),
+            state=self._state(setting),
+            fields=tuple(fields),
+            weights=lambda time: self._weights(0, self.time_in_stage + time),
+            pace=2 * float(self._intensity(self.s0)),
+            story=self._story,
+        )
+
+    def past_next_threshold(self) -> tuple[CreditModel, float] | None:
+        if not self._ahead:
+            return None
+        survivor = self.changed(s0=self._ahead[0][0], stage=self.stage + 1, time_in_stage=0.0)
+        return survivor, float(self._weights(0, self.time_in_stage)[-1])
+
+    def critical_default_probabilities(self) -> list[float]:
+        """With no time limit. A threshold that has been passed has the probability 0."""
+        probabilities = [0.0] * (self.stage - 1)
+        start, reached, calm = self.s0, 1.0, float(self._weights(0, self.time_in_stage)[-1])
+        for level, shock in self._ahead:
+            unshocked = calm * self.reaching(start, level, shock)
+            probabilities.append(reached * max(self.reaching(start, level, 0.0) - unshocked, 0.0))
+            start, reached, calm = level, reached * unshocked, 1.0
+        return probabilities
+
+    def reaching(self, start: float, level: float, shock: float) -> float:
+        """The probability of falling to `level` before a default by intensity or a shock.
+
+        It is f(start) / f(level) for the decreasing solution f of the stationary equation. Its
+        logarithmic slope p obeys a Riccati equation, which is stable downwards and cannot overflow.
+        """
+        from scipy.integrate import solve_ivp
+
+        def coefficients(u: Any) -> tuple[Any, Any]:
+            variance = (self.volatility * np.exp(self.beta * u)) ** 2
+            return self.mu / variance - 0.5, 2 * (self._intensity(np.exp(u)) + shock) / variance
+
+        def slope(u: float, state: Array) -> list[float]:
+            drift, decay = coefficients(u)
+            return [decay - state[0] * (2 * drift + state[0]), state[0]]
+
+        heights = np.log(start) + np.append(0.0, np.geomspace(1e-7, 30.0, 400))
+        drift, decay = coefficients(heights)
+        gap = np.sqrt(drift**2 + decay)
+        top = min(
+            int(np.searchsorted(np.cumsum(2 * gap[1:] * np.diff(heights)), _FORGOTTEN)) + 2, 400
+        )
+        root = -decay[top] / (gap[top] - drift[top]) if drift[top] < 0 else -drift[top] - gap[top]
+        state = np.array([root, 0.0])
+        for ends in pairwise([heights[top], heights[0], np.log(level)]):
+            state = solve_ivp(slope, ends, [state[0], 0.0], "LSODA", rtol=1e-10, atol=1e-12).y[
+                :, -1
+            ]
+        return float(np.exp(min(-state[1], 0.0)))
+
+    def _intensity(self, solvency: Any) -> Any:
+        return self.a * solvency ** (-2 * self.intensity_beta) + self.b
+
+    def _weights(self, passed: int, elapsed: float) -> Array:
+        """The fields' weights, `elapsed` into the stage that is `passed` thresholds on."""
+        left = len(self._ahead) - passed
+        weights = np.zeros(2 * len(self._ahead) + 1)
+        weights[2 * left] = np.exp(-self._ahead[passed][1] * elapsed) if left else 1.0
+        weights[2 * left - 1] += 1 - weights[2 * left]
+        return weights
+
+    def _state(self, setting: Setting) -> State:
+        sigma, times = self.volatility * self.s0**self.beta, np.linspace(0, setting.horizon, 17)[1:]
+        growth = self.mu * times
+        extent = CevRange(
+            -self.beta, 0.0, np.full(16, sigma**2 * times[0]), (growth, growth), 0 * times
+        )
+        low, high = (s / self.s0 for s in setting.covering(self.s0))
+        levels = [level / self.s0 for level, _ in self._ahead]
+        # Above a threshold, the two fields part within a layer that frequent shocks make thin.
+        layers = [
+            (x, x + sigma * x ** (self.beta + 1) / np.sqrt(2 * shock + 4 / setting.horizon))
+            for x, (_, shock) in zip(levels, self._ahead, strict=True)
+        ]
+
+        def span(reach: float) -> Span:
+            ends = extent.lowest(low, reach), extent.highest(high, reach)
+            plain = Span(*ends, extent.stretch((low, high)), (1.0, *levels))
+            reached = [layer for layer in layers if layer[0] > plain.low]
+            return plain.focused(reached, 0.5) if reached else plain
+
+        generator = Term(
+            diffusion=lambda x: sigma**2 * x ** (2 * self.beta + 2) / 2,
+            drift=lambda x: self.mu * x,
+            decay=lambda x: self._intensity(self.s0 * x) - self.b,
+        )
+        lowest = self._ahead[0][0] if self._ahead else 0.0
+        return State(
+            "solvency",
+            1.0,
+            Factor(span, (generator,), taming_weight(2 * self.beta + 2)),
+            window=(
+                max(0.9 * lowest + 0.1 * self.s0, self.s0 / 2),
+                self.s0 * min(extent.highest(1.0, 1.5), 2.0),
+            ),
+            to_axis=lambda solvency: solvency / self.s0,
+            from_axis=lambda x: x * self.s0,
+            lowest=lowest,
+        )
+
+    def _story(self, random: np.random.Generator, times: Array) -> tuple[Array, Array]:
+        """Of a few paths that stay in range, the one that passes the most thresholds."""
+        logs = np.zeros((len(times), 64))
+        for index, step in enumerate(np.diff(times)):
+            sigma = self.volatility * (self.s0 * np.exp(logs[index])) ** self.beta
+            move = (self.mu - sigma**2 / 2) * step + sigma * np.sqrt(step) * random.standard_normal(
+                64
+            )
+            logs[index + 1] = np.clip(logs[index] + move, -3.0, 3.0)
+        levels = np.array([level / self.s0 for level, _ in self._ahead])
+        passed = (np.exp(np.minimum.accumulate(logs))[..., None] <= levels).sum(axis=-1)
+        best = np.argmax(
+            passed[-1] + np.minimum(logs.min(axis=0) - np.log(0.85 * min([*levels, 1.0])), 0) * 100
+        )
+        stages = passed[:, best]
+        entered = np.where(stages == 0, -self.time_in_stage, times[np.searchsorted(stages, stages)])
+        weights = [
+            self._weights(stage, elapsed)
+            for stage, elapsed in zip(stages, times - entered, strict=True)
+        ]
+        return np.exp(logs[:, best]), np.array(weights)

@@ -1,0 +1,104 @@
+"""The square-root process with exponential jumps, which three credit models are built on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fem_bond.fem.arrays import Mean, steady
+from fem_bond.fem.axis import Jumps, Term
+from fem_bond.fem.problem import Factor
+from fem_bond.fem.span import Span
+from fem_bond.models.credit import Setting, State
+from fem_bond.models.rates import Times, decayed
+
+_REAL_TIME = steady(1.0)
+
+
+@dataclass(frozen=True)
+class SquareRoot:
+    """dx = kappa (theta - x) dt + volatility sqrt(x) dB + jumps; Feller's condition is not needed."""
+
+    x0: float
+    kappa: float
+    theta: float
+    volatility: float
+    jump_rate: float = 0.0
+    jump_mean: float = 0.0
+
+    def exponent(self, time: Times, x: Times) -> Any:
+        """-log E exp(-integral of x over `time`), which is affine in the starting point."""
+        diffusion = self.kappa * self.theta * self._integral(time, 0.0)
+        jumps = self.jump_rate * self.jump_mean * self._integral(time, self.jump_mean)
+        return diffusion + jumps + self._slope(time) * x
+
+    def forward(self, time: Times) -> Any:
+        """The derivative of the exponent in time, from x0."""
+        b = self._slope(time)
+        jumps = self.jump_rate * self.jump_mean * b / (1 + self.jump_mean * b)
+        decay = 1 - self.kappa * b - (self.volatility * b) ** 2 / 2
+        return self.kappa * self.theta * b + jumps + self.x0 * decay
+
+    def state(
+        self, setting: Setting, elapsed: float, speed: Mean = _REAL_TIME, rho: float = 0.0
+    ) -> State:
+        """The factor that kills at the rate x, on a clock that runs at `speed` for `elapsed` in all.
+
+        Nothing is imposed at x = 0: the equation itself holds there.
+        """
+        sigma, relaxed = self.volatility, float(decayed(self.kappa, elapsed))
+        low, high = setting.covering(self.x0)
+        jumps = self.jump_mean if self.jump_rate else 0.0
+        inflow = self.kappa * self.theta + self.jump_rate * jumps
+        highest_mean = max(high, high + (inflow - self.kappa * high) * relaxed)
+        deviation = sigma / 2 * np.sqrt(relaxed) + 2e-3  # of sqrt(x)
+        roots = np.sqrt([min(low, low + (inflow - self.kappa * low) * relaxed), highest_mean])
+        width = deviation + np.ptp(roots) / 2 + np.sqrt(jumps) / 2
+
+        def top(reach: float) -> float:
+            return float((roots[1] + reach * deviation) ** 2 + 3 * reach * jumps)
+
+        def span(reach: float) -> Span:
+            return Span(
+                0.0,
+                top(reach),
+                lambda x: np.arcsinh((np.sqrt(x) - roots.mean()) / width),
+                (self.x0,),
+            )
+
+        generator = Term(
+            diffusion=lambda x: sigma**2 * x / 2,
+            drift=lambda x: self.kappa * (self.theta - x),
+            decay=np.asarray,
+            rate=speed,
+        )
+        noise = Term(
+            drift=lambda x: rho * sigma * np.sqrt(x), rate=lambda a, b: np.sqrt(speed(a, b))
+        )
+        return State(
+            "credit factor",
+            self.x0,
+            Factor(span, (generator,)),
+            window=(0.0, top(1.0)),
+            noise=noise if rho else None,
+            jumps=Jumps(jumps, lambda a, b: self.jump_rate * speed(a, b)) if jumps else None,
+            lowest=0.0,
+        )
+
+    @property
+    def pace(self) -> float:
+        return max(self.kappa / 2, self.jump_rate, 2 * max(self.x0, self.theta), self.volatility)
+
+    @property
+    def _root(self) -> float:
+        return max(float(np.sqrt(self.kappa**2 + 2 * self.volatility**2)), self.kappa + 1e-12, 1e-6)
+
+    def _slope(self, time: Times) -> Any:
+        grown = -np.expm1(-self._root * time)
+        return 2 * grown / (2 * self._root - (self._root - self.kappa) * grown)
+
+    def _integral(self, time: Times, mean: float) -> Any:
+        """The integral of B / (1 + mean B), where B is the exponent's slope in x."""
+        w = self._root
+        d = (w - self.kappa - 2 * mean) or 1e-300
+        return (2 * time + 4 * np.log1p(d * np.expm1(-w * time) / (2 * w)) / d) / (2 * w - d)

@@ -1,0 +1,88 @@
+"""Default when a Brownian firm value is too low: on one date, or on first touching a barrier."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field as Constraint
+from pydantic import model_validator
+
+from fem_bond.fem.arrays import Array, constant
+from fem_bond.fem.axis import Term
+from fem_bond.fem.problem import Factor, Field
+from fem_bond.fem.span import Span, crowded
+from fem_bond.models.credit import Atom, CreditModel, Dynamics, Setting, State
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import Maturity, Number
+
+Level = Annotated[Number, Constraint(ge=-1e4, le=1e4)]
+
+
+class Merton(CreditModel):
+    """Default comes on `debt_date` if the firm value is then at or below `threshold`."""
+
+    model: Literal["merton"] = "merton"
+    w0: Level
+    debt_date: Maturity
+    threshold: Level
+
+    def dynamics(self, setting: Setting) -> Dynamics:
+        state = _firm_value(self.w0, setting, min(self.debt_date, setting.horizon), self.threshold)
+        return Dynamics(_no_intensity, state=state, atoms=(_test(self.debt_date, self.threshold),))
+
+
+class BlackCox(CreditModel):
+    """Default comes on touching `barrier`, which rises by `step` on `step_date`."""
+
+    model: Literal["black-cox"] = "black-cox"
+    w0: Level
+    barrier: Level
+    step_date: Maturity | None = None
+    step: Annotated[Level, Constraint(ge=0)] = 0.0
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if self.barrier >= self.w0:
+            raise CaseError(f"must be below w0, which is {self.w0:g}", "barrier", self.barrier)
+        if self.step and self.step_date is None:
+            raise CaseError("is missing: a step needs its date", "step_date")
+        return self
+
+    def dynamics(self, setting: Setting) -> Dynamics:
+        raised, date = self.barrier + self.step, self.step_date or np.inf
+        return Dynamics(
+            _no_intensity,
+            state=_firm_value(self.w0, setting, setting.horizon, raised, self.barrier),
+            atoms=(_test(date, raised),) if self.step else (),
+            fields=(Field(floor=lambda time: self.barrier if time < date else raised),),
+        )
+
+
+def _no_intensity(_time: float, w: Array) -> Array:
+    return np.zeros_like(w)
+
+
+def _test(time: float, level: float) -> Atom:
+    return Atom(time, lambda w: (w > level).astype(float), sharp=True)
+
+
+def _firm_value(
+    w0: float, setting: Setting, duration: float, level: float, floor: float = -np.inf
+) -> State:
+    """A standard Brownian motion, with a vertex on the level at which the data step."""
+    deviation = float(np.sqrt(duration))
+    low, high = setting.covering(w0)
+    towards = float(np.clip(level - w0, -2 * deviation, 2 * deviation))
+    stretch = crowded((low + high + towards) / 2, deviation + (high - low) / 2)
+
+    def span(reach: float) -> Span:
+        return Span(
+            max(low - reach * deviation, floor),
+            high + reach * deviation,
+            stretch,
+            (w0, level, floor),
+        )
+
+    window = (max(w0 - 2 * deviation, 0.9 * floor + 0.1 * w0), w0 + 2 * deviation)
+    return State(
+        "firm value", w0, Factor(span, (Term(diffusion=constant(0.5)),)), window, lowest=floor
+    )

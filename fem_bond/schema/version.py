@@ -1,0 +1,3 @@
+"""The release, which every result carries."""
+
+VERSION = "0.1.0"
