@@ -1,0 +1,63 @@
+"""Valuations that sweep backwards, and so know the value in every state."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.grid import Resolution
+from fem_bond.fem.problem import Event, Problem
+from fem_bond.fem.space import Probe, Space
+from fem_bond.fem.sweep import sweep
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.solving import Valuation
+
+
+class Solution(Protocol):
+    @property
+    def space(self) -> Space: ...
+
+    def price(self, time: float, probe: Probe) -> Array:
+        """The main result at one of the times that were kept."""
+
+
+@dataclass(frozen=True)
+class Readout:
+    """A solution that is a function."""
+
+    space: Space
+    price: Callable[[float, Probe], Array]
+
+
+class Backward(Valuation):
+    @abstractmethod
+    def solve(self, resolution: Resolution, times: Iterable[float] = (0.0,)) -> Solution: ...
+
+    def run(self, resolution: Resolution) -> Array:
+        solution = self.solve(resolution)
+        return np.ravel(solution.price(0.0, self.market.today(solution.space)))
+
+
+def keeping(problem: Problem, times: Iterable[float]) -> tuple[Problem, dict[float, Array]]:
+    """The problem, and where its sweep will leave the values from just after each of `times`."""
+    kept: dict[float, Array] = {}
+
+    def keep(time: float, _space: Space, values: Array) -> Array:
+        return kept.setdefault(time, values)
+
+    looks = (Event(time, partial(keep, time)) for time in times)
+    return replace(problem, events=(*looks, *problem.events)), kept
+
+
+def swept(
+    market: Market, problem: Problem, resolution: Resolution, times: Iterable[float]
+) -> Readout:
+    """The quoted value of a problem that starts from zero and has no obstacles."""
+    problem, kept = keeping(problem, times)
+    operator = market.grids.operator(resolution)
+    sweep(problem, operator, resolution.timeline(problem))
+    return Readout(operator.space, lambda time, probe: market.quoted(probe.read(kept[time]), time))

@@ -1,0 +1,140 @@
+"""A bond's value everywhere, by one backward sweep."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import log2
+
+import numpy as np
+
+from fem_bond.contracts.cash_flows import CashFlows
+from fem_bond.contracts.rights import Rights
+from fem_bond.fem import progress
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.grid import Resolution
+from fem_bond.fem.space import Probe, Space
+from fem_bond.fem.stepper import Observer
+from fem_bond.fem.sweep import sweep
+from fem_bond.fem.timeline import INSTANT, Timeline
+from fem_bond.pricing.backward import Backward, keeping
+from fem_bond.pricing.bond_problem import BondProblem
+from fem_bond.pricing.market import Market
+
+_OBSTACLE_EFFORT = 6.0
+_MOST_KINKS = 12
+
+
+@dataclass(frozen=True)
+class BondSolution:
+    """Nodal values just after each of the times that were asked for."""
+
+    bond: BondProblem
+    space: Space
+    timeline: Timeline
+    values: dict[float, Array]
+
+    def price(self, time: float, probe: Probe) -> Array:
+        """The dirty value per 100 of today's face. Only at maturity is the day's payment in it."""
+        final = time > self.bond.end - INSTANT
+        value = self.bond.value_before if final else self.bond.value_on
+        return self.bond.market.quoted(value(time, probe, self.values[time]), time)
+
+
+class BondSweep(Backward):
+    """The dirty price for settlement and, with `greeks`, its two derivatives in the credit state."""
+
+    def __init__(
+        self,
+        market: Market,
+        flows: CashFlows,
+        rights: Rights,
+        recovery: float,
+        greeks: bool = False,
+    ) -> None:
+        if rights.shares:
+            market = replace(market, needs_state=True, kinks=_forced_conversion(flows, rights))
+        self.market, self._greeks = market, greeks
+        maturity = flows.maturity
+        self.bond = BondProblem(
+            market, flows, rights, recovery, 0.0, maturity, flows.outstanding(maturity)
+        )
+        self.outline = self.bond.problem
+        self.rough = bool(rights.calls.all or rights.puts.all or rights.shares)
+        held = sum(obstacle.end - obstacle.start for obstacle in self.outline.obstacles) / maturity
+        self.effort = 1 + held * _OBSTACLE_EFFORT * (2 if rights.notice else 1)
+
+    def under(self, market: Market) -> "BondSweep":
+        return BondSweep(market, self.bond.flows, self.bond.rights, self.bond.recovery)
+
+    def tolerances(self, tolerance: float) -> Array:
+        """Each Greek must give the effect of a 10% move in the state to within the tolerance."""
+        if not (self._greeks and self.market.state):
+            return np.array([tolerance])
+        move = 0.1 * self._state_scale
+        loose = 10 if self.rough else 1
+        return tolerance * np.array([1, loose / move, 2 * loose / move**2])
+
+    def run(self, resolution: Resolution) -> Array:
+        solution = self.solve(resolution)
+        figures = [solution.price(0.0, self.market.today(solution.space)).item()]
+        if self._greeks and self.market.state:
+            figures += self._derivatives(solution)
+        return np.array(figures) / self.market.discount(self.bond.flows.settlement)
+
+    def solve(
+        self,
+        resolution: Resolution,
+        times: Iterable[float] = (0.0,),
+        observer: Observer | None = None,
+    ) -> BondSolution:
+        operator = self.market.grids.operator(resolution)
+        slack = resolution.slack / self.bond.end
+        rate = resolution.rate_for(self.outline) * resolution.splits
+
+        def side_solve(called: BondProblem) -> Array:
+            # Its steps shrink with the main ones, so that the error control sees their error.
+            fewest = (1 + log2(resolution.splits)) / (called.end - called.start)
+            steps = Resolution(step_rate=max(rate / 2, fewest)).timeline(called.problem)
+            with progress.listening(None):
+                final = called.final_values(operator.space)
+                return sweep(called.problem, operator, steps, final, slack=slack)
+
+        bond = replace(self.bond, side_solve=side_solve) if self.bond.rights.notice else self.bond
+        problem, kept = keeping(bond.problem, times)
+        timeline = resolution.timeline(problem)
+        sweep(problem, operator, timeline, bond.final_values(operator.space), observer, slack)
+        return BondSolution(bond, operator.space, timeline, kept)
+
+    @cached_property
+    def _state_scale(self) -> float:
+        """Today's state if that is a price; else the width of its range."""
+        state = self.market.state
+        assert state
+        if state.flow:
+            return float(state.from_axis(np.array(state.today)))
+        span = state.factor.span(1.0)
+        return span.high - span.low
+
+    def _derivatives(self, solution: BondSolution) -> list[float]:
+        """From a polynomial through the nearest vertices, where the solution is most accurate."""
+        state, vertices = self.market.state, solution.space.along.vertices
+        assert state
+        first = np.clip(np.abs(vertices - state.today).argmin() - 2, 0, max(len(vertices) - 5, 0))
+        near = vertices[first : first + 5]
+        prices = solution.price(0.0, self.market.probe(solution.space, near, np.zeros(1)))[0]
+        moves = state.from_axis(near) - state.from_axis(np.array(state.today))
+        scale = np.abs(moves).max()
+        powers = np.linalg.solve(np.vander(moves / scale, increasing=True), prices)
+        return [powers[1] / scale, 2 * powers[2] / scale**2]
+
+
+def _forced_conversion(flows: CashFlows, rights: Rights) -> tuple[tuple[float, float], ...]:
+    """The stock prices over which a call's kink moves as interest accrues."""
+    if rights.notice:
+        return ()
+    coupon = max(max(payment.coupon for payment in flows.payments), 0.5)
+    prices = sorted({window.price for window in rights.calls.windows})
+    bands = [(price, price + coupon) for price in prices]
+    if len(bands) > _MOST_KINKS:
+        bands = [(prices[0], prices[-1] + coupon)]
+    return tuple((low / rights.shares, high / rights.shares) for low, high in bands)

@@ -1,0 +1,118 @@
+"""Par spreads and survival for all maturities, from the legs."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fem_bond.contracts.cds import Cds
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.grid import Resolution
+from fem_bond.fem.timeline import distinct
+from fem_bond.pricing.bond_price import threshold_grids
+from fem_bond.pricing.bonds import survival
+from fem_bond.pricing.case import Case
+from fem_bond.pricing.cross_checks import cross_check
+from fem_bond.pricing.legs import Legs, forward_problem, sweep_legs
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.report import Grid, Report, cell, places
+from fem_bond.pricing.result import Job, Result
+from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.solving import Valuation
+
+TOLERANCE_BP = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class CdsCurve(Result):
+    """Lists over `maturities`. For a quanto, `survival` is under the foreign measure."""
+
+    maturities: list[float]
+    spread_bp: list[float]
+    survival: list[float]
+    domestic_survival: list[float] | None = None
+    standard_error: float | None = None
+    critical_default_probabilities: list[float] | None = None
+
+    def report(self) -> Report:
+        cds = self.case.cds
+        assert cds
+        spread = f".{places(self.standard_error or self.error_estimate, 2)}f"
+        columns = {"Years": (self.maturities, "g"), "Spread (bp)": (self.spread_bp, spread)}
+        columns["Foreign survival" if self.case.fx else "Survival"] = (self.survival, ".6f")
+        if self.domestic_survival:
+            columns["Domestic survival"] = (self.domestic_survival, ".6f")
+        rows = zip(
+            *([cell(value, spec) for value in values] for values, spec in columns.values()),
+            strict=True,
+        )
+        caption = f"Par spreads, {self._error(self.standard_error)} bp"
+        grids = [Grid(caption, list(columns), [list(row) for row in rows], 0)]
+        accrual = "with" if cds.accrual_on_default else "without"
+        subtitle = self._models(f"{'Quanto ' * bool(self.case.fx)}CDS {accrual} accrual on default")
+        grids += threshold_grids(self.critical_default_probabilities)
+        return Report(self.case.name, subtitle, [], grids, self._footer())
+
+
+def premium_times(cds: Cds) -> list[float]:
+    return distinct(
+        float(time) for maturity in cds.maturities for time in cds.premium_times(maturity)
+    )
+
+
+def par_spreads(cds: Cds, legs: Legs) -> Array:
+    """In basis points, on the last axis."""
+    spreads = []
+    for maturity in cds.maturities:
+        paid = legs.at(cds.premium_times(maturity))
+        periods = np.diff(paid.times, prepend=0.0)
+        annuity = paid.alive @ periods
+        if cds.accrual_on_default:
+            annuity = annuity + paid.defaulted @ periods - paid.waiting[..., -1]
+        spreads.append(1e4 * (1 - cds.recovery) * paid.defaulted[..., -1] / annuity)
+    return np.stack(spreads, axis=-1)
+
+
+class Spreads(Valuation):
+    def __init__(self, market: Market, cds: Cds) -> None:
+        self.market, self._cds = market, cds
+        self.outline = forward_problem(market, premium_times(cds))
+        self.main = len(cds.maturities) - 1
+
+    def tolerances(self, tolerance: float) -> Array:
+        return np.full(len(self._cds.maturities), tolerance)
+
+    def run(self, resolution: Resolution) -> Array:
+        return par_spreads(self._cds, sweep_legs(self.market, self.outline, resolution))
+
+
+def spreads(case: Case, mesh: Mesh) -> Spreads:
+    assert case.cds
+    return Spreads(case.market(mesh), case.cds)
+
+
+def price_cds(case: Case) -> CdsCurve:
+    assert case.cds
+    job, cds, times = Job(case, TOLERANCE_BP), case.cds, list(case.cds.maturities)
+    solved, fields = None, {}
+    if case.solver.method == "fem":
+        solved = job.solve(partial(spreads, case), "a spread")
+        spread, alive = np.maximum(solved.values, 0), np.array(survival(job, times))
+    else:
+
+        def figures(legs: Legs, undiscounted: Legs) -> Array:
+            return np.concatenate([par_spreads(cds, legs), undiscounted.at(times).alive], axis=-1)
+
+        found = cross_check(
+            job, case.market(Mesh()), premium_times(cds), figures, partial(spreads, case)
+        )
+        (spread, alive), fields = np.split(found.values, 2), found.fields
+    return CdsCurve(
+        maturities=times,
+        spread_bp=spread.tolist(),
+        survival=alive.tolist(),
+        domestic_survival=survival(job, times, case.changed(fx=None)) if case.fx else None,
+        critical_default_probabilities=case.credit_model.critical_default_probabilities(),
+        **fields,
+        **job.shared(solved, len(times)),
+    )

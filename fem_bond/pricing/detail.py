@@ -1,0 +1,161 @@
+"""The table of a bond's dated events."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+import datetime
+from typing import Any
+
+import numpy as np
+
+from fem_bond.contracts.rights import Exercise
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.grid import Resolution
+from fem_bond.fem.timeline import INSTANT, distinct
+from fem_bond.pricing.bond_sweep import BondSweep
+from fem_bond.pricing.endings import Endings, endings
+from fem_bond.pricing.legs import forward_problem, sweep_legs
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.result import Job
+from fem_bond.pricing.solving import Valuation
+from fem_bond.pricing.straight import StraightBond
+
+_NEGLIGIBLE = 5e-7
+
+
+@dataclass(frozen=True)
+class DatedEvent:
+    """`present_value` is that in the straight bond; `probability` is that of ending by this event."""
+
+    time: float
+    event: str
+    date: datetime.date | None = None
+    amount: float | None = None
+    u1: float | None = None
+    u2: float | None = None
+    present_value: float | None = None
+    probability: float | None = None
+    forward_rate_atom: float | None = None
+
+
+class Atoms(Valuation):
+    """ln P(u-) - ln P(u) at each risky date u, for the zero-recovery zero-coupon bond P."""
+
+    def __init__(self, market: Market) -> None:
+        self.market, self.outline = market, forward_problem(market, ())
+        self.times = distinct(event.time for event in self.outline.events)
+
+    def tolerances(self, tolerance: float) -> Array:
+        return np.full(len(self.times), tolerance)
+
+    def run(self, resolution: Resolution) -> Array:
+        legs = sweep_legs(self.market, self.outline, resolution)
+        before, after = legs.at(self.times, before=True).alive, legs.at(self.times).alive
+        return np.log(np.maximum(before, 1e-9) / np.maximum(after, 1e-9))
+
+
+def detail(
+    job: Job, bond: StraightBond, legs: Array, policy: tuple[BondSweep, Resolution] | None
+) -> dict[str, Any]:
+    """The fields of --detail, from rows of u1, u2 and the default leg on the payment dates."""
+    case, fields = job.case, dict[str, Any]()
+    atoms: dict[float, float] = {}
+    if (risky := Atoms(case.market(case.mesh))).times:
+        solved = job.solve(
+            lambda mesh: Atoms(case.market(mesh)), "a forward-rate atom", job.probability_tolerance
+        )
+        atoms = dict(zip(risky.times, solved.values.tolist(), strict=True))
+        fields |= {"risky_dates": list(atoms), "forward_rate_atoms": list(atoms.values())}
+    rows = [DatedEvent(time, "risky date", forward_rate_atom=atom) for time, atom in atoms.items()]
+    rows = sorted([*rows, *_payments(job, bond, legs)], key=lambda row: round(row.time, 6))
+    if policy:
+        found, error = _endings(*policy)
+        rows = _with_rights(rows, policy[0], found)
+        totals = {way: min(max(value, 0.0), 1.0) for way, value in found.totals().items()}
+        total = sum(totals.values())
+        fields["ending_probabilities"] = {way: value / total for way, value in totals.items()}
+        fields["ending_probabilities_error"] = error + abs(total - 1)
+    day = case.flows.schedule.day
+    return fields | {"events": [replace(row, date=day(row.time)) for row in rows]}
+
+
+def _payments(job: Job, bond: StraightBond, legs: Array) -> Iterator[DatedEvent]:
+    flows, end = job.case.flows, job.case.flows.maturity
+    for payment, (u1, u2, _) in zip(flows.payments, legs.T.tolist(), strict=True):
+        parts = {"coupon": payment.coupon, "amortisation": payment.principal}
+        parts["redemption"] = flows.outstanding(end) if payment.time == end else 0.0
+        for name, amount in parts.items():
+            if amount:
+                yield DatedEvent(
+                    payment.time, name, None, amount, u1, u2, amount * u1 * bond.forward
+                )
+    if job.case.credit:
+        yield DatedEvent(end, "default, up to here", present_value=float(legs[2] @ bond.on_default))
+
+
+def _endings(valuation: BondSweep, resolution: Resolution) -> tuple[Endings, float]:
+    """The endings, and twice the largest change in a total from a run half as fine."""
+    cells = (max(resolution.cells[0] // 2, 2), max(resolution.cells[1] // 2, 2))
+    coarse = replace(resolution, cells=cells, splits=max(resolution.splits // 2, 1))
+    if resolution.step_rate:
+        coarse = replace(coarse, step_rate=resolution.step_rate / 2)
+    fine, rough = endings(valuation, resolution), endings(valuation, coarse).totals()
+    return fine, 2 * max(abs(value - rough[way]) for way, value in fine.totals().items())
+
+
+def _with_rights(rows: list[DatedEvent], valuation: BondSweep, found: Endings) -> list[DatedEvent]:
+    """Each date in the order of real time: the windows before it, its risk, payment and rights."""
+    bond, ordered = valuation.bond, []
+    rights, flows, notice = bond.rights, bond.flows, bond.rights.notice
+    call = "call notice" if notice else "call"
+    closing = [row for row in rows if row.event in ("redemption", "default, up to here")]
+    by_date: dict[float, list[DatedEvent]] = {time: [] for time in (0.0, *bond.dates)}
+    for row in rows:
+        if row not in closing:
+            by_date[bond.dates[np.searchsorted(bond.dates, row.time - INSTANT)]].append(row)
+    for time, dated in by_date.items():
+        windows = {
+            f"{call} window": ("call", rights.calls.just_before(time + notice)),
+            "put window": ("put", rights.puts.just_before(time)),
+        }
+        for name, (way, open_before) in windows.items():
+            if open_before and time:
+                chance = max(found.up_to.get((time, way), 0.0), 0.0)
+                ordered.append(
+                    DatedEvent(
+                        time,
+                        f"{name}, up to here",
+                        amount=_best(way, open_before).price,
+                        probability=chance,
+                    )
+                )
+        converted = found.up_to.get((time, "conversion"), 0.0) + found.on.get(
+            (time, "conversion"), 0.0
+        )
+        if rights.shares and (time or converted):
+            ordered.append(
+                DatedEvent(time, "conversion, up to here", probability=max(converted, 0.0))
+            )
+        default = max(found.on.get((time, "default"), 0.0), 0.0)
+        ordered += [
+            replace(row, probability=default) if row.event == "risky date" else row for row in dated
+        ]
+        for name, way, side, due in (
+            (call, "call", rights.calls, time + notice),
+            ("put", "put", rights.puts, time),
+        ):
+            chance = max(found.on.get((time, way), 0.0), 0.0)
+            if (usable := side.at(due)) and (side.dates_at(due) or chance > _NEGLIGIBLE):
+                ordered.append(
+                    DatedEvent(
+                        time, name, amount=_best(way, usable).amount(flows, due), probability=chance
+                    )
+                )
+    gradual = sum(value for (_, way), value in found.up_to.items() if way == "default")
+    chances = (found.on.get((bond.end, "maturity"), 0.0), gradual)
+    return ordered + [
+        replace(row, probability=max(p, 0.0)) for row, p in zip(closing, chances, strict=False)
+    ]
+
+
+def _best(way: str, exercises: list[Exercise]) -> Exercise:
+    return (min if way == "call" else max)(exercises, key=lambda exercise: exercise.price)

@@ -1,0 +1,150 @@
+"""How a bond ends: the risk-neutral probabilities of call, put, conversion, default and maturity.
+
+A backward sweep finds where each right is used. The undiscounted density then runs forward over
+the same steps, and loses its mass in those places.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.grid import Resolution
+from fem_bond.fem.problem import Bounds, Event, Problem
+from fem_bond.fem.space import Probe, Space
+from fem_bond.fem.stepper import Step
+from fem_bond.fem.sweep import sweep
+from fem_bond.pricing.bond_problem import Limits
+from fem_bond.pricing.bond_sweep import BondSweep
+from fem_bond.pricing.legs import survivors, todays_density
+
+WAYS = ("default", "call", "put", "conversion", "maturity")
+HOLD, CALL, PUT, CONVERSION = range(4)
+_TIE = 1e-7
+
+
+@dataclass(frozen=True)
+class Endings:
+    """Probabilities by (date, way): on the date itself, and in the stretch that ends with it."""
+
+    on: dict[tuple[float, str], float]
+    up_to: dict[tuple[float, str], float]
+
+    def totals(self) -> dict[str, float]:
+        items = [*self.on.items(), *self.up_to.items()]
+        return {way: sum(value for (_, how), value in items if how == way) for way in WAYS}
+
+
+def choices(limits: Limits, value: Array) -> Indices:
+    """The right that is used at each point or, where none is, the one nearest to being used."""
+    holder = np.maximum(limits.put, limits.conversion)
+    by_holder = (holder >= limits.call) | (holder - value > value - limits.call)
+    return np.where(by_holder, np.where(limits.conversion >= limits.put, CONVERSION, PUT), CALL)
+
+
+def advantage(limits: Limits, value: Array) -> Array:
+    """What the party that gains most from using a right gains; negative where none does."""
+    return np.asarray(
+        np.maximum(value - limits.call, np.maximum(limits.put, limits.conversion) - value)
+    )
+
+
+def endings(valuation: BondSweep, resolution: Resolution) -> Endings:
+    return _Replay(valuation, resolution).run()
+
+
+class _Replay:
+    def __init__(self, valuation: BondSweep, resolution: Resolution) -> None:
+        self._market = replace(valuation.market, discounted=False, fitted_to=valuation.market)
+        self._operator = self._market.grids.operator(resolution, transposed=True)
+        self._holder = replace(valuation.bond, rights=valuation.bond.rights.without_calls())
+        self._policy: dict[float, Indices] = {}
+        decided = [time for time in valuation.bond.dates if valuation.bond.decides(time)]
+        self._solution = valuation.solve(resolution, [0.0, *decided], self._note_policy)
+        self._bond, self._step_ends = self._solution.bond, np.array(sorted(self._policy))
+        self._endings = Endings(defaultdict(float), defaultdict(float))
+        self._alive = 1.0
+
+    def run(self) -> Endings:
+        bond, space = self._bond, self._operator.space
+        today = self._market.today(space)
+        value = self._market.quoted(today.read(self._solution.values[0.0]), 0.0) + bond.recovered(
+            0.0
+        )
+        limits = bond.limits_on(0.0, today)
+        if advantage(limits, value).item() > -_TIE:
+            return Endings({(0.0, WAYS[choices(limits, value).item()]): 1.0}, {})
+        events = tuple(Event(time, partial(self._cross, time)) for time in bond.dates)
+        obstacles = tuple(
+            replace(obstacle, bounds=self._bounds) for obstacle in bond.problem.obstacles
+        )
+        problem = Problem(self._market.equation, bond.end, events, obstacles=obstacles)
+        density = todays_density(self._market, space)
+        sweep(
+            problem, self._operator, self._solution.timeline, density, self._note_losses, slack=1e-4
+        )
+        self._endings.on[bond.end, "maturity"] = self._alive
+        return self._endings
+
+    def _note_policy(self, step: Step) -> None:
+        if step.contact:
+            limits = self._holder.limits_within(
+                step.new, step.old, step.new, self._operator.space.nodes
+            )
+            recovered = np.array(self._holder.recovered(step.new) + _TIE)
+            # A node on the floor is held too. Unless a right pays more, what it loses is default.
+            held = np.where(advantage(limits, recovered) > 0, choices(limits, recovered), HOLD)
+            side = step.contact.side
+            self._policy[step.old] = np.where(side < 0, held, CALL * side).astype(np.int8)
+
+    def _bounds(self, time: float, _probe: Probe) -> Bounds:
+        ended = self._policy[self._step_ends[np.searchsorted(self._step_ends, time)]] != HOLD
+        return np.where(ended, 0.0, -np.inf), np.where(ended, 0.0, np.inf)
+
+    def _note_losses(self, step: Step) -> None:
+        dates = self._bond.dates
+        date = dates[min(int(np.searchsorted(dates, (step.old + step.new) / 2)), len(dates) - 1)]
+        for choice in (CALL, PUT, CONVERSION) if step.contact else ():
+            assert step.contact
+            lost = -float(step.contact.reaction[self._policy[step.new] == choice].sum())
+            self._endings.up_to[date, WAYS[choice]] += lost
+            self._alive -= lost
+        self._default(self._endings.up_to, date, step.values)
+
+    def _cross(self, time: float, space: Space, density: Array) -> Array:
+        bond, fine, values = self._bond, space.fine, self._solution.values.get(time)
+        if values is not None:
+            holding = fine.read(values) + bond.recovered(time)
+            limits = bond.limits_on(time, fine)
+            paid = bond.with_payment(time, fine, limits.applied(holding))
+            density = self._exercise(time, density, bond.limits_before(time, fine), paid)
+        for atom in bond.atoms(time):
+            density = survivors(atom, space, density)
+            self._default(self._endings.on, time, density)
+        return density if values is None else self._exercise(time, density, limits, holding)
+
+    def _exercise(self, time: float, density: Array, limits: Limits, value: Array) -> Array:
+        gain, space = advantage(limits, value) - _TIE, self._operator.space
+        if not (gain > 0).any():
+            return density
+        # The boundary runs between the points, so each counts by the share of its patch beyond it.
+        change = sum(
+            np.abs(np.gradient(gain, axis=axis)) for axis in (-1, -2) if gain.shape[axis] > 1
+        )
+        ending = space.fine.read(density) * np.clip(0.5 + gain / (change + 1e-300), 0, 1)
+        chosen = choices(limits, value)
+        for choice in (CALL, PUT, CONVERSION):
+            lost = space.project_samples(ending * (chosen == choice))
+            self._endings.on[time, WAYS[choice]] += self._mass(lost)
+            self._alive -= self._mass(lost)
+            density = density - lost
+        return density
+
+    def _default(self, table: dict[tuple[float, str], float], time: float, density: Array) -> None:
+        table[time, "default"] += self._alive - self._mass(density)
+        self._alive = self._mass(density)
+
+    def _mass(self, density: Array) -> float:
+        return float((density * self._operator.space.volumes).sum())

@@ -1,0 +1,140 @@
+"""The values of all dated payments at once, by one transposed sweep from today's state."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.grid import Resolution
+from fem_bond.fem.problem import Event, Problem
+from fem_bond.fem.space import Space
+from fem_bond.fem.stepper import Step
+from fem_bond.fem.sweep import sweep
+from fem_bond.fem.timeline import INSTANT, distinct
+from fem_bond.models.credit import Atom
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.solving import Valuation
+
+
+@dataclass(frozen=True)
+class Legs:
+    """Today's values at a list of times. A risky date stands twice: before it, and after.
+
+    `alive` (the thesis's u1) is the value of 1 paid at t if there was no default, `rate_alive`
+    (u2) that of the short rate paid likewise, and `interest` the integral of u2. `waiting` is the
+    integral of `defaulted`.
+    """
+
+    times: Array
+    alive: Array
+    rate_alive: Array
+    interest: Array
+    waiting: Array
+
+    @property
+    def defaulted(self) -> Array:
+        """The value of 1 paid at a default up to t. This form also counts defaults at a boundary."""
+        return 1 - self.alive - self.interest
+
+    def at(self, times: Array | list[float], before: bool = False) -> "Legs":
+        """The legs at those of their own times that are given."""
+        times = np.asarray(times)
+        if before:
+            index = np.searchsorted(self.times, times - INSTANT)
+        else:
+            index = np.searchsorted(self.times, times + INSTANT) - 1
+        columns = (self.alive, self.rate_alive, self.interest, self.waiting)
+        return Legs(times, *(column[..., index] for column in columns))
+
+    def by_trapezoid(self) -> "Legs":
+        """With the integral of u2 taken by the trapezoid over these times, as in formula 4.2.3."""
+        areas = np.diff(self.times) * (self.rate_alive[1:] + self.rate_alive[:-1]) / 2
+        return replace(self, interest=np.append(0.0, np.cumsum(areas)))
+
+
+def forward_problem(market: Market, times: Iterable[float]) -> Problem:
+    """The market's equation with its risky dates, and a knot at each of `times`."""
+    atoms = [atom for atom in market.dynamics.atoms if atom.time <= market.horizon + INSTANT]
+    events = tuple(Event(atom.time, partial(survivors, atom)) for atom in atoms)
+    equation = replace(market.equation, breaks=(*market.equation.breaks, *times))
+    return Problem(equation, market.horizon, events)
+
+
+def survivors(atom: Atom, space: Space, density: Array) -> Array:
+    return space.project_samples(space.fine.read(density) * atom.survival(space.fine.x))
+
+
+def todays_density(market: Market, space: Space) -> Array:
+    today = market.today(space)
+    point = space.point_mass(today.x.item(), today.y.item())
+    return market.dynamics.weights(0.0)[:, None, None] * point
+
+
+def sweep_legs(market: Market, problem: Problem, resolution: Resolution) -> Legs:
+    """The legs at the end of every step; `rate_alive` holds only on the knots."""
+    operator, timeline = market.grids.operator(resolution, True), resolution.timeline(problem)
+    space = operator.space
+    record = _Record(market, space)
+    looks = tuple(Event(time, partial(record.look, time)) for time in timeline.knots)
+    after = tuple(
+        Event(t, partial(record.look, t)) for t in distinct(e.time for e in problem.events)
+    )
+    watched = replace(problem, events=(*looks, *problem.events, *after))
+    sweep(watched, operator, timeline, todays_density(market, space), record.step)
+    times, alive, rate_alive, interest = np.array(record.rows).T
+    defaulted = 1 - alive - interest
+    waiting = np.cumsum(np.diff(times) * (defaulted[1:] + defaulted[:-1]) / 2)
+    return Legs(times, alive, rate_alive, interest, np.append(0.0, waiting))
+
+
+@dataclass
+class _Record:
+    """Transport keeps a density's mass, so `alive` can be read in any step's own frame."""
+
+    market: Market
+    space: Space
+    rows: list[tuple[float, float, float, float]] = field(default_factory=list)
+    interest: float = 0.0
+    stepped: bool = False
+
+    def __post_init__(self) -> None:
+        z = self.market.discounted * self.market.z(self.space.nodes)
+        self._z_volumes = self.space.load(np.broadcast_to(z, self.space.shape))
+
+    def step(self, step: Step) -> None:
+        self.interest += (step.new - step.old) * self._paid(step.mean, step.old, step.new)
+        self.rows.append((step.new, self._mass(step.values), np.nan, self.interest))
+        self.stepped = True
+
+    def look(self, time: float, _space: Space, density: Array) -> Array:
+        if self.stepped:
+            self.rows.pop()
+        self.rows.append(
+            (time, self._mass(density), self._paid(density, time, time), self.interest)
+        )
+        self.stepped = False
+        return density
+
+    def _mass(self, density: Array) -> float:
+        return float((density * self.space.volumes).sum())
+
+    def _paid(self, density: Array, start: float, end: float) -> float:
+        level = self.market.mean_rate(start, end)
+        return level * self._mass(density) + float((density * self._z_volumes).sum())
+
+
+class Survival(Valuation):
+    """The probabilities of surviving to, and through, each of `times`."""
+
+    def __init__(self, market: Market, times: Iterable[float]) -> None:
+        self._times = list(times)
+        self.market = replace(market, horizon=max(self._times)).undiscounted()
+        self.outline = forward_problem(self.market, self._times)
+
+    def tolerances(self, tolerance: float) -> Array:
+        return np.full(len(self._times), tolerance)
+
+    def run(self, resolution: Resolution) -> Array:
+        return sweep_legs(self.market, self.outline, resolution).at(self._times).alive

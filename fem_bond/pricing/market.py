@@ -1,0 +1,165 @@
+"""Rates and credit together, as one equation."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array, constant
+from fem_bond.fem.axis import Term
+from fem_bond.fem.grid import Grids
+from fem_bond.fem.problem import Coupling, Equation, Factor
+from fem_bond.fem.space import Probe, Space
+from fem_bond.models.credit import CreditModel, Dynamics, Setting, State
+from fem_bond.models.fx import Fx
+from fem_bond.models.rates import RateModel, decayed
+from fem_bond.pricing.meshing import constrained, focused
+from fem_bond.pricing.settings import Mesh
+
+
+@dataclass(frozen=True)
+class Market:
+    """The models up to a horizon. The credit factor x comes first, then the rate's deviation z.
+
+    A factor that plays no part is left out. `shift` moves the short rate, `spread` the discount
+    rate alone and `extra_hazard` the intensity. A market `fitted_to` another takes its mesh and
+    steps, so that the difference between their values is smooth.
+    """
+
+    rates: RateModel
+    credit: CreditModel
+    horizon: float
+    mesh: Mesh = field(default_factory=Mesh)
+    fx: Fx | None = None
+    states: tuple[float, float] | None = None
+    rate_states: tuple[float, float] = (0.0, 0.0)
+    needs_state: bool = False
+    needs_rate: bool = True
+    kinks: tuple[tuple[float, float], ...] = ()
+    discounted: bool = True
+    shift: float = 0.0
+    spread: float = 0.0
+    extra_hazard: float = 0.0
+    fitted_to: "Market | None" = None
+
+    def undiscounted(self) -> "Market":
+        """The market in which the value of 1 is the probability of survival."""
+        return replace(self, discounted=False, needs_rate=False)
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return self.credit.dynamics(self.setting)
+
+    @property
+    def setting(self) -> Setting:
+        growth, fx = self.shift + self.extra_hazard, self.fx
+        setting = Setting(self.horizon, self.rates, self.states, self.rate_states, growth)
+        if fx:
+            setting = replace(setting, loss_scale=1 + fx.jump, tilt=fx.rho * fx.volatility)
+        return replace(setting, needs_state=self.needs_state)
+
+    @property
+    def state(self) -> State | None:
+        return self.dynamics.state
+
+    @cached_property
+    def axes(self) -> tuple[str, ...]:
+        """The mesh's name for each factor."""
+        felt = self.needs_rate or bool(self.state and (self.state.flow or self.state.noise))
+        moves = self.rates.volatility != 0
+        return ("stock",) * bool(self.state) + ("rate",) * (felt and moves)
+
+    @cached_property
+    def grids(self) -> Grids:
+        return Grids(self.equation)
+
+    @cached_property
+    def equation(self) -> Equation:
+        dynamics = self.dynamics
+        factors = tuple(self._stock() if axis == "stock" else self._rate() for axis in self.axes)
+        flows = "rate" in self.axes or (self.state and self.state.flow)
+        equation = Equation(
+            factors,
+            lambda t0, t1: self.mean_rate(t0, t1) + dynamics.hazard(t0, t1) + self.extra_hazard,
+            self._couplings(),
+            self._flow if flows else None,
+            dynamics.fields,
+            breaks=(*self.rates.breaks, *dynamics.breaks),
+            pace=self._pace(),
+            sharp_start=dynamics.sharp_start,
+        )
+        if self.fitted_to is None or self.fitted_to.axes != self.axes:
+            return equation
+        fitted = self.fitted_to.equation
+        shared = (replace(a, span=b.span) for a, b in zip(factors, fitted.factors, strict=True))
+        return replace(equation, factors=tuple(shared), pace=fitted.pace)
+
+    def mean_rate(self, start: float, end: float) -> float:
+        """The mean discount rate at z = 0; at one time if `start` is `end`."""
+        if not self.discounted:
+            return 0.0
+        if self.fx:
+            return self.fx.foreign_rate
+        if start == end:
+            return self.rates.level(start) + self.shift + self.spread
+        accumulated = self.rates.accumulated(end) - self.rates.accumulated(start)
+        return float(accumulated) / (end - start) + self.shift + self.spread
+
+    def discount_rate(self, probe: Probe, start: float, end: float) -> Array:
+        return self.mean_rate(start, end) + self.discounted * self.z(probe)
+
+    def discount(self, time: Array | float) -> Array:
+        return np.asarray(self.rates.discount(time) * np.exp(-(self.shift + self.spread) * time))
+
+    def z(self, probe: Probe) -> Array:
+        return probe.x if self.axes == ("rate",) else probe.y
+
+    def probe(self, space: Space, x: Array, z: Array) -> Probe:
+        """The points with credit coordinates x and rate deviations z."""
+        return space.probe(z, np.zeros(1)) if self.axes == ("rate",) else space.probe(x, z)
+
+    def today(self, space: Space) -> Probe:
+        return self.probe(space, np.array([self.state.today if self.state else 0.0]), np.zeros(1))
+
+    def quoted(self, values: Array, time: float) -> Array:
+        """The fields' values, weighted by how likely each hidden state is."""
+        return np.tensordot(self.dynamics.weights(time), values, axes=1)
+
+    def _stock(self) -> Factor:
+        assert self.state
+        state, factor = self.state, self.state.factor
+        if self.kinks:
+            factor = focused(factor, [tuple(state.to_axis(np.array(band))) for band in self.kinks])
+        return constrained(factor, self.mesh, "stock", state.today, state.to_axis)
+
+    def _rate(self) -> Factor:
+        factor = self.rates.factor(self.horizon, self.rate_states)
+        if self.discounted:
+            factor = replace(factor, terms=(*factor.terms, Term(decay=np.asarray)))
+        return constrained(factor, self.mesh, "rate", 0.0, lambda r: r - self.rates.level(0.0))
+
+    def _couplings(self) -> tuple[Coupling, ...]:
+        state, couplings = self.state, []
+        if state and state.jumps:
+            couplings.append(Coupling(state.jumps))
+        if state and state.noise and "rate" in self.axes:
+            couplings.append(Coupling(state.noise, Term(drift=constant(self.rates.volatility))))
+        if state and state.rate_drift and "rate" in self.axes:
+            couplings.append(Coupling(state.rate_drift, Term(decay=np.negative)))
+        return tuple(couplings)
+
+    def _flow(self, start: float, end: float, x: Array, z: Array) -> tuple[Array, Array]:
+        kappa = self.rates.kappa
+        reversion = np.exp(-kappa * (end - start))
+        if self.state is None:
+            return x * reversion, z
+        if self.state.flow:
+            x = self.state.flow(start, end, x, z * decayed(kappa, end - start))
+        return x, z * reversion
+
+    def _pace(self) -> float:
+        """Steps a year such that no rate on the mesh, and no reversion, outruns a step."""
+        rates, horizon = self.rates, self.horizon
+        level = abs(self.mean_rate(0.0, horizon)) + max(map(abs, self.rate_states))
+        extreme = level + 6 * rates.deviation(horizon) + 2 * rates.convexity(horizon)
+        return float(max(1.0, 1 / horizon, rates.kappa, 1.5 * extreme, min(self.dynamics.pace, 50)))

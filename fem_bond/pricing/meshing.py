@@ -1,0 +1,61 @@
+"""Changes that the user's mesh, or a contract's kinks, make to a model's own axes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fem_bond.fem.arrays import Shape
+from fem_bond.fem.problem import Factor
+from fem_bond.fem.span import Span
+from fem_bond.pricing.settings import Mesh
+from fem_bond.schema.errors import CaseError
+
+_SHARE_AT_KINKS = 0.6
+
+
+def focused(factor: Factor, bands: list[tuple[float, float]]) -> Factor:
+    """The factor with most of its cells in those of the bands that it reaches."""
+
+    def span(reach: float) -> Span:
+        plain = factor.span(reach)
+        inside = [(low, high) for low, high in bands if plain.low < high and low < plain.high]
+        return plain.focused(inside, _SHARE_AT_KINKS) if inside else plain
+
+    return replace(factor, span=span)
+
+
+def constrained(factor: Factor, mesh: Mesh, key: str, today: float, to_axis: Shape) -> Factor:
+    """The factor with the mesh's bounds, nodes and grading for the axis named `key`."""
+    bounds, nodes = getattr(mesh, key), getattr(mesh, f"{key}_nodes")
+    points = to_axis(np.array(nodes or bounds)) if nodes or bounds else None
+
+    def span(reach: float) -> Span:
+        fitted = factor.span(reach)
+        if mesh.grading is not None:
+            fitted = replace(fitted, grading=mesh.grading)
+        if points is None:
+            return fitted
+        if bounds:
+            return replace(fitted, low=points[0], high=points[1])
+        anchors = (*points, *(anchor for anchor in fitted.anchors if anchor != today))
+        counter = np.arange(len(points), dtype=float)
+        return Span(points[0], points[-1], lambda x: np.interp(x, points, counter), anchors)
+
+    return replace(factor, span=span)
+
+
+def check_inside(mesh: Mesh, axis: str, name: str, today: float, lowest: float) -> list[str]:
+    """Refuse a mesh that misses today's state, and warn of one that has it on an edge."""
+    key = axis if getattr(mesh, axis) else f"{axis}_nodes"
+    if not (points := getattr(mesh, key)):
+        return []
+    low, high = points[0], points[-1]
+    margin = 1e-9 * (high - low)
+    if low < 0 <= lowest:
+        raise CaseError(f"cannot start below 0, as the {name} cannot", f"mesh.{key}", points)
+    if not low - margin <= today <= high + margin:
+        problem = f"today's {name}, {today:g}, is outside {low:g} to {high:g}: widen the mesh"
+        raise CaseError(problem, f"mesh.{key}", points)
+    if (today - low > margin or low <= lowest) and high - today > margin:
+        return []
+    return [f"today's {name}, {today:g}, is on the edge of mesh.{key}, which distorts the result"]

@@ -1,0 +1,158 @@
+"""The legs by simulation: a cross-check that shares no discretisation with the finite elements.
+
+Variance is cut three ways. Default is averaged over instead of drawn, paths come in antithetic
+pairs, and the default-free discount factor is a control. The same noise also drives paths with
+half the steps, which shows the bias of the time step.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+
+from fem_bond.fem import progress
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.timeline import INSTANT, Timeline, timeline
+from fem_bond.models.rates import decayed
+from fem_bond.pricing.legs import Legs, forward_problem
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Solver
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+
+_STEPS_PER_YEAR = 48
+_BATCHES = 128
+_LARGEST_BATCH = 1024
+_PATHS_AT_ONCE = 16_384
+_MOST_PATH_STEPS = 5e10
+
+Figures = Callable[[Legs, Legs], Array]
+"""Results, on the last axis, from the legs and from the legs without discounting."""
+
+
+@dataclass(frozen=True)
+class Simulated:
+    values: Array
+    standard_errors: Array
+    step_bias: Array
+    paths: int
+    steps: int
+
+    def warnings(self, count: int, tolerance: float) -> list[str]:
+        """About the first `count` values."""
+        excess = self.step_bias[:count] - np.maximum(2 * self.standard_errors[:count], tolerance)
+        if excess.max() <= 0:
+            return []
+        bias = self.step_bias[excess.argmax()]
+        return [
+            f"the time step adds a bias of about {bias:.2g}, which the standard error leaves out; raise solver.steps_per_year"
+        ]
+
+
+def simulate(market: Market, times: Iterable[float], figures: Figures, solver: Solver) -> Simulated:
+    rate = solver.steps_per_year or max(_STEPS_PER_YEAR, 12 * market.equation.pace)
+    steps = timeline(forward_problem(market, times), rate / 2, splits=2)
+    if steps.steps > limits.STEPS or steps.steps * solver.paths > _MOST_PATH_STEPS:
+        problem = (
+            f"times {steps.steps:,} steps is past the limit of {_MOST_PATH_STEPS:.0e}: use fewer"
+        )
+        raise CaseError(problem, "solver.paths", solver.paths)
+    size = 2 * min(ceil(solver.paths / _BATCHES / 2), _LARGEST_BATCH // 2)
+    at_once = min(_PATHS_AT_ONCE // size, ceil(solver.paths / size))
+    rounds = ceil(solver.paths / size / at_once)
+    at_once = ceil(solver.paths / size / rounds)
+    batches = rounds * at_once
+    random = np.random.default_rng(solver.seed)
+    pooled, results = np.zeros(1), []
+    for done in range(0, batches, at_once):
+        columns = _batches(market, steps, random, (at_once, size))
+        pooled = pooled + columns.sum(axis=2) / batches
+        results.append(_evaluate(figures, steps, columns[0]))
+        progress.report("batches of paths", done + at_once, batches)
+    fine, coarse = (_evaluate(figures, steps, columns) for columns in pooled)
+    deviation = np.concatenate(results).std(axis=0, ddof=1)
+    return Simulated(
+        fine, deviation / np.sqrt(batches), np.abs(fine - coarse), batches * size, steps.steps
+    )
+
+
+def _evaluate(figures: Figures, steps: Timeline, columns: Array) -> Array:
+    alive, rate_alive, defaulted, waiting, survival = columns
+    times, none = np.array(steps.knots), np.zeros_like(alive)
+    legs = Legs(times, alive, rate_alive, 1 - alive - defaulted, waiting)
+    return figures(legs, Legs(times, survival, none, none, none))
+
+
+def _batches(
+    market: Market, steps: Timeline, random: np.random.Generator, shape: tuple[int, int]
+) -> Array:
+    """Batch means, indexed by (fine or coarse, leg, batch, knot)."""
+    fine, coarse = _Walk(market, shape), _Walk(market, shape)
+    rows = [[fine.legs(0.0), coarse.legs(0.0)]]
+    for times in steps.intervals:
+        for index, (start, end) in enumerate(pairwise(times[::2].tolist())):
+            half = random.standard_normal((2, 2, shape[0], shape[1] // 2))
+            first, second = np.concatenate([half, -half], axis=-1)
+            middle = float(times[2 * index + 1])
+            fine.advance(start, middle, first)
+            fine.advance(middle, end, second)
+            share = (middle - start) / (end - start)
+            coarse.advance(start, end, first * np.sqrt(share) + second * np.sqrt(1 - share))
+        rows.append([walk.legs(float(times[-1])) for walk in (fine, coarse)])
+    return np.moveaxis(np.array(rows), 0, -1)
+
+
+class _Walk:
+    """Paths of the rate and the credit model, a row for each batch, and the legs so far."""
+
+    def __init__(self, market: Market, shape: tuple[int, int]) -> None:
+        self._market, self._credit = market, market.credit.paths(market.setting, shape)
+        self._z, self._survival = np.zeros(shape), np.ones(shape)
+        self._discount, self._exact_discount, self._level_discount = np.ones(shape), 1.0, 1.0
+        self._defaulted, self._waiting = np.zeros(shape[0]), np.zeros(shape[0])
+
+    def advance(self, start: float, end: float, noise: Array) -> None:
+        market, rates, rho = self._market, self._market.rates, self._credit.correlation
+        dt = end - start
+        shock = rho * noise[0] + np.sqrt(1 - rho * rho) * noise[1]
+        z = self._z * np.exp(-rates.kappa * dt)
+        z += rates.volatility * np.sqrt(decayed(2 * rates.kappa, dt)) * shock
+        accumulated, self._z = (self._z + z) * (dt / 2), z
+        level = np.exp(-market.mean_rate(start, end) * dt)
+        discount = self._discount * level * np.exp(-accumulated)
+        self._level_discount *= level
+        exact = self._level_discount * np.exp(rates.accumulated_variance(end) / 2)
+        before = self._defaulted
+        factor = self._credit.advance(start, end, noise[0], accumulated)
+        self._lose(factor, (self._discount + discount) / 2, (self._exact_discount + exact) / 2)
+        self._waiting = self._waiting + (before + self._defaulted) * dt / 2
+        self._discount, self._exact_discount = discount, exact
+
+    def legs(self, time: float) -> Array:
+        """The legs after any risky date at `time`."""
+        for atom in self._market.dynamics.atoms:
+            if abs(atom.time - time) <= INSTANT:
+                self._lose(atom.survival(self._credit.x()), self._discount, self._exact_discount)
+        alive = _controlled(self._survival, self._discount, self._exact_discount)
+        rate_alive = (self._z * self._survival * self._discount).mean(axis=1)
+        rate_alive += self._market.mean_rate(time, time) * alive
+        return np.array(
+            [alive, rate_alive, self._defaulted, self._waiting, self._survival.mean(axis=1)]
+        )
+
+    def _lose(self, factor: Array, discount: Array, exact_discount: float) -> None:
+        lost = self._survival * (1 - factor)
+        self._defaulted = self._defaulted + _controlled(lost, discount, exact_discount)
+        self._survival = self._survival - lost
+
+
+def _controlled(amount: Array, discount: Array, exact_discount: float) -> Array:
+    """The mean of amount * discount, less the sampling error of the discount factor alone.
+
+    Each batch takes the control's weight from its neighbour, so the estimate stays unbiased.
+    """
+    weight = np.roll(amount.mean(axis=1), 1)
+    error = discount.mean(axis=1) - exact_discount
+    return np.asarray((amount * discount).mean(axis=1) - weight * error)

@@ -1,0 +1,149 @@
+"""Bounded least squares over a model's keys, from several starts."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from fem_bond.fem import progress
+from fem_bond.fem.arrays import Array
+from fem_bond.models.fitting import Range
+
+Values = dict[str, float]
+Residuals = Callable[[Array], Array]
+
+_AT_BOUND = 1e-5
+_FINALISTS = 5
+_FAILED = 1e3
+
+
+@dataclass(frozen=True)
+class Box:
+    """Maps the unit cube onto the free keys, each within bounds that may depend on those before."""
+
+    keys: Sequence[str]
+    given: Mapping[str, float]
+    bounds: Callable[[str, Values], Range]
+
+    def values(self, point: Array) -> Values:
+        values = dict(self.given)
+        for key, share in zip(self.keys, point.tolist(), strict=True):
+            low, high = self.bounds(key, values)
+            values[key] = min(low + share * (high - low), high)
+        return values
+
+    def point(self, wanted: Mapping[str, float]) -> Array:
+        """The point nearest to some values, just inside the cube."""
+        values, shares = dict(self.given), []
+        for key in self.keys:
+            low, high = self.bounds(key, values)
+            values[key] = float(np.clip(wanted.get(key, values[key]), low, high))
+            shares.append((values[key] - low) / (high - low) if high > low else 0.5)
+        return np.clip(shares, 1e-7, 1 - 1e-7)
+
+    def at_bounds(self, point: Array) -> list[str]:
+        return [
+            key
+            for key, share in zip(self.keys, point, strict=True)
+            if min(share, 1 - share) < _AT_BOUND
+        ]
+
+    def unidentified(self, point: Array, jacobian: Array, noise: float) -> list[str]:
+        """The keys that errors of the size of `noise` could move by half, with the others' help."""
+        covariance = np.linalg.inv(jacobian.T @ jacobian / noise**2 + np.eye(len(point)))
+        values = self.values(point)
+        own = np.array([values[key] for key in self.keys])
+        slopes = slope(
+            lambda moved: np.array([self.values(moved)[key] for key in self.keys]), point, own
+        )
+        doubt = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
+        scale = np.maximum(np.abs(own), 1e-3 * np.abs(np.diag(slopes)))
+        return [key for key, vague in zip(self.keys, doubt > scale / 2, strict=True) if vague]
+
+
+def slope(function: Residuals, point: Array, value: Array, step: float = 1e-6) -> Array:
+    """The Jacobian, by differences that stay inside the cube."""
+    steps = np.where(point > 0.5, -step, step)
+    return np.array(
+        [
+            (function(point + h * unit) - value) / h
+            for h, unit in zip(steps, np.eye(len(point)), strict=True)
+        ]
+    ).T
+
+
+def descend(residuals: Residuals, start: Array, evaluations: int = 200) -> tuple[float, Array]:
+    """The sum of squares at a local minimum, and that point."""
+
+    def guarded(point: Array) -> Array:
+        return np.clip(np.nan_to_num(residuals(point), nan=_FAILED), -_FAILED, _FAILED)
+
+    found = least_squares(
+        guarded,
+        start,
+        bounds=(0, 1),
+        x_scale="jac",
+        max_nfev=evaluations,
+        ftol=1e-7,
+        xtol=1e-12,
+        gtol=1e-14,
+    )
+    return 2 * float(found.cost), found.x
+
+
+def best_of(residuals: Residuals, starts: Sequence[Array]) -> Array:
+    """A short descent from every start, and a full one from the most promising."""
+    trials = []
+    for start in starts:
+        trials.append(descend(residuals, start, evaluations=15))
+        progress.report("starting points", len(trials), len(starts))
+    trials.sort(key=lambda trial: trial[0])
+    return min(
+        (descend(residuals, point) for _, point in trials[:_FINALISTS]), key=lambda trial: trial[0]
+    )[1]
+
+
+def corrected(
+    quick: Residuals, exact: Residuals, rough: Residuals, start: Array, rounds: int
+) -> tuple[Array, Array]:
+    """The minimum of `exact`, which is costly, and the Jacobian there.
+
+    Each round minimises `quick` plus the linear model of its defect, with the defect's slope from
+    `rough`. A round that does not help is repeated with a shorter step.
+    """
+    point, residuals, damping = start, exact(start), 0.0
+    for done in range(rounds):
+        progress.report("rounds on the exact model", done, rounds)
+        cost, defect = residuals @ residuals, residuals - quick(point)
+        tilt = slope(
+            lambda moved: rough(moved) - quick(moved), point, rough(point) - quick(point), 1e-5
+        )
+        for _ in range(4):
+
+            def model(
+                moved: Array, at: Array = point, defect: Array = defect, tilt: Array = tilt
+            ) -> Array:
+                return np.append(
+                    quick(moved) + defect + tilt @ (moved - at), damping * (moved - at)
+                )  # noqa: B023
+
+            hoped, candidate = descend(model, point, evaluations=60)
+            if hoped > 0.998 * cost:
+                break
+            trial = exact(candidate)
+            if trial @ trial < cost:
+                point, residuals, damping = candidate, trial, damping / 3
+                break
+            damping = max(
+                3 * damping, 2 * np.sqrt(cost - hoped) / np.linalg.norm(candidate - point)
+            )
+        if residuals @ residuals > 0.995 * cost or np.abs(residuals).max() < 2e-6:
+            break
+    return point, slope(quick, point, quick(point)) + tilt
+
+
+def draws(count: int, dimensions: int) -> Array:
+    """Evenly spread points in the unit cube, always the same: Kronecker's sequence."""
+    primes = np.array([2, 3, 5, 7, 11, 13, 17, 19])[:dimensions]
+    return np.asarray((0.5 + np.arange(count)[:, None] * np.sqrt(primes)) % 1)

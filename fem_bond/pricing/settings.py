@@ -1,0 +1,88 @@
+"""The [mesh], [solver] and [calibration] tables."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from fem_bond.models.hazard_curve import Quotes
+from fem_bond.models.rates import Curve
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import Flag, Frequency, Number, Rate, Recovery, Whole, one_of
+from fem_bond.schema.table import Table
+
+
+def _pair(cells: Any) -> Any:
+    return cells if isinstance(cells, list | tuple) else (cells, cells)
+
+
+Cells = Annotated[Whole, Field(ge=2, le=limits.CELLS)]
+_NODES = Field(min_length=3, max_length=limits.CELLS + 1)
+
+
+class Mesh(Table):
+    """Whatever is left out is fitted to the case. `stock` is the credit factor of any model.
+
+    The rate axis moves with the mean of the short rate; its bounds and nodes are today's.
+    """
+
+    cells: Annotated[tuple[Cells, Cells], BeforeValidator(_pair)] | None = None
+    stock: tuple[Number, Number] | None = None
+    rate: tuple[Rate, Rate] | None = None
+    grading: Annotated[Number, Field(ge=0, le=2)] | None = None
+    stock_nodes: Annotated[tuple[Number, ...], _NODES] | None = None
+    rate_nodes: Annotated[tuple[Rate, ...], _NODES] | None = None
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        for key in ("stock", "rate", "stock_nodes", "rate_nodes"):
+            points = getattr(self, key) or ()
+            if any(b - a <= 1e-8 * max(abs(a), abs(b), 1e-3) for a, b in pairwise(points)):
+                raise CaseError("must be in increasing order, with no repeats", key, points)
+        for key in ("stock", "rate"):
+            if getattr(self, key) and getattr(self, f"{key}_nodes"):
+                raise CaseError(f"cannot go with {key}_nodes: keep one", key, getattr(self, key))
+        return self
+
+    def cells_on(self, key: str) -> int | None:
+        """The fixed number of cells on the "stock" or "rate" axis, if any."""
+        if self.cells:
+            return self.cells[key == "rate"]
+        nodes = getattr(self, f"{key}_nodes")
+        return len(nodes) - 1 if nodes else None
+
+
+class Solver(Table):
+    """`budget` is in millions of node-steps; the default is about a minute's work."""
+
+    method: Annotated[str, one_of("fem", "monte-carlo", "expansion")] = "fem"
+    tolerance: Annotated[Number, Field(ge=1e-9, le=100)] | None = None
+    budget: Annotated[Number, Field(gt=0, le=20_000)] = 400.0
+    steps_per_year: Annotated[Whole, Field(ge=1, le=limits.STEPS_PER_YEAR)] | None = None
+    recovery_leg: Annotated[str, one_of("exact", "trapezoid")] = "exact"
+    trapezoid_points: Annotated[Whole, Field(ge=0, le=1000)] = 0
+    paths: Annotated[Whole, Field(ge=100, le=limits.PATHS)] = 100_000
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    order: Annotated[Whole, Field(ge=0, le=8)] = 2
+    centre: Annotated[str, one_of("mean", "frozen")] = "mean"
+
+
+def _key(text: Any) -> Any:
+    return "".join(text.lower().split()) if isinstance(text, str) else text
+
+
+Key = Annotated[str, BeforeValidator(_key)]
+
+
+class Calibration(Table):
+    """What to fit, and the conventions of the quotes. `free` and `bounds` name keys as credit.a1."""
+
+    curve: Curve | None = None
+    quotes: Quotes | None = None
+    recovery: Annotated[Recovery, Field(lt=1)] = 0.4
+    frequency: Frequency = 4
+    accrual_on_default: Flag = True
+    non_negative_shift: Flag = False
+    free: tuple[Key, ...] | None = None
+    bounds: dict[Key, tuple[Number, Number]] | None = None

@@ -1,0 +1,170 @@
+"""Runs a valuation to a tolerance, or at the user's resolution, and says how wrong it may be."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.complementarity import StalledError
+from fem_bond.fem.control import Estimate, Recipe, Task, combined, refine
+from fem_bond.fem.grid import Resolution
+from fem_bond.fem.problem import Problem
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh, Solver
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+
+_OVER_BUDGET = 20
+_STEP_OVERHEAD = 1500  # a step's fixed cost, in nodes
+_SLACK = 0.1  # of the tolerance, for the obstacle solver's largest error at any node
+_SLACK_FELT = 0.03  # what that leaves in a price: the largest errors are few and far from today
+
+
+class Valuation(ABC):
+    """Numbers that follow from a resolution. The one at index `main` is the main result.
+
+    `outline` has the dates of the problem that is swept; `effort` is the cost of one of its steps
+    against a plain one. A `rough` valuation has kinks.
+    """
+
+    market: Market
+    outline: Problem
+    main: int = 0
+    effort: float = 1.0
+    rough: bool = False
+
+    @abstractmethod
+    def run(self, resolution: Resolution) -> Array: ...
+
+    def tolerances(self, tolerance: float) -> Array:
+        """The error allowed in each number, given that in the main result."""
+        return np.array([tolerance])
+
+    def exact(self) -> "Valuation":
+        """The same numbers without any approximation that refining cannot remove."""
+        return self
+
+    def work(self, resolution: Resolution) -> float:
+        """The cost of a run in millions of node-steps."""
+        equation = self.market.equation
+        nodes = resolution.nodes(equation) * len(equation.fields) + _STEP_OVERHEAD
+        return 1e-6 * self.effort * nodes * resolution.steps(self.outline)
+
+
+V = TypeVar("V", bound=Valuation)
+
+
+@dataclass(frozen=True)
+class Solved(Generic[V]):
+    """`errors` bound the errors of `values`, whatever their cause."""
+
+    valuation: V
+    resolution: Resolution
+    recipe: Recipe
+    values: Array
+    errors: Array
+    converged: bool
+    fixed: bool
+
+    def again(self, other: Valuation) -> Array:
+        """Another valuation's numbers at this resolution, by the same method."""
+        return combined(partial(run_fixed, other), self.recipe)
+
+    def description(self) -> dict[str, Any]:
+        market = self.valuation.market
+        return {
+            "cells": dict(zip(market.axes, self.resolution.cells, strict=False)),
+            "steps": self.resolution.steps(self.valuation.outline),
+        }
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """One BLAS thread, as the matrices are small. A trial run that overflows is only refined."""
+    with _threads().limit(limits=1), np.errstate(all="ignore"):
+        yield
+
+
+def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: float) -> Solved[V]:
+    """Adapt all that the user has not fixed.
+
+    The error of a run with fixed parts is measured against a run with none, so that it covers
+    the domain and the recovery leg too.
+    """
+    valuation = build(mesh)
+    allowed = valuation.tolerances(tolerance)
+    fixed = (
+        mesh != Mesh() or solver.steps_per_year is not None or valuation.exact() is not valuation
+    )
+    found = _adapted(valuation, mesh, solver, allowed / 2 if fixed else allowed)
+    errors = found.error
+    if fixed:
+        adaptive = solver.changed(steps_per_year=None)
+        free = _adapted(build(Mesh()).exact(), Mesh(), adaptive, allowed / 4)
+        errors = np.abs(found.values - free.values) + free.error
+    converged = bool((errors <= allowed).all())
+    return Solved(valuation, found.resolution, found.recipe, found.values, errors, converged, fixed)
+
+
+def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None) -> Resolution:
+    """The user's resolution, with the coarsest that can be trusted where none is given."""
+    cells = [*(mesh.cells_on(axis) or 16 for axis in valuation.market.axes), 16, 16]
+    resolution = Resolution((cells[0], cells[1]), 1 if steps_per_year else 4, steps_per_year)
+    if (steps := resolution.steps(valuation.outline)) > limits.STEPS:
+        problem = f"gives {steps:,} steps, past the limit of {limits.STEPS:,}: use fewer"
+        raise CaseError(problem, "solver.steps_per_year", steps_per_year)
+    return resolution
+
+
+def check_work(valuation: Valuation, resolution: Resolution, solver: Solver) -> None:
+    """A resolution that is asked for may pass the budget, but not by hours."""
+    if (work := valuation.work(resolution)) > _OVER_BUDGET * max(solver.budget, Solver().budget):
+        problem = f"is far below the {work:,.0f} million node-steps of this run: raise it"
+        raise CaseError(
+            f"{problem}, or use fewer cells, steps or dates", "solver.budget", solver.budget
+        )
+
+
+def run_fixed(valuation: Valuation, resolution: Resolution) -> Array:
+    try:
+        return finite(valuation.run(resolution))
+    except StalledError:
+        problem = "is too few for the obstacle solver to settle: use more"
+        raise CaseError(problem, "solver.steps_per_year", resolution.step_rate) from None
+
+
+def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -> Estimate:
+    start = resolution_for(valuation, mesh, solver.steps_per_year)
+    start = replace(start, slack=_SLACK * float(allowed[0]))
+    names = valuation.market.axes
+    axes = tuple(index for index, name in enumerate(names) if mesh.cells_on(name) is None)
+    adapt_steps = solver.steps_per_year is None
+    check_work(valuation, start, solver)
+    run = valuation.run if adapt_steps else partial(run_fixed, valuation)
+    share = _SLACK_FELT if valuation.outline.obstacles else 0.0
+    left = (1 - share) * allowed
+    task = Task(run, left, axes, valuation.work, solver.budget, valuation.rough, adapt_steps)
+    estimate = refine(task, start)
+    finite(estimate.values + estimate.error)
+    felt = np.where(np.isfinite(allowed), share * allowed, 0.0)
+    return replace(estimate, errors=estimate.errors | {"obstacle": felt})
+
+
+def finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise CaseError(
+            "the solution is too large to compute; check the units of the rates and volatilities,"
+            " and of any mesh"
+        )
+    return values
+
+
+@cache
+def _threads() -> Any:
+    return ThreadpoolController()
