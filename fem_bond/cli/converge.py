@@ -1,0 +1,43 @@
+"""fem-bond converge"""
+
+from typing import Annotated
+
+import typer
+
+import fem_bond
+from fem_bond.cli import console, options
+from fem_bond.files.output import check_outputs, write_all
+
+
+def converge(
+    name: options.CaseName,
+    meshes: Annotated[
+        str, typer.Option("--meshes", metavar="N,N,...", help="Cells a side.")
+    ] = "4,8,16,32",
+    steps: Annotated[
+        str, typer.Option("--steps-per-year", metavar="N,N,...", help="Time steps a year.")
+    ] = "12,24,48",
+    outputs: Annotated[
+        options.Outputs, options.output(".csv, .md, .tex, or a log-log .png, .svg or .pdf")
+    ] = None,
+    settings: options.Set = None,
+    solver: options.Solver = None,
+    tolerance: options.Tolerance = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Tabulate the value over meshes and time steps."""
+    with console.command():
+        from fem_bond.files.convergence_output import WRITERS
+
+        case, paths = (
+            fem_bond.load_case(name, options.overrides(settings, tolerance), solver=solver),
+            outputs or [],
+        )
+        check_outputs(paths, WRITERS, case.origin.files)
+        grid = options.counts(meshes, "--meshes"), options.counts(steps, "--steps-per-year")
+        with console.progress_bar():
+            table = fem_bond.converge(case, *grid, jobs=jobs, scheduler=scheduler)
+        write_all(table, paths, WRITERS)
+        raise typer.Exit(console.show(table, as_json, paths))

@@ -1,0 +1,45 @@
+"""A priced book as CSV or xlsx."""
+
+from pathlib import Path
+from typing import Any
+
+from fem_bond.files.output import Writers, write_csv
+from fem_bond.pricing.book import Book
+
+
+def _rows(book: Book) -> list[list[Any]]:
+    columns = book.columns
+    return [[getattr(row, column) for column in columns] for row in book.rows]
+
+
+def _csv(book: Book, path: Path) -> None:
+    write_csv(path, book.columns, _rows(book))
+
+
+def _xlsx(book: Book, path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.utils import get_column_letter
+
+    workbook = Workbook(write_only=True)
+    sheet = workbook.create_sheet("prices")
+    sheet.freeze_panes = "B2"
+    for index in range(len(book.columns)):
+        sheet.column_dimensions[get_column_letter(index + 1)].width = 18
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(
+            sheet, ILLEGAL_CHARACTERS_RE.sub(lambda match: ascii(match[0])[1:-1], value)
+        )
+        text.data_type = "s"  # never a formula
+        return text
+
+    for row in (book.columns, *_rows(book)):
+        sheet.append([cell(value) for value in row])
+    workbook.save(path)
+
+
+WRITERS: Writers[Book] = {".csv": _csv, ".xlsx": _xlsx}

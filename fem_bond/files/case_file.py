@@ -1,0 +1,234 @@
+"""From a file, a bundled name or a dictionary to a `Case`."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fem_bond.files import library, toml_text
+from fem_bond.files.text import decoded, read_bytes
+from fem_bond.models import CREDIT, RATES
+from fem_bond.pricing.case import Case, Origin, check_format, valuation_date
+from fem_bond.pricing.settings import Mesh, Solver
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError, located
+from fem_bond.schema.quantities import chosen
+
+CaseSource = Case | str | PathLike[str] | Mapping[str, Any]
+Reference = str | int | PathLike[str] | Mapping[str, Any]
+Document = dict[str, Any]
+
+_MODELS: dict[str, Mapping[str, Any]] = {"rates": RATES, "credit": CREDIT}
+_DATA = (
+    ("rates", "curve"),
+    ("credit", "quotes"),
+    ("calibration", "curve"),
+    ("calibration", "quotes"),
+)
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What is laid over a case: first a solver and a mesh, then keys such as "credit.s0"."""
+
+    solver: Reference | None = None
+    mesh: Reference | None = None
+    keys: Mapping[str, Any] = field(default_factory=dict)
+
+
+def load(source: CaseSource, changes: Changes) -> Case:
+    if isinstance(source, Case) and changes == Changes():
+        return source
+    return Case.of(*resolved(source, changes))
+
+
+def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
+    """The case as plain data, with the changes made and every name and file replaced by its content."""
+    reader = Reader()
+    document, origin, folder = reader.case(source)
+    with located(origin.name):
+        check_format(document)
+        reader.settings(document, folder, changes)
+        for key, value in changes.keys.items():
+            set_key(document, key, value)
+        reader.settings(document, Path(), Changes())
+        if (
+            reader.default_mesh
+            and not {"cells", "stock_nodes", "rate_nodes"} & _table(document, "mesh").keys()
+        ):
+            document["mesh"] = reader.mesh(reader.default_mesh, folder) | _table(document, "mesh")
+        reader.data(document, folder, {toml_text.plain_key(key) for key in changes.keys})
+        unfitted = (*origin.unfitted, *_prepare_calibration(document))
+    files, warnings = (*origin.files, *reader.files), (*origin.warnings, *reader.warnings)
+    return document, replace(origin, files=files, warnings=warnings, unfitted=unfitted)
+
+
+def set_key(document: Document, dotted: str, value: Any) -> None:
+    """Set one key, or remove it if the value is None. The tables on the way are copied."""
+    *tables, key = toml_text.plain_key(dotted).split(".")
+    table = document
+    for depth, name in enumerate(tables):
+        if not isinstance(table.get(name, {}), dict):
+            raise CaseError(
+                f"cannot be set, as {'.'.join(tables[: depth + 1])} is not a table", dotted, value
+            )
+        table[name] = dict(table.get(name, {}))
+        table = table[name]
+    if value is None:
+        table.pop(key, None)
+        return
+    table[key] = toml_text.normalised(value)
+    if key == "model" and len(tables) == 1 and (model := _model(document, tables[0])):
+        for other in table.keys() - model.key_names():
+            del table[other]
+
+
+class Reader:
+    """Reads the files of one case, and keeps their paths and the warnings about them."""
+
+    def __init__(self) -> None:
+        self.files: list[Path] = []
+        self.warnings: list[str] = []
+        self.default_mesh: Any = None
+
+    def case(self, source: CaseSource) -> tuple[Document, Origin, Path]:
+        if isinstance(source, Case):
+            return source.to_dict(), source.origin, Path()
+        if isinstance(source, Mapping):
+            return toml_text.normalised(dict(source)), Origin(), Path()
+        if not isinstance(source, str | PathLike):
+            raise CaseError(
+                "must be a path, the name of a bundled case or a dictionary", "case", source
+            )
+        path = library.locate(source if isinstance(source, str) else Path(source), "cases")
+        document, text = self._toml(path, str(source))
+        return document, Origin(str(source), text=text), path.parent
+
+    def settings(self, document: Document, folder: Path, changes: Changes) -> None:
+        """Replace the names of a solver and a mesh by their tables."""
+        if changes.solver is not None:
+            document["solver"] = self.solver(changes.solver, Path())
+        elif "solver" in document:
+            document["solver"] = self.solver(document["solver"], folder)
+        if "mesh" in document:
+            document["mesh"] = self.mesh(document["mesh"], folder)
+        if changes.mesh is not None:
+            kept = {
+                key: value
+                for key, value in _table(document, "mesh").items()
+                if key in ("stock", "rate", "grading")
+            }
+            document["mesh"] = (kept if str(changes.mesh).isdecimal() else {}) | self.mesh(
+                changes.mesh, Path()
+            )
+
+    def solver(self, reference: Any, folder: Path) -> Any:
+        if not isinstance(reference, str | PathLike):
+            return toml_text.normalised(reference)
+        document, path = self._settings_file(reference, "solver", "solvers", folder)
+        if mesh := document.pop("mesh", None):
+            self.default_mesh = self.mesh(mesh, path.parent)
+        return self._checked(Solver, document, "solver", path)
+
+    def mesh(self, reference: Any, folder: Path) -> Any:
+        if isinstance(reference, int) or str(reference).strip().lstrip("-").isdecimal():
+            return {"cells": reference}
+        if not isinstance(reference, str | PathLike):
+            return toml_text.normalised(reference)
+        document, path = self._settings_file(reference, "mesh", "meshes", folder)
+        return self._checked(Mesh, document, "mesh", path)
+
+    def data(self, document: Document, folder: Path, typed: set[str]) -> None:
+        """Replace the names of curve and quote files by their pairs."""
+        for table, key in _DATA:
+            keys = document.get(table)
+            if isinstance(keys, dict) and isinstance(name := keys.get(key), str | PathLike):
+                from fem_bond.files.market_data import read_curve, read_quotes
+
+                folders = [Path(), folder] if f"{table}.{key}" in typed else [folder]
+                path = self._data_file(str(name), folders, f"{table}.{key}")
+                read = read_curve if key == "curve" else read_quotes
+                document[table] = keys | {key: read(path, valuation_date(document), self.warnings)}
+
+    def _data_file(self, name: str, folders: list[Path], key: str) -> Path:
+        paths = [library.beside(name, folder) for folder in folders]
+        path = next(filter(library.exists, paths), None)
+        if path is None and (entry := library.bundled(name, "cases", pattern="*.csv")):
+            self.warnings.append(
+                f"{key}: there is no {paths[-1]}, so the bundled {entry.name} is used"
+            )
+            path = entry.path
+        if path is None:
+            raise CaseError(
+                f"there is no file {paths[-1]}; paths are relative to the case file", key, name
+            )
+        self.files.append(path)
+        return path
+
+    def _settings_file(self, name: Any, key: str, kind: str, folder: Path) -> tuple[Document, Path]:
+        try:
+            path = library.locate(name if isinstance(name, str) else Path(name), kind, folder)
+        except CaseError as error:
+            raise CaseError(error.problem, key, str(name)) from None
+        document, _ = self._toml(path, str(path))
+        with located(str(path)):
+            check_format(document)
+        return {k: value for k, value in document.items() if k not in ("format", "title")}, path
+
+    def _checked(self, table: type[Mesh | Solver], document: Document, key: str, path: Path) -> Any:
+        """The keys of a mesh or solver file, which may stand under their table's name or alone."""
+        keys = document[key] if document.keys() == {key} else document
+        with located(str(path), key):
+            table.read(keys)
+        return keys
+
+    def _toml(self, path: Path, name: str) -> tuple[Document, str]:
+        self.files.append(path)
+        with located(name):
+            return toml_text.parse(
+                decoded(read_bytes(path, limits.CASE_BYTES), name, self.warnings)
+            )
+
+
+def _table(document: Document, name: str) -> Document:
+    table = document.get(name, {})
+    if not isinstance(table, dict):
+        raise CaseError("must be a table of keys and values", name, table)
+    return table
+
+
+def _model(document: Document, table: str) -> Any:
+    with suppress(CaseError, KeyError):
+        return _MODELS[table][chosen(_table(document, table)["model"], _MODELS[table])]
+    return None
+
+
+def _prepare_calibration(document: Document) -> list[str]:
+    """Lend the calibration's data to models that are built on it, and stand in for keys to be fitted."""
+    if not (settings := dict(_table(document, "calibration"))):
+        return []
+    if isinstance(bounds := settings.get("bounds"), dict):
+        nested = {
+            f"{t}.{k}": v
+            for t, keys in bounds.items()
+            if isinstance(keys, dict)
+            for k, v in keys.items()
+        }
+        flat = {key: value for key, value in bounds.items() if not isinstance(value, dict)}
+        document["calibration"] = settings | {"bounds": flat | nested}
+    unfitted = []
+    for table, data in (("rates", "curve"), ("credit", "quotes")):
+        if (model := _model(document, table)) is None:
+            continue
+        keys = document[table] = dict(document[table])
+        if data in settings and data in model.key_names() and not {data, "hazard"} & keys.keys():
+            keys[data] = settings[data]
+            if data == "quotes" and "recovery" in settings:
+                keys.setdefault("recovery", settings["recovery"])
+        for key, value in model.stand_ins.items() if data in settings or data in keys else ():
+            if key not in keys and not (key == "a2" and "volatility" in keys):
+                keys[key] = value
+                unfitted.append(f"{table}.{key}")
+    return unfitted

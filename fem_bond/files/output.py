@@ -1,0 +1,81 @@
+"""Output files: checked before the work, and written whole or not at all."""
+
+import csv
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fem_bond.schema.errors import CaseError
+
+T = TypeVar("T")
+Writers = Mapping[str, Callable[[T, Path], None]]
+"""A writer for each file ending."""
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_outputs(
+    paths: Sequence[Path], endings: Collection[str], inputs: Iterable[Path] = ()
+) -> None:
+    read = {os.path.realpath(path) for path in inputs}
+    for path in paths:
+        if problem := _obstacle(path, endings, read):
+            raise CaseError(problem, "-o", str(path))
+
+
+def write_all(result: T, paths: Sequence[Path], writers: Writers[T]) -> None:
+    """Write every file beside its place, and only then move them in."""
+    path = Path()
+    try:
+        with ExitStack() as stack:
+            drafts = {}
+            for path in paths:
+                target = Path(os.path.realpath(path))
+                folder = stack.enter_context(
+                    tempfile.TemporaryDirectory(prefix=".fem-bond-", dir=target.parent)
+                )
+                drafts[target] = Path(folder) / path.name
+                writers[path.suffix.lower()](result, drafts[target])
+            for path, draft in drafts.items():
+                if path.exists():
+                    shutil.copymode(path, draft)
+                draft.replace(path)
+    except OSError as error:
+        raise CaseError(
+            f"could not be written: {error.strerror or error}", "-o", str(path)
+        ) from None
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(header)
+        for row in rows:
+            writer.writerow(
+                f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+                for cell in row
+            )
+
+
+def _obstacle(path: Path, endings: Collection[str], read: set[str]) -> str | None:
+    if path.suffix.lower() not in endings:
+        return f"must end in one of {', '.join(endings)}"
+    try:
+        target = Path(os.path.realpath(path))
+        if not target.parent.is_dir():
+            return f"there is no folder {path.parent}: create it first"
+        if target.exists() and not target.is_file():
+            return "is a folder or a device: name a file"
+        if str(target) in read:
+            return "is one of the inputs, which would be lost: choose another name"
+        if target.exists() and not os.access(target, os.W_OK):
+            return "is read-only: choose another name"
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except (OSError, ValueError) as error:
+        return f"cannot be written: {getattr(error, 'strerror', None) or error}"
+    return None

@@ -1,0 +1,97 @@
+"""A surface as mesh, table or array files."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array, Indices
+from fem_bond.files.output import Writers, write_csv
+from fem_bond.files.pictures import PICTURES, surface_picture
+from fem_bond.pricing.surface import Surface
+
+# VTK's and Gmsh's order: the corners anticlockwise, then the sides' midpoints, then the centre.
+_NINE_NODES = np.array([(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1), (1, 1)])
+
+
+def _points(surface: Surface) -> Array:
+    return np.stack(
+        [grid.ravel() for grid in np.meshgrid(*surface.axes.values(), indexing="ij")], axis=1
+    )
+
+
+def _geometry(surface: Surface) -> tuple[Array, list[tuple[str, Indices]]]:
+    points = _points(surface)
+    points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+    if len(surface.axes) == 1:
+        return points, [("line3", np.arange(0, len(points) - 1, 2)[:, None] + np.array([0, 2, 1]))]
+    rows, columns = (len(axis) for axis in surface.axes.values())
+    corners = np.arange(rows * columns).reshape(rows, columns)[:-1:2, :-1:2].reshape(-1, 1)
+    return points, [("quad9", corners + _NINE_NODES @ np.array([columns, 1]))]
+
+
+def _flat(surface: Surface, index: int) -> dict[str, Array]:
+    return {
+        name: np.ascontiguousarray(values).ravel() for name, values in surface.at(index).items()
+    }
+
+
+def _mesh(surface: Surface, path: Path, **options: Any) -> None:
+    """The first time's fields have their plain names, and later ones end in their time."""
+    import meshio
+
+    data = _flat(surface, 0)
+    for index, time in enumerate(surface.times[1:], 1):
+        data |= {f"{name}_at_{time:.10g}": values for name, values in _flat(surface, index).items()}
+    points, cells = _geometry(surface)
+    tags = dict.fromkeys(
+        ("gmsh:physical", "gmsh:geometrical") * (path.suffix.lower() == ".msh"),
+        [np.ones(len(cells[0][1]), dtype=np.int32)],
+    )
+    meshio.Mesh(points, cells, point_data=data, cell_data=tags).write(path, **options)
+
+
+def _series(surface: Surface, path: Path) -> None:
+    """The data stand in the XML itself, so that the file can be moved alone."""
+    if len(surface.times) == 1:
+        _mesh(surface, path, file_format="xdmf", data_format="XML")
+        return
+    from meshio.xdmf import TimeSeriesWriter
+
+    with TimeSeriesWriter(path, data_format="XML") as writer:
+        writer.write_points_cells(*_geometry(surface))
+        for index, time in enumerate(surface.times):
+            writer.write_data(time, point_data=_flat(surface, index))
+
+
+def _csv(surface: Surface, path: Path) -> None:
+    points = _points(surface)
+    blocks = (
+        np.column_stack(
+            [points, np.full(len(points), time), *_flat(surface, index).values()]
+        ).tolist()
+        for index, time in enumerate(surface.times)
+    )
+    write_csv(
+        path, [*surface.axes, "time", *surface.fields], (row for block in blocks for row in block)
+    )
+
+
+def _npz(surface: Surface, path: Path) -> None:
+    arrays: dict[str, Any] = {**surface.axes, "times": np.array(surface.times), **surface.fields}
+    with path.open("wb") as stream:
+        np.savez_compressed(stream, **arrays)
+
+
+WRITERS: Writers[Surface] = {
+    ".vtu": partial(_mesh, file_format="vtu"),
+    ".vtk": partial(_mesh, file_format="vtk"),
+    ".xdmf": _series,
+    ".msh": partial(
+        _mesh, file_format="gmsh22", binary=True
+    ),  # meshio's ASCII Gmsh is corrupt under numpy 2
+    ".csv": _csv,
+    ".npz": _npz,
+    **dict.fromkeys(PICTURES, surface_picture),
+}

@@ -1,0 +1,96 @@
+"""TOML, with the slips that have only one reading put right."""
+
+import re
+import tomllib
+from typing import Any
+
+from fem_bond.schema.errors import CaseError
+
+_MOST_REPAIRS = 200
+_DEEPEST = 6
+_TYPOGRAPHY = str.maketrans(
+    {
+        "\u201c": '"',
+        "\u201d": '"',
+        "\u2018": "'",
+        "\u2019": "'",
+        "\u2212": "-",
+        "\xa0": " ",
+        "\u200b": "",
+    }
+)
+_BARE_VALUE = re.compile(r"""(\s*[\w. -]+=\s*)([^"'\[\]{}#=\s][^"'\[\]{}#=]*)(#.*)?""")
+_SPACED_KEY = re.compile(r"(\s*\[?\s*)(\w+(?: +\w+)+)(\s*[=\]].*)")
+
+
+def parse(text: str) -> tuple[dict[str, Any], str]:
+    """The document with plain keys, and the valid TOML that it came from."""
+    lines = text.split("\n")
+    for _ in range(_MOST_REPAIRS if len(text) < 100_000 else 3):
+        try:
+            return normalised(tomllib.loads("\n".join(lines))), "\n".join(lines)
+        except RecursionError:
+            raise CaseError("is nested too deeply to be a case") from None
+        except tomllib.TOMLDecodeError as error:
+            place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
+            number = int(place[1]) if place and place[1] else len(lines)
+            line, reason = lines[number - 1], str(error)[: place.start() if place else None].lower()
+        except ValueError as error:
+            if isinstance(error, CaseError):
+                raise
+            raise CaseError("has a number that is too long to read") from None
+        if "overwrite" in reason or "twice" in reason:
+            raise CaseError("is given twice: keep one", f"line {number}", line.strip())
+        if (repaired := _repaired(line)) == line:
+            break
+        lines[number - 1] = repaired
+    hint = (
+        'write key = value, with text, percentages and dates like 15/01/2030 in "quotation marks"'
+    )
+    raise CaseError(f"is not valid TOML ({reason}); {hint}", f"line {number}", line.strip())
+
+
+def value_of(text: str) -> Any:
+    """A value as typed on a command line or in a cell; a bare word is a string."""
+    try:
+        return normalised(tomllib.loads(f"value = {text}")["value"])
+    except (ValueError, RecursionError):
+        if text.lstrip().startswith(("[", "{")):
+            raise CaseError(
+                "is not a valid list or table, such as [{at = 2, price = 100}]"
+            ) from None
+        return text.strip()
+
+
+def plain_key(key: Any) -> str:
+    return re.sub(r"[\s\-]+", "_", re.sub(r"\s*\.\s*", ".", str(key).strip().lower()))
+
+
+def normalised(value: Any, depth: int = 0) -> Any:
+    """A copy in which keys are lower case and have underscores for spaces, and None is left out."""
+    if depth > _DEEPEST:
+        raise CaseError("is nested too deeply to be a case")
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [normalised(item, depth + 1) for item in value]
+    if not isinstance(value, dict):
+        return value
+    plain: dict[str, Any] = {}
+    for key, item in value.items():
+        if plain_key(key) in plain:
+            raise CaseError("is given twice, in different spellings: keep one", str(key))
+        if item is not None:
+            plain[plain_key(key)] = normalised(item, depth + 1)
+    return plain
+
+
+def _repaired(line: str) -> str:
+    if (plain := line.translate(_TYPOGRAPHY)) != line or len(line) > 500:
+        return plain
+    if match := _SPACED_KEY.fullmatch(line):
+        return match[1] + plain_key(match[2]) + match[3]
+    if match := _BARE_VALUE.fullmatch(line):
+        value = match[2].rstrip()
+        return f"{match[1]}'{value}'{match[2][len(value) :]}{match[3] or ''}"
+    return line
