@@ -122,12 +122,13 @@ class _Runs:
         if not self._task.adapt_steps:
             return {}
         light = self._lighter(resolution)
-        half = _fewer_steps(light)
-        last, before = self(light) - self(half), self(half) - self(_fewer_steps(half))
-        change = np.abs(4 * last - before) / 3  # between the two extrapolated values
-        # They can agree by luck, so part of the correction stays in doubt.
-        doubt = np.abs(last) / 3 * (1.0 if self._task.rough else 1 / resolution.splits)
-        return {"steps": np.maximum(change, doubt)}
+        splits = [light.splits // share for share in (8, 4, 2, 1) if share <= light.splits]
+        changes = np.diff([self(replace(light, splits=count)) for count in splits], axis=0)
+        # Between successive extrapolated values. The last two can agree by luck, so a part of the
+        # move before, or of the correction itself, stays in doubt.
+        moves = np.abs(4 * changes[1:] - changes[:-1]) / 3
+        doubt = np.abs(changes[-1]) / 3 * (1.0 if self._task.rough else 1 / resolution.splits)
+        return {"steps": np.max([moves[-1], *moves[:-1] / 16, doubt], axis=0)}
 
     def _lighter(self, resolution: Resolution) -> Resolution:
         """Half the cells on the finer of two axes. The other errors hardly depend on that axis."""

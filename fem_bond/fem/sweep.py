@@ -36,13 +36,17 @@ def sweep(
         for event in events:
             values = event.apply(space, values)
         frame = times[0]
+        # The transpose of a sweep that damps after each date is one that damps before it.
+        damped = {len(times) - 2} if operator.transposed else {0}
+        if problem.equation.sharp_start and operator.transposed and frame == problem.start:
+            damped.add(0)
         for index, (old, new) in enumerate(pairwise(times)):
             values, frame = stepper.carry(values, frame, (old + new) / 2), (old + new) / 2
             if obstacle:
                 step = stepper.bounded(values, old, new, obstacle)
                 values = step.values
             else:
-                values, modes = stepper.free(values, old, new, damped=index == 0)
+                values, modes = stepper.free(values, old, new, index in damped)
                 step = Step(old, new, values, operator.from_modes @ modes if observer else modes)
             if observer:
                 observer(step)
