@@ -47,7 +47,7 @@ class Stepper:
 
     def carry(self, values: Array, old: float, new: float) -> Array:
         """Move values from the frame of one time to that of another."""
-        if not self._characteristics:
+        if not self._characteristics or old == new:
             return values
         if self._operator.transposed:
             return self._characteristics.push_forward(values, old, new)
@@ -69,7 +69,9 @@ class Stepper:
         second = solve(leap + push, leap)
         return self._operator.from_modes @ second, (1 - GAMMA) * first + GAMMA * second
 
-    def bounded(self, values: Array, old: float, new: float, obstacle: Obstacle) -> Step:
+    def bounded(
+        self, values: Array, old: float, new: float, frame: float, obstacle: Obstacle
+    ) -> Step:
         """An L-stable step with both stages held within the obstacle.
 
         A moving free boundary makes a new kink in every step, so every step is damped.
@@ -79,10 +81,10 @@ class Stepper:
         solve = Complementarity(self._operator, start, end, weight)
         push = weight * self._source(self._space, start, end) if self._source else np.zeros(1)
         known, allowed = values[0], self._slack * (end - start)
-        bounds = self._bounds(obstacle, old + GAMMA * (new - old), start, end)
+        bounds = self._bounds(obstacle, old + GAMMA * (new - old), frame, (old + new) / 2)
         guess = known + weight * self._trend
         first, early = solve(known + push, bounds, guess, self._side, allowed)
-        bounds = self._bounds(obstacle, new, start, end)
+        bounds = self._bounds(obstacle, new, frame, (old + new) / 2)
         guess = known + (first - known) / GAMMA
         leap = known + _LEAP * (first - known)
         second, late = solve(leap + push, bounds, guess, early.side, allowed)
@@ -90,11 +92,11 @@ class Stepper:
         contact = Contact(late.side, _LEAP * early.reaction + late.reaction)
         return Step(old, new, second[None], ((1 - GAMMA) * first + GAMMA * second)[None], contact)
 
-    def _bounds(self, obstacle: Obstacle, time: float, start: float, end: float) -> Bounds:
+    def _bounds(self, obstacle: Obstacle, time: float, frame: float, middle: float) -> Bounds:
         """The obstacle at `time`, seen from the step's frame, with the floor's nodes fixed."""
-        probe, middle = self._space.nodes, (start + end) / 2
+        probe = self._space.nodes
         if self._flow:
-            probe = self._space.probe(*self._flow(middle, time, probe.x, probe.y))
+            probe = self._space.probe(*self._flow(frame, time, probe.x, probe.y))
         lower, upper = (np.broadcast_to(b, self._space.shape) for b in obstacle.bounds(time, probe))
         held = self._operator.held(self._operator.equation.fields[0], middle)
         if held is None:

@@ -1,4 +1,7 @@
-"""The one time loop. It runs backwards for values and, transposed, forwards for densities."""
+"""The one time loop. It runs backwards for values and, transposed, forwards for densities.
+
+The step that ends on a date is damped, whichever way the sweep runs.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -36,17 +39,18 @@ def sweep(
         for event in events:
             values = event.apply(space, values)
         frame = times[0]
-        # The transpose of a sweep that damps after each date is one that damps before it.
-        damped = {len(times) - 2} if operator.transposed else {0}
-        if problem.equation.sharp_start and operator.transposed and frame == problem.start:
-            damped.add(0)
-        for index, (old, new) in enumerate(pairwise(times)):
-            values, frame = stepper.carry(values, frame, (old + new) / 2), (old + new) / 2
+        for old, new in pairwise(times):
+            # Time zero is where the solution is read at a point. A last transport, or an undamped
+            # step, would leave a ripple between the nodes there that costs two orders in space.
+            at_zero = not (old and new)
+            last, frame = frame, 0.0 if at_zero else (old + new) / 2
+            values = stepper.carry(values, last, frame)
             if obstacle:
-                step = stepper.bounded(values, old, new, obstacle)
+                step = stepper.bounded(values, old, new, frame, obstacle)
                 values = step.values
             else:
-                values, modes = stepper.free(values, old, new, index in damped)
+                damped = at_zero or max(old, new) == max(times[0], times[-1])
+                values, modes = stepper.free(values, old, new, damped)
                 step = Step(old, new, values, operator.from_modes @ modes if observer else modes)
             if observer:
                 observer(step)

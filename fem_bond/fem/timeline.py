@@ -49,8 +49,14 @@ def knots_of(problem: Problem) -> list[float]:
 
 
 def step_counts(knots: list[float], rate: float, splits: int) -> list[int]:
-    """`rate` steps in unit time, rounded up in each interval, and each split into `splits`."""
-    return [splits * max(1, ceil((end - start) * rate - 0.02)) for start, end in pairwise(knots)]
+    """`rate` steps in unit time, rounded up in each interval, and each split into `splits`.
+
+    The interval from zero has a damped step at each end, and so needs two.
+    """
+    return [
+        splits * max(1 + (start == 0), ceil((end - start) * rate - 0.02))
+        for start, end in pairwise(knots)
+    ]
 
 
 def timeline(problem: Problem, rate: float, splits: int) -> Timeline:

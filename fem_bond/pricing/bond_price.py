@@ -101,9 +101,14 @@ class BondPrice(Result):
                 )
             )
         lines += [
-            (label, cell(getattr(self, key), ".5g"), unit) for key, (label, unit) in RISK.items()
+            (label, cell(self._risk(key), ".5g"), unit) for key, (label, unit) in RISK.items()
         ]
         return [line for line in lines if line[1]]
+
+    def _risk(self, key: str) -> float | None:
+        """A change for one basis point is shown without the noise that lies below a millionth."""
+        value: float | None = getattr(self, key)
+        return round(value, 6) if value and key in ("dv01", "cs01", "rate_vega") else value
 
     def _grids(self) -> list[Grid]:
         grids = []

@@ -11,6 +11,7 @@ from fem_bond.contracts.rights import Exercise
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.timeline import INSTANT, distinct
+from fem_bond.pricing.bond_problem import BondProblem
 from fem_bond.pricing.bond_sweep import BondSweep
 from fem_bond.pricing.endings import Endings, endings
 from fem_bond.pricing.legs import forward_problem, sweep_legs
@@ -20,6 +21,7 @@ from fem_bond.pricing.solving import Valuation
 from fem_bond.pricing.straight import StraightBond
 
 _NEGLIGIBLE = 5e-7
+_DEFAULT = "default, up to here"
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def detail(
     rows = sorted([*rows, *_payments(job, bond, legs)], key=lambda row: round(row.time, 6))
     if policy:
         found, error = _endings(*policy)
-        rows = _with_rights(rows, policy[0], found)
+        rows = _with_rights(rows, policy[0].bond, found)
         totals = {way: min(max(value, 0.0), 1.0) for way, value in found.totals().items()}
         total = sum(totals.values())
         fields["ending_probabilities"] = {way: value / total for way, value in totals.items()}
@@ -89,7 +91,7 @@ def _payments(job: Job, bond: StraightBond, legs: Array) -> Iterator[DatedEvent]
                     payment.time, name, None, amount, u1, u2, amount * u1 * bond.forward
                 )
     if job.case.credit:
-        yield DatedEvent(end, "default, up to here", present_value=float(legs[2] @ bond.on_default))
+        yield DatedEvent(end, _DEFAULT, present_value=float(legs[2] @ bond.on_default))
 
 
 def _endings(valuation: BondSweep, resolution: Resolution) -> tuple[Endings, float]:
@@ -102,59 +104,52 @@ def _endings(valuation: BondSweep, resolution: Resolution) -> tuple[Endings, flo
     return fine, 2 * max(abs(value - rough[way]) for way, value in fine.totals().items())
 
 
-def _with_rights(rows: list[DatedEvent], valuation: BondSweep, found: Endings) -> list[DatedEvent]:
+def _with_rights(rows: list[DatedEvent], bond: BondProblem, found: Endings) -> list[DatedEvent]:
     """Each date in the order of real time: the windows before it, its risk, payment and rights."""
-    bond, ordered = valuation.bond, []
-    rights, flows, notice = bond.rights, bond.flows, bond.rights.notice
-    call = "call notice" if notice else "call"
-    closing = [row for row in rows if row.event in ("redemption", "default, up to here")]
     by_date: dict[float, list[DatedEvent]] = {time: [] for time in (0.0, *bond.dates)}
+    closing = {"redemption": found.at(bond.end, "maturity"), _DEFAULT: found.gradual_default()}
     for row in rows:
-        if row not in closing:
-            by_date[bond.dates[np.searchsorted(bond.dates, row.time - INSTANT)]].append(row)
+        if row.event not in closing:
+            time = bond.dates[np.searchsorted(bond.dates, row.time - INSTANT)]
+            chance = found.at(time, "default") if row.event == "risky date" else None
+            by_date[time].append(replace(row, probability=chance))
+    ordered = []
     for time, dated in by_date.items():
-        windows = {
-            f"{call} window": ("call", rights.calls.just_before(time + notice)),
-            "put window": ("put", rights.puts.just_before(time)),
-        }
-        for name, (way, open_before) in windows.items():
-            if open_before and time:
-                chance = max(found.up_to.get((time, way), 0.0), 0.0)
-                ordered.append(
-                    DatedEvent(
-                        time,
-                        f"{name}, up to here",
-                        amount=_best(way, open_before).price,
-                        probability=chance,
-                    )
-                )
-        converted = found.up_to.get((time, "conversion"), 0.0) + found.on.get(
-            (time, "conversion"), 0.0
+        before, after = _rights_around(time, bond, found)
+        ordered += [*before, *dated, *after]
+    return ordered + [replace(r, probability=closing[r.event]) for r in rows if r.event in closing]
+
+
+def _rights_around(
+    time: float, bond: BondProblem, found: Endings
+) -> tuple[list[DatedEvent], list[DatedEvent]]:
+    """The rows for the windows that run up to a date, and for the rights on the date itself."""
+    rights, before, after = bond.rights, [], []
+    sides = ("call", rights.calls, time + rights.notice), ("put", rights.puts, time)
+    for way, side, due in sides:
+        name = "call notice" if way == "call" and rights.notice else way
+        windows, dates, chance = (
+            side.just_before(due) if time else [],
+            side.dates_at(due),
+            found.at(time, way),
         )
-        if rights.shares and (time or converted):
-            ordered.append(
-                DatedEvent(time, "conversion, up to here", probability=max(converted, 0.0))
-            )
-        default = max(found.on.get((time, "default"), 0.0), 0.0)
-        ordered += [
-            replace(row, probability=default) if row.event == "risky date" else row for row in dated
-        ]
-        for name, way, side, due in (
-            (call, "call", rights.calls, time + notice),
-            ("put", "put", rights.puts, time),
-        ):
-            chance = max(found.on.get((time, way), 0.0), 0.0)
-            if (usable := side.at(due)) and (side.dates_at(due) or chance > _NEGLIGIBLE):
-                ordered.append(
-                    DatedEvent(
-                        time, name, amount=_best(way, usable).amount(flows, due), probability=chance
-                    )
+        if windows:
+            within = found.before(time, way) + (0.0 if dates else chance)
+            before.append(
+                DatedEvent(
+                    time,
+                    f"{name} window, up to here",
+                    amount=_best(way, windows).price,
+                    probability=within,
                 )
-    gradual = sum(value for (_, way), value in found.up_to.items() if way == "default")
-    chances = (found.on.get((bond.end, "maturity"), 0.0), gradual)
-    return ordered + [
-        replace(row, probability=max(p, 0.0)) for row, p in zip(closing, chances, strict=False)
-    ]
+            )
+        if dates or (chance > _NEGLIGIBLE and not windows):
+            amount = _best(way, side.at(due)).amount(bond.flows, due)
+            after.append(DatedEvent(time, name, amount=amount, probability=chance))
+    converted = found.before(time, "conversion") + found.at(time, "conversion")
+    if rights.shares and (time or converted):
+        before.append(DatedEvent(time, "conversion, up to here", probability=converted))
+    return before, after
 
 
 def _best(way: str, exercises: list[Exercise]) -> Exercise:

@@ -32,6 +32,16 @@ class Endings:
     on: dict[tuple[float, str], float]
     up_to: dict[tuple[float, str], float]
 
+    def at(self, time: float, way: str) -> float:
+        return max(self.on.get((time, way), 0.0), 0.0)
+
+    def before(self, time: float, way: str) -> float:
+        return max(self.up_to.get((time, way), 0.0), 0.0)
+
+    def gradual_default(self) -> float:
+        """The probability of default other than on a risky date."""
+        return max(sum(value for (_, way), value in self.up_to.items() if way == "default"), 0.0)
+
     def totals(self) -> dict[str, float]:
         items = [*self.on.items(), *self.up_to.items()]
         return {way: sum(value for (_, how), value in items if how == way) for way in WAYS}

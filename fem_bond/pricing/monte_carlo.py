@@ -23,9 +23,8 @@ from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
 _STEPS_PER_YEAR = 48
-_BATCHES = 128
-_LARGEST_BATCH = 1024
-_PATHS_AT_ONCE = 16_384
+_BATCHES_AT_ONCE = 20
+_PATHS_AT_ONCE = 20_000
 _MOST_PATH_STEPS = 5e10
 
 Figures = Callable[[Legs, Legs], Array]
@@ -59,11 +58,10 @@ def simulate(market: Market, times: Iterable[float], figures: Figures, solver: S
             f"times {steps.steps:,} steps is past the limit of {_MOST_PATH_STEPS:.0e}: use fewer"
         )
         raise CaseError(problem, "solver.paths", solver.paths)
-    size = 2 * min(ceil(solver.paths / _BATCHES / 2), _LARGEST_BATCH // 2)
-    at_once = min(_PATHS_AT_ONCE // size, ceil(solver.paths / size))
-    rounds = ceil(solver.paths / size / at_once)
-    at_once = ceil(solver.paths / size / rounds)
+    rounds = 5 * ceil(solver.paths / (5 * _PATHS_AT_ONCE))
+    at_once = min(_BATCHES_AT_ONCE, solver.paths // (2 * rounds))
     batches = rounds * at_once
+    size = 2 * ceil(solver.paths / batches / 2)
     random = np.random.default_rng(solver.seed)
     pooled, results = np.zeros(1), []
     for done in range(0, batches, at_once):
