@@ -101,6 +101,9 @@ class _DayCounter:
         return whole if part < 1e-6 else whole + part * (self._between(first, day + 1) - whole)
 
     def _between(self, first: int, last: int) -> float:
+        opens, closes = (day - self._origin for day in self._reference)
+        if first < opens and closes < last:  # QuantLib's ICMA count refuses to straddle both
+            return self._between(first, closes) + self._between(closes, last)
         days = map(ql.Date, (self._origin + first, self._origin + last, *self._reference))
         return float(self._day_count.yearFraction(*days))
 

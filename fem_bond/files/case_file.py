@@ -53,6 +53,7 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
         reader.settings(document, folder, changes)
         for key, value in changes.keys.items():
             set_key(document, key, value)
+        check_format(document)
         reader.settings(document, Path(), Changes())
         if (
             reader.default_mesh

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from math import ceil
 from pathlib import Path
 from textwrap import shorten
@@ -35,6 +36,7 @@ _TODAY = {
     "linestyle": "",
     "label": "today",
     "zorder": 10,
+    "clip_on": False,
 }
 _MOST_TIMES = 8
 
@@ -54,10 +56,8 @@ def _panels(title: str, count: int, path: Path) -> Iterator[Iterator[Any]]:
             parse_math=False,
             weight="bold",
         )
-        places = iter(figure.add_gridspec(rows, columns)[index] for index in range(count))
-        yield (
-            lambda place=place, **options: figure.add_subplot(place, **options) for place in places
-        )
+        grid = figure.add_gridspec(rows, columns, wspace=0.08, hspace=0.06)
+        yield (partial(figure.add_subplot, grid[index]) for index in range(count))
         figure.savefig(path, dpi=110, format=path.suffix.lower()[1:])
 
 
@@ -126,7 +126,7 @@ def _relief(plot: Any, surface: "Surface") -> None:
         for start, end in ((values[0], values[-1]), (values[:, 0], values[:, -1]))
     )
     plot.view_init(elev=24, azim=np.degrees(np.arctan2(1.3 * across, along)))
-    plot.set_box_aspect(None, zoom=0.9)
+    plot.set_box_aspect(None, zoom=0.85)
     plot.locator_params(nbins=5)
     plot.set(zlabel=label, title=f"{label} at t = {surface.times[0]:g}")
     _label(plot, surface)
@@ -165,43 +165,32 @@ def _boundaries(plot: Any, surface: "Surface") -> None:
     for colour, (time, region) in enumerate(_some(list(surface.regions.items()))):
         grid = [
             np.linspace(p[0], p[-1], n)
-            for p, n in zip(surface.axes.values(), region.shape, strict=True)
+            for p, n in zip(surface.axes.values(), region.right.shape, strict=True)
         ]
         for code, (name, style) in _RIGHTS.items():
-            if (used := (region == code).T).any():
-                plot.contourf(*grid, used, levels=[0.5, 2], colors=f"C{colour}", alpha=0.12)
-                plot.contour(
-                    *grid, _softened(used), levels=[0.5], colors=f"C{colour}", linestyles=style
-                )
+            if (margin := region.margin_of(code).T).max() > 0:
+                plot.contourf(*grid, margin, levels=[0, np.inf], colors=f"C{colour}", alpha=0.12)
+                plot.contour(*grid, margin, levels=[0], colors=f"C{colour}", linestyles=style)
                 plot.plot(
                     [], [], color=f"C{colour}", linestyle=style, label=f"{name}, t = {time:.4g}"
                 )
     if today := _today(surface):
         plot.plot(*today, **_TODAY)
-    (stock, rate), some = (
-        surface.axes.values(),
-        any(region.any() for region in surface.regions.values()),
-    )
+    stock, rate = surface.axes.values()
+    some = any(region.used.any() for region in surface.regions.values())
     title = "Exercise boundary; shaded where used" if some else "No right is used in this window"
     plot.set(xlim=stock[[0, -1]], ylim=rate[[0, -1]], title=title)
     plot.legend(frameon=True, fontsize="small")
     _label(plot, surface)
 
 
-def _softened(used: Any) -> Any:
-    """A mask's mean over neighbouring points, whose half-way contour has no stairs."""
-    from scipy.ndimage import gaussian_filter
-
-    return gaussian_filter(used.astype(float), 1.5, mode="nearest")
-
-
 def _intervals(plot: Any, surface: "Surface") -> None:
     (points,) = surface.axes.values()
     for code, (name, _) in _RIGHTS.items():
         rows = [
-            (time, region == code)
+            (time, region.used == code)
             for time, region in surface.regions.items()
-            if (region == code).any()
+            if (region.used == code).any()
         ]
         for index, (time, used) in enumerate(rows):
             place = np.where(used, np.linspace(points[0], points[-1], len(used)), np.nan)
@@ -248,7 +237,7 @@ def convergence_picture(table: "Convergence", path: Path) -> None:
             plot.set(
                 title=title,
                 xlabel=label,
-                ylabel=f"Change in {table.label.lower()} from the run before",
+                ylabel="Difference from the run before",
             )
             if not changes.any():
                 plot.text(0.5, 0.5, "No differences to show", ha="center", transform=plot.transAxes)

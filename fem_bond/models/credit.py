@@ -59,7 +59,8 @@ class Setting:
 class State:
     """The credit factor, in a coordinate x that `from_axis` turns into the user's.
 
-    `window` is the range worth drawing, and `lowest` the least value, both in the user's terms.
+    `window` is the range worth drawing, `lowest` the least value and `barriers` the levels that
+    absorb it, all in the user's terms.
     `noise` is the correlation with rates times the factor's volatility, as a term's drift.
     `flow(start, end, x, extra)` follows the regular drift, given the integral of z over that
     time; `rate_drift` is any drift per unit of z that the flow leaves out.
@@ -76,6 +77,7 @@ class State:
     rate_drift: Term | None = None
     jumps: Jumps | None = None
     lowest: float = -np.inf
+    barriers: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

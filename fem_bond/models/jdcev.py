@@ -220,6 +220,7 @@ class _Stock:
             flow=self.flow,
             rate_drift=Term(drift=constant(p * self.floor)) if self.floor else None,
             lowest=model.barrier,
+            barriers=(model.barrier,) if model.barrier else (),
         )
 
     def _range(self) -> CevRange:

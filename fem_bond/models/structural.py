@@ -84,5 +84,10 @@ def _firm_value(
 
     window = (max(w0 - 2 * deviation, 0.9 * floor + 0.1 * w0), w0 + 2 * deviation)
     return State(
-        "firm value", w0, Factor(span, (Term(diffusion=constant(0.5)),)), window, lowest=floor
+        "firm value",
+        w0,
+        Factor(span, (Term(diffusion=constant(0.5)),)),
+        window,
+        lowest=floor,
+        barriers=(floor, level) if floor > -np.inf else (),
     )

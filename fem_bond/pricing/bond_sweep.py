@@ -16,6 +16,7 @@ from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.stepper import Observer
 from fem_bond.fem.sweep import sweep
 from fem_bond.fem.timeline import INSTANT, Timeline
+from fem_bond.models.credit import State
 from fem_bond.pricing.backward import Backward, keeping
 from fem_bond.pricing.bond_problem import BondProblem
 from fem_bond.pricing.market import Market
@@ -53,6 +54,10 @@ class BondSweep(Backward):
     ) -> None:
         if rights.shares:
             market = replace(market, needs_state=True, kinks=_forced_conversion(flows, rights))
+        if rights.calls.windows and market.state and market.state.barriers:
+            market = replace(
+                market, kinks=tuple(sorted({*market.kinks, *_beside_barriers(market.state)}))
+            )
         self.market, self._greeks = market, greeks
         maturity = flows.maturity
         self.bond = BondProblem(
@@ -138,3 +143,9 @@ def _forced_conversion(flows: CashFlows, rights: Rights) -> tuple[tuple[float, f
     if len(bands) > _MOST_KINKS:
         bands = [(prices[0], prices[-1] + coupon)]
     return tuple((low / rights.shares, high / rights.shares) for low, high in bands)
+
+
+def _beside_barriers(state: State) -> list[tuple[float, float]]:
+    """Where a payment leaves a step in the value. On coarse cells a call would clip its overshoot."""
+    width = 0.01 * (state.window[1] - state.window[0])
+    return [(level, level + width) for level in state.barriers]

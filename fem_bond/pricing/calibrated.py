@@ -29,7 +29,7 @@ class Fit:
     def grid(self, name: str, spec: str) -> Grid:
         columns = zip(self.maturities, self.market, self.model, self.residuals_pct, strict=True)
         rows = [
-            [f"{time:.4g}", cell(market, spec), cell(model, spec), cell(gap, "+.3f")]
+            [f"{time:.4g}", cell(market, spec), cell(model, spec), cell(gap, ".3f")]
             for time, market, model, gap in columns
         ]
         return Grid(

@@ -270,6 +270,7 @@ class _Calibrator:
                 return spreads(at(moved), Mesh()).run(coarse) / market - 1
 
             point, jacobian = corrected(quick, exact, rough, point, _ROUNDS)
+        point = box.snapped(point)
         self._found.note(box, point, jacobian, max(noise, 1e-3))
         return point
 

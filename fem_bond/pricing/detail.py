@@ -1,8 +1,8 @@
 """The table of a bond's dated events."""
 
+import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-import datetime
 from typing import Any
 
 import numpy as np

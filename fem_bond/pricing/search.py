@@ -42,6 +42,10 @@ class Box:
             shares.append((values[key] - low) / (high - low) if high > low else 0.5)
         return np.clip(shares, 1e-7, 1 - 1e-7)
 
+    def snapped(self, point: Array) -> Array:
+        """The point, put on any face that the optimiser has all but reached."""
+        return np.where(np.minimum(point, 1 - point) < 1e-9, np.round(point), point)
+
     def at_bounds(self, point: Array) -> list[str]:
         return [
             key

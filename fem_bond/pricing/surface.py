@@ -11,12 +11,12 @@ from fem_bond.fem.grid import Resolution
 from fem_bond.fem.space import Probe
 from fem_bond.fem.timeline import INSTANT
 from fem_bond.pricing.backward import Backward, Solution
-from fem_bond.pricing.bond_sweep import BondSolution, BondSweep
+from fem_bond.pricing.bond_sweep import BondSolution
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.charts import Chart, charts_of
-from fem_bond.pricing.endings import HOLD, advantage, choices
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.products import product_of, require_finite_elements
+from fem_bond.pricing.regions import Region, decision_times, region
 from fem_bond.pricing.report import Report
 from fem_bond.pricing.result import Job, Result
 from fem_bond.pricing.settings import Mesh
@@ -28,9 +28,7 @@ Range = tuple[float, float]
 
 _CELLS = 32
 _BOUNDARY_POINTS = 241
-_BOUNDARY_DATES = 4
 _MOST_VALUES = 20_000_000
-_NEAR_BOUND = 1e-3  # a price this near an obstacle is on it
 _NOT_JSON = {"json": False}
 
 
@@ -48,7 +46,7 @@ class Surface(Result):
     fields: dict[str, Array] = field(repr=False, metadata=_NOT_JSON)
     today: dict[str, float] = field(metadata=_NOT_JSON)
     labels: dict[str, str] = field(repr=False, metadata=_NOT_JSON)
-    regions: dict[float, Array] = field(repr=False, metadata=_NOT_JSON)
+    regions: dict[float, Region] = field(repr=False, metadata=_NOT_JSON)
     charts: list[Chart] = field(repr=False, metadata=_NOT_JSON)
 
     def __getattr__(self, name: str) -> Array:
@@ -128,7 +126,7 @@ def surface(
         plain = product.sweep(case, case.market(Mesh()))
         times = _checked_times(case, times, plain.outline.end)
         axes = _axes(case, plain.market, stock, rate, len(times))
-        decisions = _decision_times(plain, times)
+        decisions = decision_times(plain, times)
         job = Job(case, product.surface_tolerance)
 
         def build(mesh: Mesh) -> _Window:
@@ -143,7 +141,7 @@ def surface(
         fine = {name: np.linspace(p[0], p[-1], _BOUNDARY_POINTS) for name, p in axes.items()}
         if decisions:
             fields["exercise"] = np.array(
-                [_exercise(window, solution, axes, time) for time in times]
+                [_region(window, solution, axes, time).used.T for time in times]
             )
         state = market.state
         today = {"rate": market.rates.level(0.0)}
@@ -162,7 +160,7 @@ def surface(
             },
             today=today,
             labels=labels,
-            regions={time: _exercise(window, solution, fine, time).T for time in decisions},
+            regions={time: _region(window, solution, fine, time) for time in decisions},
             charts=charts_of(case) if charts else [],
             **job.shared(solved, len(solved.values)),
         )
@@ -263,33 +261,7 @@ def _derived(window: _Window, solution: Solution) -> dict[str, Array]:
     return fields
 
 
-def _decision_times(sweep: Backward, times: list[float]) -> list[float]:
-    """The times whose exercise boundary is drawn: those asked for, or else a few with rights."""
-    if not (isinstance(sweep, BondSweep) and sweep.rough):
-        return []
-    if times != [0.0]:
-        return times
-    bond, rights = sweep.bond, sweep.bond.rights
-    dates = [
-        t for t in bond.dates[:-1] if rights.calls.at(t + rights.notice) or rights.puts.at(t)
-    ] or bond.dates
-    picks = np.linspace(0, len(dates) - 1, _BOUNDARY_DATES).round().astype(int)
-    return [dates[index] for index in sorted(set(picks.tolist()))]
-
-
-def _exercise(window: _Window, solution: Solution, axes: dict[str, Array], time: float) -> Array:
+def _region(window: _Window, solution: Solution, axes: dict[str, Array], time: float) -> Region:
     assert isinstance(solution, BondSolution)
-    bond, probe = solution.bond, window.probe(solution, axes, time)
-    value = probe.read(solution.values[time])[0] + bond.recovered(time)
-    limits_now = bond.limits_on(time, probe)
-    if time > bond.end - INSTANT:
-        value, limits_now = (
-            bond.with_payment(time, probe, limits_now.applied(value)),
-            bond.limits_before(time, probe),
-        )
-    held = any(
-        obstacle.start - INSTANT <= time < obstacle.end for obstacle in bond.problem.obstacles
-    )
-    used = advantage(limits_now, value) > (-_NEAR_BOUND if held else 1e-9)
-    labels = np.where(used, choices(limits_now, value), HOLD)
-    return labels.reshape([len(points) for points in reversed(axes.values())]).astype(float)
+    shape = tuple(len(points) for points in axes.values())
+    return region(solution, window.probe(solution, axes, time), time, shape)

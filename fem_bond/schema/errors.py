@@ -49,7 +49,7 @@ def shown(value: Any) -> str:
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The nearest choice as a question, or else all of them."""
-    choices = list(choices)
-    if close := get_close_matches(word[:_LONGEST_VALUE], choices, n=1):
-        return f'did you mean "{close[0]}"?'
-    return f"use one of {', '.join(choices)}."
+    spelled = {choice.lower(): choice for choice in choices}
+    if close := get_close_matches(word[:_LONGEST_VALUE].lower(), spelled, n=1):
+        return f'did you mean "{spelled[close[0]]}"?'
+    return f"use one of {', '.join(spelled.values())}."

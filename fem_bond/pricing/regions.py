@@ -1,0 +1,56 @@
+"""Where a bond's rights are used."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.space import Probe
+from fem_bond.fem.timeline import INSTANT
+from fem_bond.pricing.backward import Backward
+from fem_bond.pricing.bond_sweep import BondSolution, BondSweep
+from fem_bond.pricing.endings import HOLD, advantage, choices
+
+_DATES_DRAWN = 4
+_NEAR_BOUND = 1e-3  # a price this near an obstacle is on it
+
+
+@dataclass(frozen=True)
+class Region:
+    """At each point, the right that is nearest to being used, and a margin: positive if it is."""
+
+    right: Indices
+    margin: Array
+
+    @property
+    def used(self) -> Array:
+        return np.where(self.margin > 0, self.right, HOLD).astype(float)
+
+    def margin_of(self, right: int) -> Array:
+        return np.where(self.right == right, self.margin, -np.abs(self.margin))
+
+
+def decision_times(sweep: Backward, times: list[float]) -> list[float]:
+    """The times whose exercise boundary is drawn: those asked for, or else a few with rights."""
+    if not (isinstance(sweep, BondSweep) and sweep.rough):
+        return []
+    if times != [0.0]:
+        return times
+    bond, rights = sweep.bond, sweep.bond.rights
+    dates = [t for t in bond.dates[:-1] if rights.calls.at(t + rights.notice) or rights.puts.at(t)]
+    dates = dates or bond.dates
+    picks = np.linspace(0, len(dates) - 1, _DATES_DRAWN).round().astype(int)
+    return [dates[index] for index in sorted(set(picks.tolist()))]
+
+
+def region(solution: BondSolution, probe: Probe, time: float, shape: tuple[int, ...]) -> Region:
+    """The region at the probe's points, as arrays of `shape` with the credit state first."""
+    bond = solution.bond
+    value = probe.read(solution.values[time])[0] + bond.recovered(time)
+    limits = bond.limits_on(time, probe)
+    if time > bond.end - INSTANT:
+        value = bond.with_payment(time, probe, limits.applied(value))
+        limits = bond.limits_before(time, probe)
+    held = any(o.start - INSTANT <= time < o.end - INSTANT for o in bond.problem.obstacles)
+    margin = np.maximum(advantage(limits, value), -1e6) + (_NEAR_BOUND if held else -1e-9)
+    return Region(choices(limits, value).T.reshape(shape), margin.T.reshape(shape))

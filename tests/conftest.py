@@ -1,0 +1,42 @@
+import json
+import shlex
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from fem_bond.cli.app import app
+from fem_bond.pricing.solving import numerics
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with numerics():
+        yield
+
+
+@pytest.fixture
+def run():
+    """Runs a command line, and checks its exit status."""
+
+    def invoke(line, status=0):
+        result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke
+
+
+@pytest.fixture
+def run_json(run):
+    return lambda line, status=0: json.loads(run(f"{line} --json", status).stdout)

@@ -1,0 +1,142 @@
+import csv
+import itertools
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import matplotlib.image
+import meshio
+import numpy as np
+import pytest
+
+import fem_bond
+from tests.support import closed_forms
+from tests.support.cases import FLAT, JDCEV, VASICEK, case, dirty
+
+
+@pytest.mark.parametrize(
+    ("name", "stock"), [("ubs", (0.05, 4)), ("high-yield", (1, 80)), ("jpm-callable", (0.5, 2))]
+)
+def test_the_corners_of_a_window_meet_separate_prices(name, stock):
+    surface = fem_bond.surface(name, stock=stock, rate=(-0.05, 0.12))
+    # With a2 fixed, moving s0 moves along the same surface.
+    held = {"credit.volatility": None, "credit.a2": 2.0} if name == "high-yield" else {}
+    for i, j in itertools.product((0, -1), repeat=2):
+        corner = fem_bond.load_case(
+            name, held | {"credit.s0": surface.stock[i], "rates.r0": surface.rate[j]}
+        )
+        assert surface.dirty_price[i, j] == pytest.approx(
+            dirty(corner), abs=min(surface.error_estimate + 1e-3, 0.01)
+        )
+
+
+def test_a_later_time_is_the_shorter_bond_from_that_rate():
+    surface = fem_bond.surface(case(VASICEK), rate=(0, 0.1), times=[2, 5])
+
+    def exact(rate):
+        return closed_forms.exact_price(case(VASICEK | {"r0": rate}, maturity=3))
+
+    assert surface.dirty_price[::32, 0] == pytest.approx(
+        [exact(rate) for rate in surface.rate[::32]], abs=0.01
+    )
+    assert surface.rate_delta[64, 0] == pytest.approx(
+        (exact(0.0501) - exact(0.0499)) / 2e-4, rel=5e-3
+    )
+    assert surface.dirty_price[:, 1] == pytest.approx(103)
+
+
+def test_the_stock_derivative_and_the_intensity():
+    surface = fem_bond.surface(case(FLAT, JDCEV), stock=(10, 40))
+    down, up = (closed_forms.exact_price(case(FLAT, JDCEV | {"s0": s0})) for s0 in (24.9, 25.1))
+    assert surface.stock_delta[64] == pytest.approx((up - down) / 0.2, rel=0.01)
+    assert surface.intensity == pytest.approx(0.01 + 1 / surface.stock)
+
+
+def test_the_exercise_region_is_where_the_price_is_the_call_price():
+    surface = fem_bond.surface("jpm-callable", times=[2])
+    called = surface.exercise == 1
+    assert called[:, 0].all()
+    assert not called[:, -1].any()
+    assert surface.dirty_price[called] == pytest.approx(100, abs=0.01)
+    assert surface.dirty_price[~called].max() < 100.01
+
+
+@pytest.mark.parametrize(("name", "cell"), [("jpm", "quad9"), ("zero-curve", "line3")])
+def test_every_format_reads_back_after_a_move(name, cell, run):
+    Path("out").mkdir()
+    endings = ("vtu", "vtk", "xdmf", "msh", "csv", "npz", "png", "svg", "pdf")
+    run(f"export {name} " + " ".join(f"-o out/s.{ending}" for ending in endings))
+    shutil.move("out", "moved")
+    assert sorted(map(str, Path().rglob("*.*"))) == sorted(
+        f"moved/s.{ending}" for ending in endings
+    )
+    arrays, expected = np.load("moved/s.npz"), fem_bond.surface(name)
+    np.testing.assert_array_equal(arrays["dirty_price"], expected.dirty_price)
+    first_axis = next(iter(expected.axes.values()))
+    for ending in endings[:4]:
+        mesh = meshio.read(f"moved/s.{ending}", "gmsh" if ending == "msh" else None)
+        assert [block.type for block in mesh.cells] == [cell]
+        np.testing.assert_allclose(np.unique(mesh.points[:, 0]), first_axis, atol=1e-14)
+        for field, values in expected.fields.items():
+            np.testing.assert_allclose(mesh.point_data[field].ravel(), values.ravel(), rtol=1e-14)
+    with Path("moved/s.csv").open() as stream:
+        assert [
+            float(row["dirty_price"]) for row in csv.DictReader(stream)
+        ] == expected.dirty_price.ravel().tolist()
+    assert matplotlib.image.imread("moved/s.png").std() > 0.05
+    assert ElementTree.parse("moved/s.svg").getroot().tag.endswith("svg")
+    assert Path("moved/s.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_nine_node_cells_run_anticlockwise_with_their_midpoints(run):
+    run("export jpm -o s.vtu")
+    mesh = meshio.read("s.vtu")
+    nodes = mesh.points[mesh.cells[0].data]
+    assert (np.cross(nodes[:, 1] - nodes[:, 0], nodes[:, 3] - nodes[:, 0])[:, 2] > 0).all()
+    np.testing.assert_allclose(
+        nodes[:, 4:8], (nodes[:, :4] + np.roll(nodes[:, :4], -1, axis=1)) / 2, atol=1e-14
+    )
+    np.testing.assert_allclose(nodes[:, 8], nodes[:, :4].mean(axis=1), atol=1e-14)
+
+
+def test_an_xdmf_series_holds_each_time(run):
+    run("export jpm --times 0,1,2.5 -o s.xdmf")
+    expected = fem_bond.surface("jpm", times=[0, 1, 2.5])
+    with meshio.xdmf.TimeSeriesReader("s.xdmf") as reader:
+        reader.read_points_cells()
+        for index, time in enumerate(expected.times):
+            found, data, _ = reader.read_data(index)
+            assert found == time
+            np.testing.assert_allclose(
+                data["dirty_price"], expected.dirty_price[..., index].ravel()
+            )
+
+
+def test_the_charts_of_a_solvency_case():
+    survival, path, yields = fem_bond.surface("greece-cev", charts=True).charts
+    assert survival.lines[""][-1] == pytest.approx(0.407670963, abs=1e-4)
+    assert yields.lines[""][0] == pytest.approx(0.0897295, abs=1e-4)
+    assert path.lines[""][np.searchsorted(path.x, path.marks[0])] <= 0.9
+
+
+def test_the_exposure_profile_integrates_to_the_independent_cva():
+    loaded = fem_bond.load_case("ford-cva", {"solver.tolerance": 5})
+    exposure, against = fem_bond.surface(loaded, charts=True).charts
+    defaults = -np.diff(loaded.credit.curve(loaded.rates).survival(exposure.x))
+    profile = exposure.lines[""]
+    assert 0.6 * defaults @ (profile[1:] + profile[:-1]) / 2 == pytest.approx(61.75, abs=0.05)
+    assert (np.diff(against.lines["tc-jcir"]) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--stock 2:1", "lower end first"),
+        ("--rate 1:5", "in decimals"),
+        ("--times 6", "up to the contract's end"),
+        ("--stock 1", "must be LO:HI"),
+    ],
+)
+def test_a_bad_window_is_refused(options, words, run):
+    assert words in run(f"export ubs -o s.csv {options}", 2).stderr
+    assert not list(Path().iterdir())

@@ -1,0 +1,153 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fem_bond
+from fem_bond.models.jdcev_fitting import bessel_survival
+from fem_bond.pricing.settings import Mesh
+from tests.support import closed_forms
+from tests.support.cases import CURVE, FLAT, HULL_WHITE, JDCEV, VASICEK, case
+
+WIDE = {"credit.beta": [-3, 0.99], "credit.c": [1e-4, 20]}
+TRUE = {
+    "model": "jdcev",
+    "a1": 0.01,
+    "a2": 0.25,
+    "b1": 0.001,
+    "b2": 0.005,
+    "c": 0.5,
+    "beta": 0.5,
+    "rho": -0.4,
+}
+
+
+def own_quotes(rates, credit, **tables):
+    document = {
+        "rates": rates,
+        "credit": credit,
+        "cds": {"maturities": [1, 2, 3, 4, 5, 7]},
+        "solver": {"tolerance": 0.01},
+    }
+    result = fem_bond.price(document | tables)
+    return list(zip(result.maturities, result.spread_bp, strict=True))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"beta": -3, "s0": 1, "a2": 0.05},
+        {"beta": 0.99, "c": 1e-4, "a2": 0.9},
+        {"c": 20, "a2": 0.2},
+        {"beta": 1, "a2": 0.3},
+    ],
+)
+def test_the_closed_form_of_the_search_agrees_with_mpmath(keys):
+    loaded, times = fem_bond.load_case(case(FLAT, JDCEV | keys)), np.arange(1, 21) / 2
+    found = bessel_survival(loaded.credit, loaded.market(Mesh()).setting, times)
+    assert found == pytest.approx(
+        [closed_forms.jdcev_survival(JDCEV | keys, 0.03, t) for t in times], abs=1e-6
+    )
+
+
+def test_the_models_own_spreads_are_recovered_with_correlated_rates():
+    start = {"model": "jdcev", "rho": -0.4}
+    fit = fem_bond.calibrate(
+        {"rates": VASICEK, "credit": start, "calibration": {"quotes": own_quotes(VASICEK, TRUE)}}
+    )
+    assert max(map(abs, fit.residuals_pct)) < 0.01
+
+
+def test_a_key_that_the_closed_form_cannot_see_is_found_on_the_exact_model():
+    fx = {"foreign_rate": 0.01, "volatility": 0.2, "jump": 0.3, "rho": -0.6}
+    settings = {"quotes": own_quotes(FLAT, TRUE, fx=fx), "free": ["fx.rho", "credit.b2"]}
+    fit = fem_bond.calibrate(
+        {
+            "rates": FLAT,
+            "credit": TRUE | {"b2": 0.02},
+            "fx": fx | {"rho": 0},
+            "calibration": settings,
+        }
+    )
+    assert fit.parameters == pytest.approx({"credit.b2": 0.005, "fx.rho": -0.6}, rel=5e-3)
+    assert fit.unidentified == []
+
+
+def test_wide_bounds_beat_the_thesis_and_the_fitted_case_reprices_as_reported():
+    settings = {"quotes": "cds-ubs.csv", "accrual_on_default": False, "bounds": WIDE}
+    fit = fem_bond.calibrate(
+        {"rates": FLAT | {"rate": 0}, "credit": {"model": "jdcev"}, "calibration": settings}
+    )
+    assert fit.rms_error_pct < 0.674
+    assert fit.at_bounds
+    assert fit.unidentified
+    assert fem_bond.price(fit.case).spread_bp == pytest.approx(fit.quote_fit.model, abs=0.05)
+
+
+def test_a_pinned_volatility_and_the_users_bounds_hold():
+    settings = {"quotes": "cds-bnp.csv", "bounds": {"credit.beta": [0.3, 0.4]}}
+    credit = {"model": "jdcev", "s0": 40, "volatility": 0.12}
+    fitted = fem_bond.calibrate(
+        {"rates": FLAT, "credit": credit, "calibration": settings}
+    ).case.credit
+    assert fitted.sigma(0.0) == 0.12
+    assert 0.3 <= fitted.beta <= 0.4
+    assert min(fitted.sigma(6.0), fitted.base_hazard(6.0, 6.0)) >= 0
+
+
+def test_vasicek_is_recovered_from_its_own_curve():
+    curve = [[time, closed_forms.discount(VASICEK, time)] for time in range(1, 11)]
+    rates = {"model": "vasicek", "kappa": 0.2, "volatility": 0.015}
+    fit = fem_bond.calibrate({"rates": rates, "calibration": {"curve": curve}})
+    assert fit.parameters == pytest.approx({"rates.r0": 0.04, "rates.theta": 0.045}, abs=1e-7)
+
+
+def test_hull_white_and_a_hazard_curve_take_the_data_as_they_are():
+    tables = {"rates": HULL_WHITE | {"curve": None}, "credit": {"model": "hazard"}}
+    fit = fem_bond.calibrate(tables | {"calibration": {"curve": CURVE, "quotes": "cds-ford.csv"}})
+    assert fit.curve_fit.rms_error_pct < 1e-10
+    assert fit.rms_error_pct < 0.05
+
+
+def test_jcir_can_keep_its_shift_non_negative():
+    held, free = (
+        fem_bond.calibrate(
+            fem_bond.load_case("ford-calibration", {"calibration.non_negative_shift": flag})
+        )
+        for flag in (True, False)
+    )
+    lowest = [fit.case.credit.shift(fit.case.rates, 10.0)[2].min() for fit in (held, free)]
+    assert lowest[1] < 0 <= lowest[0]
+    assert free.rms_error_pct < held.rms_error_pct
+
+
+def test_the_written_case_keeps_comments_and_prices_after_a_move(run, run_json):
+    Path("quotes.csv").write_text("tenor;spread (bp)\n1Y;80\n3Y;110,5\n5Y;130\n")
+    Path("mine.toml").write_text(
+        '# my note\nvaluation_date = "15 Jan 2026"\nsolver = "adaptive"\n[Rates]\nmodel = "flat"\nrate = "3%"  # mid\n'
+        '[credit]\nmodel = "jdcev"\nbeta = 0.5  # a guess\n[calibration]\nquotes = "quotes.csv"  # at the close\n'
+    )
+    Path("away").mkdir()
+    fit = run_json("calibrate mine.toml -o away/fitted.toml -o fit.png --set credit.s0=30")
+    text = Path("away/fitted.toml").read_text()
+    assert all(kept in text for kept in ("# my note", '"3%"  # mid', "# a guess", "# at the close"))
+    priced = run_json("price away/fitted.toml")
+    assert priced["case"] == fit["case"]
+    assert priced["spread_bp"] == pytest.approx([80, 110.5, 130], abs=0.1)
+    assert "run calibrate" in run("price mine.toml", 2).stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"calibration.free": ["credit.a3"]}, "did you mean"),
+        ({"calibration.bounds": {"credit.c": [2, 1]}}, "must be [low, high]"),
+        ({"calibration.free": ["credit.a1"]}, "is missing: give it, or let it be free"),
+        ({"calibration.quotes": [[1, 0.012]]}, "basis points"),
+    ],
+)
+def test_bad_settings_are_refused_by_name(keys, words):
+    with pytest.raises(fem_bond.CaseError) as caught:
+        fem_bond.calibrate(fem_bond.load_case("italy-calibration", keys))
+    assert words in str(caught.value)

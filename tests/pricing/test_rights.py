@@ -1,0 +1,271 @@
+import math
+from datetime import date, timedelta
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import fem_bond
+from tests.support import closed_forms
+from tests.support.cases import (
+    FLAT,
+    HAZARD,
+    JDCEV,
+    VASICEK,
+    assert_covers,
+    case,
+    dated,
+    dirty,
+    refusal,
+)
+from tests.support.quantlib import hull_white_tree
+
+# By finite differences, independently of this package.
+INDEPENDENT = {
+    "jpm-callable": (101.3274846, 1e-4),
+    "agency": (97.8955472, 1e-4),
+    "swiss": (77.8702302, 1e-4),
+    "convertible": (104.4986783, 8e-4),
+}
+LOGNORMAL = {"model": "jdcev", "s0": 100, "volatility": 0.2, "beta": 1}
+WINDOW = [{"from": 2, "to": 5, "price": 100}]
+
+
+def calls(*times, price=100):
+    return [{"at": time, "price": price} for time in times]
+
+
+@pytest.mark.parametrize("name", INDEPENDENT)
+def test_bundled_bonds_meet_finite_differences(name):
+    assert_covers(fem_bond.price(name), *INDEPENDENT[name])
+
+
+def test_a_window_with_two_factors_meets_finite_differences():
+    assert_covers(
+        fem_bond.price(fem_bond.load_case("jpm", {"bond.call": WINDOW})), 101.2187268, 1e-4
+    )
+
+
+def test_notice_with_default_meets_finite_differences():
+    schedule = [*calls(3, price=104), *calls(4, price=102), *calls(5)]
+    document = fem_bond.load_case("high-yield", {"bond.call": schedule, "bond.call_notice": 0.25})
+    assert_covers(fem_bond.price(document), 97.1761116, 7e-4)
+
+
+def test_a_european_call_meets_jamshidians_formula():
+    near, far = (closed_forms.discount(VASICEK, time) for time in (2, 5))
+    deviation = 0.015 * (1 - math.exp(-0.6)) / 0.2 * math.sqrt((1 - math.exp(-0.8)) / 0.4)
+    d1 = math.log(far / (0.88 * near)) / deviation + deviation / 2
+    option = far * norm.cdf(d1) - 0.88 * near * norm.cdf(d1 - deviation)
+    assert_covers(
+        fem_bond.price(case(VASICEK, None, coupon=0, call=calls(2, price=88))), 100 * (far - option)
+    )
+
+
+def test_a_convertible_without_dividends_is_a_bond_and_a_black_scholes_call():
+    deviation, discount = 0.2 * math.sqrt(5), math.exp(-0.15)
+    d1 = 0.15 / deviation + deviation / 2
+    exact = 100 * (discount + norm.cdf(d1) - discount * norm.cdf(d1 - deviation))
+    assert_covers(
+        fem_bond.price(case(FLAT, LOGNORMAL, face=1000, coupon=0, conversion={"ratio": 10})), exact
+    )
+
+
+def test_hull_white_agrees_with_quantlibs_tree():
+    document = fem_bond.load_case("agency").to_dict()
+    assert dirty(document) == pytest.approx(hull_white_tree(document, 640), abs=8e-3)
+
+
+@pytest.mark.parametrize("credit", [HAZARD, JDCEV], ids=["hazard", "jdcev"])
+def test_callable_is_below_straight_is_below_puttable(credit):
+    straight, called, put = (
+        dirty(case(VASICEK, credit, **rights))
+        for rights in ({}, {"call": calls(2.2)}, {"put": calls(2.2)})
+    )
+    assert called + 0.1 < straight < put - 0.1
+
+
+def test_more_call_dates_never_raise_the_price():
+    schedules = [calls(3), calls(2, 3, 4), calls(*np.arange(2, 5, 0.25).tolist()), WINDOW]
+    prices = [dirty(case(VASICEK, call=schedule)) for schedule in schedules]
+    assert all(fewer > more + 2e-3 for fewer, more in pairwise(prices))
+
+
+@pytest.mark.parametrize("schedule", [calls(2, 3, price=500), [WINDOW[0] | {"price": 500}]])
+def test_a_call_that_is_never_worth_using_changes_nothing(schedule):
+    result = fem_bond.price(case(VASICEK, call=schedule))
+    assert_covers(result, closed_forms.exact_price(case(VASICEK)))
+    assert -1e-3 < result.option_value <= 0
+
+
+def test_notice_in_a_window_lies_between_many_dates_and_no_notice():
+    many = calls(*np.linspace(2, 5, 73).tolist())
+    free, window, dates = (
+        dirty(case(VASICEK, call=schedule, call_notice=notice))
+        for schedule, notice in ((WINDOW, 0), (WINDOW, "90d"), (many, "90d"))
+    )
+    assert free + 0.02 < window < dates + 1e-3
+    assert dates - window < 0.01
+
+
+def test_a_call_that_leaves_no_time_for_notice_cannot_be_used():
+    assert dirty(case(call=calls(0.1, price=50), call_notice=0.25)) == pytest.approx(
+        dirty(case()), abs=1e-3
+    )
+
+
+def test_a_put_window_protects_from_a_default_that_can_be_foreseen():
+    credit = {"model": "black-cox", "w0": 0, "barrier": -1}
+    assert_covers(
+        fem_bond.price(case(FLAT | {"rate": 0}, credit, coupon=0, put=[{"from": 0, "price": 100}])),
+        100,
+    )
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [{"model": "flat", "rate": 0.05}, VASICEK | {"r0": 0.05, "theta": 0.05, "volatility": 0}],
+)
+def test_a_deep_call_with_known_rates(rates):
+    document = case(rates, None, 1e-7, maturity=2, coupon=0, call=calls(1, price=50))
+    assert dirty(document) == pytest.approx(47.561471, abs=1e-6)
+
+
+def test_a_call_an_instant_after_a_coupon_is_a_call_on_it():
+    on, after = (fem_bond.price(case(VASICEK, call=calls(time))) for time in (1, 1 + 1e-9))
+    assert (after.dirty_price, after.resolution) == (on.dirty_price, on.resolution)
+
+
+def days(first, last):
+    start, end = date.fromisoformat(first), date.fromisoformat(last)
+    return [start + timedelta(days=count) for count in range((end - start).days + 1)]
+
+
+def test_a_call_moved_day_by_day_across_a_coupon_makes_no_step():
+    prices = [
+        dirty(dated(coupon=0.1, call=calls(day, price=103)))
+        for day in days("2028-01-01", "2028-01-29")
+    ]
+    assert 0.005 < np.diff(prices).mean() <= np.abs(np.diff(prices)).max() < 0.05
+
+
+def test_a_call_moved_through_the_ex_coupon_days_pays_interest_once():
+    prices = [
+        dirty(dated(ex_coupon_days=14, call=calls(day))) for day in days("2026-06-24", "2026-07-22")
+    ]
+    assert np.abs(np.diff(prices)).max() < 0.02
+
+
+def test_a_buyer_who_settles_ex_coupon_hands_back_the_unearned_interest_at_a_call():
+    document = dated(
+        FLAT | {"rate": 0},
+        None,
+        "2026-07-05",
+        ex_coupon_days=14,
+        call=calls("2026-07-10", price=90),
+    )
+    assert dirty(document) == pytest.approx(90 - 6 * 5 / 360, abs=1e-6)
+
+
+def test_quarterly_daily_and_continuous_calls():
+    every_day = days("2028-01-15", "2031-01-14")
+    quarterly = [day for day in every_day if day.day == 15 and day.month % 3 == 1]
+    schedules = [
+        calls(*quarterly),
+        calls(*every_day),
+        [{"from": "2028-01-15", "to": "2031-01-15", "price": 100}],
+    ]
+    few, daily, american = (dirty(dated(VASICEK, call=schedule)) for schedule in schedules)
+    assert few > daily > american - 1e-3
+    assert daily - american < 3e-3
+
+
+def test_the_face_changes_no_figure_per_hundred():
+    results = [
+        fem_bond.price(
+            dated(VASICEK, face=face, call=calls("2028-01-15", "2029-01-15")),
+            risk=True,
+            market_price=92,
+        )
+        for face in (1, 100, 1e6)
+    ]
+    assert len({(r.dirty_price, r.oas_bp, r.effective_duration) for r in results}) == 1
+    assert results[2].market_value == pytest.approx(1e4 * results[2].dirty_price)
+
+
+def test_the_ending_probabilities_of_a_european_call_meet_the_normal_law():
+    result = fem_bond.price(
+        case(VASICEK, coupon=0, recovery=0, call=calls(2, price=83)), detail=True
+    )
+    far = closed_forms.discount(VASICEK | {"r0": 0.0}, 3) * math.exp(-0.06)
+    boundary = math.log(far / 0.83) / ((1 - math.exp(-0.6)) / 0.2)
+    called = norm.cdf(
+        boundary, 0.045 - 0.005 * math.exp(-0.4), 0.015 * math.sqrt((1 - math.exp(-0.8)) / 0.4)
+    )
+    expected = {
+        "call": called * math.exp(-0.04),
+        "maturity": (1 - called) * math.exp(-0.1),
+        "put": 0,
+        "conversion": 0,
+    }
+    expected["default"] = 1 - sum(expected.values())
+    assert result.ending_probabilities == pytest.approx(expected, abs=3e-4)
+
+
+def test_forced_conversion_has_the_probability_of_a_first_passage():
+    document = case(
+        FLAT,
+        LOGNORMAL,
+        coupon=0,
+        conversion={"ratio": 1},
+        call=[{"from": 0, "to": 5, "price": 150}],
+    )
+    result = fem_bond.price(document, detail=True)
+    drift, level, deviation = 0.01 * 5, math.log(1.5), 0.2 * math.sqrt(5)
+    mirror = math.exp(2 * drift * level / deviation**2)
+    redeemed = norm.cdf(-drift / deviation) - mirror * norm.cdf((-2 * level - drift) / deviation)
+    assert abs(result.ending_probabilities["maturity"] - redeemed) < min(
+        result.ending_probabilities_error + 1e-3, 0.01
+    )
+
+
+def test_the_events_probabilities_add_to_one():
+    risky = HAZARD | {"risky_dates": [{"at": 2.5, "phi": 0.1}]}
+    document = case(VASICEK, risky, call=[WINDOW[0] | {"price": 101}], put=calls(1, 2.2, price=100))
+    result = fem_bond.price(document, detail=True)
+    assert sum(event.probability or 0 for event in result.events) == pytest.approx(1, abs=1e-3)
+    assert sum(result.ending_probabilities.values()) == pytest.approx(1)
+    assert all(
+        result.ending_probabilities[way] > 0.01 for way in ("call", "put", "default", "maturity")
+    )
+
+
+def test_a_bond_that_is_called_today_ends_by_the_call():
+    result = fem_bond.price(case(coupon=0.2, call=[{"from": 0, "price": 100}]), detail=True)
+    assert result.dirty_price == pytest.approx(100)
+    assert result.ending_probabilities["call"] == 1
+
+
+@pytest.mark.parametrize(
+    ("bond", "words"),
+    [
+        ({"call": calls(6)}, "bond.call[1].at = 6: is after the maturity"),
+        (
+            {"call": WINDOW, "put": calls(3, price=101)},
+            "bond.put[1].price = 101: is above the call",
+        ),
+        ({"call": [{"from": 3, "to": 2, "price": 100}]}, "bond.call[1].to"),
+        ({"call": calls(2, price=1.01)}, "write 100 for par"),
+        ({"call": calls(2), "call_notice": 30}, '"30d"'),
+        (
+            {"call": [{"at": 2, "price": 100, "make_whole": 0.005}]},
+            "make-whole call is not modelled",
+        ),
+        ({"soft_call": 130}, "soft call is not modelled"),
+        ({"floating": True}, "floating coupon is not modelled"),
+        ({"conversion": {"ratio": 1}}, "the models that can are jdcev"),
+    ],
+)
+def test_bad_rights_are_refused_by_name(bond, words):
+    assert words in refusal(case(**bond))

@@ -1,0 +1,205 @@
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import fem_bond
+from tests.support import closed_forms
+from tests.support.cases import (
+    FLAT,
+    HULL_WHITE,
+    JDCEV,
+    VASICEK,
+    assert_covers,
+    case,
+    dirty,
+    refusal,
+)
+from tests.support.draws import draw, true_price
+
+# By ADI finite differences with extrapolation, independently of this package.
+INDEPENDENT = {
+    "ubs": (102.6052458, 1e-6),
+    "jpm": (103.5538602, 1e-6),
+    "high-yield": (99.3227269, 1e-4),
+    "distressed": (59.9529919, 1e-4),
+}
+
+
+@pytest.mark.parametrize("name", INDEPENDENT)
+def test_bundled_bonds_meet_finite_differences(name):
+    assert_covers(fem_bond.price(name), *INDEPENDENT[name])
+
+
+def test_a_tight_tolerance_is_met():
+    assert_covers(
+        fem_bond.price(fem_bond.load_case("jpm", {"solver.tolerance": 1e-6})), 103.5538602, 1e-7
+    )
+
+
+def test_flat_rate_and_hazard():
+    assert dirty(case(tolerance=1e-7, coupon=0)) == pytest.approx(81.419266, abs=1e-6)
+    assert dirty(case(tolerance=1e-7, coupon=0.05, frequency=1)) == pytest.approx(
+        102.990798, abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(("kappa", "expected"), [(1e-7, 61.672427), (0, 61.672421)])
+def test_vasicek_without_reversion(kappa, expected):
+    rates = {"model": "vasicek", "r0": 0.05, "kappa": kappa, "theta": 0.03, "volatility": 0.01}
+    assert dirty(case(rates, None, 1e-6, maturity=10, coupon=0)) == pytest.approx(
+        expected, abs=1.5e-6
+    )
+
+
+@settings(max_examples=25)
+@given(
+    maturity=st.floats(0.25, 50),
+    kappa=st.floats(0.03, 2),
+    volatility=st.floats(0, 0.015),
+    r0=st.floats(-0.02, 0.1),
+    hazard=st.floats(0, 0.5),
+    coupon=st.floats(0, 0.12),
+)
+def test_vasicek_with_a_constant_hazard(maturity, kappa, volatility, r0, hazard, coupon):
+    rates = VASICEK | {"kappa": kappa, "volatility": volatility, "r0": r0}
+    document = case(
+        rates, {"model": "hazard", "hazard": hazard}, maturity=round(maturity, 3), coupon=coupon
+    )
+    assert_covers(fem_bond.price(document), closed_forms.exact_price(document), 1e-7)
+
+
+@settings(max_examples=25)
+@given(
+    maturity=st.floats(0.25, 30),
+    beta=st.floats(-3, 0.95),
+    volatility=st.floats(0.05, 1.2),
+    c=st.floats(0, 2),
+    s0=st.floats(0.05, 200),
+    rate=st.floats(-0.01, 0.08),
+)
+def test_jdcev_with_a_flat_rate(maturity, beta, volatility, c, s0, rate):
+    credit = {
+        "model": "jdcev",
+        "s0": s0,
+        "volatility": volatility,
+        "beta": beta,
+        "c": c,
+        "b2": 0.01,
+    }
+    document = case(FLAT | {"rate": rate}, credit, maturity=round(maturity, 3), frequency=1)
+    assert_covers(fem_bond.price(document), closed_forms.exact_price(document), 1e-7)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 6, 8, 9, 11])
+def test_a_slice_of_the_trust_study(seed):
+    document = draw(seed)
+    assert_covers(fem_bond.price(document), true_price(document, most_work=10)[0], 1e-7)
+
+
+def test_hull_white_reprices_its_curve_and_extends_it():
+    result = fem_bond.price(case(HULL_WHITE, None, maturity=12, frequency=1), detail=True)
+    assert result.u1 == pytest.approx(
+        [closed_forms.discount(HULL_WHITE, t) for t in result.dates], abs=1e-6
+    )
+    assert "curve ends at 10" in result.warnings[0]
+
+
+def test_a_barrier_under_a_lognormal_stock():
+    from scipy.stats import norm
+
+    drift, sigma, level = 0.03 - 0.3**2 / 2, 0.3, math.log(0.6)
+
+    def survival(t):
+        above, mirrored = ((drift * t + side * level) / (sigma * math.sqrt(t)) for side in (-1, 1))
+        return norm.cdf(above) - math.exp(2 * drift * level / sigma**2) * norm.cdf(mirrored)
+
+    document = case(credit={"model": "jdcev", "volatility": sigma, "beta": 1, "barrier": 0.6})
+    assert_covers(
+        fem_bond.price(document), closed_forms.bond_price(FLAT, document["bond"], survival)
+    )
+
+
+def test_the_thesis_solver_takes_formula_4_2_3_by_the_trapezoid():
+    result = fem_bond.price(fem_bond.load_case("jpm", solver="thesis"))
+    assert result.dirty_price == pytest.approx(103.562221, abs=1e-5)
+    assert result.u1 == pytest.approx(
+        [0.981284265, 0.958879412, 0.932851111, 0.90325694, 0.870167994], abs=1e-7
+    )
+    assert result.u2 == pytest.approx(
+        [0.016997081, 0.018665473, 0.019805168, 0.020497437, 0.020809048], abs=1e-7
+    )
+    assert result.error_estimate == pytest.approx(103.562221 - 103.5538602, abs=3e-4)
+    assert not result.missed_tolerance
+
+
+def test_more_trapezoid_points_quarter_its_error():
+    def error(points):
+        return (
+            dirty(
+                fem_bond.load_case(
+                    "ubs", {"solver.trapezoid_points": points}, solver="thesis", mesh=16
+                )
+            )
+            - 102.6052458
+        )
+
+    assert error(0) / error(1) == pytest.approx(4, abs=0.1)
+
+
+def test_the_dated_events_add_up_to_the_price():
+    result = fem_bond.price(
+        case(VASICEK, JDCEV, maturity=2.3, amortisation=[{"at": 1.3, "amount": 40}]), detail=True
+    )
+    assert sum(event.present_value for event in result.events) == pytest.approx(
+        result.dirty_price, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("name", ["jpm", "high-yield"])
+def test_monte_carlo_agrees_within_its_standard_error(name):
+    document = fem_bond.load_case(name, {"solver.paths": 20_000}, solver="monte-carlo")
+    result = fem_bond.price(document)
+    assert abs(result.dirty_price - INDEPENDENT[name][0]) < 3.5 * result.standard_error
+    assert result.standard_error < {"jpm": 5e-4, "high-yield": 0.1}[name]
+
+
+def test_monte_carlo_is_seeded_and_its_standard_error_is_the_spread_between_seeds():
+    import numpy as np
+
+    def run(seed):
+        keys = {"solver.paths": 1000, "solver.seed": seed, "solver.steps_per_year": 8}
+        return fem_bond.price(fem_bond.load_case("high-yield", keys, solver="monte-carlo"))
+
+    results = [run(seed) for seed in range(40)]
+    assert run(0).dirty_price == results[0].dirty_price
+    spread = np.std([result.dirty_price for result in results], ddof=1)
+    assert spread == pytest.approx(np.mean([result.standard_error for result in results]), rel=0.3)
+
+
+def test_monte_carlo_warns_of_a_step_that_biases_it():
+    keys = {"solver.steps_per_year": 1, "bond.frequency": 1}
+    assert (
+        "bias"
+        in fem_bond.price(fem_bond.load_case("distressed", keys, solver="monte-carlo")).warnings[0]
+    )
+
+
+def test_a_fixed_mesh_states_its_whole_error():
+    result = fem_bond.price(fem_bond.load_case("high-yield", {"mesh.stock": [15, 40]}, mesh=16))
+    error = abs(result.dirty_price - INDEPENDENT["high-yield"][0])
+    assert 0.1 < error <= result.error_estimate < error + 1e-3
+    assert not result.converged
+    assert "may be off" in result.warnings[0]
+
+
+@pytest.mark.parametrize("edge", [1.0, 1.0 - 1e-15])
+def test_today_on_the_edge_of_a_mesh_prices_with_a_warning(edge):
+    result = fem_bond.price(fem_bond.load_case("ubs", {"mesh.stock": [0.2, edge]}, mesh=8))
+    assert "on the edge" in result.warnings[0]
+    assert abs(result.dirty_price - 102.6052458) <= result.error_estimate
+
+
+def test_today_outside_a_mesh_is_refused_with_its_bounds():
+    assert "outside 2 to 3" in refusal("ubs", {"mesh.stock": [2, 3]})

@@ -1,0 +1,31 @@
+"""QuantLib as a peer."""
+
+import QuantLib as ql
+
+
+def hull_white_tree(document, steps):
+    """A default-free Bermudan callable with half-yearly coupons, on a grid where dates are exact."""
+    rates, bond = document["rates"], document["bond"]
+    today, days = ql.Date(15, 1, 2026), ql.Thirty360(ql.Thirty360.BondBasis)
+
+    def date(years):
+        return today + ql.Period(round(12 * years), ql.Months)
+
+    with ql.SavedSettings():
+        ql.Settings.instance().evaluationDate = today
+        times, prices = zip(*[(0, 1.0), *rates["curve"]], strict=True)
+        curve = ql.DiscountCurve([date(time) for time in times], prices, days)
+        curve.enableExtrapolation()
+        calls = ql.CallabilitySchedule()
+        for call in bond["call"]:
+            price = ql.BondPrice(call["price"], ql.BondPrice.Clean)
+            calls.append(ql.Callability(price, ql.Callability.Call, date(call["at"])))
+        schedule = ql.MakeSchedule(today, date(bond["maturity"]), ql.Period(6, ql.Months))
+        instrument = ql.CallableFixedRateBond(
+            0, 100, schedule, [bond["coupon"]], days, ql.Unadjusted, 100, today, calls
+        )
+        model = ql.HullWhite(
+            ql.YieldTermStructureHandle(curve), rates["kappa"], rates["volatility"]
+        )
+        instrument.setPricingEngine(ql.TreeCallableFixedRateBondEngine(model, steps))
+        return instrument.NPV()
