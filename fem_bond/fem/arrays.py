@@ -1,6 +1,7 @@
 """Names for the arrays and functions that pass through the engine."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,11 @@ Means, not point values, keep the scheme accurate where a coefficient jumps or i
 def steady(value: float) -> Mean:
     """The coefficient that is `value` at all times."""
     return lambda _start, _end: value
+
+
+def remembered(function: Callable[[float], Any]) -> Callable[[float], float]:
+    """A function of time, for the runs of one solve: they mostly ask for the same times."""
+    return lru_cache(maxsize=4096)(lambda time: float(function(time)))
 
 
 def constant(value: float) -> Shape:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from skfem import Basis, BilinearForm, ElementLineP2, MeshLine
 from skfem.quadrature import get_quadrature_line
 
@@ -16,6 +15,7 @@ from fem_bond.fem.arrays import Array, Indices, Mean, Shape, constant, steady
 # Three points would do for the matrices. But a transported function has a joint inside each cell,
 # and with three the error of integrating across it hides the elements' own order.
 (_GAUSS_POINTS,), _GAUSS_WEIGHTS = get_quadrature_line(9)
+_DENSE_ENTRIES = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,11 +132,7 @@ class Axis:
             np.bincount(cell, moment.ravel(), fields * rows * self.cells).reshape(fields, rows, -1)
             for moment in (amounts, amounts * s, amounts * s * s)
         )
-        load = np.zeros((fields, rows, len(self.nodes)))
-        load[..., :-1:2] = total - 3 * first + 2 * second
-        load[..., 1::2] = 4 * (first - second)
-        load[..., 2::2] += 2 * second - first
-        return load
+        return _shared(total - 3 * first + 2 * second, 4 * (first - second), 2 * second - first)
 
     def sampler(self, points: Array) -> Array:
         """The dense matrix that takes nodal values to values at `points`."""
@@ -181,15 +177,24 @@ class Rule:
     @cached_property
     def project(self) -> Shape:
         """The projection along the last axis of an array."""
-        if len(self._axis.nodes) <= lines.DENSE_UP_TO:
-            return lambda samples: samples @ self.projector.T
-        cells, count = self._axis.cells, len(self._shapes)
-        nodes = 2 * np.arange(cells).repeat(count)[:, None] + np.arange(3)
-        entries = np.tile(self._shapes, (cells, 1)) * self.weights[:, None]
-        places = (nodes.ravel(), np.arange(cells * count).repeat(3))
-        test = lines.sparse_multiplier(sparse.csr_array((entries.ravel(), places)))
+        if len(self._axis.nodes) * len(self.points) <= _DENSE_ENTRIES:
+            matrix = np.ascontiguousarray(self.projector.T)
+            return lambda samples: samples @ matrix
         solve = lines.Lines(self._mass).solve
-        return lambda samples: solve(test(samples))
+
+        def project(samples: Array) -> Array:
+            by_cell = (samples * self.weights).reshape(-1, len(self._shapes)) @ self._shapes
+            return solve(_shared(*np.moveaxis(by_cell.reshape(*samples.shape[:-1], -1, 3), -1, 0)))
+
+        return project
+
+
+def _shared(left: Array, middle: Array, right: Array) -> Array:
+    """The load on the nodes, from each cell's loads on its three."""
+    load = np.zeros((*left.shape[:-1], 2 * left.shape[-1] + 1))
+    load[..., :-1:2], load[..., 1::2] = left, middle
+    load[..., 2::2] += right
+    return load
 
 
 class Point:

@@ -1,10 +1,10 @@
 """The Lagrange-Galerkin transport: follow the flow from the Gauss points, then project."""
 
-import numpy as np
-
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.problem import Flow
 from fem_bond.fem.space import Space
+
+_MATRICES_KEPT = 8
 
 
 class Characteristics:
@@ -18,7 +18,7 @@ class Characteristics:
         self._space, self._flow = space, flow
         self._along, self._across = space.along.rule(), space.across.rule()
         self._x, self._y = self._along.points[None], space.nodes.y
-        self._last = (np.nan, np.empty(0))
+        self._matrices: dict[float, Array] = {}
 
     def pull_back(self, values: Array, start: float, end: float) -> Array:
         """The projection of u(X(end)) as a function of X(start)."""
@@ -39,7 +39,10 @@ class Characteristics:
         return space.across_inverse_mass @ (self._across_matrix(start, end).T @ rows)
 
     def _across_matrix(self, start: float, end: float) -> Array:
-        if not abs(end - start - self._last[0]) < 1e-14:
+        elapsed = round(end - start, 13) if len(self._y) > 1 else 0.0
+        if elapsed not in self._matrices:
+            if len(self._matrices) == _MATRICES_KEPT:
+                self._matrices.clear()
             _, feet = self._flow(start, end, self._x[:, :1], self._across.points[:, None])
-            self._last = (end - start, self._across.projector @ self._space.across.sampler(feet))
-        return self._last[1]
+            self._matrices[elapsed] = self._across.projector @ self._space.across.sampler(feet)
+        return self._matrices[elapsed]

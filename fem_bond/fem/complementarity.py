@@ -38,7 +38,7 @@ class Complementarity:
         self._coupling = operator.coupling(start, end, weight, modal=False)
         eigenvalues, from_modes, to_modes = operator.lumped_modes
         across = 0.5 - weight * eigenvalues
-        self._shift = shift = float(np.sqrt(max(across.min(), 0.25) * across.max()))
+        self._shift = shift = float(np.sqrt(max(across.min(), 0.25) * max(across.max() / 2, 0.5)))
         self._reflect, self._explicit = (
             (from_modes * diagonal) @ to_modes
             for diagonal in ((shift - across) / (shift + across), shift - across)
@@ -51,7 +51,7 @@ class Complementarity:
     ) -> tuple[Array, Contact]:
         allowed = tolerance + 1e-11 * np.abs(guess)
         active = self._active.within(bounds, side, allowed)
-        echo = self._explicit @ guess
+        echo, before = self._explicit @ guess, None
         for _ in range(MOST_SWEEPS):
             load = self._space.along.times_mass(values + echo)
             if self._coupling:
@@ -60,12 +60,20 @@ class Complementarity:
             mirrored = 2 * self._shift * solved - echo
             echo = self._reflect @ mirrored
             last, guess = guess, (mirrored + echo) / (2 * self._shift)
-            gap = np.abs(guess - solved)
-            if self._coupling:
-                gap += np.abs(guess - last)
-            if (gap <= allowed).all():
+            gap = guess - solved
+            moved = np.abs(gap) + np.abs(guess - last) if self._coupling else np.abs(gap)
+            if (moved <= allowed).all():
                 return solved, Contact(active.side, reaction * self._space.across_volumes)
+            now = gap / allowed, echo, guess
+            echo, guess, before = *(_mixed(now, before) if before else now[1:]), now
         raise StalledError
+
+
+def _mixed(now: tuple[Array, ...], before: tuple[Array, ...]) -> list[Array]:
+    """Anderson's acceleration: the blend of two iterates whose gap, listed first, is least."""
+    change = now[0] - before[0]
+    share = np.clip(np.vdot(now[0], change) / (np.vdot(change, change) + 1e-300), -3, 0.6)
+    return [new + share * (old - new) for new, old in zip(now[1:], before[1:], strict=True)]
 
 
 class _ActiveSet:

@@ -61,14 +61,14 @@ def combined(run: Run, recipe: Recipe) -> Array:
 
 def refine(task: Task, start: Resolution) -> Estimate:
     """Refine from `start` until the tolerance is met or the budget would be passed."""
-    runs = _Runs(task)
+    runs = _Runs(task, start.cells)
     resolution = start
     while True:
-        errors = runs.space_errors(resolution)
-        # A mesh that is plainly too coarse is refined before the costly fine steps are taken.
+        errors = runs.mesh_errors(resolution)
+        # A mesh that is plainly too coarse is refined before the other causes are looked at.
         finer = _finer(task, resolution, errors, room=0.85)
         if finer is None or not runs.affords(finer):
-            errors |= runs.time_error(resolution)
+            errors |= runs.domain_error(resolution) | runs.time_error(resolution)
             finer = _finer(task, resolution, errors, room=0.99)
             if finer is None or not runs.affords(finer):
                 recipe = runs.recipe(resolution)
@@ -79,8 +79,8 @@ def refine(task: Task, start: Resolution) -> Estimate:
 class _Runs:
     """The task's runs, each made once, and the errors that they reveal."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    def __init__(self, task: Task, coarsest: tuple[int, int]) -> None:
+        self._task, self._coarsest = task, coarsest
         self._done: dict[Resolution, Array] = {}
         self._spent = 0.0
 
@@ -106,29 +106,47 @@ class _Runs:
         full = _fewer_steps(resolution)
         return recipe | {full: recipe.get(full, 0.0) + 1}
 
-    def space_errors(self, resolution: Resolution) -> dict[str, Array]:
-        task, errors = self._task, {}
-        full = _fewer_steps(resolution) if task.adapt_steps else resolution
+    def mesh_errors(self, resolution: Resolution) -> dict[str, Array]:
+        full, errors = self._hurried(resolution), {}
         light = self._lighter(full)
-        for axis in task.axes:
+        for axis in self._task.axes:
             base = light if light.cells[axis] == full.cells[axis] else full
-            values = (self(_scaled(base, axis, factor)) for factor in (1, 0.5, 0.25))
-            errors[f"axis {axis}"] = _remainder(*values, rough=task.rough)
-        if task.axes:
-            errors["domain"] = 2 * np.abs(self(replace(light, extended=True)) - self(light))
+            values = [self(_scaled(base, axis, factor)) for factor in (0.25, 0.5, 1)]
+            errors[f"axis {axis}"] = _remainder(values, self._task.rough)
         return errors
+
+    def domain_error(self, resolution: Resolution) -> dict[str, Array]:
+        if not self._task.axes:
+            return {}
+        # The coarsest mesh will do to show that the domain is ample, but not that it is too small.
+        for cells in (self._coarsest, self._lighter(resolution).cells):
+            probe = replace(self._hurried(resolution), cells=cells)
+            error = 2 * np.abs(self(replace(probe, extended=True)) - self(probe))
+            if (error <= self._task.tolerance / 10).all():
+                break
+        return {"domain": error}
 
     def time_error(self, resolution: Resolution) -> dict[str, Array]:
         if not self._task.adapt_steps:
             return {}
-        light = self._lighter(resolution)
-        splits = [light.splits // share for share in (8, 4, 2, 1) if share <= light.splits]
-        changes = np.diff([self(replace(light, splits=count)) for count in splits], axis=0)
-        # Between successive extrapolated values. The last two can agree by luck, so a part of the
-        # move before, or of the correction itself, stays in doubt.
-        moves = np.abs(4 * changes[1:] - changes[:-1]) / 3
-        doubt = np.abs(changes[-1]) / 3 * (1.0 if self._task.rough else 1 / resolution.splits)
-        return {"steps": np.max([moves[-1], *moves[:-1] / 16, doubt], axis=0)}
+        light, rough = self._lighter(resolution), self._task.rough
+        shares = (4, 2, 1) if rough or light.splits < 8 else (8, 4, 2, 1)
+        counts = [light.splits // share for share in shares]
+        values = np.array([self(replace(light, splits=count)) for count in counts])
+        corrections = np.diff(values, axis=0) / 3
+        *earlier, before, last = values[1:] + corrections
+        left = _remainder([*earlier, before, last], rough) if earlier else np.abs(last - before)
+        # Two extrapolated values can agree by luck, so a part of the correction stays in doubt.
+        doubt = np.abs(corrections[-1]) * (1.0 if rough else 1 / resolution.splits)
+        return {"steps": np.maximum(left, doubt)}
+
+    def _hurried(self, resolution: Resolution) -> Resolution:
+        """With fewer steps, on which the errors in space hardly depend unless there are kinks."""
+        if not self._task.adapt_steps:
+            return resolution
+        return replace(
+            resolution, splits=max(2, resolution.splits // (2 if self._task.rough else 4))
+        )
 
     def _lighter(self, resolution: Resolution) -> Resolution:
         """Half the cells on the finer of two axes. The other errors hardly depend on that axis."""
@@ -138,11 +156,12 @@ class _Runs:
         return _scaled(resolution, int(second >= first), 0.5)
 
 
-def _remainder(fine: Array, middle: Array, coarse: Array, rough: bool) -> Array:
+def _remainder(values: list[Array], rough: bool) -> Array:
     """What further halvings may still add: twice the geometric tail at the ratio observed.
 
     The last difference counts as no smaller than the one before it could have become.
     """
+    coarse, middle, fine = values
     before = np.abs(middle - coarse)
     last = np.maximum(np.abs(fine - middle), before / (8 if rough else 16))
     ratio = before / np.maximum(last, 1e-300)

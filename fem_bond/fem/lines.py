@@ -5,7 +5,6 @@ vertices and odd ones midpoints.
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg.lapack import dgttrf, dgttrs
 
 from fem_bond.fem.arrays import Array, Indices, Mask, Shape
@@ -49,14 +48,6 @@ def multiplier(bands: Array) -> Shape:
     return lambda values: values @ matrix
 
 
-def sparse_multiplier(matrix: sparse.csr_array) -> Shape:
-    def apply(values: Array) -> Array:
-        lines = values.reshape(-1, values.shape[-1])
-        return np.asarray(matrix @ lines.T).T.reshape(*values.shape[:-1], -1)
-
-    return apply
-
-
 class Lines:
     """Factorised systems, one for each line or one for all, whose `held` rows are the identity.
 
@@ -68,30 +59,41 @@ class Lines:
         if held is not None:
             bands = (bands if bands.ndim > held.ndim else bands[:, None]) * ~held
             bands[2] += held
-        vertex, middle = bands[..., ::2], bands[..., 1::2]
+        vertex, middle = (part.reshape(5, -1) for part in _parted(bands))
+        middle[2, bands.shape[-1] // 2 :: bands.shape[-1] // 2 + 1] = 1.0
         self._pivot = 1 / middle[2]
-        self._left, self._right = middle[1] * self._pivot, middle[3] * self._pivot
-        self._before, self._after = vertex[1, ..., 1:].copy(), vertex[3, ..., :-1].copy()
-        below, centre, above = vertex[0].copy(), vertex[2].copy(), vertex[4].copy()
-        below[..., 1:] -= self._before * self._left
-        centre[..., 1:] -= self._before * self._right
-        centre[..., :-1] -= self._after * self._left
-        above[..., :-1] -= self._after * self._right
-        self._size = centre.size
-        self._factors = dgttrf(below.ravel()[1:], centre.ravel(), above.ravel()[:-1])[:5]
+        self._left, self._right = (middle[1] * self._pivot)[:-1], (middle[3] * self._pivot)[:-1]
+        self._before, self._after = vertex[1, 1:], vertex[3, :-1]
+        centre = vertex[2]
+        centre[1:] -= self._before * self._right
+        centre[:-1] -= self._after * self._left
+        below = vertex[0, 1:] - self._before * self._left
+        above = vertex[4, :-1] - self._after * self._right
+        self._factors = dgttrf(below, centre, above, True, True, True)[:5]
 
     def solve(self, load: Array) -> Array:
-        middle = load[..., 1::2] * self._pivot
-        vertex = load[..., ::2].copy()
+        size = len(self._pivot)
+        shape = (size,) if load.size < 2 * size else (-1, size)
+        vertices, middles = _parted(load)
+        vertex, middle = vertices.reshape(shape), middles.reshape(shape)
+        middle *= self._pivot
+        middle = middle[..., :-1]
         vertex[..., 1:] -= self._before * middle
         vertex[..., :-1] -= self._after * middle
-        columns = dgttrs(*self._factors, vertex.reshape(-1, self._size).T, overwrite_b=True)[0]
-        vertex = columns.T.reshape(vertex.shape)
+        vertex = dgttrs(*self._factors, vertex.T, overwrite_b=True)[0].T
         middle -= self._left * vertex[..., :-1]
         middle -= self._right * vertex[..., 1:]
         result = np.empty(load.shape)
-        result[..., ::2], result[..., 1::2] = vertex, middle
+        result[..., ::2], result[..., 1::2] = vertex.reshape(vertices.shape), middles[..., :-1]
         return result
+
+
+def _parted(values: Array) -> tuple[Array, Array]:
+    """Vertices and midpoints. A spare midpoint ends each line, so that lines join into one row."""
+    vertices = values[..., ::2].copy()
+    middles = np.zeros(vertices.shape)
+    middles[..., :-1] = values[..., 1::2]
+    return vertices, middles
 
 
 def inverse(bands: Array) -> Shape:

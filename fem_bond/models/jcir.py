@@ -1,13 +1,12 @@
 """Square-root intensities with jumps that fit a CDS curve, by a shift or by a change of clock."""
 
 from collections.abc import Collection, Mapping
-from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, remembered
 from fem_bond.models.cir import Intensity
 from fem_bond.models.credit import Dynamics, Setting
 from fem_bond.models.fitting import Fitting, Range, geometric
@@ -71,8 +70,10 @@ class ShiftedJcir(Jcir):
         def shifted(time: Times) -> Any:
             return curve.accumulated(time) - process.exponent(time, self.x0)
 
+        at = remembered(shifted)
+
         def shift(start: float, end: float) -> float:
-            return float(shifted(end) - shifted(start)) / (end - start)
+            return (at(end) - at(start)) / (end - start)
 
         def outlook(now: float, times: Array, x: Array) -> Array:
             later = times[:, None]
@@ -105,7 +106,7 @@ class TimeChangedJcir(Jcir):
     def dynamics(self, setting: Setting) -> Dynamics:
         curve, process = self.curve(setting.rates), self.process
         clock = _Clock(process, curve)
-        at = cache(lambda time: float(clock(time)))
+        at = remembered(clock)
 
         def speed(start: float, end: float) -> float:
             return max(at(end) - at(start), 0.0) / (end - start)

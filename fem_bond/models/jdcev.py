@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 from pydantic import Field as Constraint
 
-from fem_bond.fem.arrays import Array, Mean, constant
+from fem_bond.fem.arrays import Array, Mean, constant, remembered
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.fem.span import Span
@@ -157,17 +157,20 @@ class _Stock:
         self.model, self.setting = model, setting
         e = model.elasticity
         self.power = 2 * e if 1e-4 < e < 0.5 and not setting.needs_state else 1.0
+        self._grown = remembered(self.grown)
         self.floor = (model.barrier / model.s0) ** self.power
 
     def skew(self, x: Array) -> Array:
         """sigma^2 over its value at today's stock price."""
         return x ** (-2 * self.model.elasticity / self.power)
 
-    def growth(self, start: Times, end: Times) -> Any:
+    def grown(self, time: Times) -> Any:
         """The integral of the regular drift of log S, without z."""
-        rates, model = self.setting.rates, self.model
-        carry = model.base_hazard(start, end) - model.dividend_yield + self.setting.growth
-        return rates.accumulated(end) - rates.accumulated(start) + carry * (end - start)
+        carry = self.model.base_hazard(0.0, time) - self.model.dividend_yield + self.setting.growth
+        return self.setting.rates.accumulated(time) + carry * time
+
+    def growth(self, start: float, end: float) -> float:
+        return self._grown(end) - self._grown(start)
 
     def flow(self, start: float, end: float, x: Array, extra: Array | float) -> Array:
         """The regular drift, less its value at the barrier, so that nothing crosses the barrier."""
@@ -227,7 +230,7 @@ class _Stock:
         model, setting, rates = self.model, self.setting, self.setting.rates
         edges = np.linspace(0.0, setting.horizon, 17)
         times = edges[1:]
-        growth = self.growth(0.0, times) + setting.tilt * model.sigma(times / 2) * times
+        growth = self.grown(times) + setting.tilt * model.sigma(times / 2) * times
         low, high = (z * decayed(rates.kappa, times) for z in setting.rate_states)
         variance = rates.accumulated_variance(times)
         return CevRange(

@@ -1,11 +1,12 @@
 """Rates and credit together, as one equation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, constant
+from fem_bond.fem.arrays import Array, constant, remembered
 from fem_bond.fem.axis import Term
 from fem_bond.fem.grid import Grids
 from fem_bond.fem.problem import Coupling, Equation, Factor
@@ -102,8 +103,12 @@ class Market:
             return self.fx.foreign_rate
         if start == end:
             return self.rates.level(start) + self.shift + self.spread
-        accumulated = self.rates.accumulated(end) - self.rates.accumulated(start)
-        return float(accumulated) / (end - start) + self.shift + self.spread
+        accumulated = self._accumulated(end) - self._accumulated(start)
+        return accumulated / (end - start) + self.shift + self.spread
+
+    @cached_property
+    def _accumulated(self) -> Callable[[float], float]:
+        return remembered(self.rates.accumulated)
 
     def discount_rate(self, probe: Probe, start: float, end: float) -> Array:
         return self.mean_rate(start, end) + self.discounted * self.z(probe)

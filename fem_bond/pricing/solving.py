@@ -114,8 +114,12 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
 
 def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None) -> Resolution:
     """The user's resolution, with the coarsest that can be trusted where none is given."""
-    cells = [*(mesh.cells_on(axis) or 16 for axis in valuation.market.axes), 16, 16]
-    resolution = Resolution((cells[0], cells[1]), 1 if steps_per_year else 4, steps_per_year)
+    axes = valuation.market.axes
+    usual = 16 if len(axes) > 1 else 64  # on one axis, a step's cost hardly depends on the cells
+    cells = [*(mesh.cells_on(axis) or usual for axis in axes), 16, 16]
+    # Longer steps save nothing in an obstacle, as each then takes more sweeps.
+    splits = 1 if steps_per_year else 8 if valuation.outline.obstacles and len(axes) > 1 else 4
+    resolution = Resolution((cells[0], cells[1]), splits, steps_per_year)
     if (steps := resolution.steps(valuation.outline)) > limits.STEPS:
         problem = f"gives {steps:,} steps, past the limit of {limits.STEPS:,}: use fewer"
         raise CaseError(problem, "solver.steps_per_year", steps_per_year)
