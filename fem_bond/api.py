@@ -1,4 +1,4 @@
-"""The public functions. Each imports its own heavy parts, so that a price does not wait for the rest."""
+"""The public functions. Each imports its own heavy parts, so that a price starts at once."""
 
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any

@@ -34,7 +34,10 @@ Tolerance = Annotated[
     typer.Option(
         "--tolerance",
         metavar="X",
-        help="Target absolute error. Default: 0.001 per 100 of face, 0.01 with conversion, 0.05 in bp.",
+        help=(
+            "Target absolute error. Default: 0.001 per 100 of face, 0.01 with conversion,"
+            " 0.05 in bp."
+        ),
     ),
 ]
 Mesh = Annotated[

@@ -111,7 +111,7 @@ _LIST = (ONE_OR_MORE, Field(max_length=limits.DATES))
 
 
 class Bond(Table):
-    """A fixed-coupon bond. Default pays `recovery` of the outstanding face at once, and no coupon."""
+    """A fixed-coupon bond. Default pays `recovery` of the outstanding face, and no coupon."""
 
     face: Positive = 100.0
     maturity: When

@@ -73,8 +73,9 @@ def dated_schedule(bond: Bond, today: date) -> Schedule:
                 if bond.ex_coupon_days
                 else paid
             )
-            times = map(time, (coupon.accrualStartDate(), coupon.accrualEndDate(), paid, ex))
-            periods.append(Period(*times, _DayCounter(day_count, coupon, origin)))  # type: ignore[call-arg]
+            start, end = time(coupon.accrualStartDate()), time(coupon.accrualEndDate())
+            counter = _DayCounter(day_count, coupon, origin)
+            periods.append(Period(start, end, time(paid), time(ex), counter))
     if len(periods) > 1 and periods[1].ex <= periods[0].paid:
         raise CaseError(
             "must be shorter than a coupon period", "ex_coupon_days", bond.ex_coupon_days

@@ -24,7 +24,7 @@ class Payment:
 
 
 class CashFlows:
-    """What the buyer at settlement is owed. `before` asks for the instant before a time's payments."""
+    """What the buyer at settlement is owed. `before` means just before a time's payments."""
 
     def __init__(self, bond: Bond, today: date | None) -> None:
         self.schedule = schedule = _schedule(bond, today)

@@ -60,4 +60,4 @@ class SwapCva(Table):
             period = np.diff(dates)[following - 1]
             floating = prices[0] / zero_bond(np.array([[time + period]]))[0]
         payer = floating - prices[-1] - fixed_rate * np.diff(dates)[first - 1 :] @ prices
-        return np.asarray(payer if self.side == "payer" else -payer)
+        return payer if self.side == "payer" else -payer

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
 

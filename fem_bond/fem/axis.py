@@ -1,6 +1,5 @@
 """Quadratic Lagrange elements on a line. The biquadratic space is the product of two of these."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -39,7 +38,6 @@ class Jumps:
     rate: Mean
 
 
-@BilinearForm
 def _weak_form(u: Any, v: Any, w: Any) -> Any:
     return -w.diffusion * u.grad[0] * v.grad[0] + w.drift * u.grad[0] * v - w.decay * u * v
 
@@ -74,13 +72,14 @@ class Axis:
             x = self.vertices[:-1, None] + np.diff(self.vertices)[:, None] * _GAUSS_POINTS
             step = 1e-20 * np.diff(self.vertices)[:, None]
             diffusion = term.diffusion(x + 1j * step) * self.weight(x + 1j * step)
-            entries = _weak_form.elemental(
+            entries = BilinearForm(_weak_form).elemental(
                 self._basis,
                 diffusion=diffusion.real,
                 drift=term.drift(x) * self.weight(x) - diffusion.imag / step,
                 decay=term.decay(x) * self.weight(x),
             )
-            self._assembled[term] = lines.from_entries(*self._place[entries.indices], entries.data)
+            rows, columns = self._place[entries.indices]
+            self._assembled[term] = lines.from_entries(rows, columns, entries.data)
         return self._assembled[term]
 
     def multiplier(self, term: Term | Jumps, transposed: bool) -> Shape:
@@ -203,7 +202,6 @@ class Point:
     nodes = points = np.zeros(1)
     weights = np.ones(1)
     projector = np.ones((1, 1))
-    project: Callable[[Array], Array] = staticmethod(np.asarray)
 
     def sampler(self, points: Array) -> Array:
         return np.ones((points.size, 1))

@@ -65,7 +65,9 @@ class Complementarity:
             if (moved <= allowed).all():
                 return solved, Contact(active.side, reaction * self._space.across_volumes)
             now = gap / allowed, echo, guess
-            echo, guess, before = *(_mixed(now, before) if before else now[1:]), now
+            if before:
+                echo, guess = _mixed(now, before)
+            before = now
         raise StalledError
 
 

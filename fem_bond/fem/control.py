@@ -6,6 +6,7 @@ added. Each comes from differences between runs, and none relies on the scheme's
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -52,11 +53,11 @@ class Estimate:
 
     @property
     def error(self) -> Array:
-        return sum(self.errors.values(), _ROUNDING * np.abs(self.values))
+        return np.sum([_ROUNDING * np.abs(self.values), *self.errors.values()], axis=0)
 
 
 def combined(run: Run, recipe: Recipe) -> Array:
-    return np.asarray(sum(weight * run(resolution) for resolution, weight in recipe.items()))
+    return sum(weight * run(resolution) for resolution, weight in recipe.items())
 
 
 def refine(task: Task, start: Resolution) -> Estimate:
@@ -107,24 +108,28 @@ class _Runs:
         return recipe | {full: recipe.get(full, 0.0) + 1}
 
     def mesh_errors(self, resolution: Resolution) -> dict[str, Array]:
-        full, errors = self._hurried(resolution), {}
-        light = self._lighter(full)
-        for axis in self._task.axes:
-            base = light if light.cells[axis] == full.cells[axis] else full
+        def error(axis: int, base: Resolution) -> Array:
+            base = base if axis else self._lighter(base)
             values = [self(_scaled(base, axis, factor)) for factor in (0.25, 0.5, 1)]
-            errors[f"axis {axis}"] = _remainder(values, self._task.rough)
-        return errors
+            return _remainder(values, self._task.rough)
+
+        probes = self._hurried(resolution), self._halved(resolution)
+        return {f"axis {i}": self._screened(partial(error, i), *probes) for i in self._task.axes}
 
     def domain_error(self, resolution: Resolution) -> dict[str, Array]:
-        if not self._task.axes:
-            return {}
-        # The coarsest mesh will do to show that the domain is ample, but not that it is too small.
-        for cells in (self._coarsest, self._lighter(resolution).cells):
-            probe = replace(self._hurried(resolution), cells=cells)
-            error = 2 * np.abs(self(replace(probe, extended=True)) - self(probe))
-            if (error <= self._task.tolerance / 10).all():
-                break
-        return {"domain": error}
+        def error(base: Resolution) -> Array:
+            return 2 * np.abs(self(replace(base, extended=True)) - self(base))
+
+        light = self._lighter(self._hurried(resolution))
+        coarse = replace(light, cells=self._coarsest)
+        return {"domain": self._screened(error, coarse, light)} if self._task.axes else {}
+
+    def _screened(
+        self, error: Callable[[Resolution], Array], cheap: Resolution, proper: Resolution
+    ) -> Array:
+        """Cheap runs will do to show that an error is far too small to matter."""
+        screened = error(cheap)
+        return screened if (screened <= self._task.tolerance / 6).all() else error(proper)
 
     def time_error(self, resolution: Resolution) -> dict[str, Array]:
         if not self._task.adapt_steps:
@@ -140,20 +145,20 @@ class _Runs:
         doubt = np.abs(corrections[-1]) * (1.0 if rough else 1 / resolution.splits)
         return {"steps": np.maximum(left, doubt)}
 
+    def _halved(self, resolution: Resolution) -> Resolution:
+        return _fewer_steps(resolution) if self._task.adapt_steps else resolution
+
     def _hurried(self, resolution: Resolution) -> Resolution:
-        """With fewer steps, on which the errors in space hardly depend unless there are kinks."""
-        if not self._task.adapt_steps:
-            return resolution
-        return replace(
-            resolution, splits=max(2, resolution.splits // (2 if self._task.rough else 4))
-        )
+        half = self._halved(resolution)
+        return half if self._task.rough or half.splits < 4 else _fewer_steps(half)
 
     def _lighter(self, resolution: Resolution) -> Resolution:
-        """Half the cells on the finer of two axes. The other errors hardly depend on that axis."""
-        first, second = resolution.cells
-        if len(self._task.axes) < 2 or max(first, second) <= 16:
-            return resolution
-        return _scaled(resolution, int(second >= first), 0.5)
+        """Half the cells on the second axis, on which the other errors hardly depend.
+
+        The first axis cannot be spared so: transport ties its error to the number of steps.
+        """
+        spare = 1 in self._task.axes and resolution.cells[1] > 16
+        return _scaled(resolution, 1, 0.5) if spare else resolution
 
 
 def _remainder(values: list[Array], rough: bool) -> Array:
@@ -165,7 +170,7 @@ def _remainder(values: list[Array], rough: bool) -> Array:
     before = np.abs(middle - coarse)
     last = np.maximum(np.abs(fine - middle), before / (8 if rough else 16))
     ratio = before / np.maximum(last, 1e-300)
-    return last * np.clip(2 / np.maximum(ratio - 1, 1e-9), 0.6 if rough else 0.4, 2.5)
+    return last * np.clip(2 / np.maximum(ratio - 1, 1e-9), 0.6, 2.5)
 
 
 def _finer(task: Task, now: Resolution, errors: dict[str, Array], room: float) -> Resolution | None:

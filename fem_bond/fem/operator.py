@@ -41,7 +41,7 @@ class Operator:
         return bands
 
     def coupling(self, start: float, end: float, scale: float, modal: bool) -> Shape | None:
-        """`scale` times the couplings, from values to loads along x: of modes, or of nodal lines."""
+        """`scale` times the couplings, from values to loads along x: of modes, or of lines."""
         if not self._products:
             return None
         rates = [scale * c.along.rate(start, end) for c in self.equation.couplings]

@@ -42,7 +42,7 @@ class Span:
         ends = np.array([self.low, self.high])
 
         def crowding(x: Array) -> Array:
-            return np.sum([np.arcsinh((2 * x - a - b) / (b - a)) for a, b in bands], axis=0)  # type: ignore[no-any-return]
+            return np.sum([np.arcsinh((2 * x - a - b) / (b - a)) for a, b in bands], axis=0)
 
         scale = share / (1 - share) * np.ptp(self.stretch(ends)) / np.ptp(crowding(ends))
         return replace(self, stretch=lambda x: self.stretch(x) + scale * crowding(x))

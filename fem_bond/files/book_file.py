@@ -57,17 +57,15 @@ _LAYOUT = Layout(
 def read_book(
     source: CaseSource, changes: Changes, bonds: BookSource, market_price: float | None
 ) -> tuple[Case, Iterator[Holding]]:
-    """The issuer's case, and the holdings. A row's cells are laid over its issuer's [bond] table."""
+    """The issuer's case, and the holdings. A row's cells are laid over its issuer's [bond]."""
     main, warnings = _Issuer(*resolved(source, changes)), list[str]()
-    name, folder = (
-        (str(bonds), Path(bonds).parent) if isinstance(bonds, str | PathLike) else (None, Path())
-    )
+    if isinstance(bonds, str | PathLike):
+        name, folder = str(bonds), Path(bonds).parent
+        sheet = read_table(Path(bonds), _LAYOUT, warnings)
+    else:
+        name, folder = "", Path()
+        sheet = sheet_from(grids.from_records(dict(bond) for bond in bonds), _LAYOUT, ".")
     with located(name):
-        sheet = (
-            read_table(Path(name), _LAYOUT, warnings)
-            if name
-            else sheet_from(grids.from_records(map(dict, bonds)), _LAYOUT, ".")
-        )  # type: ignore[arg-type]
         _check_columns(sheet)
     if lent := [key for key in _CLAUSES if main.bond.get(key) and key not in sheet.columns]:
         warnings.append(

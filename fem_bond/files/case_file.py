@@ -45,7 +45,7 @@ def load(source: CaseSource, changes: Changes) -> Case:
 
 
 def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
-    """The case as plain data, with the changes made and every name and file replaced by its content."""
+    """The case as plain data, with the changes made and each file replaced by its content."""
     reader = Reader()
     document, origin, folder = reader.case(source)
     with located(origin.name):
@@ -207,7 +207,7 @@ def _model(document: Document, table: str) -> Any:
 
 
 def _prepare_calibration(document: Document) -> list[str]:
-    """Lend the calibration's data to models that are built on it, and stand in for keys to be fitted."""
+    """Lend the calibration's data to models built on it, and stand in for keys to be fitted."""
     if not (settings := dict(_table(document, "calibration"))):
         return []
     if isinstance(bounds := settings.get("bounds"), dict):

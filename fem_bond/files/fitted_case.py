@@ -15,7 +15,7 @@ from fem_bond.schema.table import Table
 
 
 def fitted_text(case: Case) -> str:
-    """Only what differs is rewritten. Files are replaced by their data, so the case can be moved."""
+    """Only what differs is rewritten. Files give way to their data, so the case can be moved."""
     document, wanted = tomlkit.parse(case.origin.text or ""), case.to_dict()
     context = {"valuation_date": case.valuation_date}
     spelled = _keep_only(document, wanted)

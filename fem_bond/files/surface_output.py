@@ -45,10 +45,10 @@ def _mesh(surface: Surface, path: Path, **options: Any) -> None:
     for index, time in enumerate(surface.times[1:], 1):
         data |= {f"{name}_at_{time:.10g}": values for name, values in _flat(surface, index).items()}
     points, cells = _geometry(surface)
-    tags = dict.fromkeys(
-        ("gmsh:physical", "gmsh:geometrical") * (path.suffix.lower() == ".msh"),
-        [np.ones(len(cells[0][1]), dtype=np.int32)],
-    )
+    tags = {}
+    if path.suffix.lower() == ".msh":  # Gmsh wants every cell to belong to an entity
+        entity = np.ones(len(cells[0][1]), dtype=np.int32)
+        tags = {"gmsh:physical": [entity], "gmsh:geometrical": [entity]}
     meshio.Mesh(points, cells, point_data=data, cell_data=tags).write(path, **options)
 
 

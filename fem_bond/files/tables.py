@@ -44,7 +44,7 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Layout:
-    """`knows` tells a header from a title. The `verbatim` columns hold text, not numbers or dates."""
+    """`knows` tells a header from a title. The `verbatim` columns hold only text."""
 
     knows: Callable[[str], bool]
     example: str
@@ -120,7 +120,10 @@ def _row(line: int, cells: list[str], columns: list[str]) -> Row:
     named = {name: cell for name, cell in zip(columns, cells, strict=False) if name and cell}
     last = max(index for index, name in enumerate(columns) if name)
     if any(cells[last + 1 :]):
-        fault = "has more cells than the header; put quotation marks round a cell that holds the delimiter"
+        fault = (
+            "has more cells than the header;"
+            " put quotation marks round a cell that holds the delimiter"
+        )
         return Row(line, named, fault)
     return Row(line, named)
 

@@ -66,7 +66,7 @@ def printable(text: str) -> str:
 
 
 def _code_page(data: bytes) -> str:
-    """Western text has a few accents among plain letters; other scripts have whole words of them."""
+    """Western text has a few accents among plain letters; other scripts have words of them."""
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         return "cp1252"
     from charset_normalizer import from_bytes

@@ -55,7 +55,8 @@ def beyond_quotes(curve: HazardCurve, horizon: float) -> list[str]:
     if horizon <= 1.05 * curve.ends[-1]:
         return []
     return [
-        f"the quotes end at {curve.ends[-1]:g} years; the last hazard rate is used up to {horizon:g}"
+        f"the quotes end at {curve.ends[-1]:g} years;"
+        f" the last hazard rate is used up to {horizon:g}"
     ]
 
 
@@ -93,7 +94,10 @@ class OnQuotes(CreditModel):
 
     def check_correlation(self, rates: RateModel) -> None:
         if self.rho and rates.volatility:
-            problem = f"{self.model} prices bonds and CDS only with flat or uncorrelated rates: set it to 0"
+            problem = (
+                f"{self.model} prices bonds and CDS only with flat or uncorrelated rates:"
+                " set it to 0"
+            )
             raise CaseError(problem, "rho", self.rho)
 
     def marginal(self) -> Hazard:

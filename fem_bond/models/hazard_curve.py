@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class HazardCurve:
 def checked_quotes(quotes: Quotes) -> Quotes:
     """The quotes in order of maturity, unless they cannot be right."""
     ordered = tuple(sorted(set(quotes)))
-    for before, quote in zip(ordered, ordered[1:], strict=False):
+    for before, quote in pairwise(ordered):
         if quote[0] - before[0] < limits.SHORTEST:
             raise CaseError("is a second spread for one maturity: keep one", "quotes", quote)
     if 0 < (widest := max(spread for _, spread in ordered)) < 0.5:
@@ -114,7 +115,7 @@ def _par_loss_rate(curve: HazardCurve, rates: RateModel, risky_dates: RiskyDates
 
     def alive(times: Array, margin: float = INSTANT) -> Array:
         passed = at < times[..., None] + margin
-        return np.asarray(rates.discount(times) * curve.survival(times) * np.exp(-(passed @ drops)))
+        return rates.discount(times) * curve.survival(times) * np.exp(-(passed @ drops))
 
     cuts = [0.0, *paid, *curve.ends, *at, *(t for t in rates.breaks if t < maturity)]
     edges = np.array(distinct(cuts))

@@ -77,9 +77,7 @@ class ShiftedJcir(Jcir):
 
         def outlook(now: float, times: Array, x: Array) -> Array:
             later = times[:, None]
-            return np.asarray(
-                np.exp(shifted(now) - shifted(later) - process.exponent(later - now, x))
-            )
+            return np.exp(shifted(now) - shifted(later) - process.exponent(later - now, x))
 
         return Dynamics(
             intensity=lambda time, x: x + curve.hazard(time) - process.forward(time),
@@ -93,7 +91,7 @@ class ShiftedJcir(Jcir):
 
 
 class TimeChangedJcir(Jcir):
-    """The process runs on the clock that gives the curve's survival; the intensity stays positive."""
+    """The process runs on the clock that gives the curve's survival, and stays positive."""
 
     model: Literal["tc-jcir"] = "tc-jcir"
 
@@ -112,7 +110,7 @@ class TimeChangedJcir(Jcir):
             return max(at(end) - at(start), 0.0) / (end - start)
 
         def outlook(now: float, times: Array, x: Array) -> Array:
-            return np.asarray(np.exp(-process.exponent(clock(times[:, None]) - at(now), x)))
+            return np.exp(-process.exponent(clock(times[:, None]) - at(now), x))
 
         return Dynamics(
             intensity=lambda time, x: speed(time, time + 1e-4) * x,
@@ -171,8 +169,8 @@ class _JcirFitting(Fitting):
         }
 
     def survival(self, model: Jcir, setting: Setting, times: Array) -> Array:
-        return np.asarray(np.exp(-model.process.exponent(times, model.x0)))
+        return np.exp(-model.process.exponent(times, model.x0))
 
     def shift_deficit(self, model: Jcir, rates: RateModel) -> Array:
         _, hazard, shift = model.shift(rates, self._horizon)
-        return np.asarray(-shift / np.maximum(hazard, 1e-6))
+        return -shift / np.maximum(hazard, 1e-6)

@@ -115,7 +115,7 @@ class Jdcev(CreditModel):
 
         def intensity(time: float, x: Array) -> Array:
             skew = stock.skew(np.maximum(x, 1e-12)) if has_state else np.ones_like(x)
-            return np.asarray(self.base_hazard(time, time) + self.c * self.sigma(time) ** 2 * skew)
+            return self.base_hazard(time, time) + self.c * self.sigma(time) ** 2 * skew
 
         return Dynamics(
             intensity,
@@ -271,7 +271,7 @@ class _StockPaths:
         if variance > 0 and (self._floor or model.c < 0.5):
             distance = 2 * (old - self._floor) * (new - self._floor) / (e * e * variance)
             alive = alive * -np.expm1(-distance)
-        return np.asarray(alive * np.exp(-setting.loss_scale * hazard))
+        return alive * np.exp(-setting.loss_scale * hazard)
 
     def x(self) -> Array:
-        return np.asarray(self._y ** (self._stock.power / self._e))
+        return self._y ** (self._stock.power / self._e)

@@ -29,7 +29,7 @@ def bessel_survival(model: Jdcev, setting: Setting, times: Array) -> Array:
     z = 1 / (2 * e * e * np.maximum(clock, 1e-200))
     nu = np.sqrt((c - 0.5) ** 2 + 2 * scale * c) / e
     q = (nu - (c - 0.5) / e) / 2
-    return np.asarray(np.exp(-scale * model.base_hazard(0.0, times) * times) * _kummer(q, nu, z))
+    return np.exp(-scale * model.base_hazard(0.0, times) * times) * _kummer(q, nu, z)
 
 
 def _kummer(q: float, nu: float, z: Array) -> Array:
@@ -73,7 +73,7 @@ class JdcevFitting(Fitting):
             "volatility": _VOLATILITIES,
             "b2": (0.0, _HIGHEST_HAZARD),
             "b1": (-_HIGHEST_HAZARD / self._horizon, _HIGHEST_HAZARD / self._horizon),
-            "c": (0.1, 5.0),
+            "c": (0.01, 5.0),
             "rho": (-0.99, 0.99),
             "dividend_yield": (0.0, 0.1),
             "barrier": (0.0, 0.9 * self._model.s0),

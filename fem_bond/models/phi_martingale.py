@@ -37,12 +37,10 @@ class PhiMartingale(OnQuotes):
 
         def density(start: float, end: float, y: Array) -> Array:
             now = (start + end) / 2
-            return np.asarray((defaulted(now, end, y) - defaulted(now, start, y)) / (end - start))
+            return (defaulted(now, end, y) - defaulted(now, start, y)) / (end - start)
 
         def intensity(time: float, y: Array) -> Array:
-            return np.asarray(
-                density(time, time + 1e-4, y) / np.maximum(1 - defaulted(time, time, y), 1e-12)
-            )
+            return density(time, time + 1e-4, y) / np.maximum(1 - defaulted(time, time, y), 1e-12)
 
         return Dynamics(
             intensity,

@@ -154,7 +154,8 @@ def checked_curve(curve: Curve) -> Curve:
             )
         if abs(forward := np.log(last / discount) / (time - before)) > 1:
             raise CaseError(
-                f"implies a forward rate of {forward:.0%}; each pair is [maturity, discount factor]",
+                f"implies a forward rate of {forward:.0%}; each pair is [maturity,"
+                " discount factor]",
                 "curve",
                 (time, discount),
             )

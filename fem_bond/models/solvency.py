@@ -71,7 +71,10 @@ class Solvency(CreditModel):
                 self.stage,
             )
         if self._ahead and self.s0 <= self._ahead[0][0]:
-            problem = f"must be above {self._ahead[0][0]:g}, where stage {self.stage} ends: give a later stage"
+            problem = (
+                f"must be above {self._ahead[0][0]:g}, where stage {self.stage} ends:"
+                " give a later stage"
+            )
             raise CaseError(problem, "s0", self.s0)
         return self
 

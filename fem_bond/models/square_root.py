@@ -17,7 +17,7 @@ _REAL_TIME = steady(1.0)
 
 @dataclass(frozen=True)
 class SquareRoot:
-    """dx = kappa (theta - x) dt + volatility sqrt(x) dB + jumps; Feller's condition is not needed."""
+    """dx = kappa (theta - x) dt + volatility sqrt(x) dB + jumps, with or without Feller."""
 
     x0: float
     kappa: float
@@ -42,7 +42,7 @@ class SquareRoot:
     def state(
         self, setting: Setting, elapsed: float, speed: Mean = _REAL_TIME, rho: float = 0.0
     ) -> State:
-        """The factor that kills at the rate x, on a clock that runs at `speed` for `elapsed` in all.
+        """The factor that kills at the rate x, on a clock that runs at `speed` for `elapsed`.
 
         Nothing is imposed at x = 0: the equation itself holds there.
         """

@@ -115,7 +115,10 @@ class BondPrice(Result):
         if self.events:
             grids.append(self._event_grid(self.events))
         if self.ending_probabilities:
-            caption = f"How the bond ends (risk-neutral, within about {self.ending_probabilities_error:.2%})"
+            caption = (
+                "How the bond ends (risk-neutral,"
+                f" within about {self.ending_probabilities_error:.2%})"
+            )
             ways = self.ending_probabilities
             grids.append(
                 Grid(

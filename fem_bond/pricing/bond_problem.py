@@ -195,7 +195,7 @@ class BondProblem:
         return limits
 
     def _called(self, time: float, probe: Probe, calls: list[Exercise], before: bool) -> Limit:
-        """What the cheapest call costs the issuer. After notice, the bond lives on until it is paid."""
+        """What the cheapest call costs. After notice, the bond lives on until it is paid."""
         if self.rights.notice <= INSTANT:
             return min(call.amount(self.flows, time, before) for call in calls)
         assert self.side_solve

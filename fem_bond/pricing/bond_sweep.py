@@ -42,7 +42,7 @@ class BondSolution:
 
 
 class BondSweep(Backward):
-    """The dirty price for settlement and, with `greeks`, its two derivatives in the credit state."""
+    """The dirty price for settlement and, with `greeks`, two derivatives in the credit state."""
 
     def __init__(
         self,
@@ -146,6 +146,6 @@ def _forced_conversion(flows: CashFlows, rights: Rights) -> tuple[tuple[float, f
 
 
 def _beside_barriers(state: State) -> list[tuple[float, float]]:
-    """Where a payment leaves a step in the value. On coarse cells a call would clip its overshoot."""
+    """Where a payment leaves a step in the value, whose overshoot a call would clip."""
     width = 0.01 * (state.window[1] - state.window[0])
     return [(level, level + width) for level in state.barriers]

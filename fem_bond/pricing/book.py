@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from time import perf_counter
 from typing import Any
 
@@ -142,7 +143,7 @@ def _between_steps(legs: Legs, times: Array) -> Array:
     if not np.isfinite(columns).all():
         return result * np.nan
     knots = np.flatnonzero(np.isfinite(legs.rate_alive))
-    for first, last in zip(knots, knots[1:], strict=False):
+    for first, last in pairwise(knots):
         inside = slice(*np.searchsorted(times, legs.times[[first, last]] - INSTANT))
         if inside.stop > inside.start:
             spline = CubicSpline(legs.times[first : last + 1], columns[:, first : last + 1], axis=1)

@@ -42,7 +42,7 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrated(Result):
-    """`case` is the fitted case. The errors are those of the quotes or, without any, of the curve."""
+    """`case` is the fitted case. The errors are the quotes' or, without any, the curve's."""
 
     rms_error_pct: float
     residuals_pct: list[float]

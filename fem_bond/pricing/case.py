@@ -51,7 +51,7 @@ class Origin:
 
 
 def _model(registry: Mapping[str, type[Table]], keys: Any, info: ValidationInfo) -> Table:
-    if isinstance(keys, tuple(registry.values())):
+    if isinstance(keys, Table):
         return keys
     if not isinstance(keys, dict):
         raise CaseError("must be a table of keys and values")
@@ -237,7 +237,10 @@ class Case(Table):
             raise CaseError(problem, "solver.method", solver.method)
         if solver.recovery_leg == "trapezoid" and not (straight and solver.method == "fem"):
             what = what if solver.method == "fem" else f"the {solver.method} solver"
-            problem = f"is the thesis solver's rule for straight bonds, not for {what}: use the adaptive solver"
+            problem = (
+                f"is the thesis solver's rule for straight bonds, not for {what}:"
+                " use the adaptive solver"
+            )
             raise CaseError(problem, "solver.recovery_leg", solver.recovery_leg)
 
 

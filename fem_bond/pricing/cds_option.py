@@ -50,7 +50,10 @@ class CdsOptionPrice(Result):
             ("Annuity", f"{self.annuity:.4f}", "years"),
             ("Implied volatility", cell(self.implied_volatility, ".2%") or "none", "Black's"),
         ]
-        name = f"{option.side.capitalize()} option on a CDS from {option.expiry:g} to {option.maturity:g} years"
+        name = (
+            f"{option.side.capitalize()} option on a CDS from {option.expiry:g} to"
+            f" {option.maturity:g} years"
+        )
         return Report(self.case.name, self._models(name), lines, footer=self._footer())
 
 

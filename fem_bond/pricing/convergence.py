@@ -33,7 +33,7 @@ class Run:
 
 @dataclass(frozen=True, kw_only=True)
 class Convergence(Result):
-    """The orders come from the three finest runs in each direction, and are None if those show none."""
+    """The orders come from the three finest runs each way, and are None if those show none."""
 
     rows: list[Run]
     order_in_space: float | None
@@ -150,7 +150,7 @@ def observed_order(points: Sequence[tuple[int, float]]) -> float | None:
 def _correction(
     points: Sequence[tuple[int, float]], observed: float | None, nominal: float
 ) -> float:
-    """Richardson's, at the observed order if the differences keep their sign and that is plausible."""
+    """Richardson's, at the observed order if that is plausible and the sign holds."""
     if len(points) < 2 or points[-1][0] == points[-2][0]:
         return 0.0
     (n1, v1), (n2, v2) = points[-2:]

@@ -51,7 +51,8 @@ def cross_check(
     error = float((np.abs(values[:count] - solved.values) + solved.errors).max())
     if error > _TRUSTED * job.tolerance:
         job.warnings.append(
-            f"the expansion cannot be trusted here: it is {error:.2g} from the finite-element result;"
+            "the expansion cannot be trusted here:"
+            f" it is {error:.2g} from the finite-element result;"
             " use the adaptive solver"
         )
     return CrossCheck(values, {"error_estimate": error})

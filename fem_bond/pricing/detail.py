@@ -26,7 +26,7 @@ _DEFAULT = "default, up to here"
 
 @dataclass(frozen=True)
 class DatedEvent:
-    """`present_value` is that in the straight bond; `probability` is that of ending by this event."""
+    """`present_value` is that in the straight bond; `probability` that of ending this way."""
 
     time: float
     event: str

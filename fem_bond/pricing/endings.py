@@ -56,9 +56,7 @@ def choices(limits: Limits, value: Array) -> Indices:
 
 def advantage(limits: Limits, value: Array) -> Array:
     """What the party that gains most from using a right gains; negative where none does."""
-    return np.asarray(
-        np.maximum(value - limits.call, np.maximum(limits.put, limits.conversion) - value)
-    )
+    return np.maximum(value - limits.call, np.maximum(limits.put, limits.conversion) - value)
 
 
 def endings(valuation: BondSweep, resolution: Resolution) -> Endings:

@@ -33,9 +33,14 @@ class Legs:
     interest: Array
     waiting: Array
 
+    @classmethod
+    def over_steps(cls, times: Array, alive: Array, rate_alive: Array, interest: Array) -> "Legs":
+        """From times close enough for the trapezoid to give `waiting`."""
+        return cls(times, alive, rate_alive, interest, _integral(times, 1 - alive - interest))
+
     @property
     def defaulted(self) -> Array:
-        """The value of 1 paid at a default up to t. This form also counts defaults at a boundary."""
+        """The value of 1 paid at a default up to t, counting those at a boundary too."""
         return 1 - self.alive - self.interest
 
     def at(self, times: Array | list[float], before: bool = False) -> "Legs":
@@ -50,8 +55,11 @@ class Legs:
 
     def by_trapezoid(self) -> "Legs":
         """With the integral of u2 taken by the trapezoid over these times, as in formula 4.2.3."""
-        areas = np.diff(self.times) * (self.rate_alive[1:] + self.rate_alive[:-1]) / 2
-        return replace(self, interest=np.append(0.0, np.cumsum(areas)))
+        return replace(self, interest=_integral(self.times, self.rate_alive))
+
+
+def _integral(times: Array, values: Array) -> Array:
+    return np.append(0.0, np.cumsum(np.diff(times) * (values[1:] + values[:-1]) / 2))
 
 
 def forward_problem(market: Market, times: Iterable[float]) -> Problem:
@@ -83,10 +91,7 @@ def sweep_legs(market: Market, problem: Problem, resolution: Resolution) -> Legs
     )
     watched = replace(problem, events=(*looks, *problem.events, *after))
     sweep(watched, operator, timeline, todays_density(market, space), record.step)
-    times, alive, rate_alive, interest = np.array(record.rows).T
-    defaulted = 1 - alive - interest
-    waiting = np.cumsum(np.diff(times) * (defaulted[1:] + defaulted[:-1]) / 2)
-    return Legs(times, alive, rate_alive, interest, np.append(0.0, waiting))
+    return Legs.over_steps(*np.array(record.rows).T)
 
 
 @dataclass

@@ -114,7 +114,7 @@ class Market:
         return self.mean_rate(start, end) + self.discounted * self.z(probe)
 
     def discount(self, time: Array | float) -> Array:
-        return np.asarray(self.rates.discount(time) * np.exp(-(self.shift + self.spread) * time))
+        return self.rates.discount(time) * np.exp(-(self.shift + self.spread) * time)
 
     def z(self, probe: Probe) -> Array:
         return probe.x if self.axes == ("rate",) else probe.y

@@ -46,7 +46,8 @@ class Simulated:
             return []
         bias = self.step_bias[excess.argmax()]
         return [
-            f"the time step adds a bias of about {bias:.2g}, which the standard error leaves out; raise solver.steps_per_year"
+            f"the time step adds a bias of about {bias:.2g},"
+            " which the standard error leaves out; raise solver.steps_per_year"
         ]
 
 
@@ -63,7 +64,8 @@ def simulate(market: Market, times: Iterable[float], figures: Figures, solver: S
     batches = rounds * at_once
     size = 2 * ceil(solver.paths / batches / 2)
     random = np.random.default_rng(solver.seed)
-    pooled, results = np.zeros(1), []
+    pooled: Array = np.zeros(1)
+    results = []
     for done in range(0, batches, at_once):
         columns = _batches(market, steps, random, (at_once, size))
         pooled = pooled + columns.sum(axis=2) / batches
@@ -153,4 +155,4 @@ def _controlled(amount: Array, discount: Array, exact_discount: float) -> Array:
     """
     weight = np.roll(amount.mean(axis=1), 1)
     error = discount.mean(axis=1) - exact_discount
-    return np.asarray((amount * discount).mean(axis=1) - weight * error)
+    return (amount * discount).mean(axis=1) - weight * error

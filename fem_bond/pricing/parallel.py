@@ -75,7 +75,7 @@ def _client(address: str) -> Any:
             'needs Dask: install fem-bond with the extra "dask"', "scheduler", address
         ) from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         problem = f"cannot be reached ({error}); give the address that the scheduler prints"
         raise CaseError(problem, "scheduler", address) from None

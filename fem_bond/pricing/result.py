@@ -139,9 +139,15 @@ class Job:
     def _shortfall(self, solved: Solved[Any], what: str, tolerance: float) -> str:
         allowed = solved.valuation.tolerances(tolerance)
         worst = int(np.argmax(solved.errors / allowed))
-        gap = f"{what} may be off by {solved.errors[worst]:.2g}, above the tolerance of {allowed[worst]:.2g}"
+        gap = (
+            f"{what} may be off by {solved.errors[worst]:.2g},"
+            f" above the tolerance of {allowed[worst]:.2g}"
+        )
         if self.case.solver.recovery_leg == "trapezoid":
-            return f"{gap}, with the trapezoid; raise solver.trapezoid_points, or use the adaptive solver"
+            return (
+                f"{gap}, with the trapezoid; raise solver.trapezoid_points,"
+                " or use the adaptive solver"
+            )
         if solved.fixed:
             return f"{gap}, on this mesh and step; refine them, or leave them to the solver"
         budget = self.case.solver.budget

@@ -75,7 +75,8 @@ def option_adjusted_spread(job: Job, solved: Solved[BondSweep], clean_price: flo
     while excess(far) * excess(0.0) > 0:
         if far in _SPREADS:
             raise CaseError(
-                f"no spread gives this price: at {far / BASIS_POINT:,.0f} bp the clean price is still"
+                "no spread gives this price:"
+                f" at {far / BASIS_POINT:,.0f} bp the clean price is still"
                 f" {excess(far) + clean_price:.4f}; it is per 100 of face",
                 "market_price",
                 clean_price,

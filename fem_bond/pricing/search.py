@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -15,7 +16,9 @@ Residuals = Callable[[Array], Array]
 
 _AT_BOUND = 1e-5
 _FINALISTS = 5
+_RETRIES = 4
 _FAILED = 1e3
+_GOOD_ENOUGH = 1e-5  # below the rounding of any quote
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,8 @@ def best_of(residuals: Residuals, starts: Sequence[Array]) -> Array:
     trials = []
     for start in starts:
         trials.append(descend(residuals, start, evaluations=15))
+        if trials[-1][0] < _GOOD_ENOUGH**2:
+            break
         progress.report("starting points", len(trials), len(starts))
     trials.sort(key=lambda trial: trial[0])
     return min(
@@ -116,22 +121,17 @@ def corrected(
     Each round minimises `quick` plus the linear model of its defect, with the defect's slope from
     `rough`. A round that does not help is repeated with a shorter step.
     """
+
+    def rough_defect(point: Array) -> Array:
+        return rough(point) - quick(point)
+
     point, residuals, damping = start, exact(start), 0.0
     for done in range(rounds):
         progress.report("rounds on the exact model", done, rounds)
         cost, defect = residuals @ residuals, residuals - quick(point)
-        tilt = slope(
-            lambda moved: rough(moved) - quick(moved), point, rough(point) - quick(point), 1e-5
-        )
-        for _ in range(4):
-
-            def model(
-                moved: Array, at: Array = point, defect: Array = defect, tilt: Array = tilt
-            ) -> Array:
-                return np.append(
-                    quick(moved) + defect + tilt @ (moved - at), damping * (moved - at)
-                )  # noqa: B023
-
+        tilt = slope(rough_defect, point, rough_defect(point), 1e-5)
+        for _ in range(_RETRIES):
+            model = partial(_modelled, quick, point, defect, tilt, damping)
             hoped, candidate = descend(model, point, evaluations=60)
             if hoped > 0.998 * cost:
                 break
@@ -142,12 +142,19 @@ def corrected(
             damping = max(
                 3 * damping, 2 * np.sqrt(cost - hoped) / np.linalg.norm(candidate - point)
             )
-        if residuals @ residuals > 0.995 * cost or np.abs(residuals).max() < 2e-6:
+        if residuals @ residuals > 0.99 * cost or np.abs(residuals).max() < _GOOD_ENOUGH:
             break
     return point, slope(quick, point, quick(point)) + tilt
+
+
+def _modelled(
+    quick: Residuals, centre: Array, defect: Array, tilt: Array, damping: float, point: Array
+) -> Array:
+    step = point - centre
+    return np.append(quick(point) + defect + tilt @ step, damping * step)
 
 
 def draws(count: int, dimensions: int) -> Array:
     """Evenly spread points in the unit cube, always the same: Kronecker's sequence."""
     primes = np.array([2, 3, 5, 7, 11, 13, 17, 19])[:dimensions]
-    return np.asarray((0.5 + np.arange(count)[:, None] * np.sqrt(primes)) % 1)
+    return (0.5 + np.arange(count)[:, None] * np.sqrt(primes)) % 1

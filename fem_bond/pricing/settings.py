@@ -76,7 +76,7 @@ Key = Annotated[str, BeforeValidator(_key)]
 
 
 class Calibration(Table):
-    """What to fit, and the conventions of the quotes. `free` and `bounds` name keys as credit.a1."""
+    """What to fit, and the quotes' conventions. `free` and `bounds` name keys as credit.a1."""
 
     curve: Curve | None = None
     quotes: Quotes | None = None

@@ -21,6 +21,7 @@ from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
 _OVER_BUDGET = 20
+_LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
 _STEP_OVERHEAD = 1500  # a step's fixed cost, in nodes
 _SLACK = 0.1  # of the tolerance, for the obstacle solver's largest error at any node
 _SLACK_FELT = 0.03  # what that leaves in a price: the largest errors are few and far from today
@@ -156,8 +157,10 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
     task = Task(run, left, axes, valuation.work, solver.budget, valuation.rough, adapt_steps)
     estimate = refine(task, start)
     finite(estimate.values + estimate.error)
-    felt = np.where(np.isfinite(allowed), share * allowed, 0.0)
-    return replace(estimate, errors=estimate.errors | {"obstacle": felt})
+    scale = np.where(np.isfinite(allowed), allowed, 0.0)
+    errors = estimate.errors | {"obstacle": share * scale}
+    margin = np.maximum(_LEAST_CLAIM * scale - sum(errors.values()), 0.0)
+    return replace(estimate, errors=errors | {"margin": margin})
 
 
 def finite(values: Array) -> Array:

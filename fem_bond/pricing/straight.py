@@ -26,7 +26,7 @@ class StraightBond:
     def price(self, legs: Legs) -> Array:
         """Each piece of the face is recovered in part at any default before its own repayment."""
         legs = legs.at(self.times)
-        return np.asarray(legs.alive @ self.on_alive + legs.defaulted @ self.on_default)
+        return legs.alive @ self.on_alive + legs.defaulted @ self.on_default
 
 
 class LegsOfBond(Valuation):

@@ -51,7 +51,7 @@ class Surface(Result):
 
     def __getattr__(self, name: str) -> Array:
         try:
-            return np.asarray(self.__dict__["fields"][name])
+            return self.__dict__["fields"][name]
         except KeyError:
             raise AttributeError(name) from None
 
@@ -203,7 +203,8 @@ def _axes(
         axes[name] = np.linspace(low, high, 2 * cells + 1)
     if not axes:
         raise CaseError(
-            "has no random factor, so there is no surface: use price, or give the rates a volatility"
+            "has no random factor, so there is no surface: use price,"
+            " or give the rates a volatility"
         )
     if (count := dates * int(np.prod([len(p) for p in axes.values()]))) > _MOST_VALUES:
         raise CaseError(

@@ -11,7 +11,7 @@ _LONGEST_VALUE = 80
 
 
 class CaseError(ValueError):
-    """Bad input. The message names the file, the key, its value and the fix, where each is known."""
+    """Bad input. The message names the file, the key, its value and the fix, where known."""
 
     def __init__(
         self, problem: str, key: str | None = None, value: Any = None, file: str | None = None

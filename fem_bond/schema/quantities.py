@@ -53,7 +53,8 @@ def decimal_below(limit: float) -> Callable[[Any], float]:
         result = number(value)
         if abs(result) >= limit and not has_unit(value):
             raise CaseError(
-                f'would mean {100 * result:g}%; for {result:g}% write {result / 100:g} or "{result:g}%"'
+                f"would mean {100 * result:g}%;"
+                f' for {result:g}% write {result / 100:g} or "{result:g}%"'
             )
         return result
 

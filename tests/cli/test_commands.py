@@ -88,7 +88,8 @@ def test_converge_shows_the_orders_and_extrapolates(run_json):
 
 def test_a_title_stays_text_everywhere(run):
     shown = run(
-        f"converge ubs --meshes 4,8 --steps-per-year 2,4 --set 'title={TITLE}' -o t.md -o t.tex -o t.svg"
+        f"converge ubs --meshes 4,8 --steps-per-year 2,4 --set 'title={TITLE}' -o t.md -o"
+        " t.tex -o t.svg"
     ).stdout
     assert TITLE in shown
     assert (

@@ -19,7 +19,7 @@ WEIGHT = 0.05
 
 @pytest.mark.parametrize("factors", [1, 2])
 def test_the_residual_vanishes(factors):
-    """Checked with dense matrices: the bounds hold, and the equation does wherever none is touched."""
+    """By dense matrices: the bounds hold, and so does the equation where none is touched."""
     x, y = Axis(np.linspace(-2, 2, 25)), Axis(np.linspace(-1, 1, 13)) if factors == 2 else Point()
     couplings = (Coupling(Term(drift=constant(0.5)), SLOPE),) * (factors - 1)
     equation = Equation(

@@ -47,9 +47,8 @@ def test_quotes_as_people_save_them(saved):
     ],
 )
 def test_curves_by_years_tenors_or_dates(saved):
-    assert sum(read(read_curve, saved), []) == pytest.approx(
-        [1, math.exp(-0.03), 2, math.exp(-0.08)]
-    )  # noqa: RUF017
+    expected = [[1, math.exp(-0.03)], [2, math.exp(-0.08)]]
+    assert read(read_curve, saved) == [pytest.approx(pair) for pair in expected]
 
 
 def test_a_column_settles_its_own_ambiguous_dates():

@@ -166,7 +166,7 @@ def test_default_at_a_threshold_meets_bessel_and_whittaker(keys):
 
 
 def test_the_engines_survival_has_the_laplace_transform_of_the_closed_form():
-    """With a constant intensity and one threshold, the discounted default leg is known for T -> infinity."""
+    """With a constant intensity and one threshold, the endless default leg is known."""
     keys = (-0.01, 0.14, 0, 0.05, 0.01, 0)
 
     def reaching(k):

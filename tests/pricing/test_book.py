@@ -72,11 +72,13 @@ def test_other_issuers_dotted_keys_and_calls():
     "saved",
     [
         (
-            "Best\u00e4nde\n\nID;Maturity;Coupon;Frequency\nA;04.03.2028;4,5%;2\n;;;\nB;30.11.2031;6,125 %;annual\n"
+            "Best\u00e4nde\n\nID;Maturity;Coupon;Frequency\nA;04.03.2028;4,5%;2\n;;;\n"
+            "B;30.11.2031;6,125 %;annual\n"
         ).encode("cp1252"),
-        " Id \t MATURITY \tCoupon (%)\tfrequency\tISIN\t# held\r\nA\t04/03/2028\t4.5\t2\tX\t1\r\nB\t30/11/2031\t6.125\t1\tY\t2\r\n".encode(
-            "utf-16"
-        ),
+        (
+            " Id \t MATURITY \tCoupon (%)\tfrequency\tISIN\t# held\r\n"
+            "A\t04/03/2028\t4.5\t2\tX\t1\r\nB\t30/11/2031\t6.125\t1\tY\t2\r\n"
+        ).encode("utf-16"),
         'id,maturity,coupon,frequency\nA,"March 4, 2028",450bp,2.0\nB,30-Nov-31,612.5bp,1',
     ],
     ids=["german", "utf-16", "spelled"],

@@ -125,8 +125,10 @@ def test_jcir_can_keep_its_shift_non_negative():
 def test_the_written_case_keeps_comments_and_prices_after_a_move(run, run_json):
     Path("quotes.csv").write_text("tenor;spread (bp)\n1Y;80\n3Y;110,5\n5Y;130\n")
     Path("mine.toml").write_text(
-        '# my note\nvaluation_date = "15 Jan 2026"\nsolver = "adaptive"\n[Rates]\nmodel = "flat"\nrate = "3%"  # mid\n'
-        '[credit]\nmodel = "jdcev"\nbeta = 0.5  # a guess\n[calibration]\nquotes = "quotes.csv"  # at the close\n'
+        '# my note\nvaluation_date = "15 Jan 2026"\nsolver = "adaptive"\n[Rates]\n'
+        'model = "flat"\nrate = "3%"  # mid\n'
+        '[credit]\nmodel = "jdcev"\nbeta = 0.5  # a guess\n[calibration]\n'
+        'quotes = "quotes.csv"  # at the close\n'
     )
     Path("away").mkdir()
     fit = run_json("calibrate mine.toml -o away/fitted.toml -o fit.png --set credit.s0=30")

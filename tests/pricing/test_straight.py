@@ -95,7 +95,7 @@ def test_jdcev_with_a_flat_rate(maturity, beta, volatility, c, s0, rate):
 @pytest.mark.parametrize("seed", [1, 2, 3, 6, 8, 9, 11])
 def test_a_slice_of_the_trust_study(seed):
     document = draw(seed)
-    assert_covers(fem_bond.price(document), true_price(document, most_work=10)[0], 1e-7)
+    assert_covers(fem_bond.price(document), true_price(document)[0], 1e-7)
 
 
 def test_hull_white_reprices_its_curve_and_extends_it():

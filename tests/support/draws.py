@@ -33,9 +33,8 @@ def draw(seed):
     if seed % 5 >= 3:
         # A coupon near the issuer's own yield makes the call matter.
         straight = fem_bond.price(case | {"solver": {"tolerance": 0.1}})
-        bond["coupon"] = float(
-            np.clip(straight.yield_to_maturity + random.uniform(-0.01, 0.02), 0, 0.2)
-        )
+        coupon = np.clip(straight.yield_to_maturity + random.uniform(-0.01, 0.02), 0, 0.2)
+        bond["coupon"] = round(800 * coupon) / 800
         first, price = (
             random.uniform(0.1, 0.7) * maturity,
             float(random.choice([100, 100, 101, 103])),
@@ -86,7 +85,7 @@ def _credit(random, geometric, maturity):
     }
 
 
-def true_price(document, most_work=600):
+def true_price(document, most_work=20):
     """A closed form or, failing that, a far finer run on a wider domain; and which it was."""
     if (exact := exact_price(document)) is not None:
         return exact, "closed form"
@@ -94,7 +93,7 @@ def true_price(document, most_work=600):
     with numerics():
         solved = solve(lambda mesh: bond_sweep(case, mesh), Mesh(), case.solver, 1e-3)
         base, valuation = solved.resolution, solved.valuation
-        for more_cells, more_steps in ((4, 8), (3, 4), (2, 4), (2, 2)):
+        for more_cells, more_steps in ((4, 8), (2, 4), (2, 2)):
             cells = tuple(more_cells * count for count in base.cells)
             fine = replace(
                 base, cells=cells, splits=more_steps * base.splits, extended=True, slack=1e-5

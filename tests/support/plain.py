@@ -6,7 +6,7 @@ from skfem import Basis, BilinearForm, ElementQuad2, MeshQuad
 
 
 class Plain:
-    """For  L u = a(x) u_xx + b(x) u_x + m(x) u_xy + d u_yy - k(x, y) u,  with a' given as `slope`."""
+    """For  L u = a(x) u_xx + b(x) u_x + m(x) u_xy + d u_yy - k(x, y) u;  `slope` is a'."""
 
     def __init__(self, x, y, intorder=None):
         self.basis = Basis(MeshQuad.init_tensor(x, y), ElementQuad2(), intorder=intorder)

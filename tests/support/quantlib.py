@@ -4,7 +4,7 @@ import QuantLib as ql
 
 
 def hull_white_tree(document, steps):
-    """A default-free Bermudan callable with half-yearly coupons, on a grid where dates are exact."""
+    """A default-free Bermudan callable with half-yearly coupons, whose dates are exact."""
     rates, bond = document["rates"], document["bond"]
     today, days = ql.Date(15, 1, 2026), ql.Thirty360(ql.Thirty360.BondBasis)
 

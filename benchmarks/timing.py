@@ -1,0 +1,48 @@
+"""Clocks, and the table that every benchmark prints."""
+
+import os
+import platform
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+
+COMMAND = str(Path(sys.executable).with_name("fem-bond"))
+
+
+def best(work: Callable[[], object], repeats: int = 5) -> float:
+    """The shortest of several times, which is the one least disturbed by other work."""
+    times = []
+    for _ in range(repeats):
+        started = perf_counter()
+        work()
+        times.append(perf_counter() - started)
+    return min(times)
+
+
+def whole_command(*words: str) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a process."""
+    # A child starts with its parent's peak, so a small process stands between the two.
+    script = (
+        "import resource, subprocess, sys, time; started = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "print(time.perf_counter() - started,"
+        " resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    output = subprocess.run([sys.executable, "-c", script, *words], check=True, capture_output=True)
+    seconds, peak = map(float, output.stdout.split())
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def heading(*columns: str) -> None:
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def machine() -> str:
+    return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
