@@ -1,6 +1,6 @@
 """The public functions. Each imports its own heavy parts, so that a price starts at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from fem_bond.files.case_file import CaseSource, Changes, Reference, load
@@ -9,6 +9,7 @@ from fem_bond.pricing.bonds import Extras
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.parallel import Workers
 from fem_bond.pricing.settings import Solver
+from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.numbers import number
 from fem_bond.schema.quantities import years
@@ -62,7 +63,10 @@ def converge(
     from fem_bond.pricing import convergence
 
     return convergence.converge(
-        load_case(case), list(meshes), list(steps_per_year), Workers(jobs, scheduler)
+        load_case(case),
+        _each(meshes, "meshes", number),
+        _each(steps_per_year, "steps_per_year", number),
+        Workers(jobs, scheduler),
     )
 
 
@@ -78,7 +82,9 @@ def surface(
     from fem_bond.pricing import surface as surfaces
 
     case = load_case(case)
-    return surfaces.surface(case, stock, rate, _times(times, case, "times"), charts)
+    return surfaces.surface(
+        case, _window(stock, "stock"), _window(rate, "rate"), _times(times, case, "times"), charts
+    )
 
 
 def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrated":
@@ -116,18 +122,34 @@ def price_book(
     return book.price_book(issuer, holdings, risk, workers)
 
 
-def _times(times: Iterable[Any], case: Case, key: str) -> tuple[float, ...]:
+def _each(values: Any, key: str, read: Callable[[Any], float]) -> tuple[float, ...]:
+    """One value, or each of several, read as a number."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
     found = []
-    for time in times:
+    for value in values if several else [values]:
         try:
-            found.append(years(time, case.valuation_date))
+            found.append(read(value))
         except CaseError as error:
-            raise CaseError(error.problem, key, time) from None
+            raise CaseError(error.problem, key, value) from None
     return tuple(found)
 
 
+def _times(times: Any, case: Case, key: str) -> tuple[float, ...]:
+    found = _each(times, key, lambda time: years(time, case.valuation_date))
+    if len(found) > limits.DATES:
+        raise CaseError(f"is past the limit of {limits.DATES:,} times", key)
+    return found
+
+
+def _window(ends: Any, key: str) -> tuple[float, float] | None:
+    if ends is None:
+        return None
+    if len(found := _each(ends, key, number)) != 2:
+        raise CaseError(
+            "must be a low and a high end, such as 0.5:2", key, ":".join(map(str, found))
+        )
+    return found[0], found[1]
+
+
 def _clean_price(value: Any) -> float | None:
-    try:
-        return None if value is None else number(value, "%")
-    except CaseError as error:
-        raise CaseError(error.problem, "market_price", value) from None
+    return None if value is None else _each([value], "market_price", lambda v: number(v, "%"))[0]

@@ -142,6 +142,18 @@ class Bond(Table):
     def has_rights(self) -> bool:
         return bool(self.call or self.put or self.conversion)
 
+    def doubts(self) -> list[str]:
+        """Terms that are valid, but more often a slip."""
+        doubts = []
+        if self.coupon >= 0.25:
+            doubts.append(f"bond.coupon = {self.coupon:g} means {self.coupon:.0%} a year")
+        highest = max((right.price for right in (*self.call, *self.put)), default=0.0)
+        if self.face > 200 and highest > 0.6 * self.face and highest > 200:
+            doubts.append(f"a call or put price of {highest:g} is per 100 of face, not per bond")
+        if self.business_day not in (None, "unadjusted") and self.calendar == "none":
+            doubts.append('bond.business_day moves nothing without a calendar, such as "weekends"')
+        return doubts
+
     @model_validator(mode="after")
     def _settle_conventions(self) -> Self:
         """A dated bond gets the default conventions; one in years may not have any."""

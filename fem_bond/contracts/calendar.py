@@ -76,7 +76,7 @@ def dated_schedule(bond: Bond, today: date) -> Schedule:
             start, end = time(coupon.accrualStartDate()), time(coupon.accrualEndDate())
             counter = _DayCounter(day_count, coupon, origin)
             periods.append(Period(start, end, time(paid), time(ex), counter))
-    if len(periods) > 1 and periods[1].ex <= periods[0].paid:
+    if len(periods) > 1 and periods[1].ex <= time(settlement):
         raise CaseError(
             "must be shorter than a coupon period", "ex_coupon_days", bond.ex_coupon_days
         )
@@ -104,7 +104,7 @@ class _DayCounter:
     def _between(self, first: int, last: int) -> float:
         opens, closes = (day - self._origin for day in self._reference)
         if first < opens and closes < last:  # QuantLib's ICMA count refuses to straddle both
-            return self._between(first, closes) + self._between(closes, last)
+            return self._between(first, opens) + self._between(opens, last)
         days = map(ql.Date, (self._origin + first, self._origin + last, *self._reference))
         return float(self._day_count.yearFraction(*days))
 
@@ -142,6 +142,7 @@ def _check_dates(bond: Bond, today: date, settlement: Any, redemption: Any) -> N
         raise CaseError(f"must be before the maturity, {maturity}", "issue_date", issue)
     if redemption <= settlement:
         lag = "" if settlement == _day(today) else f", which settles on {settlement.ISO()}"
+        lag += "" if redemption == _day(maturity) else f", and is paid on {redemption.ISO()}"
         problem = f"must be after the valuation date, {today}{lag}: nothing is left to price"
         raise CaseError(problem, "maturity", maturity)
     if years_between(today, maturity) > limits.YEARS:

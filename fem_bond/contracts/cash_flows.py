@@ -1,6 +1,7 @@
 """A bond's payments, outstanding face and accrued interest, per 100 outstanding at settlement."""
 
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
@@ -38,6 +39,7 @@ class CashFlows:
         self._due = [(t, a / self.outstanding_share) for t, a in due if t > self.settlement]
         self._ex_coupon = schedule.periods[0].ex <= self.settlement
         self.payments = self._payments()
+        self._yield_times = [0.0]
 
     def outstanding(self, time: float, before: bool = False) -> float:
         limit = time - INSTANT if before else time + INSTANT
@@ -93,15 +95,14 @@ class CashFlows:
         return period.fraction(period.start, time) - period.fraction(period.start, last)
 
     def _payments(self) -> list[Payment]:
-        self._yield_times = [0.0]
-        coupons = {p.paid: self._interest(p, p.end) for p in self.schedule.periods}
-        if self._ex_coupon:
-            coupons[self._paid[0]] = 0.0
-        principal: dict[float, float] = {}
+        coupons, principal = defaultdict[float, float](float), defaultdict[float, float](float)
+        for index, period in enumerate(self.schedule.periods):
+            forgone = self._ex_coupon and index == 0
+            coupons[period.paid] += 0.0 if forgone else self._interest(period, period.end)
         for time, amount in self._due:
-            principal[time] = principal.get(time, 0.0) + amount
+            principal[time] += amount
         times = sorted(coupons.keys() | principal.keys())
-        return [Payment(t, coupons.get(t, 0.0), principal.get(t, 0.0)) for t in times]
+        return [Payment(t, coupons[t], principal[t]) for t in times]
 
     def _interest(self, period: Period, time: float) -> float:
         end = min(time, period.end)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
+from datetime import date
 
 from fem_bond.contracts.bond import Bond, Right
 from fem_bond.contracts.cash_flows import CashFlows
@@ -96,6 +97,10 @@ def _exercise(right: Right, key: str, bond: Bond, flows: CashFlows) -> Exercise:
     for name, when in (("at", right.at), ("from", right.start), ("to", right.to)):
         if when is not None:
             times[name] = schedule.time(when)
+            if bond.issue_date and isinstance(when, date) and when < bond.issue_date:
+                raise CaseError(
+                    f"is before the issue date, {bond.issue_date}", f"{key}.{name}", when
+                )
             if times[name] > max(maturity, flows.maturity):
                 raise CaseError(f"is after the maturity, {bond.maturity}", f"{key}.{name}", when)
     start, end = times.get("at", times.get("from", 0.0)), times.get("at", times.get("to", maturity))

@@ -1,5 +1,6 @@
 """Coupon periods in model time, and the schedule of a bond whose maturity is in years."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -36,11 +37,13 @@ class Schedule:
     counts_days: bool = False
 
     def time(self, when: float | date) -> float:
-        """Model time, snapped to the end of a period that it misses by less than a minute."""
+        """Model time, snapped to the end of a period that it misses by about a minute or less."""
         if isinstance(when, date):
             assert self.today is not None
             return years_between(self.today, when)
-        return next((p.end for p in self.periods if abs(p.end - when) < 20 * INSTANT), when)
+        near = bisect_left(self.periods, when - 20 * INSTANT, key=lambda period: period.end)
+        end = self.periods[min(near, len(self.periods) - 1)].end
+        return end if abs(end - when) < 20 * INSTANT else when
 
     def day(self, time: float) -> date | None:
         return self.today and self.today + timedelta(days=round(time * DAYS_A_YEAR))

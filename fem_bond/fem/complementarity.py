@@ -49,7 +49,7 @@ class Complementarity:
     def __call__(
         self, values: Array, bounds: Bounds, guess: Array, side: Indices, tolerance: float
     ) -> tuple[Array, Contact]:
-        allowed = tolerance + 1e-11 * np.abs(guess)
+        allowed = tolerance + 1e-10 * np.abs(guess)
         active = self._active.within(bounds, side, allowed)
         echo, before = self._explicit @ guess, None
         for _ in range(MOST_SWEEPS):
@@ -93,14 +93,23 @@ class _ActiveSet:
         return self
 
     def solve(self, load: Array) -> tuple[Array, Array]:
-        """The solution, and the reaction of the bounds."""
-        for _ in range(MOST_SWEEPS):
+        """The solution, and the reaction of the bounds.
+
+        Quadratic elements give no M-matrix, so the set can cycle among nodes that barely touch.
+        From then on no node is released, which ends it with the bounds holding.
+        """
+        seen, cycling, nodes = set[bytes](), False, load.shape[-1]
+        for _ in range(3 * nodes):
             solved = self._lines.solve(np.where(self._held, self._target, load))
             reaction = (self._times_matrix(solved) - load) * self._held
-            trial = solved - reaction * self._scale
+            trial = solved if cycling else solved - reaction * self._scale
             if (np.abs(np.clip(trial, self._lower, self._upper) - solved) <= self._allowed).all():
                 return solved, reaction
-            self._hold(np.where(trial < self._lower, -1, trial > self._upper))
+            side = np.where(trial < self._lower, -1, trial > self._upper)
+            key = side.astype(np.int8).tobytes()
+            cycling |= key in seen or len(seen) > nodes  # by then any front has crossed the line
+            seen.add(key)
+            self._hold(np.where(cycling & (side == 0), self.side, side))
         raise StalledError
 
     def _hold(self, side: Indices) -> None:

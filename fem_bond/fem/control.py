@@ -57,7 +57,7 @@ class Estimate:
 
 
 def combined(run: Run, recipe: Recipe) -> Array:
-    return sum(weight * run(resolution) for resolution, weight in recipe.items())
+    return np.sum([weight * run(resolution) for resolution, weight in recipe.items()], axis=0)
 
 
 def refine(task: Task, start: Resolution) -> Estimate:
@@ -175,8 +175,10 @@ def _remainder(values: list[Array], rough: bool) -> Array:
 
 def _finer(task: Task, now: Resolution, errors: dict[str, Array], room: float) -> Resolution | None:
     """Refine the largest causes, until the others leave them room within the tolerance."""
-    if not all(np.isfinite(error).all() for error in errors.values()):
-        return _improved(now, "steps") if task.adapt_steps else None
+    if failed := [cause for cause, error in errors.items() if not np.isfinite(error).all()]:
+        finer = _improved(now, failed[0])
+        finer = _improved(finer, "steps") if task.adapt_steps and failed[0] != "steps" else finer
+        return None if finer == now else finer
     left = {cause: error / task.tolerance for cause, error in errors.items()}
     finer = now
     while left and np.max(sum(left.values())) > room:

@@ -14,6 +14,8 @@ from fem_bond.fem.characteristics import Characteristics
 from fem_bond.fem.complementarity import Complementarity, Contact
 from fem_bond.fem.operator import Operator, Resolvent
 from fem_bond.fem.problem import Bounds, Obstacle, Source
+from fem_bond.fem.space import Probe
+from fem_bond.fem.timeline import INSTANT
 
 GAMMA = 1 - 0.5**0.5
 """The diagonal of the two-stage L-stable Runge-Kutta scheme (Alexander, 1977)."""
@@ -70,17 +72,19 @@ class Stepper:
         return self._operator.from_modes @ second, (1 - GAMMA) * first + GAMMA * second
 
     def bounded(
-        self, values: Array, old: float, new: float, frame: float, obstacle: Obstacle
+        self, values: Array, old: float, new: float, frame: float, obstacle: Obstacle, fresh: bool
     ) -> Step:
         """An L-stable step with both stages held within the obstacle.
 
-        A moving free boundary makes a new kink in every step, so every step is damped.
+        A moving free boundary makes a new kink in every step, so every step is damped. A
+        `fresh` step is the first after a date.
         """
         start, end = sorted((old, new))
         weight = GAMMA * (end - start)
         solve = Complementarity(self._operator, start, end, weight)
         push = weight * self._source(self._space, start, end) if self._source else np.zeros(1)
-        known, allowed = values[0], self._slack * (end - start)
+        known = self._entered(values[0], old, new, frame, obstacle) if fresh else values[0]
+        allowed = self._slack * (end - start)
         bounds = self._bounds(obstacle, old + GAMMA * (new - old), frame, (old + new) / 2)
         guess = known + weight * self._trend
         first, early = solve(known + push, bounds, guess, self._side, allowed)
@@ -89,15 +93,30 @@ class Stepper:
         leap = known + _LEAP * (first - known)
         second, late = solve(leap + push, bounds, guess, early.side, allowed)
         self._side, self._trend = late.side, (second - first) / (end - start - weight)
-        contact = Contact(late.side, _LEAP * early.reaction + late.reaction)
+        clipped = self._space.load(known - values[0]) if fresh else 0.0
+        contact = Contact(late.side, clipped + _LEAP * early.reaction + late.reaction)
         return Step(old, new, second[None], ((1 - GAMMA) * first + GAMMA * second)[None], contact)
+
+    def _entered(
+        self, values: Array, old: float, new: float, frame: float, obstacle: Obstacle
+    ) -> Array:
+        """The values within the bounds that hold just inside an interval.
+
+        A bound may jump on a date. The second stage would carry such a jump on, past the bound.
+        """
+        inside = old + np.copysign(min(4 * INSTANT, abs(new - old) / 2), new - old)
+        return np.clip(values, *obstacle.bounds(inside, self._nodes_at(frame, inside)))
+
+    def _nodes_at(self, frame: float, time: float) -> Probe:
+        nodes = self._space.nodes
+        return (
+            self._space.probe(*self._flow(frame, time, nodes.x, nodes.y)) if self._flow else nodes
+        )
 
     def _bounds(self, obstacle: Obstacle, time: float, frame: float, middle: float) -> Bounds:
         """The obstacle at `time`, seen from the step's frame, with the floor's nodes fixed."""
-        probe = self._space.nodes
-        if self._flow:
-            probe = self._space.probe(*self._flow(frame, time, probe.x, probe.y))
-        lower, upper = (np.broadcast_to(b, self._space.shape) for b in obstacle.bounds(time, probe))
+        bounds = obstacle.bounds(time, self._nodes_at(frame, time))
+        lower, upper = (np.broadcast_to(bound, self._space.shape) for bound in bounds)
         held = self._operator.held(self._operator.equation.fields[0], middle)
         if held is None:
             return lower, upper

@@ -46,7 +46,7 @@ def sweep(
             last, frame = frame, 0.0 if at_zero else (old + new) / 2
             values = stepper.carry(values, last, frame)
             if obstacle:
-                step = stepper.bounded(values, old, new, frame, obstacle)
+                step = stepper.bounded(values, old, new, frame, obstacle, fresh=old == times[0])
                 values = step.values
             else:
                 damped = at_zero or max(old, new) == max(times[0], times[-1])

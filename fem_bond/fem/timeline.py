@@ -11,8 +11,8 @@ import numpy as np
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.problem import Problem
 
-INSTANT = 1e-7
-"""Times closer than this are one time."""
+INSTANT = 2.0**-23
+"""Times closer than this are one time. It is about 1.2e-7, and no typed decimal falls on it."""
 
 
 def distinct(times: Iterable[float]) -> list[float]:

@@ -37,6 +37,12 @@ class Changes:
     mesh: Reference | None = None
     keys: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.keys, Mapping):
+            raise CaseError(
+                'must be a dictionary, such as {"credit.s0": 0.8}', "overrides", self.keys
+            )
+
 
 def load(source: CaseSource, changes: Changes) -> Case:
     if isinstance(source, Case) and changes == Changes():
@@ -51,9 +57,15 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
     with located(origin.name):
         check_format(document)
         reader.settings(document, folder, changes)
+        today = source.valuation_date if isinstance(source, Case) else None
         for key, value in changes.keys.items():
             set_key(document, key, value)
         check_format(document)
+        if today and valuation_date(document) != today:
+            reader.warnings.append(
+                f"a loaded case holds its curve, quotes and risky dates in years from {today}, so"
+                " they move with the new valuation_date; load from the file to keep their dates"
+            )
         reader.settings(document, Path(), Changes())
         if (
             reader.default_mesh

@@ -2,9 +2,10 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import islice
@@ -73,8 +74,7 @@ def sheets(data: bytes) -> list[list[tuple[int, list[str]]]]:
         ) from None
 
 
-def from_records(records: Iterable[dict[str, Any]]) -> Rows:
-    records = list(islice(records, limits.ROWS + 1))
+def from_records(records: Sequence[Mapping[str, Any]]) -> Rows:
     header = list(dict.fromkeys(key for record in records for key in record))
     yield 0, [str(key) for key in header]
     for line, record in enumerate(records, 1):
@@ -102,6 +102,15 @@ def _as_toml(value: Any) -> str:
     return f"'{as_text(value)}'" if isinstance(value, str) else as_text(value)
 
 
+def _shown(value: Any, number_format: str) -> str:
+    """A format's % sign scales the value. If it is quoted or escaped, it is only a unit."""
+    scales = "%" in re.sub(r'"[^"]*"|\\.|_.', "", number_format)
+    labelled = (
+        not scales and isinstance(value, int | float) and re.search(r'"\s*%\s*"|\\%', number_format)
+    )
+    return as_text(value, scales) + "%" * bool(labelled)
+
+
 def _workbook(data: bytes, values: bool) -> list[list[list[str]]]:
     from openpyxl import load_workbook
 
@@ -111,7 +120,5 @@ def _workbook(data: bytes, values: bool) -> list[list[list[str]]]:
         for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
             sheet.reset_dimensions()
             rows = (row[: limits.COLUMNS + 1] for row in islice(sheet.iter_rows(), 2**20))
-            found.append(
-                [[as_text(c.value, "%" in (c.number_format or "")) for c in row] for row in rows]
-            )
+            found.append([[_shown(c.value, c.number_format or "") for c in row] for row in rows])
     return found

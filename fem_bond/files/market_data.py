@@ -38,6 +38,8 @@ def read_quotes(path: Path, today: date | None, warnings: list[str]) -> Pairs:
     )
     with located(str(path)):
         time, value = _column(sheet, _TIMES), _column(sheet, _SPREADS)
+        if any("recovery" in column for column in sheet.columns):
+            warnings.append(f"the recovery column of {path} is not read; the case's recovery holds")
         return _pairs(sheet, time, value, today, lambda _time, cell: number(cell, "bp"))
 
 
@@ -53,7 +55,7 @@ def _column(sheet: Sheet, names: tuple[str, ...]) -> str:
 def _pairs(
     sheet: Sheet, time: str, value: str, today: date | None, read: Callable[[float, str], float]
 ) -> Pairs:
-    pairs = []
+    pairs: dict[float, float] = {}
     for row in sheet.rows:
         if next(iter(row.cells.values()), "").startswith("#"):
             continue
@@ -63,7 +65,9 @@ def _pairs(
         try:
             maturity = years(row.cells[time], today)
             column = value
-            pairs.append([maturity, read(maturity, row.cells[value])])
+            figure, column = read(maturity, row.cells[value]), time
+            if pairs.setdefault(maturity, figure) != figure:
+                raise CaseError("repeats an earlier maturity with another value: keep one")
         except KeyError:
             raise CaseError(
                 "is empty: fill it in, or remove the row", f"line {row.line}, {column}"
@@ -72,4 +76,4 @@ def _pairs(
             raise CaseError(
                 error.problem, f"line {row.line}, {column}", row.cells[column]
             ) from None
-    return pairs
+    return [[maturity, figure] for maturity, figure in pairs.items()]

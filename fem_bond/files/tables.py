@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import TypeVar
 
 from fem_bond.files import grids
 from fem_bond.files.text import decoded, read_bytes
@@ -19,15 +20,18 @@ from fem_bond.schema.dates import day_comes_first, parse_date
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.numbers import decimal_mark, has_unit, with_point
 
+T = TypeVar("T")
+
 _HEADER_WITHIN = 60
 _UNIT = re.compile(
     r"(.+?)_*(?:[(\[](?:in_)?(%|pct|percent|bps?|years?|yrs|y)[)\]]|(%)|_(?:in_)?(pct|percent|bps?))"
 )
 _UNITS = {"%": "%", "pct": "%", "percent": "%", "bp": "bp", "bps": "bp"}
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _DIGITS = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Row:
     """The cells that are not empty, by column. `fault` says what is wrong with the row's shape."""
 
@@ -65,9 +69,8 @@ def read_table(path: Path, layout: Layout, warnings: list[str]) -> Sheet:
         delimiter = max(
             grids.DELIMITERS, key=lambda mark: _header(grids.delimited(text, mark), layout)[0]
         )
-        return sheet_from(
-            grids.delimited(text, delimiter), layout, "." if delimiter == "," else None
-        )
+        usual_mark = {",": ".", ";": ","}.get(delimiter)
+        return sheet_from(grids.delimited(text, delimiter), layout, usual_mark)
 
 
 def sheet_from(
@@ -110,7 +113,7 @@ def _header(rows: Iterable[tuple[int, list[str]]], layout: Layout) -> tuple[int,
 
 def _heading(cell: str) -> tuple[str, str]:
     """A column's name, and the unit that the heading gives to its bare numbers."""
-    name = plain_key(cell[:100])
+    name = plain_key(cell[:100]).removeprefix("bond.")
     if match := _UNIT.fullmatch(name):
         return match[1], _UNITS.get(match[2] or match[3] or match[4], "")
     return name, ""
@@ -132,16 +135,21 @@ def _settle(rows: list[Row], headings: list[tuple[str, str]], usual_mark: str | 
     """Rewrite numbers and dates by what the rest of their column, or of the table, shows."""
     cells = {name: {row.cells[name] for row in rows if name in row.cells} for name, _ in headings}
     marks = {name: set(map(decimal_mark, column)) - {None} for name, column in cells.items()}
-    everywhere = set[str | None]().union(*marks.values()) or {usual_mark}
+    everywhere = set[str | None]().union(*marks.values())
     for name, unit in headings:
-        shown, orders = marks[name] or everywhere, set(map(day_comes_first, cells[name])) - {None}
-        mark, day_first = (
-            next(iter(found)) if len(found) == 1 else None for found in (shown, orders)
-        )
-        settled = {cell: _settled(cell, unit, mark, day_first) for cell in cells[name]}  # type: ignore[arg-type]
-        for row in rows:
-            if name in row.cells:
-                row.cells[name] = settled[row.cells[name]]
+        mark = _only(marks[name] or everywhere or {"." if usual_mark == "." else None})
+        day_first = _only(set(map(day_comes_first, cells[name])) - {None})
+        settled = {cell: _settled(cell, unit, mark, day_first) for cell in cells[name]}
+        doubtful = mark is None and usual_mark == "," and unit != "%"
+        for row in (row for row in rows if name in row.cells):
+            if doubtful and _THOUSANDS.fullmatch(cell := row.cells[name]):
+                readings = f"{cell}0 or {cell.replace('.', '')}"
+                row.fault = f"{name} = {cell} is ambiguous among semicolons: write {readings}"
+            row.cells[name] = settled[row.cells[name]]
+
+
+def _only(found: set[T | None]) -> T | None:
+    return next(iter(found)) if len(found) == 1 else None
 
 
 def _settled(cell: str, unit: str, mark: str | None, day_first: bool | None) -> str:

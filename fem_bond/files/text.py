@@ -48,7 +48,8 @@ def decoded(data: bytes, name: str, warnings: list[str]) -> str:
         encoding = _code_page(data)
         text = data.decode(encoding, errors="replace")
         warnings.append(
-            f"{name} is not UTF-8 and was read as {encoding}; if names look wrong, save it as UTF-8"
+            f"{name} is not valid UTF-8, and was read as {encoding};"
+            " if names look wrong, save it as UTF-8"
         )
     if "\0" in text.rstrip("\0"):
         raise CaseError("is not a text file", file=name)
@@ -67,6 +68,10 @@ def printable(text: str) -> str:
 
 def _code_page(data: bytes) -> str:
     """Western text has a few accents among plain letters; other scripts have words of them."""
+    lenient = data.decode("utf-8", errors="replace")
+    broken = lenient.count("\ufffd")
+    if broken < 5 and 2 * broken < sum(not character.isascii() for character in lenient):
+        return "utf-8"  # but for a stray byte
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
         return "cp1252"
     from charset_normalizer import from_bytes

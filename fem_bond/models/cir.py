@@ -29,5 +29,8 @@ class Cir(CreditModel):
         process = SquareRoot(self.x0, self.kappa, self.theta, self.volatility)
         state = process.state(setting, setting.horizon)
         return Dynamics(
-            intensity, state=state, atoms=atoms(self.risky_dates, intensity), pace=process.pace
+            intensity,
+            state=state,
+            atoms=atoms(self.risky_dates, intensity, setting),
+            pace=process.pace,
         )

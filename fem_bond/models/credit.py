@@ -36,7 +36,8 @@ class Setting:
     """The surroundings in which a credit model is solved.
 
     `states` and `rate_states` are starting points to be covered besides today's. `growth` is added
-    to a stock's drift. Under a foreign measure the intensity is multiplied by `loss_scale`, and the
+    to a stock's drift, and `extra_hazard` to the intensity that risky dates see.
+    Under a foreign measure the intensity is multiplied by `loss_scale`, and the
     factor's Brownian motion gains the drift `tilt`. `needs_state` keeps a factor that default does
     not depend on, as the contract does.
     """
@@ -46,6 +47,7 @@ class Setting:
     states: tuple[float, float] | None = None
     rate_states: tuple[float, float] = (0.0, 0.0)
     growth: float = 0.0
+    extra_hazard: float = 0.0
     loss_scale: float = 1.0
     tilt: float = 0.0
     needs_state: bool = False
@@ -125,10 +127,16 @@ class RiskyDate(Table):
 RiskyDates = Annotated[tuple[RiskyDate, ...], Constraint(max_length=limits.DATES)]
 
 
-def atoms(dates: RiskyDates, intensity: Callable[[float, Array], Array]) -> tuple[Atom, ...]:
+def atoms(
+    dates: RiskyDates, intensity: Callable[[float, Array], Array], setting: Setting
+) -> tuple[Atom, ...]:
     def atom(date: RiskyDate) -> Atom:
         def survival(x: Array) -> Array:
-            exposure = date.psi * intensity(date.at, x) if date.psi else np.zeros_like(x)
+            exposure = (
+                date.psi * (intensity(date.at, x) + setting.extra_hazard)
+                if date.psi
+                else np.zeros_like(x)
+            )
             return np.exp(-date.phi - exposure)
 
         return Atom(date.at, survival)
@@ -168,7 +176,7 @@ class CreditModel(Table):
     def check_correlation(self, rates: RateModel) -> None:
         """Refuse a correlation with rates under which bonds and CDS cannot be priced."""
 
-    def paths(self, setting: Setting, shape: tuple[int, ...]) -> Paths:
+    def paths(self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator) -> Paths:
         """Simulated paths of the model. This serves any model whose intensity is known."""
         return _KnownIntensity(self.dynamics(setting), shape)
 

@@ -68,7 +68,7 @@ def curve_dynamics(curve: HazardCurve, setting: Setting, risky_dates: RiskyDates
         intensity,
         hazard=lambda start, end: setting.loss_scale * curve.mean(start, end),
         default_density=lambda start, end, x: np.full_like(x, curve.mean(start, end)),
-        atoms=atoms(risky_dates, intensity),
+        atoms=atoms(risky_dates, intensity, setting),
         breaks=curve.breaks,
         pace=2 * max(curve.hazards),
     )

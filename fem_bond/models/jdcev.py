@@ -107,7 +107,7 @@ class Jdcev(CreditModel):
     def dynamics(self, setting: Setting) -> Dynamics:
         matters = self.elasticity > 0 and (self.sigma(0.0) != 0 or self.a1 != 0)
         has_state = matters or self.barrier > 0 or setting.needs_state
-        stock = _Stock(self, setting)
+        stock = Stock(self, setting)
 
         def hazard(start: float, end: float) -> float:
             lognormal = 0.0 if has_state else self.c * self.mean_variance(start, end)
@@ -121,7 +121,7 @@ class Jdcev(CreditModel):
             intensity,
             hazard,
             state=stock.state() if has_state else None,
-            atoms=atoms(self.risky_dates, intensity),
+            atoms=atoms(self.risky_dates, intensity, setting),
             fields=(Field(floor=(lambda _time: stock.floor) if has_state else None),),
             pace=2
             * float(max(hazard(0.0, setting.horizon), self.mean_variance(0, setting.horizon))),
@@ -132,8 +132,10 @@ class Jdcev(CreditModel):
 
         return JdcevFitting(self, horizon)
 
-    def paths(self, setting: Setting, shape: tuple[int, ...]) -> Paths:
-        return _StockPaths(_Stock(self, setting), shape)
+    def paths(self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator) -> Paths:
+        from fem_bond.models.jdcev_paths import StockPaths
+
+        return StockPaths(Stock(self, setting), shape, random)
 
     def expansion(
         self, setting: Setting, discount_rate: Mean | None, times: Array, order: int, frozen: bool
@@ -146,7 +148,7 @@ class Jdcev(CreditModel):
         return expand(self, setting, discount_rate, times, order, frozen)
 
 
-class _Stock:
+class Stock:
     """The stock in the coordinate x = (S / s0)^power.
 
     Near 0 a claim's value goes like S^min(1, 2 (1 - beta)). That power makes it linear in x. A
@@ -240,38 +242,3 @@ class _Stock:
             (growth + np.minimum(low, 0) - variance, growth + np.maximum(high, 0)),
             np.sqrt(variance),
         )
-
-
-class _StockPaths:
-    """Paths of y = (S / s0)^(1 - beta), whose noise has one size at every level.
-
-    Each step is split symmetrically into growth, the Bessel drift and noise, and each part is
-    exact. A Brownian bridge gives the chance of having touched the barrier, or 0, on the way.
-    """
-
-    def __init__(self, stock: _Stock, shape: tuple[int, ...]) -> None:
-        self._stock, self.correlation = stock, stock.model.rho
-        self._e = max(stock.model.elasticity, 1e-6)
-        self._floor = (stock.model.barrier / stock.model.s0) ** self._e
-        self._y = np.ones(shape)
-
-    def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
-        model, setting, e = self._stock.model, self._stock.setting, self._e
-        variance = model.mean_variance(start, end) * (end - start)
-        growth = np.exp(e * (self._stock.growth(start, end) + accumulated) / 2)
-        push = e * (2 * model.c - 1 + e) * variance / 2
-        old = self._y
-        y = np.sqrt(np.maximum((old * growth) ** 2 + push, 0))
-        y += e * np.sqrt(variance) * (noise + setting.tilt * np.sqrt(end - start))
-        y = np.sqrt(np.maximum(np.maximum(y, 0) ** 2 + push, 0)) * growth * (y > 0)
-        alive = y > self._floor
-        self._y = new = np.where(alive, y, 1.0)
-        hazard = model.base_hazard(start, end) * (end - start)
-        hazard += model.c * variance * (old**-2 + new**-2) / 2
-        if variance > 0 and (self._floor or model.c < 0.5):
-            distance = 2 * (old - self._floor) * (new - self._floor) / (e * e * variance)
-            alive = alive * -np.expm1(-distance)
-        return alive * np.exp(-setting.loss_scale * hazard)
-
-    def x(self) -> Array:
-        return self._y ** (self._stock.power / self._e)

@@ -51,7 +51,7 @@ class SquareRoot:
         jumps = self.jump_mean if self.jump_rate else 0.0
         inflow = self.kappa * self.theta + self.jump_rate * jumps
         highest_mean = max(high, high + (inflow - self.kappa * high) * relaxed)
-        deviation = sigma / 2 * np.sqrt(relaxed) + 2e-3  # of sqrt(x)
+        deviation = sigma / 2 * np.sqrt(relaxed) + 0.02  # of sqrt(x)
         roots = np.sqrt([min(low, low + (inflow - self.kappa * low) * relaxed), highest_mean])
         width = deviation + np.ptp(roots) / 2 + np.sqrt(jumps) / 2
 

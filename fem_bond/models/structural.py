@@ -89,5 +89,5 @@ def _firm_value(
         Factor(span, (Term(diffusion=constant(0.5)),)),
         window,
         lowest=floor,
-        barriers=(floor, level) if floor > -np.inf else (),
+        barriers=(floor, level) if floor > -np.inf else (level,),
     )

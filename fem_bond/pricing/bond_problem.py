@@ -5,19 +5,21 @@ then means v = 0, and the source is -r R F, which stays bounded where the intens
 """
 
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
 from fem_bond.contracts.cash_flows import CashFlows, Payment
 from fem_bond.contracts.rights import Exercise, Rights
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Mask
 from fem_bond.fem.problem import Bounds, Event, Obstacle, Problem
 from fem_bond.fem.space import Probe, Space
-from fem_bond.fem.timeline import INSTANT, distinct
+from fem_bond.fem.timeline import INSTANT, distinct, nearest
 from fem_bond.models.credit import Atom
 from fem_bond.pricing.market import Market
 
@@ -74,21 +76,42 @@ class BondProblem:
     def dates(self) -> list[float]:
         """The times after `start` at which something is paid, decided or risked."""
         rights, notice = self.rights, self.rights.notice
-        times = [payment.time for payment in self.flows.payments]
-        times += [atom.time for atom in self.market.dynamics.atoms]
-        times += [t - notice for call in rights.calls.all for t in (call.start, call.end)]
-        times += [t for put in rights.puts.all for t in (put.start, put.end)]
-        inner = (t for t in times if self.start + INSTANT < t < self.end - INSTANT)
-        return [*distinct(inner), self.end]
+        paid = [p.time for p in self.flows.payments if self._inside(p.time)]
+        others = [atom.time for atom in self.market.dynamics.atoms]
+        others += [t - notice for call in rights.calls.all for t in (call.start, call.end)]
+        others += [t for put in rights.puts.all for t in (put.start, put.end)]
+        others += [self.flows.settlement] if rights.shares else []
+        # A payment keeps its own time, so that no second date can claim it.
+        apart = (t for t in others if self._inside(t) and not self._payments_at(t))
+        return [*distinct([*paid, *apart]), self.end]
 
     def payment(self, time: float) -> Payment:
-        payments = self.flows.payments
-        first = bisect_left(payments, time - INSTANT, key=lambda payment: payment.time)
-        due = payments[first : bisect_right(payments, time + INSTANT, key=lambda p: p.time)]
+        due = self._payments_at(time)
         return Payment(time, sum(p.coupon for p in due), sum(p.principal for p in due))
 
     def atoms(self, time: float) -> list[Atom]:
-        return [atom for atom in self.market.dynamics.atoms if abs(atom.time - time) <= INSTANT]
+        return self._atoms.get(time, [])
+
+    def defaulted(self, time: float, probe: Probe) -> Mask:
+        """The points at or below a barrier, where the bond has ended."""
+        floor = self.market.equation.fields[0].floor
+        return probe.x <= (floor(time) if floor else -np.inf)
+
+    def _inside(self, time: float) -> bool:
+        return self.start + INSTANT < time < self.end - INSTANT
+
+    def _payments_at(self, time: float) -> list[Payment]:
+        payments, key = self.flows.payments, attrgetter("time")
+        first = bisect_left(payments, time - INSTANT, key=key)
+        return payments[first : bisect_right(payments, time + INSTANT, key=key)]
+
+    @cached_property
+    def _atoms(self) -> dict[float, list[Atom]]:
+        by_date = defaultdict(list)
+        for atom in self.market.dynamics.atoms:
+            if self.start + INSTANT < atom.time <= self.end + INSTANT:
+                by_date[self.dates[nearest(self.dates, atom.time)]].append(atom)
+        return by_date
 
     def limits_on(self, time: float, probe: Probe) -> Limits:
         """The rights on a date, which leave that date's payment with the holder."""
@@ -102,7 +125,7 @@ class BondProblem:
     def limits_before(self, time: float, probe: Probe) -> Limits:
         """The rights an instant before a date, with its coupon accrued in full.
 
-        A call with notice adds nothing here: the called bond gets that coupon as well.
+        A call with notice is left to the obstacle, which applies it on entering each interval.
         """
         calls = [] if self.rights.notice else self.rights.calls.just_before(time)
         return self._limits(time, probe, calls, self.rights.puts.just_before(time), before=True)
@@ -141,6 +164,11 @@ class BondProblem:
         jumps = self.atoms(time) or self.payment(time).principal
         return bool(jumps and (rights.shares or calls or rights.puts.just_before(time)))
 
+    def opens(self, time: float) -> bool:
+        """Whether a window begins on this date."""
+        sides = (self.rights.calls, time + self.rights.notice), (self.rights.puts, time)
+        return any(set(side.just_after(at)) - set(side.just_before(at)) for side, at in sides)
+
     def _event(self, time: float) -> Event:
         atoms, recovered = self.atoms(time), self.recovered(time, before=True)
         if self.decides(time) or atoms:
@@ -170,7 +198,7 @@ class BondProblem:
         return tuple(
             Obstacle(start, end, partial(self._bounds, start, end))
             for start, end in pairwise(distinct([self.start, *self.dates, *bends]))
-            if rights.shares
+            if self._converts(start, before=False)
             or rights.calls.just_after(start + notice)
             or rights.puts.just_after(start)
         )
@@ -188,11 +216,17 @@ class BondProblem:
         )
         if calls:
             limits = replace(limits, call=self._called(time, probe, calls, before))
-        if self.rights.shares:
+        if self._converts(time, before):
             assert self.market.state
             shares = self.rights.shares * self.flows.outstanding(time, before) / 100
             limits = replace(limits, conversion=shares * self.market.state.from_axis(probe.x))
         return limits
+
+    def _converts(self, time: float, before: bool) -> bool:
+        """The buyer can convert from settlement on."""
+        return bool(self.rights.shares) and time > self.flows.settlement + (
+            INSTANT if before else -INSTANT
+        )
 
     def _called(self, time: float, probe: Probe, calls: list[Exercise], before: bool) -> Limit:
         """What the cheapest call costs. After notice, the bond lives on until it is paid."""

@@ -35,10 +35,16 @@ class BondSolution:
     values: dict[float, Array]
 
     def price(self, time: float, probe: Probe) -> Array:
-        """The dirty value per 100 of today's face. Only at maturity is the day's payment in it."""
-        final = time > self.bond.end - INSTANT
-        value = self.bond.value_before if final else self.bond.value_on
-        return self.bond.market.quoted(value(time, probe, self.values[time]), time)
+        """The dirty value per 100 of today's face, for settlement if that is still to come.
+
+        Only at maturity is the day's payment in it.
+        """
+        bond, market = self.bond, self.bond.market
+        final = time > bond.end - INSTANT
+        fields = (bond.value_before if final else bond.value_on)(time, probe, self.values[time])
+        recovered = bond.recovered(time, before=final)
+        value = np.where(bond.defaulted(time, probe), recovered, market.quoted(fields, time))
+        return value / market.discount(max(time, bond.flows.settlement), time, market.z(probe))
 
 
 class BondSweep(Backward):
@@ -84,7 +90,7 @@ class BondSweep(Backward):
         figures = [solution.price(0.0, self.market.today(solution.space)).item()]
         if self._greeks and self.market.state:
             figures += self._derivatives(solution)
-        return np.array(figures) / self.market.discount(self.bond.flows.settlement)
+        return np.array(figures)
 
     def solve(
         self,

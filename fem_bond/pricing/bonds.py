@@ -85,7 +85,7 @@ def _by_backward_sweep(job: Job, extras: Extras) -> BondPrice:
     if case.bond.has_rights:
         main, fields = _beside_straight(job, solved)
     if extras.risk:
-        fields |= sensitivities(solved)
+        fields |= sensitivities(job, solved)
     if extras.market_price is not None:
         fields["oas_bp"] = option_adjusted_spread(job, solved, extras.market_price)
     if extras.detail:
@@ -120,9 +120,7 @@ def _beside_straight(
 def _by_trapezoid(job: Job, extras: Extras) -> BondPrice:
     solved = job.solve(partial(_legs, job.case), "the price")
     fields = _leg_fields(job, solved.values[1:], extras.detail) | _survival(job, extras.survival)
-    fields |= {
-        "critical_default_probabilities": job.case.credit_model.critical_default_probabilities()
-    }
+    fields |= _thresholds(job)
     return BondPrice(**quoted(job.case, float(solved.values[0])), **fields, **job.shared(solved))
 
 

@@ -221,7 +221,9 @@ def _price_together(holdings: list[Holding]) -> list[BookRow | None]:
     ):
         figures = quoted(case, price) | {"error_estimate": error, "converged": True}
         rows.append(
-            _row(holding, figures, case.check(case.horizon)) if error <= tolerance else None
+            _row(holding, figures, [*case.origin.warnings, *case.check(case.horizon)])
+            if error <= tolerance
+            else None
         )
     return rows
 

@@ -101,6 +101,13 @@ class _Calibrator:
         if "quotes" in credit.key_names() and settings.quotes:
             credit = credit.changed(quotes=quotes, recovery=settings.recovery, hazard=None)
             self._case = self._case.changed(credit=credit)
+        if "quotes" in credit.key_names() and (
+            settings.frequency != 4 or not settings.accrual_on_default
+        ):
+            self._job.warnings.append(
+                f"{credit.model} bootstraps its quotes as quarterly with accrual on default, so it"
+                " does not reprice them exactly under this calibration's conventions"
+            )
         (maturities, market), box = np.array(quotes).T, self._free.box("credit", "fx")
         if fitting:
             search = SpreadSearch(self._quoted(), fitting, box, market, settings.non_negative_shift)

@@ -164,10 +164,7 @@ class Case(Table):
             warnings = self.rates.check(horizon)
         with located(table="credit"):
             warnings += self.credit_model.check(horizon, self.rates)
-        if self.bond and self.bond.coupon >= 0.25:
-            warnings.append(
-                f"bond.coupon = {self.bond.coupon:g} means {self.bond.coupon:.0%} a year"
-            )
+        warnings += self.bond.doubts() if self.bond else []
         return warnings if self.mesh == Mesh() else warnings + self._check_mesh(horizon)
 
     def _check_mesh(self, horizon: float) -> list[str]:

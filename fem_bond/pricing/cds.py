@@ -8,7 +8,7 @@ import numpy as np
 from fem_bond.contracts.cds import Cds
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
-from fem_bond.fem.timeline import distinct
+from fem_bond.fem.timeline import INSTANT, distinct
 from fem_bond.pricing.bond_price import threshold_grids
 from fem_bond.pricing.bonds import survival
 from fem_bond.pricing.case import Case
@@ -54,36 +54,35 @@ class CdsCurve(Result):
         return Report(self.case.name, subtitle, [], grids, self._footer())
 
 
-def premium_times(cds: Cds) -> list[float]:
-    return distinct(
-        float(time) for maturity in cds.maturities for time in cds.premium_times(maturity)
-    )
+class ParSpreads:
+    """The weights that turn the legs on the premium dates into spreads in basis points."""
 
+    def __init__(self, cds: Cds) -> None:
+        self._cds, paid = cds, [cds.premium_times(maturity) for maturity in cds.maturities]
+        self.times = distinct(np.concatenate(paid).tolist())
+        self._periods = np.zeros((len(self.times), len(paid)))
+        for column, times in zip(self._periods.T, paid, strict=True):
+            column[np.searchsorted(self.times, times - INSTANT)] = np.diff(times, prepend=0.0)
+        self._ends = np.searchsorted(self.times, np.array(cds.maturities) - INSTANT)
 
-def par_spreads(cds: Cds, legs: Legs) -> Array:
-    """In basis points, on the last axis."""
-    spreads = []
-    for maturity in cds.maturities:
-        paid = legs.at(cds.premium_times(maturity))
-        periods = np.diff(paid.times, prepend=0.0)
-        annuity = paid.alive @ periods
-        if cds.accrual_on_default:
-            annuity = annuity + paid.defaulted @ periods - paid.waiting[..., -1]
-        spreads.append(1e4 * (1 - cds.recovery) * paid.defaulted[..., -1] / annuity)
-    return np.stack(spreads, axis=-1)
+    def of(self, legs: Legs) -> Array:
+        legs = legs.at(self.times)
+        annuity = legs.alive @ self._periods
+        if self._cds.accrual_on_default:
+            annuity += legs.defaulted @ self._periods - legs.waiting[..., self._ends]
+        return 1e4 * (1 - self._cds.recovery) * legs.defaulted[..., self._ends] / annuity
 
 
 class Spreads(Valuation):
     def __init__(self, market: Market, cds: Cds) -> None:
-        self.market, self._cds = market, cds
-        self.outline = forward_problem(market, premium_times(cds))
-        self.main = len(cds.maturities) - 1
+        self.market, self._spreads, self.main = market, ParSpreads(cds), len(cds.maturities) - 1
+        self.outline = forward_problem(market, self._spreads.times)
 
     def tolerances(self, tolerance: float) -> Array:
-        return np.full(len(self._cds.maturities), tolerance)
+        return np.full(self.main + 1, tolerance)
 
     def run(self, resolution: Resolution) -> Array:
-        return par_spreads(self._cds, sweep_legs(self.market, self.outline, resolution))
+        return self._spreads.of(sweep_legs(self.market, self.outline, resolution))
 
 
 def spreads(case: Case, mesh: Mesh) -> Spreads:
@@ -99,13 +98,12 @@ def price_cds(case: Case) -> CdsCurve:
         solved = job.solve(partial(spreads, case), "a spread")
         spread, alive = np.maximum(solved.values, 0), np.array(survival(job, times))
     else:
+        par = ParSpreads(cds)
 
         def figures(legs: Legs, undiscounted: Legs) -> Array:
-            return np.concatenate([par_spreads(cds, legs), undiscounted.at(times).alive], axis=-1)
+            return np.concatenate([par.of(legs), undiscounted.at(times).alive], axis=-1)
 
-        found = cross_check(
-            job, case.market(Mesh()), premium_times(cds), figures, partial(spreads, case)
-        )
+        found = cross_check(job, case.market(Mesh()), par.times, figures, partial(spreads, case))
         (spread, alive), fields = np.split(found.values, 2), found.fields
     return CdsCurve(
         maturities=times,

@@ -101,7 +101,7 @@ class Convergence(Result):
 
 
 def converge(
-    case: Case, meshes: Sequence[int], steps_per_year: Sequence[int], workers: Workers
+    case: Case, meshes: Sequence[float], steps_per_year: Sequence[float], workers: Workers
 ) -> Convergence:
     with located(case.origin.name):
         case.require_contract()
@@ -175,7 +175,7 @@ def _differences(
     return Grid(caption, [*header, "Value", "Difference", "Order"], rows, 0)
 
 
-def _counts(counts: Sequence[int], key: str, least: int, most: int) -> list[int]:
+def _counts(counts: Sequence[float], key: str, least: int, most: int) -> list[int]:
     if not len(counts) or not all(
         least <= count <= most and count == int(count) for count in counts
     ):

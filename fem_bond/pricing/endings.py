@@ -22,6 +22,7 @@ from fem_bond.pricing.legs import survivors, todays_density
 
 WAYS = ("default", "call", "put", "conversion", "maturity")
 HOLD, CALL, PUT, CONVERSION = range(4)
+NEAR_BOUND = 1e-3  # a price this near an obstacle is on it
 _TIE = 1e-7
 
 
@@ -69,7 +70,11 @@ class _Replay:
         self._operator = self._market.grids.operator(resolution, transposed=True)
         self._holder = replace(valuation.bond, rights=valuation.bond.rights.without_calls())
         self._policy: dict[float, Indices] = {}
-        decided = [time for time in valuation.bond.dates if valuation.bond.decides(time)]
+        decided = [
+            time
+            for time in valuation.bond.dates
+            if valuation.bond.decides(time) or valuation.bond.opens(time)
+        ]
         self._solution = valuation.solve(resolution, [0.0, *decided], self._note_policy)
         self._bond, self._step_ends = self._solution.bond, np.array(sorted(self._policy))
         self._endings = Endings(defaultdict(float), defaultdict(float))
@@ -131,10 +136,16 @@ class _Replay:
         for atom in bond.atoms(time):
             density = survivors(atom, space, density)
             self._default(self._endings.on, time, density)
-        return density if values is None else self._exercise(time, density, limits, holding)
+        if values is None:
+            return density
+        return self._exercise(
+            time, density, limits, holding, NEAR_BOUND if bond.opens(time) else -_TIE
+        )
 
-    def _exercise(self, time: float, density: Array, limits: Limits, value: Array) -> Array:
-        gain, space = advantage(limits, value) - _TIE, self._operator.space
+    def _exercise(
+        self, time: float, density: Array, limits: Limits, value: Array, margin: float = -_TIE
+    ) -> Array:
+        gain, space = advantage(limits, value) + margin, self._operator.space
         if not (gain > 0).any():
             return density
         # The boundary runs between the points, so each counts by the share of its patch beyond it.

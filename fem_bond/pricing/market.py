@@ -54,7 +54,9 @@ class Market:
     @property
     def setting(self) -> Setting:
         growth, fx = self.shift + self.extra_hazard, self.fx
-        setting = Setting(self.horizon, self.rates, self.states, self.rate_states, growth)
+        setting = Setting(
+            self.horizon, self.rates, self.states, self.rate_states, growth, self.extra_hazard
+        )
         if fx:
             setting = replace(setting, loss_scale=1 + fx.jump, tilt=fx.rho * fx.volatility)
         return replace(setting, needs_state=self.needs_state)
@@ -113,8 +115,11 @@ class Market:
     def discount_rate(self, probe: Probe, start: float, end: float) -> Array:
         return self.mean_rate(start, end) + self.discounted * self.z(probe)
 
-    def discount(self, time: Array | float) -> Array:
-        return self.rates.discount(time) * np.exp(-(self.shift + self.spread) * time)
+    def discount(self, time: float, now: float = 0.0, z: Array | float = 0.0) -> Array:
+        """The value `now`, in state z, of 1 paid at `time` without default."""
+        return self.rates.zero_bond(now, time, z) * np.exp(
+            (self.shift + self.spread) * (now - time)
+        )
 
     def z(self, probe: Probe) -> Array:
         return probe.x if self.axes == ("rate",) else probe.y

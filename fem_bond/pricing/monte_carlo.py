@@ -46,7 +46,7 @@ class Simulated:
             return []
         bias = self.step_bias[excess.argmax()]
         return [
-            f"the time step adds a bias of about {bias:.2g},"
+            f"the time step adds a bias of at least {bias:.2g},"
             " which the standard error leaves out; raise solver.steps_per_year"
         ]
 
@@ -89,7 +89,7 @@ def _batches(
     market: Market, steps: Timeline, random: np.random.Generator, shape: tuple[int, int]
 ) -> Array:
     """Batch means, indexed by (fine or coarse, leg, batch, knot)."""
-    fine, coarse = _Walk(market, shape), _Walk(market, shape)
+    fine, coarse = _Walk(market, shape, random), _Walk(market, shape, random)
     rows = [[fine.legs(0.0), coarse.legs(0.0)]]
     for times in steps.intervals:
         for index, (start, end) in enumerate(pairwise(times[::2].tolist())):
@@ -107,8 +107,8 @@ def _batches(
 class _Walk:
     """Paths of the rate and the credit model, a row for each batch, and the legs so far."""
 
-    def __init__(self, market: Market, shape: tuple[int, int]) -> None:
-        self._market, self._credit = market, market.credit.paths(market.setting, shape)
+    def __init__(self, market: Market, shape: tuple[int, int], random: np.random.Generator) -> None:
+        self._market, self._credit = market, market.credit.paths(market.setting, shape, random)
         self._z, self._survival = np.zeros(shape), np.ones(shape)
         self._discount, self._exact_discount, self._level_discount = np.ones(shape), 1.0, 1.0
         self._defaulted, self._waiting = np.zeros(shape[0]), np.zeros(shape[0])

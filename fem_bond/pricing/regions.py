@@ -9,10 +9,9 @@ from fem_bond.fem.space import Probe
 from fem_bond.fem.timeline import INSTANT
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.bond_sweep import BondSolution, BondSweep
-from fem_bond.pricing.endings import HOLD, advantage, choices
+from fem_bond.pricing.endings import HOLD, NEAR_BOUND, advantage, choices
 
 _DATES_DRAWN = 4
-_NEAR_BOUND = 1e-3  # a price this near an obstacle is on it
 
 
 @dataclass(frozen=True)
@@ -52,5 +51,6 @@ def region(solution: BondSolution, probe: Probe, time: float, shape: tuple[int, 
         value = bond.with_payment(time, probe, limits.applied(value))
         limits = bond.limits_before(time, probe)
     held = any(o.start - INSTANT <= time < o.end - INSTANT for o in bond.problem.obstacles)
-    margin = np.maximum(advantage(limits, value), -1e6) + (_NEAR_BOUND if held else -1e-9)
+    margin = np.maximum(advantage(limits, value), -1e6) + (NEAR_BOUND if held else -1e-9)
+    margin = np.where(bond.defaulted(time, probe), -1.0, margin)
     return Region(choices(limits, value).T.reshape(shape), margin.T.reshape(shape))

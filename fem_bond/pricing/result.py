@@ -11,7 +11,7 @@ import numpy as np
 
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.report import Report, plus_minus
-from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.settings import Mesh, is_fixed
 from fem_bond.pricing.solving import Solved, V, solve
 from fem_bond.schema.version import VERSION
 
@@ -38,7 +38,8 @@ class Result(ABC):
     def missed_tolerance(self) -> bool:
         """A fixed resolution aims at no tolerance, unless one was given with it."""
         solver = self.case.solver
-        return self.converged is False and (solver.tolerance is not None or not self._fixed)
+        aimed = solver.tolerance is not None or not is_fixed(self.case.mesh, solver)
+        return self.converged is False and aimed
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON fields, with the result first and the case last."""
@@ -49,15 +50,6 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return self.report().html(self.warnings)
-
-    @property
-    def _fixed(self) -> bool:
-        solver = self.case.solver
-        return (
-            self.case.mesh != Mesh()
-            or bool(solver.steps_per_year)
-            or solver.recovery_leg != "exact"
-        )
 
     def _models(self, contract: str) -> str:
         credit = f"{self.case.credit.model} credit" if self.case.credit else "no default"

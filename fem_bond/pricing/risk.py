@@ -17,7 +17,7 @@ _BUMP_WITH_RIGHTS = 10 * BASIS_POINT  # an exercise boundary crosses nodes, and 
 _SPREADS = (-0.5, 5.0)
 
 
-def sensitivities(solved: Solved[BondSweep]) -> dict[str, float]:
+def sensitivities(job: Job, solved: Solved[BondSweep]) -> dict[str, float]:
     """Central differences of the dirty price. `solved` must have been run with its Greeks."""
     valuation, price = solved.valuation, float(solved.values[0])
     market, recovery = valuation.market, valuation.bond.recovery
@@ -29,6 +29,11 @@ def sensitivities(solved: Solved[BondSweep]) -> dict[str, float]:
 
     up, down = (value(replace(fitted, shift=size)) for size in (bump, -bump))
     slope, curve = (up - down) / (2 * bump), (up - 2 * price + down) / bump**2
+    if abs(curve) * bump > 0.2 * abs(slope) + job.tolerance / bump:
+        job.warnings.append(
+            f"the price has a kink within {bump / BASIS_POINT:g} bp of today's rates, so duration,"
+            " convexity, DV01 and CS01 are averages across it"
+        )
     figures = {"dv01": -slope * BASIS_POINT, "jump_to_default": 100 * recovery - price}
     if price > 0:
         figures |= {"effective_duration": -slope / price, "convexity": curve / price}
@@ -72,17 +77,19 @@ def option_adjusted_spread(job: Job, solved: Solved[BondSweep], clean_price: flo
         )
 
     near, far = 0.0, float(np.copysign(0.01, excess(0.0)))
-    while excess(far) * excess(0.0) > 0:
+    met = abs(excess(0.0)) < 1e-9
+    while not met and excess(far) * excess(0.0) > 0:
         if far in _SPREADS:
             raise CaseError(
                 "no spread gives this price:"
                 f" at {far / BASIS_POINT:,.0f} bp the clean price is still"
-                f" {excess(far) + clean_price:.4f}; it is per 100 of face",
+                f" {excess(far) + clean_price:.4f}; prices are per 100 of face, and an open"
+                " call or put bounds them",
                 "market_price",
                 clean_price,
             )
         near, far = far, float(np.clip(3 * far, *_SPREADS))
-    spread = float(brentq(excess, near, far, xtol=1e-7))
+    spread = 0.0 if met else float(brentq(excess, near, far, xtol=1e-7))
     slope = (excess(spread + BASIS_POINT) - excess(spread)) / BASIS_POINT
     if abs(slope) * BASIS_POINT < job.tolerance / 10:
         job.warnings.append(

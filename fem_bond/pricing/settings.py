@@ -68,6 +68,11 @@ class Solver(Table):
     centre: Annotated[str, one_of("mean", "frozen")] = "mean"
 
 
+def is_fixed(mesh: Mesh, solver: Solver) -> bool:
+    """Whether the user has settled something that the error control would otherwise choose."""
+    return mesh != Mesh() or solver.steps_per_year is not None or solver.recovery_leg != "exact"
+
+
 def _key(text: Any) -> Any:
     return "".join(text.lower().split()) if isinstance(text, str) else text
 

@@ -16,7 +16,7 @@ from fem_bond.fem.control import Estimate, Recipe, Task, combined, refine
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.problem import Problem
 from fem_bond.pricing.market import Market
-from fem_bond.pricing.settings import Mesh, Solver
+from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
@@ -100,9 +100,7 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
     """
     valuation = build(mesh)
     allowed = valuation.tolerances(tolerance)
-    fixed = (
-        mesh != Mesh() or solver.steps_per_year is not None or valuation.exact() is not valuation
-    )
+    fixed = is_fixed(mesh, solver)
     found = _adapted(valuation, mesh, solver, allowed / 2 if fixed else allowed)
     errors = found.error
     if fixed:

@@ -10,7 +10,7 @@ from fem_bond.fem.arrays import Array
 from fem_bond.fem.timeline import distinct
 from fem_bond.models.fitting import Fitting
 from fem_bond.pricing.case import Case
-from fem_bond.pricing.cds import TOLERANCE_BP, par_spreads, premium_times, spreads
+from fem_bond.pricing.cds import TOLERANCE_BP, ParSpreads, spreads
 from fem_bond.pricing.free_keys import with_values
 from fem_bond.pricing.legs import Legs
 from fem_bond.pricing.search import Box, best_of, corrected, draws, slope
@@ -35,13 +35,12 @@ class SpreadSearch:
 
     def closed_form(self, trial: Case) -> Array:
         """The spreads from the model's closed-form survival, with rates taken as independent."""
-        assert trial.cds
         times, discount = self._grid
         later = self.fitting.survival(trial.credit, trial.market(trial.mesh).setting, times[1:])
         survival = np.append(1.0, later)
         lost = -np.diff(survival) * (discount[1:] + discount[:-1]) / 2
         defaulted, alive = np.append(0.0, np.cumsum(lost)), survival * discount
-        return par_spreads(trial.cds, Legs.over_steps(times, alive, alive, 1 - alive - defaulted))
+        return self._spreads.of(Legs.over_steps(times, alive, alive, 1 - alive - defaulted))
 
     def first(self) -> tuple[Array, Array]:
         """The best point on the closed form, and the Jacobian of the relative errors there."""
@@ -85,11 +84,15 @@ class SpreadSearch:
         return np.append(errors, 300 * np.maximum(deficit + 1e-3, 0))
 
     @cached_property
+    def _spreads(self) -> ParSpreads:
+        assert self.case.cds
+        return ParSpreads(self.case.cds)
+
+    @cached_property
     def _grid(self) -> tuple[Array, Array]:
         """Times, finer where the closed form is the last word, and the discount factor at each."""
         case = self.case
-        assert case.cds
-        paid = np.array([0.0, *premium_times(case.cds)])
+        paid = np.array([0.0, *self._spreads.times])
         parts = ceil(np.diff(paid).max() * (48 if self.fitting.shifted else 4) - 1e-6)
         times = np.array(distinct(np.linspace(paid[:-1], paid[1:], parts + 1).ravel().tolist()))
         return times, np.exp(-case.fx.foreign_rate * times) if case.fx else case.rates.discount(

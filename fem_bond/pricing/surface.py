@@ -171,9 +171,9 @@ def _checked_times(case: Case, times: Sequence[float], end: float) -> list[float
         raise CaseError(f"must be from 1 to {limits.EXPORT_TIMES} times", "times", list(times))
     # A CDS has no par spread at its own maturity.
     if not all(0 <= time <= end + (-limits.SHORTEST if case.cds else INSTANT) for time in times):
-        raise CaseError(
-            f"must be from 0 up to the contract's end, at {end:.6g} years", "times", list(times)
-        )
+        limit = "before" if case.cds else "no later than"
+        problem = f"must be {limit} the contract's end, at {end:.6g} years"
+        raise CaseError(problem, "times", list(times))
     return sorted({min(float(time), end) for time in times})
 
 

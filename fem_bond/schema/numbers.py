@@ -9,6 +9,7 @@ from typing import Any
 from fem_bond.schema.errors import CaseError
 
 _UNITS = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "bps": Decimal("0.0001")}
+_EXAMPLES = {"": '0.0125, "1.25%" or "125bp"', "%": "99.5", "bp": '125 or "1.25%"'}
 _NUMBER = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d{1,3})?)(%|bps?)?", re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -17,11 +18,12 @@ _GROUPED = {
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)")
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
 _LONGEST = 64
+_PLAIN = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full width
 
 
 def squeezed(text: str) -> str:
     """Lower case, without spaces or the apostrophes that group digits, and with a plain minus."""
-    return re.sub(r"[\s'\u2019]", "", text).lower().replace("\u2212", "-")
+    return re.sub(r"[\s'\u2019]", "", text).translate(_PLAIN).lower()
 
 
 def decimal_mark(text: str) -> str | None:
@@ -69,7 +71,7 @@ def tenor(text: str) -> float | None:
 def _from_text(text: str, unit: str) -> Decimal:
     match = _NUMBER.fullmatch(squeezed(text)) if len(text) <= _LONGEST else None
     if not match:
-        raise CaseError('must be a number, such as 0.0125, "1.25%" or "125bp"')
+        raise CaseError(f"must be a number, such as {_EXAMPLES[unit]}")
     plain = _plain(match[1], ".")
     if "," in match[1] and (other := _plain(match[1], ",")) is not None:
         if plain is not None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Va
 from fem_bond.schema import limits
 from fem_bond.schema.dates import checked, parse_date
 from fem_bond.schema.errors import CaseError, suggestion
-from fem_bond.schema.numbers import has_unit, number, tenor
+from fem_bond.schema.numbers import has_unit, number, squeezed, tenor
 
 DAYS_A_YEAR = 365
 _FREQUENCIES = {"annual": 1, "yearly": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
@@ -28,7 +28,7 @@ _FLAGS = {
 
 def plain_name(text: str) -> str:
     """A name without its case, spaces and hyphens, for comparing."""
-    return re.sub(r"[\s_\-\u2013]+", "", text).lower()
+    return re.sub(r"[_\-\u2013]+", "", squeezed(text))
 
 
 def chosen(value: Any, choices: Mapping[str, Any] | tuple[str, ...]) -> str:
@@ -81,6 +81,11 @@ def _when(value: Any, today: date | None) -> float | date:
         time = number(value)
     except CaseError:
         raise CaseError('must be years (2.5), a tenor ("6M") or a date (2030-01-15)') from None
+    if 30_000 < time < 80_000 and time.is_integer():
+        serial = date(1899, 12, 30) + timedelta(days=time)
+        raise CaseError(
+            f"looks like a spreadsheet's number for {serial}: write or format it as a date"
+        )
     if not 0 <= time <= limits.YEARS:
         raise CaseError(f"must be between 0 and the limit of {limits.YEARS:g} years, or a date")
     return time

@@ -11,7 +11,7 @@ import pytest
 
 import fem_bond
 from tests.support import closed_forms
-from tests.support.cases import FLAT, JDCEV, VASICEK, case, dirty
+from tests.support.cases import FLAT, JDCEV, VASICEK, case, dated, dirty
 
 
 @pytest.mark.parametrize(
@@ -133,10 +133,22 @@ def test_the_exposure_profile_integrates_to_the_independent_cva():
     [
         ("--stock 2:1", "lower end first"),
         ("--rate 1:5", "in decimals"),
-        ("--times 6", "up to the contract's end"),
+        ("--times 6", "no later than the contract's end"),
         ("--stock 1", "must be LO:HI"),
     ],
 )
 def test_a_bad_window_is_refused(options, words, run):
     assert words in run(f"export ubs -o s.csv {options}", 2).stderr
     assert not list(Path().iterdir())
+
+
+def test_todays_point_of_a_dated_surface_is_the_price_for_settlement():
+    document = dated(VASICEK, issue_date="2026-03-15")
+    assert fem_bond.surface(document).dirty_price[64] == pytest.approx(dirty(document), abs=2e-3)
+
+
+def test_states_below_a_raised_barrier_have_defaulted():
+    credit = {"model": "black-cox", "w0": 2, "barrier": 0, "step": 1, "step_date": 2}
+    surface = fem_bond.surface(case(FLAT, credit, put=[{"at": 3, "price": 90}]), times=[3, 5])
+    assert surface.dirty_price[0].tolist() == [40, 40]
+    assert not surface.exercise[0].any()

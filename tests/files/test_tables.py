@@ -81,6 +81,8 @@ def test_a_workbook_with_a_title_dates_and_percent_cells():
         ('tenor,df\n1Y,"0.97\n2Y,0.9\n', "quotation mark"),
         ("1,0.97\n2,0.9\n", "no header row"),
         ("tenor,df\n", "no rows"),
+        ("date,df\n47863,0.9\n", "number for 2031-01-15"),
+        ("tenor,df\n1Y,0.97\n12M,0.96\n", 'line 3, tenor = "12M": repeats'),
         (b"\xd0\xcf\x11\xe0abc", "save it as .xlsx"),
         (b"PK\x03\x04abc", "not a workbook"),
     ],
@@ -102,3 +104,19 @@ def test_any_table_gives_finite_pairs_or_a_case_error(header, body):
         assert all(
             math.isfinite(value) for pair in read(read_curve, header + body) for value in pair
         )
+
+
+@pytest.mark.parametrize("number_format", ['0.00"%"', r"0.00\%"])
+def test_a_percent_sign_that_is_only_a_label_does_not_scale(number_format):
+    workbook = openpyxl.Workbook()
+    for row in (["Tenor", "Zero rate"], ["1Y", 0.15]):
+        workbook.active.append(row)
+    workbook.active["B2"].number_format = number_format
+    workbook.save("curve.xlsx")
+    assert read_curve(Path("curve.xlsx"), TODAY, []) == [[1, math.exp(-0.0015)]]
+
+
+def test_a_point_among_semicolons_needs_something_to_settle_it():
+    with pytest.raises(CaseError, match=r"write 1\.0500 or 1050"):
+        read(read_quotes, "tenor;spread_bp\n1Y;1.050\n5Y;950\n")
+    assert read(read_curve, "tenor;df\n1Y;1.002\n5Y;0.995\n") == [[1, 1.002], [5, 0.995]]

@@ -7,7 +7,7 @@ import pytest
 import fem_bond
 from fem_bond.files import library
 from fem_bond.files.book_output import WRITERS
-from tests.support.cases import JDCEV, VASICEK, case, dirty
+from tests.support.cases import JDCEV, VASICEK, case, dated, dirty
 
 CLEAN = "id,maturity,coupon,frequency\nA,2028-03-04,0.045,2\nB,2031-11-30,0.06125,1\n"
 
@@ -197,3 +197,34 @@ def test_a_dask_cluster_gives_the_same_rows():
         book = fem_bond.price_book("term-sheet", CALLABLES, scheduler=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks == len(CALLABLES)
     assert book.rows == fem_bond.price_book("term-sheet", CALLABLES).rows
+
+
+def test_a_rows_own_valuation_date_keeps_the_models_dates():
+    document = dated(
+        credit={
+            "model": "hazard",
+            "hazard": 0.02,
+            "risky_dates": [{"at": "2027-01-15", "phi": 0.2}],
+        }
+    )
+    bonds, own = (
+        [{"valuation_date": "2026-12-15"}],
+        dirty(document | {"valuation_date": "2026-12-15"}),
+    )
+    assert fem_bond.price_book(document, bonds).rows[0].dirty_price == own
+    assert (
+        "move with the new valuation_date"
+        in fem_bond.price_book(fem_bond.load_case(document), bonds).warnings[0]
+    )
+
+
+def test_what_a_book_assumes_is_said():
+    bonds = [
+        {"case": "jpm-callable", "trader": "x"},
+        {"credit.model": "hazard", "credit.quotes": "cds-ubs.csv"},
+    ]
+    warnings = " ".join(fem_bond.price_book("ubs", bonds).warnings)
+    assert all(
+        words in warnings
+        for words in ("bond.call applies to every row", "the bundled cds-ubs.csv", "column trader")
+    )

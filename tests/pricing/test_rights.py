@@ -269,3 +269,57 @@ def test_a_bond_that_is_called_today_ends_by_the_call():
 )
 def test_bad_rights_are_refused_by_name(bond, words):
     assert words in refusal(case(**bond))
+
+
+STOCK = {"model": "jdcev", "s0": 100, "volatility": 0.3, "beta": 1, "b2": 0.02}
+
+
+def test_a_bound_that_jumps_is_not_overshot_by_a_convertible_with_notice():
+    """A call due on the coupon date costs a coupon more than one due just before it."""
+    terms = {"maturity": 2, "frequency": 1, "conversion": {"ratio": 1}, "call_notice": "30d"}
+    window = dirty(case(FLAT, STOCK, call=[{"from": 0.98, "to": 1.2, "price": 100}], **terms))
+    dates = dirty(case(FLAT, STOCK, call=calls(0.98, 0.99, 0.99999, 1.05, 1.1, 1.15, 1.2), **terms))
+    assert window == pytest.approx(dates, abs=0.02)
+
+
+def test_a_bound_that_jumps_is_not_overshot_at_a_repayment():
+    terms = {"coupon": 0.01, "amortisation": [{"at": 2, "amount": 50}], "call_notice": 0.25}
+    window = dirty(case(FLAT, None, call=[{"from": 1, "to": 2, "price": 90}], **terms))
+    assert window == pytest.approx(
+        dirty(case(FLAT, None, call=calls(1.99999, price=90), **terms)), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("gap", [-2e-7, -1e-7, -1e-9, 1e-9, 1e-7, 2e-7])
+def test_dates_that_all_but_coincide_neither_double_nor_lose_an_event(gap):
+    repaid = {"amortisation": [{"at": 1.25, "amount": 50}]}
+    assert dirty(case(put=calls(1.25 + gap, price=50), **repaid)) == pytest.approx(
+        dirty(case(**repaid)), abs=1e-3
+    )
+    before, near, after = (
+        dirty(case(FLAT, HAZARD | {"risky_dates": [{"at": 1 + shift, "phi": 0.1}]}))
+        for shift in (-1e-4, gap, 1e-4)
+    )
+    assert min(abs(near - before), abs(near - after)) < 1e-3
+
+
+def test_conversion_waits_for_settlement():
+    document = dated(
+        FLAT,
+        STOCK | {"dividend_yield": 0.08, "b2": 0},
+        coupon=0,
+        issue_date="2026-03-15",
+        conversion={"ratio": 3},
+    )
+    assert dirty(document) == pytest.approx(300 * math.exp(-0.05 * 59 / 365), abs=0.01)
+
+
+def test_a_very_volatile_convertible_meets_black_scholes():
+    document = case(FLAT, STOCK | {"volatility": 1}, coupon=0, recovery=0, conversion={"ratio": 1})
+    assert_covers(fem_bond.price(document), 154.7031, 1e-4)
+
+
+def test_a_call_as_its_window_opens_is_listed_on_that_date():
+    events = fem_bond.price(case(coupon=0.08, call=WINDOW), detail=True).events
+    (call,) = (event for event in events if event.event == "call")
+    assert (call.time, call.probability) == (2, pytest.approx(math.exp(-0.04), abs=1e-4))

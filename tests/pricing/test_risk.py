@@ -83,3 +83,23 @@ def test_a_price_that_no_spread_gives_is_refused():
 def test_survival_runs_past_the_maturity():
     result = fem_bond.price(case(), survival=[0, "6M", 10])
     assert result.survival == pytest.approx([1, math.exp(-0.01), math.exp(-0.2)], abs=1e-5)
+
+
+def test_cs01_reaches_the_intensity_that_risky_dates_see():
+    def priced(hazard, **options):
+        credit = {"model": "hazard", "hazard": hazard, "risky_dates": [{"at": 1, "psi": 2}]}
+        return fem_bond.price(case(credit=credit, tolerance=1e-6), **options)
+
+    expected = (priced(0.019).dirty_price - priced(0.021).dirty_price) / 20 / 0.6
+    assert priced(0.02, risk=True).cs01 == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_bump_across_a_kink_gets_a_warning():
+    document = case(coupon=0.05, frequency=1, call=[{"at": 0.02, "price": 102.9}])
+    assert "kink" in fem_bond.price(document, risk=True).warnings[0]
+
+
+def test_a_bond_at_its_open_call_price_has_no_spread_to_speak_of():
+    result = fem_bond.price(case(call=[{"from": 0, "price": 100}]), market_price=100)
+    assert result.oas_bp == 0
+    assert "poorly determined" in result.warnings[0]

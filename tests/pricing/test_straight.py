@@ -203,3 +203,36 @@ def test_today_on_the_edge_of_a_mesh_prices_with_a_warning(edge):
 
 def test_today_outside_a_mesh_is_refused_with_its_bounds():
     assert "outside 2 to 3" in refusal("ubs", {"mesh.stock": [2, 3]})
+
+
+@pytest.mark.parametrize(
+    ("volatility", "beta", "c"),
+    [(0.4, -3, 0.05), (1.0, -1, 0.05), (0.6, 0.5, 0), (0.4, 0, 0), (0.8, 0.7, 0.6)],
+)
+def test_monte_carlo_follows_a_stock_that_comes_near_zero(volatility, beta, c):
+    credit = {"model": "jdcev", "volatility": volatility, "beta": beta, "c": c}
+    document = case(FLAT, credit) | {
+        "solver": {"method": "monte-carlo", "paths": 10_000, "steps_per_year": 24}
+    }
+    result = fem_bond.price(document)
+    assert (
+        abs(result.dirty_price - closed_forms.exact_price(document))
+        < 3.5 * result.standard_error
+        < 1.2
+    )
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: fem_bond.price_book("ubs", None),
+        lambda: fem_bond.price_book("ubs", {"id": ["a"]}),
+        lambda: fem_bond.surface("ubs", stock=(1,)),
+        lambda: fem_bond.converge("ubs", meshes=["many"]),
+        lambda: fem_bond.load_case("ubs", ["a=1"]),
+        lambda: fem_bond.load_case(5),
+    ],
+)
+def test_bad_arguments_raise_a_case_error(call):
+    with pytest.raises(fem_bond.CaseError):
+        call()

@@ -1,0 +1,65 @@
+"""Simulated paths of the JDCEV stock."""
+
+import numpy as np
+from scipy.special import ive
+
+from fem_bond.fem.arrays import Array
+from fem_bond.models.jdcev import Stock
+
+_NEAR_ZERO = 50.0  # y^2 over the variance of a step
+_STEEPEST_FALL = -3.0  # below this index, paths near zero are lost in any case
+
+
+class StockPaths:
+    """Paths of y = (S / s0)^(1 - beta), which is a Bessel process apart from its growth.
+
+    A step is half the growth, the Bessel move, and the other half. Far from zero that move is split
+    into drift and noise, with a Brownian bridge for the chance of touching the barrier. Near zero
+    it is exact.
+    """
+
+    def __init__(self, stock: Stock, shape: tuple[int, ...], random: np.random.Generator) -> None:
+        self._stock, self._random, self.correlation = stock, random, stock.model.rho
+        self._e = max(stock.model.elasticity, 1e-6)
+        self._index = (stock.model.c - 0.5) / self._e
+        self._killing = stock.setting.loss_scale * stock.model.c / self._e**2
+        self._floor = (stock.model.barrier / stock.model.s0) ** self._e
+        self._y = np.ones(shape)
+
+    def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
+        model, setting = self._stock.model, self._stock.setting
+        variance = max(self._e**2 * model.mean_variance(start, end) * (end - start), 1e-300)
+        growth = np.exp(self._e * (self._stock.growth(start, end) + accumulated) / 2)
+        old = self._y * growth
+        move = np.sqrt(variance) * (noise + setting.tilt * np.sqrt(end - start))
+        new, survival = self._split(old, move, variance)
+        near = old * old < _NEAR_ZERO * variance
+        if not self._floor and self._index > _STEEPEST_FALL and near.any():
+            new[near], survival[near] = self._exact(old[near], move[near], variance)
+        self._y = np.where(survival > 0, new * growth, 1.0)
+        hazard = setting.loss_scale * model.base_hazard(start, end)
+        return survival * np.exp(-hazard * (end - start))
+
+    def x(self) -> Array:
+        return self._y ** (self._stock.power / self._e)
+
+    def _split(self, old: Array, move: Array, variance: float) -> tuple[Array, Array]:
+        push = (self._index + 0.5) * variance
+        moved = np.maximum(np.sqrt(np.maximum(old * old + push, 0)) + move, 0)
+        new = np.sqrt(np.maximum(moved * moved + push, 0)) * (moved > 0)
+        alive = new > self._floor
+        new = np.where(alive, new, 1.0)
+        survival = alive * np.exp(-self._killing * variance * (old**-2 + new**-2) / 2)
+        if self._floor or self._index <= _STEEPEST_FALL:
+            distance = np.maximum(old - self._floor, 0) * (new - self._floor)
+            survival *= -np.expm1(-2 * distance / variance)
+        return new, survival
+
+    def _exact(self, old: Array, move: Array, variance: float) -> tuple[Array, Array]:
+        """Draw from a reflected Bessel process, and weigh by the killed one's density over its."""
+        drawn = max(self._index, -0.5)
+        squares = self._random.gamma(drawn + 0.5, 2.0, len(old))
+        new = np.sqrt((old + move) ** 2 + variance * squares)
+        z, killed = old * new / variance, np.sqrt(self._index**2 + 2 * self._killing)
+        ratio = np.nan_to_num(ive(killed, z) / ive(drawn, z))
+        return new, (new / old) ** (self._index - drawn) * ratio
