@@ -10,7 +10,7 @@ import numpy as np
 import fem_bond
 from benchmarks.timing import COMMAND, best, heading, machine, row, whole_command
 from fem_bond.fem.grid import Resolution
-from fem_bond.pricing.bonds import bond_sweep
+from fem_bond.pricing.bonds.price import bond_sweep
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import numerics
 from tests.support.plain import Plain

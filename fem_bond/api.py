@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from fem_bond.files.case_file import CaseSource, Changes, Reference, load
 from fem_bond.pricing import products
-from fem_bond.pricing.bonds import Extras
+from fem_bond.pricing.bonds.price import Extras
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.parallel import Workers
 from fem_bond.pricing.settings import Solver
@@ -17,7 +17,7 @@ from fem_bond.schema.quantities import years
 if TYPE_CHECKING:
     from fem_bond.files.book_file import BookSource
     from fem_bond.pricing.book import Book
-    from fem_bond.pricing.calibrated import Calibrated
+    from fem_bond.pricing.calibration.result import Calibrated
     from fem_bond.pricing.convergence import Convergence
     from fem_bond.pricing.surface import Surface
 
@@ -92,12 +92,12 @@ def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrate
 
     `tolerance` is that of the model's spreads, in bp; by default it is well below the fit's error.
     """
-    from fem_bond.pricing import calibration
+    from fem_bond.pricing.calibration import calibrator
 
     if tolerance is not None:
         with located(table="solver"):
             Solver.read({"tolerance": tolerance})
-    return calibration.calibrate(load_case(case), tolerance)
+    return calibrator.calibrate(load_case(case), tolerance)
 
 
 def price_book(

@@ -14,7 +14,7 @@ import numpy as np
 from fem_bond.files.text import printable
 
 if TYPE_CHECKING:
-    from fem_bond.pricing.calibrated import Calibrated
+    from fem_bond.pricing.calibration.result import Calibrated
     from fem_bond.pricing.charts import Chart
     from fem_bond.pricing.convergence import Convergence
     from fem_bond.pricing.surface import Surface

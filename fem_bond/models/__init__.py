@@ -4,7 +4,7 @@ from fem_bond.models.cir import Cir
 from fem_bond.models.credit import CreditModel
 from fem_bond.models.hazard import Hazard
 from fem_bond.models.jcir import ShiftedJcir, TimeChangedJcir
-from fem_bond.models.jdcev import Jdcev
+from fem_bond.models.jdcev.model import Jdcev
 from fem_bond.models.phi_martingale import PhiMartingale
 from fem_bond.models.rates import Flat, HullWhite, RateModel, Vasicek
 from fem_bond.models.solvency import Solvency

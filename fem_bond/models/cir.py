@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fem_bond.fem.arrays import Array
-from fem_bond.models.credit import CreditModel, Dynamics, RiskyDates, Setting, atoms
+from fem_bond.models.credit import CreditModel, Dynamics, RiskyDates, atoms
+from fem_bond.models.setting import Setting
 from fem_bond.models.square_root import SquareRoot
 from fem_bond.schema.quantities import Rate, Speed, Volatility
 

@@ -1,4 +1,4 @@
-"""What a credit model supplies to the engine, and what it is told in return."""
+"""What a credit model supplies to the engine."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -14,6 +14,7 @@ from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.models.fitting import Fitting
 from fem_bond.models.rates import RateModel
+from fem_bond.models.setting import Setting
 from fem_bond.schema import limits
 from fem_bond.schema.quantities import Maturity, NonNegative
 from fem_bond.schema.table import Table
@@ -29,32 +30,6 @@ class Use(Enum):
     CVA = "a swap's CVA"
     MONTE_CARLO = "the monte-carlo solver"
     EXPANSION = "the expansion solver"
-
-
-@dataclass(frozen=True)
-class Setting:
-    """The surroundings in which a credit model is solved.
-
-    `states` and `rate_states` are starting points to be covered besides today's. `growth` is added
-    to a stock's drift, and `extra_hazard` to the intensity that risky dates see.
-    Under a foreign measure the intensity is multiplied by `loss_scale`, and the
-    factor's Brownian motion gains the drift `tilt`. `needs_state` keeps a factor that default does
-    not depend on, as the contract does.
-    """
-
-    horizon: float
-    rates: RateModel
-    states: tuple[float, float] | None = None
-    rate_states: tuple[float, float] = (0.0, 0.0)
-    growth: float = 0.0
-    extra_hazard: float = 0.0
-    loss_scale: float = 1.0
-    tilt: float = 0.0
-    needs_state: bool = False
-
-    def covering(self, today: float) -> tuple[float, float]:
-        low, high = self.states or (today, today)
-        return min(low, today), max(high, today)
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fem_bond.fem.arrays import Array
 from fem_bond.models.rates import RateModel
-
-if TYPE_CHECKING:
-    from fem_bond.models.credit import Setting
+from fem_bond.models.setting import Setting
 
 Range = tuple[float, float]
 
@@ -40,7 +38,7 @@ class Fitting(ABC):
         """A starting point from numbers in (0, 1), for quotes with these first and last hazards."""
 
     @abstractmethod
-    def survival(self, model: Any, setting: "Setting", times: Array) -> Array:
+    def survival(self, model: Any, setting: Setting, times: Array) -> Array:
         """A closed form that is near the model's survival."""
 
     def shift_deficit(self, model: Any, rates: RateModel) -> Array:

@@ -8,11 +8,12 @@ from pydantic import Field
 
 from fem_bond.fem.arrays import Array, remembered
 from fem_bond.models.cir import Intensity
-from fem_bond.models.credit import Dynamics, Setting
+from fem_bond.models.credit import Dynamics
 from fem_bond.models.fitting import Fitting, Range, geometric
 from fem_bond.models.hazard import OnQuotes
 from fem_bond.models.hazard_curve import HazardCurve
 from fem_bond.models.rates import RateModel, Times
+from fem_bond.models.setting import Setting
 from fem_bond.models.square_root import SquareRoot
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import NonNegative, Speed, Volatility

@@ -9,9 +9,10 @@ from fem_bond.fem.arrays import Array, constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor
 from fem_bond.fem.span import Span, crowded
-from fem_bond.models.credit import Dynamics, Setting, State
+from fem_bond.models.credit import Dynamics, State
 from fem_bond.models.hazard import OnQuotes, curve_dynamics
 from fem_bond.models.rates import Times
+from fem_bond.models.setting import Setting
 from fem_bond.schema.quantities import Volatility
 
 

@@ -17,7 +17,8 @@ from fem_bond.fem.problem import Factor, Field
 from fem_bond.fem.span import Span
 from fem_bond.models.cev import CevRange, taming_weight
 from fem_bond.models.cir import Intensity
-from fem_bond.models.credit import CreditModel, Dynamics, Setting, State
+from fem_bond.models.credit import CreditModel, Dynamics, State
+from fem_bond.models.setting import Setting
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import (

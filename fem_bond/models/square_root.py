@@ -9,8 +9,9 @@ from fem_bond.fem.arrays import Mean, steady
 from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.problem import Factor
 from fem_bond.fem.span import Span
-from fem_bond.models.credit import Setting, State
+from fem_bond.models.credit import State
 from fem_bond.models.rates import Times, decayed
+from fem_bond.models.setting import Setting
 
 _REAL_TIME = steady(1.0)
 

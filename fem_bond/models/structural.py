@@ -10,7 +10,8 @@ from fem_bond.fem.arrays import Array, constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.fem.span import Span, crowded
-from fem_bond.models.credit import Atom, CreditModel, Dynamics, Setting, State
+from fem_bond.models.credit import Atom, CreditModel, Dynamics, State
+from fem_bond.models.setting import Setting
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import Maturity, Number
 

@@ -13,8 +13,9 @@ import numpy as np
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.timeline import INSTANT
-from fem_bond.pricing.bond_price import RISK
-from fem_bond.pricing.bonds import Extras, default_tolerance, price_bond, quoted
+from fem_bond.pricing.bonds.price import Extras, default_tolerance, price_bond, quoted
+from fem_bond.pricing.bonds.result import RISK
+from fem_bond.pricing.bonds.straight import StraightBond
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.legs import Legs, forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
@@ -23,7 +24,6 @@ from fem_bond.pricing.report import Grid, Report, cell
 from fem_bond.pricing.result import Result
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation, solve
-from fem_bond.pricing.straight import StraightBond
 from fem_bond.schema.errors import CaseError
 
 COLUMNS = (

@@ -9,8 +9,8 @@ from fem_bond.contracts.cds import Cds
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.timeline import INSTANT, distinct
-from fem_bond.pricing.bond_price import threshold_grids
-from fem_bond.pricing.bonds import survival
+from fem_bond.pricing.bonds.price import survival
+from fem_bond.pricing.bonds.result import threshold_grids
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.cross_checks import cross_check
 from fem_bond.pricing.legs import Legs, forward_problem, sweep_legs

@@ -9,7 +9,7 @@ from fem_bond.contracts.yields import continuous_yield
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.timeline import INSTANT
-from fem_bond.pricing.bond_sweep import BondSweep
+from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.cva import cva_sweep
 from fem_bond.pricing.legs import Survival

@@ -11,9 +11,10 @@ from fem_bond.fem.axis import Term
 from fem_bond.fem.grid import Grids
 from fem_bond.fem.problem import Coupling, Equation, Factor
 from fem_bond.fem.space import Probe, Space
-from fem_bond.models.credit import CreditModel, Dynamics, Setting, State
+from fem_bond.models.credit import CreditModel, Dynamics, State
 from fem_bond.models.fx import Fx
 from fem_bond.models.rates import RateModel, decayed
+from fem_bond.models.setting import Setting
 from fem_bond.pricing.meshing import constrained, focused
 from fem_bond.pricing.settings import Mesh
 

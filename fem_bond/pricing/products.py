@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fem_bond.pricing import bonds, cds, cds_option, cva
+from fem_bond.pricing import cds, cds_option, cva
 from fem_bond.pricing.backward import Backward
-from fem_bond.pricing.bond_price import BondPrice
-from fem_bond.pricing.bond_sweep import BondSweep
-from fem_bond.pricing.bonds import Extras
+from fem_bond.pricing.bonds import price as bonds
+from fem_bond.pricing.bonds.price import Extras
+from fem_bond.pricing.bonds.result import BondPrice
+from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.cds_sweep import CdsSweep
 from fem_bond.pricing.market import Market

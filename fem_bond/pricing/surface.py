@@ -11,12 +11,12 @@ from fem_bond.fem.grid import Resolution
 from fem_bond.fem.space import Probe
 from fem_bond.fem.timeline import INSTANT
 from fem_bond.pricing.backward import Backward, Solution
-from fem_bond.pricing.bond_sweep import BondSolution
+from fem_bond.pricing.bonds.regions import Region, decision_times, region
+from fem_bond.pricing.bonds.sweep import BondSolution
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.charts import Chart, charts_of
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.products import product_of, require_finite_elements
-from fem_bond.pricing.regions import Region, decision_times, region
 from fem_bond.pricing.report import Report
 from fem_bond.pricing.result import Job, Result
 from fem_bond.pricing.settings import Mesh

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fem_bond
-from fem_bond.models.jdcev_fitting import bessel_survival
+from fem_bond.models.jdcev.fitting import bessel_survival
 from fem_bond.pricing.settings import Mesh
 from tests.support import closed_forms
 from tests.support.cases import CURVE, FLAT, HULL_WHITE, JDCEV, VASICEK, case

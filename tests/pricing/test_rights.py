@@ -232,7 +232,7 @@ def test_forced_conversion_has_the_probability_of_a_first_passage():
 
 def test_the_events_probabilities_add_to_one():
     risky = HAZARD | {"risky_dates": [{"at": 2.5, "phi": 0.1}]}
-    document = case(VASICEK, risky, call=[WINDOW[0] | {"price": 101}], put=calls(1, 2.2, price=100))
+    document = case(VASICEK, risky, call=[WINDOW[0] | {"price": 101}], put=calls(1, 2.2, price=94))
     result = fem_bond.price(document, detail=True)
     assert sum(event.probability or 0 for event in result.events) == pytest.approx(1, abs=1e-3)
     assert sum(result.ending_probabilities.values()) == pytest.approx(1)

@@ -179,11 +179,13 @@ def test_monte_carlo_is_seeded_and_its_standard_error_is_the_spread_between_seed
 
 
 def test_monte_carlo_warns_of_a_step_that_biases_it():
-    keys = {"solver.steps_per_year": 1, "bond.frequency": 1}
-    assert (
-        "bias"
-        in fem_bond.price(fem_bond.load_case("distressed", keys, solver="monte-carlo")).warnings[0]
-    )
+    credit = {"model": "jdcev", "volatility": 0.15, "beta": -2, "c": 3, "b2": 0.3}
+    document = case(FLAT, credit, frequency=1) | {
+        "solver": {"method": "monte-carlo", "steps_per_year": 1}
+    }
+    result = fem_bond.price(document)
+    assert abs(result.dirty_price - closed_forms.exact_price(document)) > 4 * result.standard_error
+    assert "bias" in result.warnings[0]
 
 
 def test_a_fixed_mesh_states_its_whole_error():

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import fem_bond
-from fem_bond.pricing.bonds import bond_sweep
+from fem_bond.pricing.bonds.price import bond_sweep
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import numerics, solve
 from tests.support.closed_forms import exact_price

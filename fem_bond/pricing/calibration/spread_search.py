@@ -9,11 +9,11 @@ import numpy as np
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.timeline import distinct
 from fem_bond.models.fitting import Fitting
+from fem_bond.pricing.calibration.free_keys import with_values
+from fem_bond.pricing.calibration.search import Box, best_of, corrected, draws, slope
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.cds import TOLERANCE_BP, ParSpreads, spreads
-from fem_bond.pricing.free_keys import with_values
 from fem_bond.pricing.legs import Legs
-from fem_bond.pricing.search import Box, best_of, corrected, draws, slope
 from fem_bond.pricing.solving import solve
 
 _STARTS = 16

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from fem_bond.pricing.bond_sweep import BondSweep
+from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.result import Job
 from fem_bond.pricing.solving import Solved

@@ -11,18 +11,10 @@ from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.fem.span import Span
 from fem_bond.models.cev import CevRange, taming_weight
-from fem_bond.models.credit import (
-    CreditModel,
-    Dynamics,
-    Paths,
-    RiskyDates,
-    Setting,
-    State,
-    Use,
-    atoms,
-)
+from fem_bond.models.credit import CreditModel, Dynamics, Paths, RiskyDates, State, Use, atoms
 from fem_bond.models.fitting import Fitting
 from fem_bond.models.rates import RateModel, Times, decayed
+from fem_bond.models.setting import Setting
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number
 from fem_bond.schema.quantities import Correlation, NonNegative, Number, Rate, Volatility
@@ -128,19 +120,19 @@ class Jdcev(CreditModel):
         )
 
     def fitting(self, horizon: float) -> Fitting:
-        from fem_bond.models.jdcev_fitting import JdcevFitting
+        from fem_bond.models.jdcev.fitting import JdcevFitting
 
         return JdcevFitting(self, horizon)
 
     def paths(self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator) -> Paths:
-        from fem_bond.models.jdcev_paths import StockPaths
+        from fem_bond.models.jdcev.paths import StockPaths
 
         return StockPaths(Stock(self, setting), shape, random)
 
     def expansion(
         self, setting: Setting, discount_rate: Mean | None, times: Array, order: int, frozen: bool
     ) -> Array:
-        from fem_bond.models.jdcev_expansion import expand
+        from fem_bond.models.jdcev.expansion import expand
 
         if self.risky_dates:
             problem = "cannot be used with the expansion solver: use the adaptive solver"

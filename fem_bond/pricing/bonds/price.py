@@ -10,17 +10,17 @@ import numpy as np
 from fem_bond.contracts.rights import NO_RIGHTS
 from fem_bond.contracts.yields import yield_to_maturity, yield_to_worst
 from fem_bond.fem.arrays import Array
-from fem_bond.pricing.bond_price import BondPrice
-from fem_bond.pricing.bond_sweep import BondSweep
+from fem_bond.pricing.bonds.detail import detail
+from fem_bond.pricing.bonds.result import BondPrice
+from fem_bond.pricing.bonds.risk import option_adjusted_spread, sensitivities
+from fem_bond.pricing.bonds.straight import LegsOfBond, StraightBond
+from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.cross_checks import cross_check
-from fem_bond.pricing.detail import detail
 from fem_bond.pricing.legs import Legs, Survival
 from fem_bond.pricing.result import Job
-from fem_bond.pricing.risk import option_adjusted_spread, sensitivities
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation
-from fem_bond.pricing.straight import LegsOfBond, StraightBond
 from fem_bond.schema.errors import CaseError
 
 

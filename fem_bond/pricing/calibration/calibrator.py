@@ -11,16 +11,16 @@ from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
 from fem_bond.models.hazard_curve import Quotes, checked_quotes
 from fem_bond.models.rates import Curve, checked_curve
-from fem_bond.pricing.calibrated import Calibrated, Fit
+from fem_bond.pricing.calibration.free_keys import FreeKeys, with_values
+from fem_bond.pricing.calibration.result import Calibrated, Fit
+from fem_bond.pricing.calibration.search import Box, best_of, draws, slope
+from fem_bond.pricing.calibration.spread_search import SpreadSearch
 from fem_bond.pricing.case import CONTRACTS, Case
 from fem_bond.pricing.cds import TOLERANCE_BP, spreads
-from fem_bond.pricing.free_keys import FreeKeys, with_values
 from fem_bond.pricing.products import require_finite_elements
 from fem_bond.pricing.result import Job
-from fem_bond.pricing.search import Box, best_of, draws, slope
 from fem_bond.pricing.settings import Calibration, Mesh, Solver
 from fem_bond.pricing.solving import numerics
-from fem_bond.pricing.spread_search import SpreadSearch
 from fem_bond.schema.errors import CaseError, located
 
 _POOR_FIT_PCT = 5.0

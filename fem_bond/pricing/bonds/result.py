@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from fem_bond.pricing.detail import DatedEvent
+from fem_bond.pricing.bonds.detail import DatedEvent
 from fem_bond.pricing.report import Grid, Line, Report, cell, places
 from fem_bond.pricing.result import Result
 

@@ -18,7 +18,7 @@ from fem_bond.fem.sweep import sweep
 from fem_bond.fem.timeline import INSTANT, Timeline
 from fem_bond.models.credit import State
 from fem_bond.pricing.backward import Backward, keeping
-from fem_bond.pricing.bond_problem import BondProblem
+from fem_bond.pricing.bonds.problem import BondProblem
 from fem_bond.pricing.market import Market
 
 _OBSTACLE_EFFORT = 6.0
@@ -153,5 +153,5 @@ def _forced_conversion(flows: CashFlows, rights: Rights) -> tuple[tuple[float, f
 
 def _beside_barriers(state: State) -> list[tuple[float, float]]:
     """Where a payment leaves a step in the value, whose overshoot a call would clip."""
-    width = 0.01 * (state.window[1] - state.window[0])
+    width = 0.001 * (state.window[1] - state.window[0])
     return [(level, level + width) for level in state.barriers]

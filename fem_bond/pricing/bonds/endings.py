@@ -16,8 +16,8 @@ from fem_bond.fem.problem import Bounds, Event, Problem
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.stepper import Step
 from fem_bond.fem.sweep import sweep
-from fem_bond.pricing.bond_problem import Limits
-from fem_bond.pricing.bond_sweep import BondSweep
+from fem_bond.pricing.bonds.problem import Limits
+from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.legs import survivors, todays_density
 
 WAYS = ("default", "call", "put", "conversion", "maturity")

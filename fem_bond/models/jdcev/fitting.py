@@ -7,9 +7,9 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.special import gammaln, hyp1f1
 
 from fem_bond.fem.arrays import Array
-from fem_bond.models.credit import Setting
 from fem_bond.models.fitting import Fitting, Range, geometric
-from fem_bond.models.jdcev import Jdcev
+from fem_bond.models.jdcev.model import Jdcev
+from fem_bond.models.setting import Setting
 
 _VOLATILITIES = (0.02, 1.0)
 _HIGHEST_HAZARD = 1.0

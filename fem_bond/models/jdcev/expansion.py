@@ -13,8 +13,8 @@ from scipy.integrate import solve_ivp
 
 from fem_bond.fem.arrays import Array, Mean
 from fem_bond.fem.timeline import distinct
-from fem_bond.models.credit import Setting
-from fem_bond.models.jdcev import Jdcev
+from fem_bond.models.jdcev.model import Jdcev
+from fem_bond.models.setting import Setting
 
 
 def expand(

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from fem_bond.models.fitting import Fitting, Range
+from fem_bond.pricing.calibration.search import Box, Values
 from fem_bond.pricing.case import Case
-from fem_bond.pricing.search import Box, Values
 from fem_bond.pricing.settings import Calibration
 from fem_bond.schema.errors import CaseError, suggestion
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ive
 
 from fem_bond.fem.arrays import Array
-from fem_bond.models.jdcev import Stock
+from fem_bond.models.jdcev.model import Stock
 
 _NEAR_ZERO = 50.0  # y^2 over the variance of a step
 _STEEPEST_FALL = -3.0  # below this index, paths near zero are lost in any case

@@ -11,14 +11,14 @@ from fem_bond.contracts.rights import Exercise
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.timeline import INSTANT, distinct
-from fem_bond.pricing.bond_problem import BondProblem
-from fem_bond.pricing.bond_sweep import BondSweep
-from fem_bond.pricing.endings import Endings, endings
+from fem_bond.pricing.bonds.endings import Endings, endings
+from fem_bond.pricing.bonds.problem import BondProblem
+from fem_bond.pricing.bonds.straight import StraightBond
+from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.legs import forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.result import Job
 from fem_bond.pricing.solving import Valuation
-from fem_bond.pricing.straight import StraightBond
 
 _NEGLIGIBLE = 5e-7
 _DEFAULT = "default, up to here"

@@ -8,8 +8,8 @@ from fem_bond.fem.arrays import Array, Indices
 from fem_bond.fem.space import Probe
 from fem_bond.fem.timeline import INSTANT
 from fem_bond.pricing.backward import Backward
-from fem_bond.pricing.bond_sweep import BondSolution, BondSweep
-from fem_bond.pricing.endings import HOLD, NEAR_BOUND, advantage, choices
+from fem_bond.pricing.bonds.endings import HOLD, NEAR_BOUND, advantage, choices
+from fem_bond.pricing.bonds.sweep import BondSolution, BondSweep
 
 _DATES_DRAWN = 4
 

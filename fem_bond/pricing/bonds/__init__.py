@@ -1,0 +1,1 @@
+"""Bonds: their problem, its sweep, and all that is reported from it."""
