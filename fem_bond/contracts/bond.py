@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -107,7 +107,14 @@ class Repayment(Table):
     amount: Annotated[PerHundred, Field(gt=0, le=100)]
 
 
-_LIST = (ONE_OR_MORE, Field(max_length=limits.DATES))
+def _few_windows(rights: tuple[Right, ...]) -> tuple[Right, ...]:
+    if sum(right.at is None for right in rights) > limits.CHANGES_OF_TERMS:
+        raise CaseError(f"is past the limit of {limits.CHANGES_OF_TERMS:,} windows")
+    return rights
+
+
+_RIGHTS = (ONE_OR_MORE, Field(max_length=limits.DATES), AfterValidator(_few_windows))
+_CHANGES = (ONE_OR_MORE, Field(max_length=limits.CHANGES_OF_TERMS))
 
 
 class Bond(Table):
@@ -119,8 +126,8 @@ class Bond(Table):
     frequency: Frequency = 1
     recovery: Recovery = 0.4
 
-    call: Annotated[tuple[Right, ...], *_LIST] = ()
-    put: Annotated[tuple[Right, ...], *_LIST] = ()
+    call: Annotated[tuple[Right, ...], *_RIGHTS] = ()
+    put: Annotated[tuple[Right, ...], *_RIGHTS] = ()
     call_notice: Duration = 0.0
     conversion: Conversion | None = None
 
@@ -133,8 +140,8 @@ class Bond(Table):
     settlement_days: Annotated[Whole, Field(ge=0, le=60)] | None = None
     ex_coupon_days: Annotated[Whole, Field(ge=0, le=120)] | None = None
 
-    coupon_steps: Annotated[tuple[CouponStep, ...], *_LIST] = ()
-    amortisation: Annotated[tuple[Repayment, ...], *_LIST] = ()
+    coupon_steps: Annotated[tuple[CouponStep, ...], *_CHANGES] = ()
+    amortisation: Annotated[tuple[Repayment, ...], *_CHANGES] = ()
 
     unmodelled: ClassVar = _CLAUSES
 

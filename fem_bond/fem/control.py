@@ -6,6 +6,7 @@ added. Each comes from differences between runs, and none relies on the scheme's
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import partial
 
 import numpy as np
@@ -22,12 +23,22 @@ MOST_REACH = 16.0
 _ROUNDING = 2e-12
 
 
+class Smoothness(Enum):
+    """With kinks, errors fall irregularly, and a small difference between runs may be luck.
+
+    The value is the largest fall of the error, from halving the cells, that is believed.
+    """
+
+    SMOOTH = 16
+    KINKED = 8
+    LASTING_KINK = 2  # one that an obstacle keeps between the nodes is first order
+
+
 @dataclass(frozen=True)
 class Task:
     """Numbers to compute to a tolerance each.
 
-    `axes` are those to refine. `work` is the cost of a run, in the unit of `budget`. A `rough`
-    task has kinks, so that its errors fall irregularly and a small difference may be luck.
+    `axes` are those to refine. `work` is the cost of a run, in the unit of `budget`.
     """
 
     run: Run
@@ -35,8 +46,12 @@ class Task:
     axes: tuple[int, ...]
     work: Callable[[Resolution], float]
     budget: float
-    rough: bool = False
+    smoothness: Smoothness = Smoothness.SMOOTH
     adapt_steps: bool = True
+
+    @property
+    def rough(self) -> bool:
+        return self.smoothness is not Smoothness.SMOOTH
 
 
 @dataclass(frozen=True)
@@ -111,7 +126,7 @@ class _Runs:
         def error(axis: int, base: Resolution) -> Array:
             base = base if axis else self._lighter(base)
             values = [self(_scaled(base, axis, factor)) for factor in (0.25, 0.5, 1)]
-            return _remainder(values, self._task.rough)
+            return _remainder(values, self._task.smoothness)
 
         probes = self._hurried(resolution), self._halved(resolution)
         return {f"axis {i}": self._screened(partial(error, i), *probes) for i in self._task.axes}
@@ -140,7 +155,11 @@ class _Runs:
         values = np.array([self(replace(light, splits=count)) for count in counts])
         corrections = np.diff(values, axis=0) / 3
         *earlier, before, last = values[1:] + corrections
-        left = _remainder([*earlier, before, last], rough) if earlier else np.abs(last - before)
+        left = (
+            _remainder([*earlier, before, last], self._task.smoothness)
+            if earlier
+            else np.abs(last - before)
+        )
         # Two extrapolated values can agree by luck, so a part of the correction stays in doubt.
         doubt = np.abs(corrections[-1]) * (1.0 if rough else 1 / resolution.splits)
         return {"steps": np.maximum(left, doubt)}
@@ -161,14 +180,14 @@ class _Runs:
         return _scaled(resolution, 1, 0.5) if spare else resolution
 
 
-def _remainder(values: list[Array], rough: bool) -> Array:
+def _remainder(values: list[Array], smoothness: Smoothness) -> Array:
     """What further halvings may still add: twice the geometric tail at the ratio observed.
 
     The last difference counts as no smaller than the one before it could have become.
     """
     coarse, middle, fine = values
     before = np.abs(middle - coarse)
-    last = np.maximum(np.abs(fine - middle), before / (8 if rough else 16))
+    last = np.maximum(np.abs(fine - middle), before / smoothness.value)
     ratio = before / np.maximum(last, 1e-300)
     return last * np.clip(2 / np.maximum(ratio - 1, 1e-9), 0.6, 2.5)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from fem_bond.contracts.cds import CdsOption
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.control import Smoothness
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.space import Probe, Space
@@ -60,7 +61,7 @@ class CdsOptionPrice(Result):
 class OptionSweep(Backward):
     """The payoff comes from the model's survival curve at expiry, and is swept back to today."""
 
-    rough = True
+    smoothness = Smoothness.KINKED
 
     def __init__(self, market: Market, option: CdsOption) -> None:
         self.market = market = replace(market, horizon=option.expiry, needs_state=True)

@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.complementarity import StalledError
-from fem_bond.fem.control import Estimate, Recipe, Task, combined, refine
+from fem_bond.fem.control import Estimate, Recipe, Smoothness, Task, combined, refine
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.problem import Problem
 from fem_bond.pricing.market import Market
@@ -20,7 +20,7 @@ from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
-_OVER_BUDGET = 20
+_OVER_BUDGET = 10
 _LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
 _STEP_OVERHEAD = 1500  # a step's fixed cost, in nodes
 _SLACK = 0.1  # of the tolerance, for the obstacle solver's largest error at any node
@@ -31,14 +31,14 @@ class Valuation(ABC):
     """Numbers that follow from a resolution. The one at index `main` is the main result.
 
     `outline` has the dates of the problem that is swept; `effort` is the cost of one of its steps
-    against a plain one. A `rough` valuation has kinks.
+    against a plain one.
     """
 
     market: Market
     outline: Problem
     main: int = 0
     effort: float = 1.0
-    rough: bool = False
+    smoothness: Smoothness = Smoothness.SMOOTH
 
     @abstractmethod
     def run(self, resolution: Resolution) -> Array: ...
@@ -125,13 +125,13 @@ def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None)
     return resolution
 
 
-def check_work(valuation: Valuation, resolution: Resolution, solver: Solver) -> None:
-    """A resolution that is asked for may pass the budget, but not by hours."""
-    if (work := valuation.work(resolution)) > _OVER_BUDGET * max(solver.budget, Solver().budget):
-        problem = f"is far below the {work:,.0f} million node-steps of this run: raise it"
-        raise CaseError(
-            f"{problem}, or use fewer cells, steps or dates", "solver.budget", solver.budget
-        )
+def check_work(valuation: Valuation, resolution: Resolution, solver: Solver, runs: int = 1) -> None:
+    """The least that must be run may pass the budget, but not by hours."""
+    work = runs * valuation.work(resolution)
+    if work > _OVER_BUDGET * max(solver.budget, Solver().budget):
+        problem = f"is far below the {work:,.0f} million node-steps that this needs: raise it"
+        advice = "or use fewer cells, steps or dates"
+        raise CaseError(f"{problem}, {advice}", "solver.budget", solver.budget)
 
 
 def run_fixed(valuation: Valuation, resolution: Resolution) -> Array:
@@ -148,11 +148,11 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
     names = valuation.market.axes
     axes = tuple(index for index, name in enumerate(names) if mesh.cells_on(name) is None)
     adapt_steps = solver.steps_per_year is None
-    check_work(valuation, start, solver)
+    check_work(valuation, start, solver, runs=5 if axes or adapt_steps else 1)
     run = valuation.run if adapt_steps else partial(run_fixed, valuation)
     share = _SLACK_FELT if valuation.outline.obstacles else 0.0
     left = (1 - share) * allowed
-    task = Task(run, left, axes, valuation.work, solver.budget, valuation.rough, adapt_steps)
+    task = Task(run, left, axes, valuation.work, solver.budget, valuation.smoothness, adapt_steps)
     estimate = refine(task, start)
     finite(estimate.values + estimate.error)
     scale = np.where(np.isfinite(allowed), allowed, 0.0)

@@ -93,7 +93,7 @@ class _Window(Valuation):
 
     def __init__(self, sweep: Backward, axes: dict[str, Array], times: list[float]) -> None:
         self.sweep, self.axes, self.times = sweep, axes, times
-        self.market, self.effort, self.rough = sweep.market, sweep.effort, sweep.rough
+        self.market, self.effort, self.smoothness = sweep.market, sweep.effort, sweep.smoothness
         equation = replace(sweep.outline.equation, breaks=(*sweep.outline.equation.breaks, *times))
         self.outline = replace(sweep.outline, equation=equation)
 

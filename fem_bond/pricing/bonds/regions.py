@@ -31,7 +31,7 @@ class Region:
 
 def decision_times(sweep: Backward, times: list[float]) -> list[float]:
     """The times whose exercise boundary is drawn: those asked for, or else a few with rights."""
-    if not (isinstance(sweep, BondSweep) and sweep.rough):
+    if not (isinstance(sweep, BondSweep) and sweep.has_rights):
         return []
     if times != [0.0]:
         return times

@@ -21,7 +21,7 @@ def sensitivities(job: Job, solved: Solved[BondSweep]) -> dict[str, float]:
     """Central differences of the dirty price. `solved` must have been run with its Greeks."""
     valuation, price = solved.valuation, float(solved.values[0])
     market, recovery = valuation.market, valuation.bond.recovery
-    bump = _BUMP_WITH_RIGHTS if valuation.rough else BASIS_POINT
+    bump = _BUMP_WITH_RIGHTS if valuation.has_rights else BASIS_POINT
     fitted = replace(market, fitted_to=market)
 
     def value(bumped: Market) -> float:
@@ -44,7 +44,7 @@ def sensitivities(job: Job, solved: Solved[BondSweep]) -> dict[str, float]:
     figures |= {"stock_delta": float(delta), "stock_gamma": float(gamma), "rate_vega": 0.0}
     if "volatility" in market.rates.key_names():
         volatility = market.rates.volatility
-        step = max(BASIS_POINT, 0.02 * volatility if valuation.rough else 0.0)
+        step = max(BASIS_POINT, 0.02 * volatility if valuation.has_rights else 0.0)
         if volatility < 2 * step:  # too narrow a mesh for the bumped runs
             wide = replace(market, rates=market.rates.changed(volatility=3 * step))
             fitted = replace(market, fitted_to=wide)

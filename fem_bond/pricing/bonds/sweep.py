@@ -11,6 +11,7 @@ from fem_bond.contracts.cash_flows import CashFlows
 from fem_bond.contracts.rights import Rights
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.control import Smoothness
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.stepper import Observer
@@ -70,7 +71,11 @@ class BondSweep(Backward):
             market, flows, rights, recovery, 0.0, maturity, flows.outstanding(maturity)
         )
         self.outline = self.bond.problem
-        self.rough = bool(rights.calls.all or rights.puts.all or rights.shares)
+        self.has_rights = bool(rights.calls.all or rights.puts.all or rights.shares)
+        if rights.shares and rights.calls.windows and not rights.notice:
+            self.smoothness = Smoothness.LASTING_KINK
+        elif self.has_rights:
+            self.smoothness = Smoothness.KINKED
         held = sum(obstacle.end - obstacle.start for obstacle in self.outline.obstacles) / maturity
         self.effort = 1 + held * _OBSTACLE_EFFORT * (2 if rights.notice else 1)
 
@@ -82,7 +87,7 @@ class BondSweep(Backward):
         if not (self._greeks and self.market.state):
             return np.array([tolerance])
         move = 0.1 * self._state_scale
-        loose = 10 if self.rough else 1
+        loose = 10 if self.has_rights else 1
         return tolerance * np.array([1, loose / move, 2 * loose / move**2])
 
     def run(self, resolution: Resolution) -> Array:
