@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from joblib import Parallel, delayed
 
 import fem_bond
 from benchmarks.timing import COMMAND, best, heading, machine, row, whole_command
@@ -70,6 +71,18 @@ def tree() -> None:
         f"QuantLib's tree, {steps} steps, {theirs:.1f} s",
         f"{theirs / ours:.0f} times faster",
         "30",
+    )
+    # Like the tree, one run at a resolution found by trial, with no estimate and no straight bond.
+    valuation, resolution = bond_sweep(fem_bond.load_case("agency"), Mesh()), Resolution((32, 2), 2)
+    with numerics():
+        assert abs(valuation.run(resolution)[0] - AGENCY) < 1e-3
+        bare = best(lambda: bond_sweep(fem_bond.load_case("agency"), Mesh()).run(resolution))
+    row(
+        "The same by one run, without an estimate",
+        f"{bare:.3f} s",
+        "the same",
+        f"{theirs / bare:.0f} times faster",
+        "",
     )
 
 
@@ -203,18 +216,15 @@ def books() -> None:
 def agreement() -> None:
     with tempfile.TemporaryDirectory() as folder:
         _, bonds = _book(folder, 1000)
-    cases = [
-        fem_bond.load_case(
-            "jpm", {f"bond.{key}": value for key, value in bond.items() if key != "id"}
-        )
-        for bond in bonds
-    ]
-    rows = fem_bond.price_book("jpm", bonds).rows
-    gap = max(
-        abs(shared.dirty_price - fem_bond.price(case).dirty_price)
-        for shared, case in zip(rows, cases, strict=True)
-    )
+    own = Parallel(-1)(delayed(_own_price)(bond) for bond in bonds)
+    shared = [row.dirty_price for row in fem_bond.price_book("jpm", bonds).rows]
+    gap = np.abs(np.subtract(shared, own)).max()
     row("Those 1,000 against their own runs", f"at most {gap:.1e} apart", "", "", "1e-3")
+
+
+def _own_price(bond: dict[str, object]) -> float:
+    keys = {f"bond.{key}": value for key, value in bond.items() if key != "id"}
+    return fem_bond.price(fem_bond.load_case("jpm", keys)).dirty_price
 
 
 def credit() -> None:
@@ -249,7 +259,7 @@ def cases() -> None:
             row(f"`{name}`", f"{solving(name, repeats=2):.2f} s", "", "", f"{target} s")
 
 
-PARTS = (step, tree, monte_carlo, start, scaling, table, books, agreement, credit, cases)
+PARTS = (step, tree, monte_carlo, start, scaling, table, books, credit, cases, agreement)
 
 if __name__ == "__main__":
     print(machine(), end="\n\n")

@@ -50,13 +50,17 @@ def _panels(title: str, count: int, path: Path) -> Iterator[Iterator[Any]]:
     columns = 2 if count in (2, 4) else min(count, 3)
     rows = ceil(count / columns)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
-        figure = Figure(figsize=(5.6 * columns + 0.6, 4.3 * rows + 0.3), layout="constrained")
+        width, height = 5.2 * columns + 0.6, 4.3 * rows + 0.4
+        figure = Figure(figsize=(width, height))
         figure.suptitle(
             shorten(printable(title), 55 * columns + 10, placeholder="..."),
             parse_math=False,
             weight="bold",
         )
-        grid = figure.add_gridspec(rows, columns, wspace=0.08, hspace=0.06)
+        # Margins in inches: the automatic layouts misjudge a three-dimensional panel.
+        sides = {"left": 0.95 / width, "right": 1 - 0.3 / width}
+        ends = {"bottom": 0.6 / height, "top": 1 - 0.8 / height}
+        grid = figure.add_gridspec(rows, columns, wspace=0.26, hspace=0.3, **sides, **ends)
         yield (partial(figure.add_subplot, grid[index]) for index in range(count))
         figure.savefig(path, dpi=110, format=path.suffix.lower()[1:])
 
@@ -126,21 +130,20 @@ def _relief(plot: Any, surface: "Surface") -> None:
         for start, end in ((values[0], values[-1]), (values[:, 0], values[:, -1]))
     )
     plot.view_init(elev=24, azim=np.degrees(np.arctan2(1.3 * across, along)))
-    plot.set_box_aspect(None, zoom=0.85)
-    plot.locator_params(nbins=5)
+    plot.set_box_aspect(None, zoom=0.95)
+    plot.locator_params(nbins=4)
     plot.set(zlabel=label, title=f"{label} at t = {surface.times[0]:g}")
     _label(plot, surface)
 
 
 def _contours(plot: Any, surface: "Surface") -> None:
     label, values = _main(surface)
-    filled = plot.contourf(*surface.axes.values(), values.T, levels=14, cmap="viridis")
-    plot.contour(filled, colors="white", linewidths=0.4)
-    plot.figure.colorbar(filled, ax=plot, label=label)
+    filled = plot.contourf(*surface.axes.values(), values.T, levels=12, cmap="viridis", alpha=0.65)
+    plot.clabel(plot.contour(filled, colors="black", linewidths=0.4), fontsize="small")
     if today := _today(surface):
         plot.plot(*today, **_TODAY)
         plot.legend(frameon=True)
-    plot.set_title("Contours")
+    plot.set_title(f"{label}, as contours")
     _label(plot, surface)
 
 
