@@ -85,20 +85,35 @@ def _credit(random, geometric, maturity):
     }
 
 
-def true_price(document, most_work=20):
+def true_price(document):
     """A closed form or, failing that, a far finer run on a wider domain; and which it was."""
     if (exact := exact_price(document)) is not None:
         return exact, "closed form"
     case = fem_bond.load_case(document)
     with numerics():
         solved = solve(lambda mesh: bond_sweep(case, mesh), Mesh(), case.solver, 1e-3)
-        base, valuation = solved.resolution, solved.valuation
-        for more_cells, more_steps in ((4, 8), (2, 4), (2, 2)):
-            cells = tuple(more_cells * count for count in base.cells)
-            fine = replace(
-                base, cells=cells, splits=more_steps * base.splits, extended=True, slack=1e-5
+        (first, second), splits = solved.resolution.cells, solved.resolution.splits
+
+        def at(along, across, steps):
+            cells = int(along * first), int(across * second)
+            return replace(
+                solved.resolution,
+                cells=cells,
+                splits=int(steps * splits),
+                extended=True,
+                slack=1e-5,
             )
-            if valuation.work(fine) < most_work:
-                break
-        first, second = (valuation.run(replace(fine, splits=fine.splits // k))[0] for k in (2, 1))
-    return second + (second - first) / 3, "finer run"
+
+        def run(*multiples):
+            return solved.valuation.run(at(*multiples))[0]
+
+        def extrapolated(along, across, steps):
+            return (4 * run(along, across, steps) - run(along, across, steps / 2)) / 3
+
+        for cells, steps, most_work in ((4, 8, 20), (2, 4, 20), (2, 2, 300)):
+            if solved.valuation.work(at(cells, cells, steps)) < most_work:
+                return extrapolated(cells, cells, steps), "finer run"
+        # Too costly to refine all at once: refine each direction apart, and add the gains.
+        along = run(2, 0.5, 0.5) - run(1, 0.5, 0.5)
+        across = run(0.5, 2, 0.5) - run(0.5, 0.5, 0.5)
+        return extrapolated(1, 0.5, 2) + along + across, "finer run"
