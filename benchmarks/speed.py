@@ -1,5 +1,6 @@
 """Every speed and memory target, from one run:  python -m benchmarks.speed [PART ...]"""
 
+import compileall
 import csv
 import sys
 import tempfile
@@ -109,6 +110,7 @@ def monte_carlo() -> None:
 
 
 def start() -> None:
+    compileall.compile_dir(Path(fem_bond.__file__).parent, quiet=1)  # as an installer does
     pairs = [
         (
             whole_command(COMMAND, "price", "jpm")[0],
@@ -200,17 +202,11 @@ def books() -> None:
             f"{many / thousand:.1f} times as long",
             "10, under 500 MB",
         )
-        path, _ = _book(folder, 24, call_from=2, call_price=100)
-        alone, paired = (
-            whole_command(COMMAND, "book", "jpm", path, "--jobs", jobs, *output)[0] for jobs in "12"
-        )
-        row(
-            "24 callables, two jobs",
-            f"{paired:.0f} s",
-            f"one job, {alone:.0f} s",
-            f"{alone / paired:.1f} times faster",
-            "1.6",
-        )
+        path, _ = _book(folder, 100, call="[{at = 2, price = 100}, {at = 2.5, price = 100}]")
+        command = (COMMAND, "book", "jpm", path, *output, "--jobs")
+        alone, paired = (whole_command(*command, jobs)[0] for jobs in "12")
+        ratio = f"{alone / paired:.1f} times faster"
+        row("100 callables, two jobs", f"{paired:.0f} s", f"one job, {alone:.0f} s", ratio, "1.6")
 
 
 def agreement() -> None:
