@@ -15,10 +15,53 @@ from fem_bond.fem.grid import Resolution
 from fem_bond.pricing.bonds.price import bond_sweep
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import numerics
+from tests.support.cases import HULL_WHITE
 from tests.support.plain import Plain
 from tests.support.quantlib import hull_white_tree
 
 AGENCY = 97.8955472  # by finite differences
+HARDER = {
+    "Thirty years, with fast reversion": (
+        "high-yield",
+        {
+            "rates": {
+                "model": "vasicek",
+                "r0": 0.02,
+                "kappa": 0.8,
+                "theta": 0.05,
+                "volatility": 0.02,
+            },
+            "credit": {
+                "model": "jdcev",
+                "a2": 0.25,
+                "b2": 0.005,
+                "c": 0.2,
+                "beta": 0.6,
+                "rho": -0.3,
+            },
+            "bond": {"maturity": 30, "coupon": 0.055, "frequency": 2},
+        },
+    ),
+    "Ten years of high yield on a market curve": (
+        "high-yield",
+        {"rates": HULL_WHITE, "bond": {"maturity": 10, "coupon": 0.07, "frequency": 2}},
+    ),
+    "A steep skew, with beta = -2.67": (
+        "ubs",
+        {
+            "credit": {
+                "model": "jdcev",
+                "a1": 0.01,
+                "a2": 0.04,
+                "b1": 0.0006,
+                "c": 1.9,
+                "beta": -2.67,
+                "rho": 0.9,
+            },
+            "bond": {"maturity": 6, "coupon": 0.02},
+        },
+    ),
+}
 
 
 def solving(name: str, keys: dict[str, object] | None = None, repeats: int = 5) -> float:
@@ -253,6 +296,8 @@ def cases() -> None:
     for target, names in targets.items():
         for name in names:
             row(f"`{name}`", f"{solving(name, repeats=2):.2f} s", "", "", f"{target} s")
+    for work, (name, keys) in HARDER.items():
+        row(work, f"{solving(name, keys, repeats=2):.2f} s", "", "", "2 s")
 
 
 PARTS = (step, tree, monte_carlo, start, scaling, table, books, credit, cases, agreement)

@@ -14,7 +14,7 @@ def cases(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """List the bundled cases, meshes and solvers, or print one to start from."""
+    """List what is bundled, or print one file to start from."""
     groups = {kind: library.entries(kind) for kind in library.KINDS}
     groups["data"] = library.entries("cases", pattern="*.csv")
     listed = [(kind, entry) for kind, entries in groups.items() for entry in entries]

@@ -37,6 +37,7 @@ def entries(*kinds: str, pattern: str = "*.toml") -> list[Entry]:
             kinds.index(entry.kind),
             entry.name.rstrip("0123456789"),
             len(entry.name),
+            entry.name,
         ),
     )
 

@@ -86,7 +86,7 @@ def _payments(job: Job, bond: StraightBond, legs: Array) -> Iterator[DatedEvent]
         parts = {"coupon": payment.coupon, "amortisation": payment.principal}
         parts["redemption"] = flows.outstanding(end) if payment.time == end else 0.0
         for name, amount in parts.items():
-            if amount:
+            if amount or (name == "coupon" and not any(parts.values())):
                 yield DatedEvent(
                     payment.time, name, None, amount, u1, u2, amount * u1 * bond.forward
                 )
