@@ -101,6 +101,7 @@ class _ActiveSet:
         seen, cycling, nodes = set[bytes](), False, load.shape[-1]
         for _ in range(3 * nodes):
             solved = self._lines.solve(np.where(self._held, self._target, load))
+            solved = np.where(self._held, self._target, solved)
             reaction = (self._times_matrix(solved) - load) * self._held
             trial = solved if cycling else solved - reaction * self._scale
             if (np.abs(np.clip(trial, self._lower, self._upper) - solved) <= self._allowed).all():

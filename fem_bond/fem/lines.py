@@ -59,10 +59,12 @@ class Lines:
         if held is not None:
             bands = (bands if bands.ndim > held.ndim else bands[:, None]) * ~held
             bands[2] += held
+        # Cells may differ in size by many powers of ten. Without a unit diagonal, pivoting would
+        # mix a held row with far larger ones, and its value would be lost in their rounding.
+        self._scale = 1 / bands[2]
+        bands = bands * self._scale
         vertex, middle = (part.reshape(5, -1) for part in _parted(bands))
-        middle[2, bands.shape[-1] // 2 :: bands.shape[-1] // 2 + 1] = 1.0
-        self._pivot = 1 / middle[2]
-        self._left, self._right = (middle[1] * self._pivot)[:-1], (middle[3] * self._pivot)[:-1]
+        self._left, self._right = middle[1, :-1], middle[3, :-1]
         self._before, self._after = vertex[1, 1:], vertex[3, :-1]
         centre = vertex[2]
         centre[1:] -= self._before * self._right
@@ -72,11 +74,10 @@ class Lines:
         self._factors = dgttrf(below, centre, above, True, True, True)[:5]
 
     def solve(self, load: Array) -> Array:
-        size = len(self._pivot)
+        size = len(self._left) + 1
         shape = (size,) if load.size < 2 * size else (-1, size)
-        vertices, middles = _parted(load)
+        vertices, middles = _parted(load * self._scale)
         vertex, middle = vertices.reshape(shape), middles.reshape(shape)
-        middle *= self._pivot
         middle = middle[..., :-1]
         vertex[..., 1:] -= self._before * middle
         vertex[..., :-1] -= self._after * middle

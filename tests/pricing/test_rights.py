@@ -319,6 +319,17 @@ def test_a_very_volatile_convertible_meets_black_scholes():
     assert_covers(fem_bond.price(document), 154.7031, 1e-4)
 
 
+@pytest.mark.parametrize("volatility", [1 + 3e-9, 1.3, 1.5, 2])
+def test_a_value_that_lies_on_its_obstacle_to_rounding_does_not_stall(volatility):
+    """Far up the axis the bond is its shares, and cells there are 1e10 times today's."""
+    deviation, discount = volatility * math.sqrt(5), math.exp(-0.25)
+    d1 = 0.25 / deviation + deviation / 2
+    exact = 100 * (discount + norm.cdf(d1) - discount * norm.cdf(d1 - deviation))
+    credit = STOCK | {"volatility": volatility}
+    document = case(FLAT, credit, coupon=0, recovery=0, conversion={"ratio": 1})
+    assert_covers(fem_bond.price(document), exact)
+
+
 def test_a_call_as_its_window_opens_is_listed_on_that_date():
     events = fem_bond.price(case(coupon=0.08, call=WINDOW), detail=True).events
     (call,) = (event for event in events if event.event == "call")
