@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from fem_bond.cli import book, calibrate, cases, converge, export, price
+from fem_bond.fem import kernel
 from fem_bond.schema.version import VERSION
 
 app = typer.Typer(
@@ -27,14 +28,17 @@ for verb in (
 
 def _version(asked: bool) -> None:
     if asked:
-        typer.echo(f"fem-bond {VERSION}")
+        typer.echo(f"fem-bond {VERSION} ({kernel.active().NAME} kernel)")
         raise typer.Exit
 
 
 @app.callback()
 def _main(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option(
+            "--version", callback=_version, is_eager=True, help="Show the version and the kernel."
+        ),
     ] = False,
 ) -> None:
     """Price credit-risky bonds and credit derivatives by finite elements.

@@ -4,6 +4,8 @@ Interest accrues between unadjusted dates, and the business-day rule moves payme
 QuantLib's global evaluation date is neither read nor set.
 """
 
+from calendar import monthrange
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import cache
 from math import floor
@@ -75,21 +77,26 @@ def dated_schedule(bond: Bond, today: date) -> Schedule:
             )
             start, end = time(coupon.accrualStartDate()), time(coupon.accrualEndDate())
             counter = _DayCounter(day_count, coupon, origin)
-            periods.append(Period(start, end, time(paid), time(ex), counter))
+            periods.append(Period(start, end, time(paid), time(ex), counter, counter.bends))
     if len(periods) > 1 and periods[1].ex <= time(settlement):
         raise CaseError(
             "must be shorter than a coupon period", "ex_coupon_days", bond.ex_coupon_days
         )
-    return Schedule(periods, today, time(settlement), adjusted, counts_days=True)
+    return Schedule(periods, today, time(settlement), adjusted)
 
 
 class _DayCounter:
     """A coupon's day count between model times, linear within the last day."""
 
-    __slots__ = ("_day_count", "_origin", "_reference")
+    __slots__ = ("_counted", "_day_count", "_days", "_origin", "_reference")
 
     def __init__(self, day_count: Any, coupon: Any, origin: int) -> None:
         self._day_count, self._origin = day_count, origin
+        self._counted: dict[tuple[int, int], float] = {}
+        self._days = (
+            coupon.accrualStartDate().serialNumber(),
+            coupon.accrualEndDate().serialNumber(),
+        )
         self._reference = (
             coupon.referencePeriodStart().serialNumber(),
             coupon.referencePeriodEnd().serialNumber(),
@@ -101,12 +108,40 @@ class _DayCounter:
         whole = self._between(first, day)
         return whole if part < 1e-6 else whole + part * (self._between(first, day + 1) - whole)
 
+    def bends(self) -> list[float]:
+        """A 30-day count stalls or leaps at the end of a month; ICMA's turns in an odd period."""
+        first, last = self._days
+        days: Iterable[int] = ()
+        if self._day_count.name().startswith("30"):
+            days = (day - back for day in _odd_months_ends(first, last) for back in (2, 1, 0))
+        elif self._days != self._reference:
+            days = range(first, last)
+        return [(day - self._origin) / DAYS_A_YEAR for day in days if first < day < last]
+
     def _between(self, first: int, last: int) -> float:
+        if (first, last) not in self._counted:
+            self._counted[first, last] = self._count(first, last)
+        return self._counted[first, last]
+
+    def _count(self, first: int, last: int) -> float:
         opens, closes = (day - self._origin for day in self._reference)
         if first < opens and closes < last:  # QuantLib's ICMA count refuses to straddle both
             return self._between(first, opens) + self._between(opens, last)
         days = map(ql.Date, (self._origin + first, self._origin + last, *self._reference))
         return float(self._day_count.yearFraction(*days))
+
+
+def _odd_months_ends(first: int, last: int) -> Iterator[int]:
+    """The day after each month that has not 30 days, from the month of `first` to that of `last`."""
+    start = ql.Date(first)
+    day = first - start.dayOfMonth() + 1
+    month = 12 * start.year() + start.month() - 1
+    while day <= last:
+        _, length = monthrange(month // 12, month % 12 + 1)
+        day += length
+        month += 1
+        if length != 30:
+            yield day
 
 
 def _accrual_dates(bond: Bond, today: date) -> Any:

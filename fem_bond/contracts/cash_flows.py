@@ -10,9 +10,9 @@ import numpy as np
 
 from fem_bond.contracts.bond import Bond
 from fem_bond.contracts.schedule import Period, Schedule, schedule_in_years
-from fem_bond.fem.timeline import INSTANT
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import DAYS_A_YEAR
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +45,12 @@ class CashFlows:
         limit = time - INSTANT if before else time + INSTANT
         return 100 - sum(amount for due, amount in self._due if due < limit)
 
+    def faces(self, times: Array) -> Array:
+        """`outstanding` at each of the times."""
+        dates, amounts = np.reshape(sorted(self._due), (-1, 2)).T
+        repaid = np.concatenate([[0.0], np.cumsum(amounts)])
+        return 100 - repaid[np.searchsorted(dates, times + INSTANT)]
+
     @property
     def accrued(self) -> float:
         """The interest added to the clean price at settlement; negative when ex coupon."""
@@ -70,14 +76,21 @@ class CashFlows:
 
     def accrual_kinks(self, start: float, end: float) -> list[float]:
         """The times between which accrued interest is linear: a 30-day count stalls and leaps."""
-        kinks = [time for time, _ in (*self._rates, *self._repayments)]
+        changes = [time for time, _ in (*self._rates, *self._repayments)]
+        kinks = list(changes)
         for period in self.schedule.periods:
-            if self.schedule.counts_days and period.start < end and start < period.end:
-                first, last = (round(t * DAYS_A_YEAR) for t in (period.start, period.end))
-                times = np.arange(first, last + 1) / DAYS_A_YEAR
-                bends = np.diff([self._interest(period, time) for time in times], 2)
-                kinks += [period.end, *times[1:-1][np.abs(bends) > 1e-9].tolist()]
+            if period.start < end and start < period.end:
+                kinks += [period.end, *self._bends(period, changes)]
         return [time for time in kinks if start < time < end]
+
+    def _bends(self, period: Period, changes: list[float]) -> list[float]:
+        """Those of a period's possible bends at which the interest does change its pace."""
+        if not (possible := period.bends()):
+            return []
+        inside = (time for time in changes if period.start < time < period.end)
+        times = np.array(distinct([period.start, *possible, *inside, period.end]))
+        paces = np.diff([self._interest(period, time) for time in times.tolist()]) / np.diff(times)
+        return times[1:-1][np.abs(np.diff(paces)) > 1e-6].tolist()
 
     def yield_time(self, time: float) -> float:
         """Years from settlement by the bond's day count, added up from payment to payment."""

@@ -6,7 +6,7 @@ from datetime import date
 
 from fem_bond.contracts.bond import Bond, Right
 from fem_bond.contracts.cash_flows import CashFlows
-from fem_bond.fem.timeline import INSTANT
+from fem_bond.fem.instants import INSTANT
 from fem_bond.schema.errors import CaseError
 
 
@@ -65,6 +65,10 @@ class Rights:
     notice: float = 0.0
     shares: float = 0.0
 
+    def sides(self, time: float) -> tuple[tuple[Exercises, float], tuple[Exercises, float]]:
+        """The calls and the puts, each with the time at which one decided at `time` takes effect."""
+        return (self.calls, time + self.notice), (self.puts, time)
+
     def without_calls(self) -> "Rights":
         return replace(self, calls=Exercises([]), notice=0.0)
 
@@ -85,7 +89,7 @@ def rights_of(bond: Bond, flows: CashFlows) -> Rights:
     return Rights(
         _from(max(flows.settlement, bond.call_notice), calls),
         _from(flows.settlement, puts),
-        bond.call_notice,
+        bond.call_notice if bond.call_notice > INSTANT else 0.0,
         100 * bond.conversion.ratio / bond.face if bond.conversion else 0.0,
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from math import ceil
 
-from fem_bond.fem.timeline import INSTANT
+from fem_bond.fem.instants import INSTANT
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DAYS_A_YEAR, years_between
@@ -16,7 +16,8 @@ from fem_bond.schema.quantities import DAYS_A_YEAR, years_between
 class Period:
     """Interest runs from `start` to `end` and is paid at `paid`, to whoever settled before `ex`.
 
-    `fraction(a, b)` is the day count between two times, in years.
+    `fraction(a, b)` is the day count between two times, in years. It is linear in b, except perhaps
+    at the times that `bends()` lists.
     """
 
     start: float
@@ -24,6 +25,7 @@ class Period:
     paid: float
     ex: float
     fraction: Callable[[float, float], float]
+    bends: Callable[[], list[float]] = list
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,6 @@ class Schedule:
     today: date | None
     settlement: float = 0.0
     adjusted: Callable[[float], float] = float
-    counts_days: bool = False
 
     def time(self, when: float | date) -> float:
         """Model time, snapped to the end of a period that it misses by about a minute or less."""

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from fem_bond.contracts.cds import Side
 from fem_bond.contracts.schedule import payment_times
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.timeline import INSTANT
+from fem_bond.fem.instants import INSTANT
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import Frequency, Maturity, Rate, Recovery, Time

@@ -5,7 +5,7 @@ import numpy as np
 from fem_bond.contracts.cash_flows import CashFlows
 from fem_bond.contracts.rights import Rights
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.timeline import INSTANT
+from fem_bond.fem.instants import INSTANT
 
 
 def yield_to_maturity(flows: CashFlows, dirty_price: float) -> float | None:

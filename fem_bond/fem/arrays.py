@@ -1,7 +1,6 @@
 """Names for the arrays and functions that pass through the engine."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,24 +10,22 @@ Array = NDArray[Any]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.integer[Any]]
 
+Times = Array | float
+
 Shape = Callable[[Array], Array]
 """A function of one coordinate, or a linear map along the last axis of an array."""
 
-Mean = Callable[[float, float], float]
+Mean = Callable[[Times, Times], Any]
 """A coefficient that depends on time, given as its mean between two times.
 
-Means, not point values, keep the scheme accurate where a coefficient jumps or is singular.
+Means, not point values, keep the scheme accurate where a coefficient jumps or is singular. The
+engine asks for many steps at once, with an array of starts and one of ends.
 """
 
 
 def steady(value: float) -> Mean:
     """The coefficient that is `value` at all times."""
     return lambda _start, _end: value
-
-
-def remembered(function: Callable[[float], Any]) -> Callable[[float], float]:
-    """A function of time, for the runs of one solve: they mostly ask for the same times."""
-    return lru_cache(maxsize=4096)(lambda time: float(function(time)))
 
 
 def constant(value: float) -> Shape:

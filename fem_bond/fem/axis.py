@@ -1,20 +1,38 @@
 """Quadratic Lagrange elements on a line. The biquadratic space is the product of two of these."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cache, cached_property
 
 import numpy as np
-from skfem import Basis, BilinearForm, ElementLineP2, MeshLine
+from skfem import ElementLineP2
 from skfem.quadrature import get_quadrature_line
 
 from fem_bond.fem import lines
 from fem_bond.fem.arrays import Array, Indices, Mean, Shape, constant, steady
 
-# Three points would do for the matrices. But a transported function has a joint inside each cell,
-# and with three the error of integrating across it hides the elements' own order.
+# Five points, where three would do for constant coefficients: a CEV stock's are singular at 0.
 (_GAUSS_POINTS,), _GAUSS_WEIGHTS = get_quadrature_line(9)
-_DENSE_ENTRIES = 50_000
+_DENSE_ENTRIES = 50_000  # up to here, a projection is faster as one dense product
+
+
+def _reference_basis(local: Array) -> tuple[Array, Array]:
+    """The values and slopes of scikit-fem's basis on [0, 1], from left to right on a last axis."""
+    element = ElementLineP2()
+    basis = [element.lbasis(local[None], index) for index in np.argsort(element.doflocs[:, 0])]
+    values = np.stack([value for value, _ in basis], axis=-1)
+    slopes = np.stack([slope[0] for _, slope in basis], axis=-1)
+    return values, slopes
+
+
+def _weighted_products(test: Array, trial: Array) -> Array:
+    """What a coefficient at each Gauss point adds to the nine entries of a cell's matrix."""
+    return np.einsum("q,qi,qj->qij", _GAUSS_WEIGHTS, test, trial).reshape(-1, 9)
+
+
+_VALUES, _SLOPES = _reference_basis(_GAUSS_POINTS)
+_DIFFUSION = _weighted_products(_SLOPES, _SLOPES)
+_DRIFT = _weighted_products(_VALUES, _SLOPES)
+_DECAY = _weighted_products(_VALUES, _VALUES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +42,9 @@ class Term:
     `diffusion` is differentiated by a complex step, so it must accept complex numbers.
     """
 
-    diffusion: Shape = constant(0.0)
-    drift: Shape = constant(0.0)
-    decay: Shape = constant(0.0)
+    diffusion: Shape | None = None
+    drift: Shape | None = None
+    decay: Shape | None = None
     rate: Mean = steady(1.0)
 
 
@@ -38,68 +56,77 @@ class Jumps:
     rate: Mean
 
 
-def _weak_form(u: Any, v: Any, w: Any) -> Any:
-    return -w.diffusion * u.grad[0] * v.grad[0] + w.drift * u.grad[0] * v - w.decay * u * v
-
-
-def shape_functions(s: Array) -> Array:
-    """The three basis functions of a cell at local coordinates s in [0, 1], on a new last axis."""
-    return np.stack([(1 - s) * (1 - 2 * s), 4 * s * (1 - s), s * (2 * s - 1)], axis=-1)
+@cache
+def fine_rule(parts: int) -> tuple[Array, Array]:
+    """Points and weights on [0, 1]: Gauss's, on each of `parts` equal parts."""
+    points = (np.arange(parts)[:, None] + _GAUSS_POINTS) / parts
+    return points.ravel(), np.tile(_GAUSS_WEIGHTS, parts) / parts
 
 
 class Axis:
-    """The elements on `vertices`, with the inner product  integral of weight * u * v."""
+    """The elements on `vertices`. Matrices are bands, as `lines` stores them.
+
+    `mass` has the inner product  integral of weight * u * v,  and `plain_mass` has no weight.
+    """
 
     def __init__(self, vertices: Array, weight: Shape | None = None) -> None:
-        self.vertices = vertices
+        self.vertices = np.ascontiguousarray(vertices, dtype=float)
         self.cells = len(vertices) - 1
         self._counter = np.arange(self.cells + 1.0)
         self.nodes = np.interp(np.arange(2 * self.cells + 1) / 2, self._counter, vertices)
         self.weight = weight or constant(1.0)
-        self._basis = Basis(
-            MeshLine(vertices), ElementLineP2(), quadrature=(_GAUSS_POINTS[None], _GAUSS_WEIGHTS)
-        )
-        self._place = np.argsort(np.argsort(self._basis.doflocs[0]))  # dofs from left to right
+        self._lengths = (self.vertices[1:] - self.vertices[:-1])[:, None]
+        self._points = self.vertices[:-1, None] + self._lengths * _GAUSS_POINTS
+        self._weights = self.weight(self._points)
         self._rules: dict[int, Rule] = {}
         self._assembled: dict[Term, Array] = {}
-        self.mass = self.assemble(Term(decay=constant(-1.0)))
-        self.times_mass = lines.multiplier(self.mass)
-        self.solve_mass = lines.inverse(self.mass)
+        self.plain_mass = lines.from_cells(self._lengths * _DECAY.sum(axis=0))
+        self.mass = -self.assemble(Term(decay=constant(1.0))) if weight else self.plain_mass
 
     def assemble(self, term: Term) -> Array:
-        """The bands of a term's Galerkin matrix, without its rate."""
+        """The Galerkin matrix of a term, without its rate.
+
+        With the weight w it is   -(a w u', v') + ((b w - (a w)') u', v) - (c w u, v).
+        """
         if term not in self._assembled:
-            x = self.vertices[:-1, None] + np.diff(self.vertices)[:, None] * _GAUSS_POINTS
-            step = 1e-20 * np.diff(self.vertices)[:, None]
-            diffusion = term.diffusion(x + 1j * step) * self.weight(x + 1j * step)
-            entries = BilinearForm(_weak_form).elemental(
-                self._basis,
-                diffusion=diffusion.real,
-                drift=term.drift(x) * self.weight(x) - diffusion.imag / step,
-                decay=term.decay(x) * self.weight(x),
-            )
-            rows, columns = self._place[entries.indices]
-            self._assembled[term] = lines.from_entries(rows, columns, entries.data)
+            x, lengths, weights = self._points, self._lengths, self._weights
+            entries = np.zeros((self.cells, 9))
+            if term.diffusion:
+                step = 1e-20 * lengths
+                diffusion = term.diffusion(x + 1j * step) * self.weight(x + 1j * step)
+                entries -= (diffusion.real / lengths) @ _DIFFUSION
+                entries -= (diffusion.imag / step) @ _DRIFT
+            if term.drift:
+                entries += (term.drift(x) * weights) @ _DRIFT
+            if term.decay:
+                entries -= (term.decay(x) * weights * lengths) @ _DECAY
+            self._assembled[term] = lines.from_cells(entries)
         return self._assembled[term]
 
-    def multiplier(self, term: Term | Jumps, transposed: bool) -> Shape:
-        """The product with a term's Galerkin matrix, or with its transpose."""
-        turn: Shape = lines.transposed if transposed else np.asarray
+    def factors(self, term: Term | Jumps) -> Array:
+        """The Galerkin matrix as a product: of one matrix A, or of three as C inverse(B) A.
+
+        They are listed as they act. For jumps, J = E u(x + jump) solves J - mean J' = u, with
+        J = u entering weakly at the top. So B (J - u) = A u, where A is the matrix of mean u'.
+        """
         if isinstance(term, Term):
-            return lines.multiplier(turn(self.assemble(term)))
-        # J = E u(x + jump) solves J - mean J' = u, with J = u entering weakly at the top.
-        inflow = self.mass - self.assemble(Term(drift=constant(term.mean)))
-        entry = np.zeros_like(self.nodes)
-        entry[-1] = term.mean * self.weight(self.nodes[-1:])[0]
-        inflow[2] += entry
-        solve, mass = lines.inverse(turn(inflow)), self.times_mass
+            return self.assemble(term)[None]
+        slope = self.assemble(Term(drift=constant(term.mean)))
+        inflow = self.mass - slope
+        inflow[2, -1] += term.mean * self.weight(self.nodes[-1:])[0]
+        return np.array([slope, inflow, self.mass])
 
-        def load(values: Array) -> Array:
-            return mass(values) + entry * values
+    @cached_property
+    def times_mass(self) -> Shape:
+        return lines.multiplier(self.mass)
 
-        if transposed:
-            return lambda values: load(solve(mass(values))) - mass(values)
-        return lambda values: mass(solve(load(values)) - values)
+    @cached_property
+    def solve_mass(self) -> Shape:
+        return lines.inverse(self.mass)
+
+    @cached_property
+    def solve_plain_mass(self) -> Shape:
+        return lines.inverse(self.plain_mass)
 
     def locate(self, points: Array) -> tuple[Indices, Array]:
         """The cell of each point and its place within it. Points outside go to the nearer end."""
@@ -136,62 +163,50 @@ class Axis:
     def sampler(self, points: Array) -> Array:
         """The dense matrix that takes nodal values to values at `points`."""
         cell, s = self.locate(points.ravel())
+        rows = np.arange(points.size)
         matrix = np.zeros((points.size, len(self.nodes)))
-        matrix[np.arange(points.size)[:, None], 2 * cell[:, None] + np.arange(3)] = shape_functions(
-            s
-        )
+        matrix[rows, 2 * cell] = (1 - s) * (1 - 2 * s)
+        matrix[rows, 2 * cell + 1] = 4 * s * (1 - s)
+        matrix[rows, 2 * cell + 2] = s * (2 * s - 1)
         return matrix
 
-    def rule(self, parts: int = 1) -> "Rule":
+    def rule(self, parts: int) -> "Rule":
         """The Gauss points of each of `parts` equal parts of every cell."""
         if parts not in self._rules:
             self._rules[parts] = Rule(self, parts)
         return self._rules[parts]
-
-    def matrix(self, term: Term | None = None) -> Array:
-        """A term's Galerkin matrix, or the mass matrix, in dense form."""
-        return lines.dense(self.mass if term is None else self.assemble(term))
 
 
 class Rule:
     """A quadrature rule on an axis, with the projection from its points onto the elements."""
 
     def __init__(self, axis: Axis, parts: int) -> None:
-        local = ((np.arange(parts)[:, None] + _GAUSS_POINTS) / parts).ravel()
+        local, weights = fine_rule(parts)
         lengths = np.diff(axis.vertices)[:, None]
-        points = axis.vertices[:-1, None] + lengths * local
-        weights = lengths * np.tile(_GAUSS_WEIGHTS, parts) / parts * axis.weight(points)
-        self.points, self.weights = points.ravel(), weights.ravel()
-        self._axis, self._shapes = axis, shape_functions(local)
-        products = np.einsum("cq,qi,qj->cij", weights, self._shapes, self._shapes)
-        cell, row, column = np.indices(products.shape).reshape(3, -1)
-        self._mass = lines.from_entries(2 * cell + row, 2 * cell + column, products.ravel())
+        self.points = (axis.vertices[:-1, None] + lengths * local).ravel()
+        self.weights = (lengths * weights).ravel()
+        self._axis = axis
+        self._shapes, _ = _reference_basis(local)
 
     @cached_property
     def projector(self) -> Array:
         """The dense matrix of the projection."""
         tested = self._axis.sampler(self.points) * self.weights[:, None]
-        return lines.Lines(self._mass).solve(tested).T
+        return self._axis.solve_plain_mass(tested).T
 
-    @cached_property
-    def project(self) -> Shape:
+    def project(self, samples: Array) -> Array:
         """The projection along the last axis of an array."""
         if len(self._axis.nodes) * len(self.points) <= _DENSE_ENTRIES:
-            matrix = np.ascontiguousarray(self.projector.T)
-            return lambda samples: samples @ matrix
-        solve = lines.Lines(self._mass).solve
-
-        def project(samples: Array) -> Array:
-            by_cell = (samples * self.weights).reshape(-1, len(self._shapes)) @ self._shapes
-            return solve(_shared(*np.moveaxis(by_cell.reshape(*samples.shape[:-1], -1, 3), -1, 0)))
-
-        return project
+            return samples @ self.projector.T
+        by_cell = (samples * self.weights).reshape(*samples.shape[:-1], -1, len(self._shapes))
+        return self._axis.solve_plain_mass(_shared(*np.moveaxis(by_cell @ self._shapes, -1, 0)))
 
 
 def _shared(left: Array, middle: Array, right: Array) -> Array:
     """The load on the nodes, from each cell's loads on its three."""
     load = np.zeros((*left.shape[:-1], 2 * left.shape[-1] + 1))
-    load[..., :-1:2], load[..., 1::2] = left, middle
+    load[..., :-1:2] = left
+    load[..., 1::2] = middle
     load[..., 2::2] += right
     return load
 
@@ -199,15 +214,16 @@ def _shared(left: Array, middle: Array, right: Array) -> Array:
 class Point:
     """Stands for a missing second axis: one node, and every matrix is the number 1."""
 
-    nodes = points = np.zeros(1)
-    weights = np.ones(1)
+    cells = 0
+    vertices = nodes = points = np.zeros(1)
+    mass = plain_mass = lines.identity(1)
     projector = np.ones((1, 1))
 
     def sampler(self, points: Array) -> Array:
         return np.ones((points.size, 1))
 
-    def rule(self, parts: int = 1) -> "Point":
+    def rule(self, parts: int) -> "Point":
         return self
 
-    def matrix(self, term: Term | None = None) -> Array:
-        return np.ones((1, 1))
+    def assemble(self, term: Term) -> Array:
+        return self.mass

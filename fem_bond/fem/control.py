@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.complementarity import StalledError
 from fem_bond.fem.grid import WIDER, Resolution
 
 Run = Callable[[Resolution], Array]
@@ -103,10 +102,7 @@ class _Runs:
     def __call__(self, resolution: Resolution) -> Array:
         if resolution not in self._done:
             self._spent += self._task.work(resolution)
-            try:
-                self._done[resolution] = self._task.run(resolution)
-            except StalledError:
-                self._done[resolution] = np.full_like(self._task.tolerance, np.nan)
+            self._done[resolution] = self._task.run(resolution)
         return self._done[resolution]
 
     def affords(self, resolution: Resolution) -> bool:

@@ -7,20 +7,35 @@ vertices and odd ones midpoints.
 import numpy as np
 from scipy.linalg.lapack import dgttrf, dgttrs
 
-from fem_bond.fem.arrays import Array, Indices, Mask, Shape
+from fem_bond.fem.arrays import Array, Mask, Shape
 
 DENSE_UP_TO = 200
 """Up to this many nodes, one dense product is faster than a sparse one."""
 
 
-def from_entries(rows: Indices, columns: Indices, entries: Array) -> Array:
-    """Bands from a list of entries; those in the same place add up."""
-    size = int(rows.max()) + 1
-    return np.bincount((columns - rows + 2) * size + rows, entries, 5 * size).reshape(5, size)
+def from_cells(entries: Array) -> Array:
+    """Bands from the 3 x 3 matrix of each cell, given row by row."""
+    bands = np.zeros((5, 2 * len(entries) + 1))
+    bands[2:, :-1:2] = entries[:, :3].T
+    bands[1:4, 1::2] = entries[:, 3:6].T
+    bands[:3, 2::2] += entries[:, 6:].T
+    return bands
+
+
+def identity(size: int) -> Array:
+    bands = np.zeros((5, size))
+    bands[2] = 1.0
+    return bands
 
 
 def transposed(bands: Array) -> Array:
-    return np.stack([np.roll(bands[4 - k], 2 - k, axis=-1) for k in range(5)])
+    """The transpose of a matrix, or of each of a stack of them."""
+    result = np.zeros_like(bands)
+    result[..., 2, :] = bands[..., 2, :]
+    for shift in (1, 2):
+        result[..., 2 + shift, :-shift] = bands[..., 2 - shift, shift:]
+        result[..., 2 - shift, shift:] = bands[..., 2 + shift, :-shift]
+    return result
 
 
 def dense(bands: Array) -> Array:

@@ -5,25 +5,28 @@ and a `Problem` adds what happens on dates and between them. Arrays of nodal val
 (fields, y nodes, x nodes); a missing factor has one node.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
-from fem_bond.fem.arrays import Array, Mean, Shape, steady
+import numpy as np
+
+from fem_bond.fem.arrays import Array, Mask, Mean, Shape, Times, steady
 from fem_bond.fem.axis import Jumps, Term
-from fem_bond.fem.space import Probe, Space
+from fem_bond.fem.flow import Flow, MovedNodes
+from fem_bond.fem.instants import INSTANT, distinct, nearest
+from fem_bond.fem.space import Space
 from fem_bond.fem.span import Span
 
-Flow = Callable[[float, float, Array, Array], tuple[Array, Array]]
-"""(start, end, x, y) -> where the characteristics through x and y at `start` are at `end`.
+Source = Callable[[Space, Array, Array], Array]
+"""(space, starts, ends) -> nodal values of the source, as a mean over each step.
 
-x is a row and y a column. The new y may depend only on y and the time elapsed. An x that does
-not move should be returned as it came.
+The result must broadcast to (steps, fields, y nodes, x nodes).
 """
 
-Source = Callable[[Space, float, float], Array]
-"""Nodal values of the source, as a mean between two times."""
-
 Bounds = tuple[Array, Array]
+"""A lower and an upper bound, infinite where there is none. If they cross, the lower one holds."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Field:
     rate * (other - this) to its equation.
     """
 
-    floor: Callable[[float], float] | None = None
+    floor: Callable[[Times], Any] | None = None
     beyond: int | None = None
     switch: tuple[float, int] | None = None
 
@@ -90,23 +93,72 @@ class Event:
 
 @dataclass(frozen=True)
 class Obstacle:
-    """Between `start` and `end` the solution stays within `bounds(time, probe)`."""
+    """From each of `starts` to its `ends`, which are in order, the solution stays within bounds.
 
-    start: float
-    end: float
-    bounds: Callable[[float, Probe], Bounds]
+    `bounds(times, nodes)` gets a row for each step: the time that it leaves, and the one that it
+    reaches. It gives the bounds just inside the step at both, in arrays that broadcast to
+    (steps, 2, fields, y nodes, x nodes). Within a step they are taken as linear in time. Fields
+    that are held by an obstacle must not refer to one another.
+    """
+
+    starts: Array
+    ends: Array
+    bounds: Callable[[Array, MovedNodes], Bounds]
+
+    def holds(self, times: Times) -> Any:
+        """Whether the obstacle holds just after each of the times."""
+        later = times + INSTANT
+        return np.searchsorted(self.starts, later) > np.searchsorted(self.ends, later)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """An equation between two times. Events at one time apply in the order given.
+    """An equation between two times.
 
-    Obstacles must not overlap, and need a single field.
+    `payments` are pairs of a time and an amount that is added everywhere. At one time they come
+    first, and then the events in the order given. A `stiff` problem has every step damped.
     """
 
     equation: Equation
     end: float
     events: tuple[Event, ...] = ()
     source: Source | None = None
-    obstacles: tuple[Obstacle, ...] = ()
+    obstacle: Obstacle | None = None
     start: float = 0.0
+    payments: tuple[tuple[float, float], ...] = ()
+    stiff: bool = False
+
+    @cached_property
+    def knots(self) -> list[float]:
+        """The times that no step may cross, from the start to the end."""
+        dates = [event.time for event in self.events]
+        dates += [time for time, _ in self.payments]
+        dates += self.equation.breaks
+        if self.obstacle:
+            dates += [*self.obstacle.starts.tolist(), *self.obstacle.ends.tolist()]
+        inner = (time for time in dates if self.start + INSTANT < time < self.end - INSTANT)
+        return [self.start, *distinct(inner), self.end]
+
+    @cached_property
+    def bounded(self) -> Mask:
+        """For each interval between two knots, whether the obstacle holds in it."""
+        knots = np.array(self.knots)
+        if self.obstacle is None:
+            return np.zeros(len(knots) - 1, dtype=bool)
+        return self.obstacle.holds((knots[:-1] + knots[1:] - INSTANT) / 2)
+
+    @cached_property
+    def kinked(self) -> Mask:
+        """For each interval between two knots, whether it ends on a sharp event."""
+        kinked = np.zeros(len(self.knots), dtype=bool)
+        kinked[[nearest(self.knots, event.time) for event in self.events if event.sharp]] = True
+        return kinked[1:]
+
+    def with_knots(self, times: Iterable[float]) -> Self:
+        """The same problem, with a knot at each of `times`."""
+        knots = self.knots
+        new = [time for time in times if abs(knots[nearest(knots, time)] - time) > INSTANT]
+        if not new:
+            return self
+        equation = replace(self.equation, breaks=(*self.equation.breaks, *new))
+        return replace(self, equation=equation)

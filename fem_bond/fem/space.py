@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from fem_bond.fem import lines
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.axis import Axis, Point
+from fem_bond.fem.axis import Axis, Point, fine_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,7 @@ class Space:
     along: Axis
     across: Axis | Point
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return len(self.across.nodes), len(self.along.nodes)
 
@@ -30,7 +31,7 @@ class Space:
 
     @cached_property
     def across_mass(self) -> Array:
-        return self.across.matrix()
+        return lines.dense(self.across.mass)
 
     @cached_property
     def across_inverse_mass(self) -> Array:
@@ -38,7 +39,7 @@ class Space:
 
     @cached_property
     def across_volumes(self) -> Array:
-        return self.across_mass.sum(axis=1, keepdims=True)
+        return self.across.mass.sum(axis=0)[:, None]
 
     @cached_property
     def volumes(self) -> Array:
@@ -72,6 +73,11 @@ class Space:
         return self.probe(self.along.rule(self._parts).points, self.across.rule(self._parts).points)
 
     @property
+    def fine_rule(self) -> tuple[Array, Array]:
+        """The points of `fine` within a cell, in either direction, and their weights."""
+        return fine_rule(self._parts)
+
+    @property
     def _parts(self) -> int:
         return 12 if isinstance(self.across, Point) else 2
 
@@ -93,4 +99,6 @@ class Probe:
         return self.space.across.sampler(self.y)
 
     def read(self, values: Array) -> Array:
+        if self is self.space.nodes:
+            return values
         return self.space.along.read(self._rows @ values, self.x)

@@ -1,20 +1,41 @@
-"""The one time loop. It runs backwards for values and, transposed, forwards for densities.
+"""The one time loop. It runs backwards for values and, transposed, forwards for densities."""
 
-The step that ends on a date is damped, whichever way the sweep runs.
-"""
-
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import count, pairwise
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from fem_bond.fem import progress
+from fem_bond.fem import kernel, progress
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import nearest
+from fem_bond.fem.kernel.seam import History
 from fem_bond.fem.operator import Operator
-from fem_bond.fem.problem import Event, Obstacle, Problem
-from fem_bond.fem.stepper import Observer, Step, Stepper
-from fem_bond.fem.timeline import Timeline, nearest
+from fem_bond.fem.problem import Event, Problem
+from fem_bond.fem.schedule import Schedule
+from fem_bond.fem.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """What an observer sees of consecutive steps. Step i runs from `times[i]` to `times[i + 1]`."""
+
+    times: Array
+    bounded: bool
+    history: History
+
+
+Observer = Callable[[Stretch], None]
+
+
+@dataclass(frozen=True)
+class Swept:
+    """The last values, and those that were kept on the way, by their time."""
+
+    values: Array
+    kept: dict[float, Array]
 
 
 def sweep(
@@ -23,62 +44,51 @@ def sweep(
     timeline: Timeline,
     values: Array | None = None,
     observer: Observer | None = None,
-    slack: float = 1e-9,
-) -> Array:
-    """Carry `values` (zero by default) across the timeline, through its events and obstacles."""
+    keep: Iterable[float] = (),
+) -> Swept:
+    """Carry `values` (zero by default) across the timeline, through its events and its obstacle.
+
+    At each of the knots in `keep`, the values are kept before that time's payments and events.
+    """
     space = operator.space
     if values is None:
         values = np.zeros((len(problem.equation.fields), *space.shape))
-    stepper = Stepper(operator, problem.source, slack)
-    label, done, total = (
-        f"steps on {space.shape[1]} x {space.shape[0]} nodes",
-        count(1),
-        timeline.steps,
-    )
-    for events, times, obstacle in _legs(problem, timeline, operator.transposed):
-        for event in events:
-            values = event.apply(space, values)
-        frame = times[0]
-        for old, new in pairwise(times):
-            # Time zero is where the solution is read at a point. A last transport, or an undamped
-            # step, would leave a ripple between the nodes there that costs two orders in space.
-            at_zero = not (old and new)
-            last, frame = frame, 0.0 if at_zero else (old + new) / 2
-            values = stepper.carry(values, last, frame)
-            if obstacle:
-                step = stepper.bounded(values, old, new, frame, obstacle, fresh=old == times[0])
-                values = step.values
-            else:
-                damped = at_zero or max(old, new) == max(times[0], times[-1])
-                values, modes = stepper.free(values, old, new, damped)
-                step = Step(old, new, values, operator.from_modes @ modes if observer else modes)
-            if observer:
-                observer(step)
-            progress.report(label, next(done), total)
-        if len(times) > 1:
-            values = stepper.carry(values, frame, times[-1])
-    return values
-
-
-def _legs(
-    problem: Problem, timeline: Timeline, forwards: bool
-) -> Iterator[tuple[list[Event], list[float], Obstacle | None]]:
-    """Each knot in the order met: its events, the times up to the next knot, and their obstacle."""
-    knots = timeline.knots
     events: dict[int, list[Event]] = defaultdict(list)
     for event in problem.events:
-        events[nearest(knots, event.time)].append(event)
-    obstacles = {
-        index: obstacle
-        for obstacle in problem.obstacles
-        for index in range(nearest(knots, obstacle.start), nearest(knots, obstacle.end))
-    }
-    order = range(len(timeline.intervals))
-    for index in order if forwards else reversed(order):
-        times = timeline.intervals[index].tolist()
-        if forwards:
-            yield events[index], times, obstacles.get(index)
-        else:
-            yield events[index + 1], times[::-1], obstacles.get(index)
-    last = len(knots) - 1 if forwards else 0
-    yield events[last], [knots[last]], None
+        events[nearest(timeline.knots, event.time)].append(event)
+    looks: dict[int, list[float]] = defaultdict(list)
+    for time in keep:
+        looks[nearest(timeline.knots, time)].append(time)
+    stops = {0, len(timeline.knots) - 1, *events, *looks}
+    schedule = Schedule(problem, operator, timeline, stops)
+    knot_at = {int(schedule.position[knot]): knot for knot in stops}
+    kept: dict[float, Array] = {}
+
+    def arrive(position: int, values: Array) -> Array:
+        if position not in knot_at:
+            return values
+        for time in looks[knot_at[position]]:
+            kept[time] = values
+        if payment := schedule.payments[position]:
+            values = values + payment
+        for event in events[knot_at[position]]:
+            values = event.apply(space, values)
+        return values
+
+    stepper = kernel.active().Stepper(operator)
+    label = f"steps on {space.shape[1]} x {space.shape[0]} nodes"
+    positions = sorted(knot_at)
+    values = arrive(0, values)
+    for start, steps in schedule.tables():
+        end = start + len(steps.length)
+        inside = positions[bisect_right(positions, start) : bisect_left(positions, end)]
+        for first, last in pairwise([start, *inside, end]):
+            history = History(*np.empty((4, last - first, *values.shape))) if observer else None
+            values = stepper.advance(values, steps, first - start, last - start, history)
+            if observer and history:
+                observer(
+                    Stretch(schedule.times[first : last + 1], steps.lower is not None, history)
+                )
+            values = arrive(last, values)
+        progress.report(label, end, timeline.steps)
+    return Swept(values, kept)

@@ -1,76 +1,86 @@
 """The time steps of a sweep: a knot on every date, and steps between the knots."""
 
-from bisect import bisect_left
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from math import ceil
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Indices
 from fem_bond.fem.problem import Problem
 
-INSTANT = 2.0**-23
-"""Times closer than this are one time. It is about 1.2e-7, and no typed decimal falls on it."""
-
-
-def distinct(times: Iterable[float]) -> list[float]:
-    """The times in order, without those that repeat an earlier one to within an instant."""
-    kept: list[float] = []
-    for time in sorted(times):
-        if not kept or time - kept[-1] > INSTANT:
-            kept.append(time)
-    return kept
-
-
-def nearest(knots: list[float], time: float) -> int:
-    """The index of the knot that stands for `time`."""
-    return min(bisect_left(knots, time - INSTANT), len(knots) - 1)
+_OVERRUN = 0.02  # of a step: so little more than a whole number of steps does not earn another
+_SHORT_SHARE = 0.2  # of the time may lie in intervals that are shorter than the usual one
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """The knots, and for each interval between them the times of its steps, both ends included."""
+    """The ends of all steps in order of time. Knot k is `times[places[k]]`."""
 
     knots: list[float]
-    intervals: list[Array]
+    times: Array
+    places: Indices
 
     @property
     def steps(self) -> int:
-        return sum(len(times) - 1 for times in self.intervals)
+        return len(self.times) - 1
+
+    @property
+    def intervals(self) -> list[Array]:
+        """The times from each knot to the next, both included."""
+        return [self.times[first : last + 1] for first, last in pairwise(self.places)]
 
 
-def knots_of(problem: Problem) -> list[float]:
-    dates = [event.time for event in problem.events] + list(problem.equation.breaks)
-    dates += [time for obstacle in problem.obstacles for time in (obstacle.start, obstacle.end)]
-    inner = (t for t in dates if problem.start + INSTANT < t < problem.end - INSTANT)
-    return [problem.start, *distinct(inner), problem.end]
+def step_counts(problem: Problem, rate: float | None, splits: int) -> Indices:
+    """The steps in each interval: `rate` in unit time, rounded up, and each split into `splits`.
 
-
-def step_counts(knots: list[float], rate: float, splits: int) -> list[int]:
-    """`rate` steps in unit time, rounded up in each interval, and each split into `splits`.
-
-    The interval from zero has a damped step at each end, and so needs two.
+    Without a `rate`, they follow the problem's own pace and dates.
     """
-    return [
-        splits * max(1 + (start == 0), ceil((end - start) * rate - 0.02))
-        for start, end in pairwise(knots)
-    ]
+    knots = np.array(problem.knots)
+    lengths = np.diff(knots)
+    if rate is not None:
+        return splits * _whole_steps(problem, lengths * rate)
+    wanted = lengths * _natural_rates(problem, lengths)
+    counts = splits * _whole_steps(problem, wanted)
+    # A day between two knots needs no splitting until the steps about it are as short. That is not
+    # so where the solution changes on the scale of that day: after a kink, or close to the start.
+    share = np.maximum(wanted, lengths / (knots[1:] - problem.start))
+    needed = 2 ** np.ceil(np.log2(np.maximum(splits * share, 1.0)))
+    short = (share < 0.5) & ~problem.kinked
+    return np.where(short, needed.astype(int), counts)
 
 
-def timeline(problem: Problem, rate: float, splits: int) -> Timeline:
+def _whole_steps(problem: Problem, wanted: Array) -> Indices:
+    counts = np.maximum(np.ceil(wanted - _OVERRUN), 1).astype(int)
+    if problem.start == 0:  # the interval from zero has a damped step at each end
+        counts[0] = max(counts[0], 2)
+    return counts
+
+
+def _natural_rates(problem: Problem, lengths: Array) -> Array:
+    """Steps in unit time: the equation's pace, or one to the usual interval if that is more.
+
+    The intervals within the obstacle and those outside it each have their own usual length, so
+    that the many knots of a call window do not shorten the steps before it.
+    """
+    rates = np.empty_like(lengths)
+    for zone in (problem.bounded, ~problem.bounded):
+        if zone.any():
+            ordered = np.sort(lengths[zone])
+            elapsed = np.cumsum(ordered)
+            usual = ordered[np.searchsorted(elapsed, _SHORT_SHARE * elapsed[-1])]
+            rates[zone] = max(problem.equation.pace, 0.7 / usual)
+    return rates
+
+
+def timeline(problem: Problem, rate: float | None, splits: int) -> Timeline:
     """Even steps, but shorter ones where a sharp event or a sharp start is being smoothed out."""
-    knots = knots_of(problem)
-    sharp = {nearest(knots, event.time) for event in problem.events if event.sharp}
-    intervals = []
-    for index, count in enumerate(step_counts(knots, rate, splits)):
-        share = np.linspace(0.0, 1.0, count + 1)
-        if index + 1 in sharp:
-            share = share * (2 - share)
-        if index == 0 and problem.equation.sharp_start:
-            share = share**2
-        times = knots[index] + share * (knots[index + 1] - knots[index])
-        times[-1] = knots[index + 1]
-        intervals.append(times)
-    return Timeline(knots, intervals)
+    knots = np.array(problem.knots)
+    counts = step_counts(problem, rate, splits)
+    places = np.concatenate([[0], np.cumsum(counts)])
+    interval = np.arange(len(counts)).repeat(counts)
+    share = (np.arange(places[-1]) - places[interval]) / counts[interval]
+    share = np.where(problem.kinked[interval], share * (2 - share), share)
+    if problem.equation.sharp_start:
+        share[: counts[0]] **= 2
+    starts = knots[interval] + share * np.diff(knots)[interval]
+    return Timeline(problem.knots, np.append(starts, problem.end), places)

@@ -4,12 +4,12 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Annotated, ClassVar, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 import numpy as np
 from pydantic import Field as Constraint
 
-from fem_bond.fem.arrays import Array, Mean, Shape, steady
+from fem_bond.fem.arrays import Array, Mean, Shape, Times, steady
 from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.models.fitting import Fitting
@@ -33,14 +33,25 @@ class Use(Enum):
 
 
 @dataclass(frozen=True)
+class Growth:
+    """The regular drift of a factor x, which the characteristics follow.
+
+    x - `pivot` grows at a known rate, whose integral from 0 is `accumulated`, plus `per_rate` * z.
+    """
+
+    accumulated: Callable[[Times], Any]
+    per_rate: float
+    pivot: float = 0.0
+
+
+@dataclass(frozen=True)
 class State:
     """The credit factor, in a coordinate x that `from_axis` turns into the user's.
 
     `window` is the range worth drawing, `lowest` the least value and `barriers` the levels that
     absorb it, all in the user's terms.
     `noise` is the correlation with rates times the factor's volatility, as a term's drift.
-    `flow(start, end, x, extra)` follows the regular drift, given the integral of z over that
-    time; `rate_drift` is any drift per unit of z that the flow leaves out.
+    `rate_drift` is any drift per unit of z that the `growth` leaves out.
     """
 
     name: str
@@ -50,7 +61,7 @@ class State:
     to_axis: Shape = np.asarray
     from_axis: Shape = np.asarray
     noise: Term | None = None
-    flow: Callable[[float, float, Array, Array | float], Array] | None = None
+    growth: Growth | None = None
     rate_drift: Term | None = None
     jumps: Jumps | None = None
     lowest: float = -np.inf

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from fem_bond.fem.arrays import Array
-from fem_bond.fem.timeline import INSTANT, distinct
+from fem_bond.fem.arrays import Array, Times
+from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.models.credit import RiskyDates
-from fem_bond.models.rates import RateModel, Times
+from fem_bond.models.rates import RateModel
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import BasisPoints, Maturity
@@ -44,8 +44,8 @@ class HazardCurve:
         knots = np.array([0.0, *self.breaks, 2 * limits.YEARS])
         return np.interp(time, knots, np.append(0.0, np.cumsum(np.diff(knots) * self.hazards)))
 
-    def mean(self, start: float, end: float) -> float:
-        return float(self.accumulated(end) - self.accumulated(start)) / (end - start)
+    def mean(self, start: Times, end: Times) -> Any:
+        return (self.accumulated(end) - self.accumulated(start)) / (end - start)
 
     def survival(self, time: Times) -> Any:
         return np.exp(-self.accumulated(time))

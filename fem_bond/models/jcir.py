@@ -6,13 +6,13 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from fem_bond.fem.arrays import Array, remembered
+from fem_bond.fem.arrays import Array, Times
 from fem_bond.models.cir import Intensity
 from fem_bond.models.credit import Dynamics
 from fem_bond.models.fitting import Fitting, Range, geometric
 from fem_bond.models.hazard import OnQuotes
 from fem_bond.models.hazard_curve import HazardCurve
-from fem_bond.models.rates import RateModel, Times
+from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Setting
 from fem_bond.models.square_root import SquareRoot
 from fem_bond.schema.errors import CaseError
@@ -71,10 +71,8 @@ class ShiftedJcir(Jcir):
         def shifted(time: Times) -> Any:
             return curve.accumulated(time) - process.exponent(time, self.x0)
 
-        at = remembered(shifted)
-
-        def shift(start: float, end: float) -> float:
-            return (at(end) - at(start)) / (end - start)
+        def shift(start: Times, end: Times) -> Any:
+            return (shifted(end) - shifted(start)) / (end - start)
 
         def outlook(now: float, times: Array, x: Array) -> Array:
             later = times[:, None]
@@ -105,17 +103,16 @@ class TimeChangedJcir(Jcir):
     def dynamics(self, setting: Setting) -> Dynamics:
         curve, process = self.curve(setting.rates), self.process
         clock = _Clock(process, curve)
-        at = remembered(clock)
 
-        def speed(start: float, end: float) -> float:
-            return max(at(end) - at(start), 0.0) / (end - start)
+        def speed(start: Times, end: Times) -> Any:
+            return np.maximum(clock(end) - clock(start), 0.0) / (end - start)
 
         def outlook(now: float, times: Array, x: Array) -> Array:
-            return np.exp(-process.exponent(clock(times[:, None]) - at(now), x))
+            return np.exp(-process.exponent(clock(times[:, None]) - clock(now), x))
 
         return Dynamics(
             intensity=lambda time, x: speed(time, time + 1e-4) * x,
-            state=process.state(setting, at(setting.horizon), speed, self.rho),
+            state=process.state(setting, float(clock(setting.horizon)), speed, self.rho),
             breaks=curve.breaks,
             pace=process.pace * speed(0.0, setting.horizon),
             sharp_start=True,  # from x0 = 0 the clock starts like the square root of time

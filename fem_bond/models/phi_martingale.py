@@ -5,13 +5,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from fem_bond.fem.arrays import Array, constant
+from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor
 from fem_bond.fem.span import Span, crowded
 from fem_bond.models.credit import Dynamics, State
 from fem_bond.models.hazard import OnQuotes, curve_dynamics
-from fem_bond.models.rates import Times
 from fem_bond.models.setting import Setting
 from fem_bond.schema.quantities import Volatility
 
@@ -52,20 +51,17 @@ class PhiMartingale(OnQuotes):
             outlook=lambda now, times, y: 1 - defaulted(now, times[:, None], y),
         )
 
-    def _scale(self, time: float) -> float:
-        return max(float(np.exp(-(self.eta**2) * time / 2)), 1e-100)
+    def _scale(self, time: Times) -> Any:
+        return np.maximum(np.exp(-(self.eta**2) * time / 2), 1e-100)
 
     def _state(self, setting: Setting) -> State:
         deviation = float(np.sqrt(-np.expm1(-(self.eta**2) * setting.horizon)))
         low, high = setting.covering(0.0)
         stretch = crowded((low + high + deviation) / 2, 2 * deviation + (high - low) / 2)
 
-        def variance(start: float, end: float) -> float:
-            return (
-                -(self._scale(start) ** 2)
-                * float(np.expm1(-(self.eta**2) * (end - start)))
-                / (end - start)
-            )
+        def variance(start: Times, end: Times) -> Any:
+            lost = -np.expm1(-(self.eta**2) * (end - start))
+            return self._scale(start) ** 2 * lost / (end - start)
 
         def span(reach: float) -> Span:
             return Span(low - reach * deviation, high + (reach + 1) * deviation, stretch, (0.0,))

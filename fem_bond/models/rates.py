@@ -2,14 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from math import log
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
-from fem_bond.fem.arrays import Array, constant
+from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor
 from fem_bond.fem.span import Span, crowded
@@ -18,7 +20,8 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import Positive, Rate, Speed, Time, decimal_below, typed_below
 from fem_bond.schema.table import Table
 
-Times = Array | float
+_MOST_KNOTS = 40  # a market curve has fewer pillars; one with more was sampled from another
+_STANDS_OUT = 10  # times the median jump in the forward rate
 
 RateVolatility = Annotated[
     float,
@@ -57,13 +60,21 @@ class RateModel(Table):
         """Where the level jumps."""
         return ()
 
+    def knots(self, horizon: float) -> tuple[float, ...]:
+        """Those of the breaks that a time step should not cross."""
+        return ()
+
     def check(self, horizon: float) -> list[str]:
         """Warnings about using the model up to `horizon`."""
         return []
 
+    def accumulated_forward(self, time: Times) -> Any:
+        """The integral of today's forward rates from 0."""
+        return self.accumulated(time) - self.accumulated_variance(time) / 2
+
     def discount(self, time: Times) -> Any:
         """Today's price of 1 paid at `time`."""
-        return np.exp(self.accumulated_variance(time) / 2 - self.accumulated(time))
+        return np.exp(-self.accumulated_forward(time))
 
     def zero_bond(self, time: float, maturity: Times, z: Times) -> Any:
         """The price at `time`, in state z, of 1 paid at `maturity`."""
@@ -152,7 +163,7 @@ def checked_curve(curve: Curve) -> Curve:
             raise CaseError(
                 "gives a second discount factor for one maturity", "curve", (time, discount)
             )
-        if abs(forward := np.log(last / discount) / (time - before)) > 1:
+        if abs(forward := log(last / discount) / (time - before)) > 1:
             raise CaseError(
                 f"implies a forward rate of {forward:.0%}; each pair is [maturity,"
                 " discount factor]",
@@ -160,6 +171,15 @@ def checked_curve(curve: Curve) -> Curve:
                 (time, discount),
             )
     return tuple(pillars)
+
+
+@dataclass(frozen=True, eq=False)
+class _Pillars:
+    """Times from 0, minus the log of their discount factors, and the forward rates between."""
+
+    times: Array
+    logs: Array
+    forwards: Array
 
 
 class HullWhite(RateModel):
@@ -172,15 +192,28 @@ class HullWhite(RateModel):
 
     @model_validator(mode="after")
     def _check_curve(self) -> Self:
-        checked_curve(self.curve)
+        _ = self._pillars
         return self
 
     @property
     def breaks(self) -> tuple[float, ...]:
-        return tuple(self._pillars[0][1:-1])
+        return tuple(self._pillars.times[1:-1].tolist())
+
+    def knots(self, horizon: float) -> tuple[float, ...]:
+        """A step discounts exactly across any pillars, and feels their jumps only at second order.
+
+        So of a great many, only those are kept whose jumps in the forward rate stand out.
+        """
+        times = self._pillars.times[1:-1]
+        times = times[times < horizon]
+        if len(times) > _MOST_KNOTS:
+            jumps = np.abs(np.diff(self._pillars.forwards))[: len(times)]
+            largest = np.argsort(jumps)[-_MOST_KNOTS:]
+            times = times[largest[jumps[largest] > _STANDS_OUT * np.median(jumps) + 1e-9]]
+        return tuple(times.tolist())
 
     def check(self, horizon: float) -> list[str]:
-        last = max(self.curve)[0]
+        last = self._pillars.times[-1]
         if horizon <= 1.05 * last:
             return []
         return [
@@ -188,17 +221,20 @@ class HullWhite(RateModel):
         ]
 
     def level(self, time: float) -> float:
-        times, logs = (np.array(column) for column in self._pillars)
-        piece = np.clip(np.searchsorted(times, time, side="right") - 1, 0, len(times) - 2)
-        return float((np.diff(logs) / np.diff(times))[piece] + self.convexity(time))
+        times, forwards = self._pillars.times, self._pillars.forwards
+        piece = np.searchsorted(times[1:-1], time, side="right")
+        return float(forwards[piece] + self.convexity(time))
 
     def accumulated(self, time: Times) -> Any:
-        times, logs = self._pillars
-        last_forward = (logs[-1] - logs[-2]) / (times[-1] - times[-2])
-        beyond = last_forward * np.maximum(time - times[-1], 0.0)
-        return np.interp(time, times, logs) + beyond + self.accumulated_variance(time) / 2
+        return self.accumulated_forward(time) + self.accumulated_variance(time) / 2
+
+    def accumulated_forward(self, time: Times) -> Any:
+        pillars = self._pillars
+        beyond = pillars.forwards[-1] * np.maximum(time - pillars.times[-1], 0.0)
+        return np.interp(time, pillars.times, pillars.logs) + beyond
 
     @cached_property
-    def _pillars(self) -> tuple[list[float], list[float]]:
-        pillars = [(0.0, 1.0), *checked_curve(self.curve)]
-        return [time for time, _ in pillars], [-float(np.log(price)) for _, price in pillars]
+    def _pillars(self) -> _Pillars:
+        times, discounts = np.array([(0.0, 1.0), *checked_curve(self.curve)]).T
+        logs = -np.log(discounts)
+        return _Pillars(times.copy(), logs, np.diff(logs) / np.diff(times))

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fem_bond.fem.arrays import Mean, steady
+from fem_bond.fem.arrays import Mean, Times, steady
 from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.problem import Factor
 from fem_bond.fem.span import Span
 from fem_bond.models.credit import State
-from fem_bond.models.rates import Times, decayed
+from fem_bond.models.rates import decayed
 from fem_bond.models.setting import Setting
 
 _REAL_TIME = steady(1.0)

@@ -54,7 +54,7 @@ class BlackCox(CreditModel):
             _no_intensity,
             state=_firm_value(self.w0, setting, setting.horizon, raised, self.barrier),
             atoms=(_test(date, raised),) if self.step else (),
-            fields=(Field(floor=lambda time: self.barrier if time < date else raised),),
+            fields=(Field(floor=lambda time: np.where(time < date, self.barrier, raised)),),
         )
 
 

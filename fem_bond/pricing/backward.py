@@ -2,15 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
-from fem_bond.fem.problem import Event, Problem
+from fem_bond.fem.problem import Problem
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.sweep import sweep
 from fem_bond.pricing.market import Market
@@ -42,22 +41,12 @@ class Backward(Valuation):
         return np.ravel(solution.price(0.0, self.market.today(solution.space)))
 
 
-def keeping(problem: Problem, times: Iterable[float]) -> tuple[Problem, dict[float, Array]]:
-    """The problem, and where its sweep will leave the values from just after each of `times`."""
-    kept: dict[float, Array] = {}
-
-    def keep(time: float, _space: Space, values: Array) -> Array:
-        return kept.setdefault(time, values)
-
-    looks = (Event(time, partial(keep, time)) for time in times)
-    return replace(problem, events=(*looks, *problem.events)), kept
-
-
 def swept(
     market: Market, problem: Problem, resolution: Resolution, times: Iterable[float]
 ) -> Readout:
-    """The quoted value of a problem that starts from zero and has no obstacles."""
-    problem, kept = keeping(problem, times)
+    """The quoted value of a problem that starts from zero and has no obstacle."""
+    times = list(times)
+    problem = problem.with_knots(times)
     operator = market.grids.operator(resolution)
-    sweep(problem, operator, resolution.timeline(problem))
+    kept = sweep(problem, operator, resolution.timeline(problem), keep=times).kept
     return Readout(operator.space, lambda time, probe: market.quoted(probe.read(kept[time]), time))

@@ -12,7 +12,7 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
-from fem_bond.fem.timeline import INSTANT
+from fem_bond.fem.instants import INSTANT
 from fem_bond.pricing.bonds.price import Extras, default_tolerance, price_bond, quoted
 from fem_bond.pricing.bonds.result import RISK
 from fem_bond.pricing.bonds.straight import StraightBond

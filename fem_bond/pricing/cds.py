@@ -8,7 +8,7 @@ import numpy as np
 from fem_bond.contracts.cds import Cds
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
-from fem_bond.fem.timeline import INSTANT, distinct
+from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.pricing.bonds.price import survival
 from fem_bond.pricing.bonds.result import threshold_grids
 from fem_bond.pricing.case import Case

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from fem_bond.contracts.cds import Cds
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Times
 from fem_bond.fem.grid import Resolution
-from fem_bond.fem.problem import Event, Problem
+from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.problem import Problem
 from fem_bond.fem.space import Probe, Space
-from fem_bond.fem.timeline import INSTANT
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.legs import forward_problem
 from fem_bond.pricing.market import Market
@@ -38,29 +38,21 @@ class CdsSweep(Backward):
 
         return Readout(protection.space, spread)
 
-    def _accrued(self, time: float) -> float:
-        return float(time - self._starts[np.searchsorted(self._starts, time + INSTANT) - 1])
+    def _accrued(self, time: Times) -> Any:
+        return time - self._starts[np.searchsorted(self._starts, time + INSTANT) - 1]
 
     def _protection(self) -> Problem:
-        def source(space: Space, start: float, end: float) -> Array:
-            return np.broadcast_to(-self.market.discount_rate(space.nodes, start, end), space.shape)
+        def source(space: Space, starts: Array, ends: Array) -> Array:
+            return -self.market.discount_rates(space, starts, ends)
 
-        expiry = Event(self.market.horizon, partial(_added, -1.0))
-        return replace(self.outline, events=(expiry, *self.outline.events), source=source)
+        return replace(self.outline, payments=((self.market.horizon, -1.0),), source=source)
 
     def _annuity(self) -> Problem:
-        def source(space: Space, start: float, end: float) -> Array:
-            interest = self.market.discount_rate(space.nodes, start, end) * self._accrued(
-                (start + end) / 2
-            )
-            return np.broadcast_to(1 - interest, space.shape)
+        def source(space: Space, starts: Array, ends: Array) -> Array:
+            accrued = self._accrued((starts + ends) / 2)[:, None, None, None]
+            return 1 - accrued * self.market.discount_rates(space, starts, ends)
 
         if self._cds.accrual_on_default:
             return replace(self.outline, source=source)
-        periods = zip(self._starts[1:].tolist(), np.diff(self._starts).tolist(), strict=True)
-        premiums = (Event(time, partial(_added, period)) for time, period in periods)
-        return replace(self.outline, events=(*premiums, *self.outline.events))
-
-
-def _added(amount: float, _space: Space, values: Array) -> Array:
-    return values + amount
+        premiums = zip(self._starts[1:].tolist(), np.diff(self._starts).tolist(), strict=True)
+        return replace(self.outline, payments=tuple(premiums))

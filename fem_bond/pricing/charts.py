@@ -8,7 +8,7 @@ import numpy as np
 from fem_bond.contracts.yields import continuous_yield
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
-from fem_bond.fem.timeline import INSTANT
+from fem_bond.fem.instants import INSTANT
 from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.cva import cva_sweep

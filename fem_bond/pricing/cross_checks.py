@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.timeline import distinct
+from fem_bond.fem.instants import distinct
 from fem_bond.pricing.legs import Legs
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.monte_carlo import Figures, simulate

@@ -9,9 +9,9 @@ import numpy as np
 from fem_bond.contracts.swap import SwapCva
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
+from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.space import Space
-from fem_bond.fem.timeline import INSTANT
 from fem_bond.models.credit import Atom
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.case import Case
@@ -73,12 +73,14 @@ class CvaSweep(Backward):
         exposure = self.exposure(time, self.market.z(space.fine))
         return (1 - self._swap.recovery) * space.project_samples(exposure)
 
-    def _source(self, space: Space, start: float, end: float) -> Array:
+    def _source(self, space: Space, starts: Array, ends: Array) -> Array:
         density = self.market.dynamics.default_density
         assert density
+        steps = list(zip(starts.tolist(), ends.tolist(), strict=True))
         # Each of the two depends on its own factor, so they are projected apart.
-        rate = space.project_samples(density(start, end, space.fine.x))
-        return np.broadcast_to(rate * self._loss(space, (start + end) / 2), space.shape)
+        rates = space.project_samples(np.array([density(*step, space.fine.x) for step in steps]))
+        losses = np.array([self._loss(space, (start + end) / 2) for start, end in steps])
+        return (rates * losses)[:, None]
 
     def _risky_date(self, atom: Atom, space: Space, values: Array) -> Array:
         survival = atom.survival(space.nodes.x)

@@ -3,16 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
+from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.space import Space
-from fem_bond.fem.stepper import Step
-from fem_bond.fem.sweep import sweep
-from fem_bond.fem.timeline import INSTANT, distinct
+from fem_bond.fem.sweep import Stretch, sweep
 from fem_bond.models.credit import Atom
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.solving import Valuation
@@ -90,7 +90,7 @@ def sweep_legs(market: Market, problem: Problem, resolution: Resolution) -> Legs
         Event(t, partial(record.look, t)) for t in distinct(e.time for e in problem.events)
     )
     watched = replace(problem, events=(*looks, *problem.events, *after))
-    sweep(watched, operator, timeline, todays_density(market, space), record.step)
+    sweep(watched, operator, timeline, todays_density(market, space), record.steps)
     return Legs.over_steps(*np.array(record.rows).T)
 
 
@@ -106,28 +106,32 @@ class _Record:
 
     def __post_init__(self) -> None:
         z = self.market.discounted * self.market.z(self.space.nodes)
-        self._z_volumes = self.space.load(np.broadcast_to(z, self.space.shape))
+        z_volumes = self.space.load(np.broadcast_to(z, self.space.shape))
+        self._loads = np.array([self.space.volumes.ravel(), z_volumes.ravel()])
 
-    def step(self, step: Step) -> None:
-        self.interest += (step.new - step.old) * self._paid(step.mean, step.old, step.new)
-        self.rows.append((step.new, self._mass(step.values), np.nan, self.interest))
+    def steps(self, stretch: Stretch) -> None:
+        times, history = stretch.times, stretch.history
+        mass, z_mass = self._moments(history.mean)
+        paid = self.market.mean_rate(times[:-1], times[1:]) * mass + z_mass
+        interest = self.interest + np.cumsum(np.diff(times) * paid)
+        alive, _ = self._moments(history.values)
+        self.rows += zip(times[1:], alive, repeat(np.nan), interest)
+        self.interest = interest[-1]
         self.stepped = True
 
     def look(self, time: float, _space: Space, density: Array) -> Array:
         if self.stepped:
             self.rows.pop()
-        self.rows.append(
-            (time, self._mass(density), self._paid(density, time, time), self.interest)
-        )
+        mass, z_mass = self._moments(density)
+        rate_alive = self.market.mean_rate(time, time) * mass + z_mass
+        self.rows.append((time, mass, rate_alive, self.interest))
         self.stepped = False
         return density
 
-    def _mass(self, density: Array) -> float:
-        return float((density * self.space.volumes).sum())
-
-    def _paid(self, density: Array, start: float, end: float) -> float:
-        level = self.market.mean_rate(start, end)
-        return level * self._mass(density) + float((density * self._z_volumes).sum())
+    def _moments(self, densities: Array) -> Array:
+        """The integrals of 1 and of z against a density, or against each of several."""
+        summed = densities.sum(axis=-3)
+        return self._loads @ summed.reshape(*summed.shape[:-2], -1).T
 
 
 class Survival(Valuation):

@@ -1,13 +1,14 @@
 """Rates and credit together, as one equation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, constant, remembered
+from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Term
+from fem_bond.fem.flow import Flow
 from fem_bond.fem.grid import Grids
 from fem_bond.fem.problem import Coupling, Equation, Factor
 from fem_bond.fem.space import Probe, Space
@@ -23,7 +24,8 @@ from fem_bond.pricing.settings import Mesh
 class Market:
     """The models up to a horizon. The credit factor x comes first, then the rate's deviation z.
 
-    A factor that plays no part is left out. `shift` moves the short rate, `spread` the discount
+    A factor that plays no part is left out. So is the rate, unless the contract `needs_rate` or the
+    credit factor feels it; today's forward rates then stand for it. `shift` moves the short rate, `spread` the discount
     rate alone and `extra_hazard` the intensity. A market `fitted_to` another takes its mesh and
     steps, so that the difference between their values is smooth.
     """
@@ -69,7 +71,7 @@ class Market:
     @cached_property
     def axes(self) -> tuple[str, ...]:
         """The mesh's name for each factor."""
-        felt = self.needs_rate or bool(self.state and (self.state.flow or self.state.noise))
+        felt = self.needs_rate or bool(self.state and (self.state.growth or self.state.noise))
         moves = self.rates.volatility != 0
         return ("stock",) * bool(self.state) + ("rate",) * (felt and moves)
 
@@ -81,14 +83,14 @@ class Market:
     def equation(self) -> Equation:
         dynamics = self.dynamics
         factors = tuple(self._stock() if axis == "stock" else self._rate() for axis in self.axes)
-        flows = "rate" in self.axes or (self.state and self.state.flow)
+        flows = "rate" in self.axes or (self.state and self.state.growth)
         equation = Equation(
             factors,
             lambda t0, t1: self.mean_rate(t0, t1) + dynamics.hazard(t0, t1) + self.extra_hazard,
             self._couplings(),
-            self._flow if flows else None,
+            self._flow() if flows else None,
             dynamics.fields,
-            breaks=(*self.rates.breaks, *dynamics.breaks),
+            breaks=(*self.rates.knots(self.horizon), *dynamics.breaks),
             pace=self._pace(),
             sharp_start=dynamics.sharp_start,
         )
@@ -98,23 +100,25 @@ class Market:
         shared = (replace(a, span=b.span) for a, b in zip(factors, fitted.factors, strict=True))
         return replace(equation, factors=tuple(shared), pace=fitted.pace)
 
-    def mean_rate(self, start: float, end: float) -> float:
+    def mean_rate(self, start: Times, end: Times) -> Any:
         """The mean discount rate at z = 0; at one time if `start` is `end`."""
         if not self.discounted:
             return 0.0
         if self.fx:
             return self.fx.foreign_rate
-        if start == end:
-            return self.rates.level(start) + self.shift + self.spread
-        accumulated = self._accumulated(end) - self._accumulated(start)
-        return accumulated / (end - start) + self.shift + self.spread
+        rates = self.rates
+        if isinstance(start, float) and start == end:
+            level = rates.level(start) - ("rate" not in self.axes) * rates.convexity(start)
+        else:
+            accumulated = rates.accumulated if "rate" in self.axes else rates.accumulated_forward
+            first, last = accumulated(np.array([start, end]))
+            level = (last - first) / (end - start)
+        return level + self.shift + self.spread
 
-    @cached_property
-    def _accumulated(self) -> Callable[[float], float]:
-        return remembered(self.rates.accumulated)
-
-    def discount_rate(self, probe: Probe, start: float, end: float) -> Array:
-        return self.mean_rate(start, end) + self.discounted * self.z(probe)
+    def discount_rates(self, space: Space, starts: Array, ends: Array) -> Array:
+        """The mean discount rate at the nodes over each step, in the shape of a source."""
+        levels = np.reshape(self.mean_rate(starts, ends), (-1, 1, 1, 1))
+        return levels + self.discounted * self.z(space.nodes)
 
     def discount(self, time: float, now: float = 0.0, z: Array | float = 0.0) -> Array:
         """The value `now`, in state z, of 1 paid at `time` without default."""
@@ -159,14 +163,21 @@ class Market:
             couplings.append(Coupling(state.rate_drift, Term(decay=np.negative)))
         return tuple(couplings)
 
-    def _flow(self, start: float, end: float, x: Array, z: Array) -> tuple[Array, Array]:
+    def _flow(self) -> Flow:
+        """z reverts to 0, and a stock grows at its regular drift, which includes z."""
         kappa = self.rates.kappa
-        reversion = np.exp(-kappa * (end - start))
-        if self.state is None:
-            return x * reversion, z
-        if self.state.flow:
-            x = self.state.flow(start, end, x, z * decayed(kappa, end - start))
-        return x, z * reversion
+        growth = self.state.growth if self.state else None
+
+        def exponents(starts: Array, ends: Array) -> tuple[Times, Times, Times]:
+            reversion = -kappa * (ends - starts)
+            if self.state is None:
+                return reversion, 0.0, 0.0
+            if growth is None:
+                return 0.0, 0.0, reversion
+            first, last = growth.accumulated(np.array([starts, ends]))
+            return last - first, growth.per_rate * decayed(kappa, ends - starts), reversion
+
+        return Flow(exponents, growth.pivot if growth else 0.0)
 
     def _pace(self) -> float:
         """Steps a year such that no rate on the mesh, and no reversion, outruns a step."""

@@ -14,7 +14,8 @@ import numpy as np
 
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.timeline import INSTANT, Timeline, timeline
+from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.timeline import Timeline, timeline
 from fem_bond.models.rates import decayed
 from fem_bond.pricing.legs import Legs, forward_problem
 from fem_bond.pricing.market import Market

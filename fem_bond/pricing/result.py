@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fem_bond.fem.kernel import active
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.report import Report, plus_minus
 from fem_bond.pricing.settings import Mesh, is_fixed
@@ -26,6 +27,7 @@ class Result(ABC):
     seconds: float
     warnings: tuple[str, ...] = ()
     version: str = VERSION
+    kernel: str = field(default_factory=lambda: active().NAME)
     error_estimate: float | None = None
     converged: bool | None = None
     tolerance: float | None = None

@@ -11,7 +11,6 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.complementarity import StalledError
 from fem_bond.fem.control import Estimate, Recipe, Smoothness, Task, combined, refine
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.problem import Problem
@@ -23,8 +22,6 @@ from fem_bond.schema.errors import CaseError
 _OVER_BUDGET = 10
 _LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
 _STEP_OVERHEAD = 1500  # a step's fixed cost, in nodes
-_SLACK = 0.1  # of the tolerance, for the obstacle solver's largest error at any node
-_SLACK_FELT = 0.03  # what that leaves in a price: the largest errors are few and far from today
 
 
 class Valuation(ABC):
@@ -116,8 +113,7 @@ def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None)
     axes = valuation.market.axes
     usual = 16 if len(axes) > 1 else 64  # on one axis, a step's cost hardly depends on the cells
     cells = [*(mesh.cells_on(axis) or usual for axis in axes), 16, 16]
-    # Longer steps save nothing in an obstacle, as each then takes more sweeps.
-    splits = 1 if steps_per_year else 8 if valuation.outline.obstacles and len(axes) > 1 else 4
+    splits = 1 if steps_per_year else 4
     resolution = Resolution((cells[0], cells[1]), splits, steps_per_year)
     if (steps := resolution.steps(valuation.outline)) > limits.STEPS:
         problem = f"gives {steps:,} steps, past the limit of {limits.STEPS:,}: use fewer"
@@ -135,28 +131,23 @@ def check_work(valuation: Valuation, resolution: Resolution, solver: Solver, run
 
 
 def run_fixed(valuation: Valuation, resolution: Resolution) -> Array:
-    try:
-        return finite(valuation.run(resolution))
-    except StalledError:
-        problem = "is too few for the obstacle solver to settle: use more"
-        raise CaseError(problem, "solver.steps_per_year", resolution.step_rate) from None
+    return finite(valuation.run(resolution))
 
 
 def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -> Estimate:
     start = resolution_for(valuation, mesh, solver.steps_per_year)
-    start = replace(start, slack=_SLACK * float(allowed[0]))
     names = valuation.market.axes
     axes = tuple(index for index, name in enumerate(names) if mesh.cells_on(name) is None)
     adapt_steps = solver.steps_per_year is None
     check_work(valuation, start, solver, runs=5 if axes or adapt_steps else 1)
     run = valuation.run if adapt_steps else partial(run_fixed, valuation)
-    share = _SLACK_FELT if valuation.outline.obstacles else 0.0
-    left = (1 - share) * allowed
-    task = Task(run, left, axes, valuation.work, solver.budget, valuation.smoothness, adapt_steps)
+    task = Task(
+        run, allowed, axes, valuation.work, solver.budget, valuation.smoothness, adapt_steps
+    )
     estimate = refine(task, start)
     finite(estimate.values + estimate.error)
     scale = np.where(np.isfinite(allowed), allowed, 0.0)
-    errors = estimate.errors | {"obstacle": share * scale}
+    errors = estimate.errors
     margin = np.maximum(_LEAST_CLAIM * scale - sum(errors.values()), 0.0)
     return replace(estimate, errors=errors | {"margin": margin})
 

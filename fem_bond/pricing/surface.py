@@ -8,8 +8,8 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
+from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.space import Probe
-from fem_bond.fem.timeline import INSTANT
 from fem_bond.pricing.backward import Backward, Solution
 from fem_bond.pricing.bonds.regions import Region, decision_times, region
 from fem_bond.pricing.bonds.sweep import BondSolution
@@ -94,8 +94,7 @@ class _Window(Valuation):
     def __init__(self, sweep: Backward, axes: dict[str, Array], times: list[float]) -> None:
         self.sweep, self.axes, self.times = sweep, axes, times
         self.market, self.effort, self.smoothness = sweep.market, sweep.effort, sweep.smoothness
-        equation = replace(sweep.outline.equation, breaks=(*sweep.outline.equation.breaks, *times))
-        self.outline = replace(sweep.outline, equation=equation)
+        self.outline = sweep.outline.with_knots(times)
 
     def tolerances(self, tolerance: float) -> Array:
         return np.full(

@@ -4,22 +4,18 @@ import pytest
 from fem_bond.fem import lines
 from fem_bond.fem.arrays import constant, steady
 from fem_bond.fem.axis import Axis, Point, Term
-from fem_bond.fem.complementarity import Complementarity
-from fem_bond.fem.operator import Operator
+from fem_bond.fem.kernel.seam import EXTRAPOLATION, GAMMA
 from fem_bond.fem.problem import Coupling, Equation, Factor
 from fem_bond.fem.space import Space
+from tests.support.steps import KERNELS, name_of, one_step, operator_of, taken
 
-ALONG, ACROSS, SLOPE = (
-    Term(constant(0.5), np.sin),
-    Term(constant(0.3), decay=lambda y: y),
-    Term(drift=constant(1.0)),
-)
+ALONG = Term(constant(0.5), np.sin)
+ACROSS = Term(constant(0.3), decay=lambda y: y)
+SLOPE = Term(drift=constant(1.0))
 WEIGHT = 0.05
 
 
-@pytest.mark.parametrize("factors", [1, 2])
-def test_the_residual_vanishes(factors):
-    """By dense matrices: the bounds hold, and so does the equation where none is touched."""
+def bounded_step(module, factors, sweeps):
     x, y = Axis(np.linspace(-2, 2, 25)), Axis(np.linspace(-1, 1, 13)) if factors == 2 else Point()
     couplings = (Coupling(Term(drift=constant(0.5)), SLOPE),) * (factors - 1)
     equation = Equation(
@@ -28,22 +24,46 @@ def test_the_residual_vanishes(factors):
     space = Space(x, y)
     known = 2 * np.sin(2 * space.nodes.x + space.nodes.y)
     lower, upper = -0.8 + 0.1 * space.nodes.x + 0 * known, np.ones(space.shape)
-    solve = Complementarity(Operator(equation, space), 0, 1, WEIGHT)
-    solved, contact = solve(known, (lower, upper), known, np.zeros(space.shape, dtype=int), 1e-11)
-
-    mass, rows = (
-        np.kron(np.diagflat(space.across_volumes), lines.dense(x.mass)),
-        np.diagflat(space.across_volumes),
+    operator = operator_of(equation, space)
+    steps = one_step(
+        operator,
+        WEIGHT / GAMMA,
+        source=4 * known[None, None],
+        lower=np.broadcast_to(lower, (1, 2, 1, *space.shape)),
+        upper=np.broadcast_to(upper, (1, 2, 1, *space.shape)),
+        sweeps=np.array([sweeps]),
+        fresh=np.ones(1, dtype=bool),
     )
-    generator = np.kron(rows, x.matrix(ALONG)) - 0.1 * mass
+    return space, known, (lower, upper), taken(module, operator, steps, known[None])[1]
+
+
+@pytest.mark.parametrize("module", KERNELS, ids=name_of)
+@pytest.mark.parametrize(("factors", "sweeps"), [(1, 1), (2, 500)])
+def test_the_residual_vanishes(module, factors, sweeps):
+    """By dense matrices: the bounds hold, and so does the equation where none is touched."""
+    space, known, bounds, history = bounded_step(module, factors, sweeps)
+    x, y, rows = space.along, space.across, np.diagflat(space.across_volumes)
+
+    def matrix(axis, term):
+        return lines.dense(axis.assemble(term))
+
+    mass = np.kron(rows, lines.dense(x.mass))
+    generator = np.kron(rows, matrix(x, ALONG)) - 0.1 * mass
     if factors == 2:
-        generator += np.kron(y.matrix(ACROSS), x.matrix()) + 0.5 * np.kron(
-            y.matrix(SLOPE), x.matrix(SLOPE)
-        )
-    residual = ((mass - WEIGHT * generator) @ solved.ravel() - mass @ known.ravel()).reshape(
-        space.shape
-    )
+        generator += np.kron(matrix(y, ACROSS), lines.dense(x.mass))
+        generator += 0.5 * np.kron(matrix(y, SLOPE), matrix(x, SLOPE))
 
-    assert set(np.unique(contact.side)) == {-1, 0, 1}
-    assert np.abs(np.clip(solved - residual, lower, upper) - solved).max() < 1e-9
-    np.testing.assert_allclose(contact.reaction, residual, atol=1e-9)
+    entered = np.clip(known, *bounds)
+    second = history.values[0, 0]
+    first = (history.mean[0, 0] - GAMMA * second) / (1 - GAMMA)
+    residuals = []
+    for start, solved in ((entered, first), (entered + EXTRAPOLATION * (first - entered), second)):
+        load = mass @ (start + 4 * WEIGHT * known).ravel()
+        residual = (mass - WEIGHT * generator) @ solved.ravel() - load
+        residuals.append(residual.reshape(space.shape))
+        assert np.abs(np.clip(solved - residuals[-1], *bounds) - solved).max() < 1e-9
+
+    assert set(np.unique(history.side)) == {-1, 0, 1}
+    clipping = (mass @ (entered - known).ravel()).reshape(space.shape)
+    reaction = clipping + EXTRAPOLATION * residuals[0] + residuals[1]
+    np.testing.assert_allclose(history.reaction[0, 0], reaction, atol=1e-9)

@@ -5,31 +5,33 @@ import pytest
 
 from fem_bond.fem.arrays import constant
 from fem_bond.fem.axis import Term
+from fem_bond.fem.flow import Flow
 from fem_bond.fem.grid import Grids, Resolution
 from fem_bond.fem.problem import Coupling, Equation, Factor, Problem
 from fem_bond.fem.span import Span, crowded
 from fem_bond.fem.sweep import sweep
 
 KAPPA, MIXED = 0.7, 0.15
+FAR = 1000.0  # stretching about so far a pivot is nearly a shift, at the speed 0.5 + 0.4 y
 
 
 def exact(t, x, y):
     return np.exp(-((x - 0.3 * t) ** 2) - (y + 0.2 * t) ** 2)
 
 
-def source(space, start, end):
-    t, x, y = (start + end) / 2, space.fine.x, space.fine.y
+def source(space, starts, ends):
+    t, x, y = (starts + ends)[:, None, None, None] / 2, space.fine.x, space.fine.y
     p, q = x - 0.3 * t, y + 0.2 * t
     in_time = 0.6 * p - 0.4 * q
-    transport = (0.5 + 0.4 * y) * -2 * p - KAPPA * y * -2 * q
+    transport = (0.5 + 0.4 * y) * (1 + x / FAR) * -2 * p - KAPPA * y * -2 * q
     diffusion = (1 + t) * 0.2 * (1.5 + np.sin(x)) * (4 * p * p - 2) + 0.1 * (4 * q * q - 2)
     rest = MIXED * 4 * p * q - (0.3 + 0.1 * y)
     return space.project_samples(-(in_time + transport + diffusion + rest) * exact(t, x, y))
 
 
-def flow(start, end, x, y):
-    shrink = np.exp(-KAPPA * (end - start))
-    return x + 0.5 * (end - start) + 0.4 * y * (1 - shrink) / KAPPA, y * shrink
+def exponents(start, end):
+    reversion = -KAPPA * (end - start)
+    return 0.5 * (end - start) / FAR, -0.4 * np.expm1(reversion) / KAPPA / FAR, reversion
 
 
 def span(_reach):
@@ -43,7 +45,7 @@ EQUATION = Equation(
     ),
     decay=lambda _a, _b: 0.3,
     couplings=(Coupling(Term(drift=constant(MIXED)), Term(drift=constant(1.0))),),
-    flow=flow,
+    flow=Flow(exponents, -FAR),
 )
 
 
@@ -56,7 +58,7 @@ def error(cells, steps, points):
     operator = Grids(EQUATION).operator(resolution)
     space = operator.space
     final = space.project_samples(exact(1.0, space.fine.x, space.fine.y)[None])
-    values = sweep(problem, operator, resolution.timeline(problem), final)
+    values = sweep(problem, operator, resolution.timeline(problem), final).values
     probe = space.probe(points, points)
     return np.sqrt(np.mean((probe.read(values) - exact(0.0, probe.x, probe.y)) ** 2))
 

@@ -4,11 +4,12 @@ import pytest
 from fem_bond.fem import lines
 from fem_bond.fem.arrays import constant, steady
 from fem_bond.fem.axis import Axis, Jumps, Term
-from fem_bond.fem.characteristics import Characteristics
-from fem_bond.fem.operator import Operator, Resolvent
+from fem_bond.fem.kernel.reference.characteristics import pulled, pushed
+from fem_bond.fem.kernel.reference.implicit import Resolvent, product
 from fem_bond.fem.problem import Coupling, Equation, Factor, Field
 from fem_bond.fem.space import Space
 from tests.support.plain import Plain
+from tests.support.steps import KERNELS, name_of, one_step, operator_of
 
 X, Y = np.array([0.2, 0.5, 0.7, 1.0, 1.4, 2.1, 3.0]), np.linspace(-1, 1, 6) ** 3
 RANDOM = np.random.default_rng(1)
@@ -23,14 +24,20 @@ def equation(**keys):
     )
 
 
+def half_step(operator, step, modes, passes):
+    """The implicit half of a Crank-Nicolson step."""
+    products = [product(factors) for factors in operator.couplings_along]
+    return Resolvent(operator, products, one_step(operator, step), 0, step / 2)(
+        modes, modes, passes
+    )
+
+
 def test_fast_path_equals_a_plain_biquadratic_assembly():
     space, step = Space(Axis(X), Axis(Y)), 0.2
     values = RANDOM.normal(size=space.shape)
-    operator = Operator(equation(), space)
+    operator = operator_of(equation(), space)
     modes = operator.to_modes @ values[None]
-    fast = operator.from_modes @ (
-        2 * Resolvent(operator, 0, step, step / 2, passes=40)(modes, modes) - modes
-    )
+    fast = operator.from_modes @ (2 * half_step(operator, step, modes, 40) - modes)
 
     plain = Plain(X, Y, intorder=9)
     mass, generator = plain.matrices(
@@ -48,11 +55,11 @@ def test_fast_path_equals_a_plain_biquadratic_assembly():
 
 def test_two_passes_of_the_coupling_err_at_third_order():
     space = Space(Axis(X), Axis(np.linspace(-1, 1, 6)))
-    operator = Operator(equation(), space)
+    operator = operator_of(equation(), space)
     modes = operator.to_modes @ (np.sin(space.nodes.x) * np.cos(space.nodes.y))[None]
 
     def gap(step):
-        short, full = (Resolvent(operator, 0, step, step / 2, n)(modes, modes) for n in (2, 40))
+        short, full = (half_step(operator, step, modes, n) for n in (2, 40))
         return np.abs(short - full).max()
 
     assert np.log2(gap(2e-3) / gap(1e-3)) == pytest.approx(3, abs=0.2)
@@ -72,38 +79,32 @@ def test_the_transposed_solve_is_the_adjoint_with_coupled_fields():
     u, p = RANDOM.normal(size=(2, 3, *space.shape))
     results = []
     for values, transposed in ((u, False), (p, True)):
-        operator = Operator(equation(fields=fields), space, transposed)
+        operator = operator_of(equation(fields=fields), space, transposed)
         modes = operator.to_modes @ values
-        results.append(operator.from_modes @ Resolvent(operator, 0, 0.1, 0.05, 40)(modes, modes))
+        results.append(operator.from_modes @ half_step(operator, 0.1, modes, 40))
     assert inner(space, results[0], p) == pytest.approx(inner(space, u, results[1]), rel=1e-10)
-
-
-def stretching(start, end, x, y):
-    return x * np.exp((0.1 + y) * (end - start)), y * np.exp(start - end)
 
 
 def test_pushing_a_density_forward_is_the_adjoint_of_the_transport():
     space = Space(Axis(X, lambda x: x / (1 + x)), Axis(Y))
     u, p = RANDOM.normal(size=(2, 1, *space.shape))
-    flow = Characteristics(space, stretching)
-    assert inner(space, flow.pull_back(u, 0, 0.3), p) == pytest.approx(
-        inner(space, u, flow.push_forward(p, 0, 0.3))
+    motion = np.array([0.03, 0.3, -0.3, 0.0])
+    assert inner(space, pulled(space, u, motion), p) == pytest.approx(
+        inner(space, u, pushed(space, p, motion))
     )
 
 
-def test_transport_is_exact_for_a_biquadratic_function():
+@pytest.mark.parametrize("module", KERNELS, ids=name_of)
+def test_transport_is_exact_for_a_biquadratic_function(module):
     space = Space(Axis(np.linspace(-1, 1, 5)), Axis(Y))
-
-    def inwards(start, end, x, y):
-        return 0.8 * x + 0.1, 0.5 * y
+    x, y = space.nodes.x, space.nodes.y
 
     def function(x, y):
         return ((1 + x + x * x) * (2 - y * y))[None]
 
-    moved = Characteristics(space, inwards).pull_back(function(space.nodes.x, space.nodes.y), 0, 1)
-    np.testing.assert_allclose(
-        moved, function(*inwards(0, 1, space.nodes.x, space.nodes.y)), atol=1e-12
-    )
+    inwards = np.array([[np.log(0.8), 0.0, np.log(0.5), 0.5]])
+    moved = module.pull_back(space, function(x, y), inwards)
+    np.testing.assert_allclose(moved, function(0.8 * x + 0.1, 0.5 * y), atol=1e-12)
 
 
 @pytest.mark.parametrize("cells", [2, 7, 150])
@@ -119,5 +120,5 @@ def test_line_solves_agree_with_a_dense_solve(cells):
 def test_jumps_average_an_exponential():
     axis = Axis(np.linspace(0, 20, 201))
     values = np.exp(-axis.nodes)
-    jumped = axis.solve_mass(axis.multiplier(Jumps(0.5, steady(1.0)), transposed=False)(values))
+    jumped = axis.solve_mass(product(axis.factors(Jumps(0.5, steady(1.0))))(values))
     np.testing.assert_allclose(jumped, (1 / 1.5 - 1) * values, atol=1e-4)

@@ -101,7 +101,6 @@ def true_price(document):
                 cells=cells,
                 splits=int(steps * splits),
                 extended=True,
-                slack=1e-5,
             )
 
         def run(*multiples):

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from fem_bond.fem.arrays import Array, Mean
-from fem_bond.fem.timeline import distinct
+from fem_bond.fem.instants import distinct
 from fem_bond.models.jdcev.model import Jdcev
 from fem_bond.models.setting import Setting
 

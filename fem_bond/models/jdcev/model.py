@@ -6,14 +6,23 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 from pydantic import Field as Constraint
 
-from fem_bond.fem.arrays import Array, Mean, constant, remembered
+from fem_bond.fem.arrays import Array, Mean, Times, constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.fem.span import Span
 from fem_bond.models.cev import CevRange, taming_weight
-from fem_bond.models.credit import CreditModel, Dynamics, Paths, RiskyDates, State, Use, atoms
+from fem_bond.models.credit import (
+    CreditModel,
+    Dynamics,
+    Growth,
+    Paths,
+    RiskyDates,
+    State,
+    Use,
+    atoms,
+)
 from fem_bond.models.fitting import Fitting
-from fem_bond.models.rates import RateModel, Times, decayed
+from fem_bond.models.rates import RateModel, decayed
 from fem_bond.models.setting import Setting
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number
@@ -101,9 +110,9 @@ class Jdcev(CreditModel):
         has_state = matters or self.barrier > 0 or setting.needs_state
         stock = Stock(self, setting)
 
-        def hazard(start: float, end: float) -> float:
+        def hazard(start: Times, end: Times) -> Any:
             lognormal = 0.0 if has_state else self.c * self.mean_variance(start, end)
-            return float(setting.loss_scale * (self.base_hazard(start, end) + lognormal))
+            return setting.loss_scale * (self.base_hazard(start, end) + lognormal)
 
         def intensity(time: float, x: Array) -> Array:
             skew = stock.skew(np.maximum(x, 1e-12)) if has_state else np.ones_like(x)
@@ -151,7 +160,6 @@ class Stock:
         self.model, self.setting = model, setting
         e = model.elasticity
         self.power = 2 * e if 1e-4 < e < 0.5 and not setting.needs_state else 1.0
-        self._grown = remembered(self.grown)
         self.floor = (model.barrier / model.s0) ** self.power
 
     def skew(self, x: Array) -> Array:
@@ -163,18 +171,13 @@ class Stock:
         carry = self.model.base_hazard(0.0, time) - self.model.dividend_yield + self.setting.growth
         return self.setting.rates.accumulated(time) + carry * time
 
-    def growth(self, start: float, end: float) -> float:
-        return self._grown(end) - self._grown(start)
-
-    def flow(self, start: float, end: float, x: Array, extra: Array | float) -> Array:
-        """The regular drift, less its value at the barrier, so that nothing crosses the barrier."""
-        scale: Array = np.exp(self.power * (self.growth(start, end) + extra))
-        return (x - self.floor) * scale + self.floor if self.floor else x * scale
+    def growth(self, start: Times, end: Times) -> Any:
+        return self.grown(end) - self.grown(start)
 
     def noise(self, loading: float) -> Term:
         return Term(
             drift=lambda x: loading * self.power * x * np.sqrt(self.skew(x)),
-            rate=lambda start, end: float(self.model.sigma((start + end) / 2)),
+            rate=lambda start, end: self.model.sigma((start + end) / 2),
         )
 
     def terms(self) -> tuple[Term, ...]:
@@ -214,7 +217,8 @@ class Stock:
             to_axis=lambda stock: (stock / model.s0) ** p,
             from_axis=lambda x: model.s0 * x ** (1 / p),
             noise=self.noise(model.rho) if model.rho else None,
-            flow=self.flow,
+            # The drift's value at a barrier is left to the terms, so that nothing is carried across.
+            growth=Growth(lambda time: p * self.grown(time), p, self.floor),
             rate_drift=Term(drift=constant(p * self.floor)) if self.floor else None,
             lowest=model.barrier,
             barriers=(model.barrier,) if model.barrier else (),

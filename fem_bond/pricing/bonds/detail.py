@@ -10,9 +10,9 @@ import numpy as np
 from fem_bond.contracts.rights import Exercise
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
-from fem_bond.fem.timeline import INSTANT, distinct
+from fem_bond.fem.instants import INSTANT, distinct
+from fem_bond.pricing.bonds.dates import BondDates
 from fem_bond.pricing.bonds.endings import Endings, endings
-from fem_bond.pricing.bonds.problem import BondProblem
 from fem_bond.pricing.bonds.straight import StraightBond
 from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.legs import forward_problem, sweep_legs
@@ -71,7 +71,7 @@ def detail(
     rows = sorted([*rows, *_payments(job, bond, legs)], key=lambda row: round(row.time, 6))
     if policy:
         found, error = _endings(*policy)
-        rows = _with_rights(rows, policy[0].bond, found)
+        rows = _with_rights(rows, policy[0].bond.dates, found)
         totals = {way: min(max(value, 0.0), 1.0) for way, value in found.totals().items()}
         total = sum(totals.values())
         fields["ending_probabilities"] = {way: value / total for way, value in totals.items()}
@@ -104,13 +104,13 @@ def _endings(valuation: BondSweep, resolution: Resolution) -> tuple[Endings, flo
     return fine, 2 * max(abs(value - rough[way]) for way, value in fine.totals().items())
 
 
-def _with_rights(rows: list[DatedEvent], bond: BondProblem, found: Endings) -> list[DatedEvent]:
+def _with_rights(rows: list[DatedEvent], bond: BondDates, found: Endings) -> list[DatedEvent]:
     """Each date in the order of real time: the windows before it, its risk, payment and rights."""
-    by_date: dict[float, list[DatedEvent]] = {time: [] for time in (0.0, *bond.dates)}
+    by_date: dict[float, list[DatedEvent]] = {time: [] for time in (0.0, *bond.times)}
     closing = {"redemption": found.at(bond.end, "maturity"), _DEFAULT: found.gradual_default()}
     for row in rows:
         if row.event not in closing:
-            time = bond.dates[np.searchsorted(bond.dates, row.time - INSTANT)]
+            time = bond.times[np.searchsorted(bond.times, row.time - INSTANT)]
             chance = found.at(time, "default") if row.event == "risky date" else None
             by_date[time].append(replace(row, probability=chance))
     ordered = []
@@ -121,7 +121,7 @@ def _with_rights(rows: list[DatedEvent], bond: BondProblem, found: Endings) -> l
 
 
 def _rights_around(
-    time: float, bond: BondProblem, found: Endings
+    time: float, bond: BondDates, found: Endings
 ) -> tuple[list[DatedEvent], list[DatedEvent]]:
     """The rows for the windows that run up to a date, and for the rights on the date itself."""
     rights, before, after = bond.rights, [], []

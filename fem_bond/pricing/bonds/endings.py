@@ -11,11 +11,13 @@ from functools import partial
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.flow import MovedNodes
 from fem_bond.fem.grid import Resolution
+from fem_bond.fem.kernel.seam import LOWER
 from fem_bond.fem.problem import Bounds, Event, Problem
-from fem_bond.fem.space import Probe, Space
-from fem_bond.fem.stepper import Step
-from fem_bond.fem.sweep import sweep
+from fem_bond.fem.space import Space
+from fem_bond.fem.sweep import Stretch, sweep
+from fem_bond.pricing.bonds.dates import Offer
 from fem_bond.pricing.bonds.problem import Limits
 from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.legs import survivors, todays_density
@@ -68,15 +70,12 @@ class _Replay:
     def __init__(self, valuation: BondSweep, resolution: Resolution) -> None:
         self._market = replace(valuation.market, discounted=False, fitted_to=valuation.market)
         self._operator = self._market.grids.operator(resolution, transposed=True)
-        self._holder = replace(valuation.bond, rights=valuation.bond.rights.without_calls())
+        self._bond = valuation.bond
+        self._dates = dates = valuation.bond.dates
         self._policy: dict[float, Indices] = {}
-        decided = [
-            time
-            for time in valuation.bond.dates
-            if valuation.bond.decides(time) or valuation.bond.opens(time)
-        ]
+        decided = [time for time in dates.times if dates.decides(time) or dates.opens(time)]
         self._solution = valuation.solve(resolution, [0.0, *decided], self._note_policy)
-        self._bond, self._step_ends = self._solution.bond, np.array(sorted(self._policy))
+        self._bond = self._solution.bond
         self._endings = Endings(defaultdict(float), defaultdict(float))
         self._alive = 1.0
 
@@ -89,42 +88,50 @@ class _Replay:
         limits = bond.limits_on(0.0, today)
         if advantage(limits, value).item() > -_TIE:
             return Endings({(0.0, WAYS[choices(limits, value).item()]): 1.0}, {})
-        events = tuple(Event(time, partial(self._cross, time)) for time in bond.dates)
-        obstacles = tuple(
-            replace(obstacle, bounds=self._bounds) for obstacle in bond.problem.obstacles
-        )
-        problem = Problem(self._market.equation, bond.end, events, obstacles=obstacles)
+        end = self._dates.end
+        events = tuple(Event(time, partial(self._cross, time)) for time in self._dates.times)
+        obstacle = bond.problem.obstacle and replace(bond.problem.obstacle, bounds=self._bounds)
+        problem = Problem(self._market.equation, end, events, obstacle=obstacle)
         density = todays_density(self._market, space)
-        sweep(
-            problem, self._operator, self._solution.timeline, density, self._note_losses, slack=1e-4
-        )
-        self._endings.on[bond.end, "maturity"] = self._alive
+        sweep(problem, self._operator, self._solution.timeline, density, self._note_losses)
+        self._endings.on[end, "maturity"] = self._alive
         return self._endings
 
-    def _note_policy(self, step: Step) -> None:
-        if step.contact:
-            limits = self._holder.limits_within(
-                step.new, step.old, step.new, self._operator.space.nodes
+    def _note_policy(self, stretch: Stretch) -> None:
+        """The choice at each node in each step, by the time at which that step ends."""
+        windows = self._dates.windows
+        if not (stretch.bounded and windows):
+            return
+        times = np.column_stack([stretch.times[:-1], stretch.times[1:]])
+        intervals = windows.containing(times)
+        puts = windows.cash(windows.puts, intervals, times)[:, 1]
+        for (end, start), put, shares, side in zip(
+            times.tolist(), puts, windows.shares[intervals], stretch.history.side[:, 0], strict=True
+        ):
+            limits = self._bond.limits(
+                Offer(put=put, shares=shares), start, self._operator.space.nodes
             )
-            recovered = np.array(self._holder.recovered(step.new) + _TIE)
+            recovered = np.array(self._bond.recovered(start) + _TIE)
             # A node on the floor is held too. Unless a right pays more, what it loses is default.
             held = np.where(advantage(limits, recovered) > 0, choices(limits, recovered), HOLD)
-            side = step.contact.side
-            self._policy[step.old] = np.where(side < 0, held, CALL * side).astype(np.int8)
+            self._policy[end] = np.where(side == LOWER, held, CALL * side).astype(np.int8)
 
-    def _bounds(self, time: float, _probe: Probe) -> Bounds:
-        ended = self._policy[self._step_ends[np.searchsorted(self._step_ends, time)]] != HOLD
+    def _bounds(self, times: Array, _nodes: MovedNodes) -> Bounds:
+        policies = np.array([self._policy[end] for end in times[:, 1].tolist()])
+        ended = policies[:, None, None] != HOLD
         return np.where(ended, 0.0, -np.inf), np.where(ended, 0.0, np.inf)
 
-    def _note_losses(self, step: Step) -> None:
-        dates = self._bond.dates
-        date = dates[min(int(np.searchsorted(dates, (step.old + step.new) / 2)), len(dates) - 1)]
-        for choice in (CALL, PUT, CONVERSION) if step.contact else ():
-            assert step.contact
-            lost = -float(step.contact.reaction[self._policy[step.new] == choice].sum())
-            self._endings.up_to[date, WAYS[choice]] += lost
-            self._alive -= lost
-        self._default(self._endings.up_to, date, step.values)
+    def _note_losses(self, stretch: Stretch) -> None:
+        dates = self._dates.times
+        history = stretch.history
+        date = dates[min(int(np.searchsorted(dates, stretch.times[:2].mean())), len(dates) - 1)]
+        if stretch.bounded:
+            policies = np.array([self._policy[end] for end in stretch.times[1:].tolist()])
+            for choice in (CALL, PUT, CONVERSION):
+                lost = -float(history.reaction[:, 0][policies == choice].sum())
+                self._endings.up_to[date, WAYS[choice]] += lost
+                self._alive -= lost
+        self._default(self._endings.up_to, date, history.values[-1])
 
     def _cross(self, time: float, space: Space, density: Array) -> Array:
         bond, fine, values = self._bond, space.fine, self._solution.values.get(time)
@@ -133,13 +140,13 @@ class _Replay:
             limits = bond.limits_on(time, fine)
             paid = bond.with_payment(time, fine, limits.applied(holding))
             density = self._exercise(time, density, bond.limits_before(time, fine), paid)
-        for atom in bond.atoms(time):
+        for atom in self._dates.atoms(time):
             density = survivors(atom, space, density)
             self._default(self._endings.on, time, density)
         if values is None:
             return density
         return self._exercise(
-            time, density, limits, holding, NEAR_BOUND if bond.opens(time) else -_TIE
+            time, density, limits, holding, NEAR_BOUND if self._dates.opens(time) else -_TIE
         )
 
     def _exercise(

@@ -106,11 +106,15 @@ def _beside_straight(
     case, bond = job.case, solved.valuation.bond
 
     def plain(mesh: Mesh) -> BondSweep:
-        return BondSweep(case.market(mesh), bond.flows, NO_RIGHTS, bond.recovery)
+        # Without rights, a rate that the credit factor does not feel needs no axis. On the user's
+        # own mesh it keeps one, so that the errors of the two prices cancel in the option's value.
+        market = replace(case.market(mesh), needs_rate=mesh != Mesh())
+        return BondSweep(market, case.flows, NO_RIGHTS, bond.recovery)
 
     straight = job.solve(plain, "the straight bond", min(job.tolerance, 0.001))
     price, base = float(solved.values[0]), float(straight.values[0])
-    issuer, holder = bond.rights.calls.all, bond.rights.puts.all or bond.rights.shares
+    issuer = case.rights.calls.all
+    holder = case.rights.puts.all or case.rights.shares
     if (price > base and not holder) or (price < base and not issuer):
         price, errors = base, np.maximum(solved.errors[:1], straight.errors)
         solved = replace(solved, values=straight.values, errors=errors)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.space import Probe
-from fem_bond.fem.timeline import INSTANT
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.bonds.endings import HOLD, NEAR_BOUND, advantage, choices
 from fem_bond.pricing.bonds.sweep import BondSolution, BondSweep
@@ -35,9 +35,9 @@ def decision_times(sweep: Backward, times: list[float]) -> list[float]:
         return []
     if times != [0.0]:
         return times
-    bond, rights = sweep.bond, sweep.bond.rights
-    dates = [t for t in bond.dates[:-1] if rights.calls.at(t + rights.notice) or rights.puts.at(t)]
-    dates = dates or bond.dates
+    bond, rights = sweep.bond.dates, sweep.bond.dates.rights
+    dates = [t for t in bond.times[:-1] if rights.calls.at(t + rights.notice) or rights.puts.at(t)]
+    dates = dates or bond.times
     picks = np.linspace(0, len(dates) - 1, _DATES_DRAWN).round().astype(int)
     return [dates[index] for index in sorted(set(picks.tolist()))]
 
@@ -47,10 +47,10 @@ def region(solution: BondSolution, probe: Probe, time: float, shape: tuple[int, 
     bond = solution.bond
     value = probe.read(solution.values[time])[0] + bond.recovered(time)
     limits = bond.limits_on(time, probe)
-    if time > bond.end - INSTANT:
+    if time > bond.dates.end - INSTANT:
         value = bond.with_payment(time, probe, limits.applied(value))
         limits = bond.limits_before(time, probe)
-    held = any(o.start - INSTANT <= time < o.end - INSTANT for o in bond.problem.obstacles)
+    held = bond.problem.obstacle and bond.problem.obstacle.holds(time)
     margin = np.maximum(advantage(limits, value), -1e6) + (NEAR_BOUND if held else -1e-9)
     margin = np.where(bond.defaulted(time, probe), -1.0, margin)
     return Region(choices(limits, value).T.reshape(shape), margin.T.reshape(shape))

@@ -3,22 +3,22 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import log2
 
 import numpy as np
 
 from fem_bond.contracts.cash_flows import CashFlows
 from fem_bond.contracts.rights import Rights
-from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.control import Smoothness
 from fem_bond.fem.grid import Resolution
+from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.space import Probe, Space
-from fem_bond.fem.stepper import Observer
-from fem_bond.fem.sweep import sweep
-from fem_bond.fem.timeline import INSTANT, Timeline
+from fem_bond.fem.sweep import Observer, sweep
+from fem_bond.fem.timeline import Timeline
 from fem_bond.models.credit import State
-from fem_bond.pricing.backward import Backward, keeping
+from fem_bond.pricing.backward import Backward
+from fem_bond.pricing.bonds.dates import BondDates
+from fem_bond.pricing.bonds.notice import CalledBond
 from fem_bond.pricing.bonds.problem import BondProblem
 from fem_bond.pricing.market import Market
 
@@ -41,11 +41,13 @@ class BondSolution:
         Only at maturity is the day's payment in it.
         """
         bond, market = self.bond, self.bond.market
-        final = time > bond.end - INSTANT
+        final = time > bond.dates.end - INSTANT
         fields = (bond.value_before if final else bond.value_on)(time, probe, self.values[time])
         recovered = bond.recovered(time, before=final)
         value = np.where(bond.defaulted(time, probe), recovered, market.quoted(fields, time))
-        return value / market.discount(max(time, bond.flows.settlement), time, market.z(probe))
+        return value / market.discount(
+            max(time, bond.dates.flows.settlement), time, market.z(probe)
+        )
 
 
 class BondSweep(Backward):
@@ -67,20 +69,19 @@ class BondSweep(Backward):
             )
         self.market, self._greeks = market, greeks
         maturity = flows.maturity
-        self.bond = BondProblem(
-            market, flows, rights, recovery, 0.0, maturity, flows.outstanding(maturity)
-        )
+        dates = BondDates(flows, rights, market.dynamics.atoms, 0.0, maturity)
+        self.bond = BondProblem(market, dates, recovery, flows.outstanding(maturity))
         self.outline = self.bond.problem
         self.has_rights = bool(rights.calls.all or rights.puts.all or rights.shares)
         if rights.shares and rights.calls.windows and not rights.notice:
             self.smoothness = Smoothness.LASTING_KINK
         elif self.has_rights:
             self.smoothness = Smoothness.KINKED
-        held = sum(obstacle.end - obstacle.start for obstacle in self.outline.obstacles) / maturity
+        held = np.diff(self.outline.knots) @ self.outline.bounded / maturity
         self.effort = 1 + held * _OBSTACLE_EFFORT * (2 if rights.notice else 1)
 
     def under(self, market: Market) -> "BondSweep":
-        return BondSweep(market, self.bond.flows, self.bond.rights, self.bond.recovery)
+        return BondSweep(market, self.bond.dates.flows, self.bond.dates.rights, self.bond.recovery)
 
     def tolerances(self, tolerance: float) -> Array:
         """Each Greek must give the effect of a 10% move in the state to within the tolerance."""
@@ -104,21 +105,15 @@ class BondSweep(Backward):
         observer: Observer | None = None,
     ) -> BondSolution:
         operator = self.market.grids.operator(resolution)
-        slack = resolution.slack / self.bond.end
-        rate = resolution.rate_for(self.outline) * resolution.splits
-
-        def side_solve(called: BondProblem) -> Array:
-            # Its steps shrink with the main ones, so that the error control sees their error.
-            fewest = (1 + log2(resolution.splits)) / (called.end - called.start)
-            steps = Resolution(step_rate=max(rate / 2, fewest)).timeline(called.problem)
-            with progress.listening(None):
-                final = called.final_values(operator.space)
-                return sweep(called.problem, operator, steps, final, slack=slack)
-
-        bond = replace(self.bond, side_solve=side_solve) if self.bond.rights.notice else self.bond
-        problem, kept = keeping(bond.problem, times)
+        bond = self.bond
+        rights = bond.dates.rights
+        if rights.notice and rights.calls.all:
+            bond = replace(bond, called=CalledBond(bond, operator, resolution))
+        times = list(times)
+        problem = bond.problem.with_knots(times)
         timeline = resolution.timeline(problem)
-        sweep(problem, operator, timeline, bond.final_values(operator.space), observer, slack)
+        final = bond.final_values(operator.space)
+        kept = sweep(problem, operator, timeline, final, observer, keep=times).kept
         return BondSolution(bond, operator.space, timeline, kept)
 
     @cached_property
@@ -126,7 +121,7 @@ class BondSweep(Backward):
         """Today's state if that is a price; else the width of its range."""
         state = self.market.state
         assert state
-        if state.flow:
+        if state.growth:
             return float(state.from_axis(np.array(state.today)))
         span = state.factor.span(1.0)
         return span.high - span.low

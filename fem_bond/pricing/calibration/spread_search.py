@@ -7,7 +7,7 @@ from math import ceil
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.timeline import distinct
+from fem_bond.fem.instants import distinct
 from fem_bond.models.fitting import Fitting
 from fem_bond.pricing.calibration.free_keys import with_values
 from fem_bond.pricing.calibration.search import Box, best_of, corrected, draws, slope

@@ -1,0 +1,52 @@
+# The compiled kernel. Each file follows the one of the same name in ../reference, which has the
+# formulas. A plane is the nodal values of one field, with x running fastest. The work is done on
+# strips: WIDTH neighbouring lines of a plane, copied side by side into Lanes.
+
+cimport cython
+from libc.math cimport INFINITY, exp, fabs
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemm
+
+import numpy as np
+
+from fem_bond.fem.kernel import seam
+
+cdef extern from "lanes.h" nogil:
+    enum:
+        WIDTH
+    ctypedef double Lanes
+    ctypedef long long Truth
+    Lanes spread(double a)
+    Lanes smaller(Lanes a, Lanes b)
+    Lanes larger(Lanes a, Lanes b)
+    Truth less(Lanes a, Lanes b)
+    Truth differ(Lanes a, Lanes b)
+    bint anywhere(Truth t)
+    Lanes choose(Truth t, Lanes a, Lanes b)
+    Lanes packed(const double* p, const ptrdiff_t* at)
+    void unpack(Lanes a, double* p, const ptrdiff_t* at)
+    bint has_avx2()
+
+NAME = "compiled"
+
+cdef double GAMMA = seam.GAMMA
+cdef double EXTRAPOLATION = seam.EXTRAPOLATION
+cdef double TOUCHING = seam.TOUCHING
+cdef double LOWER = seam.LOWER
+cdef double UPPER = seam.UPPER
+cdef int COUPLING_PASSES = seam.COUPLING_PASSES
+cdef int MOST_RELEASES = seam.MOST_RELEASES
+
+
+def processor_has_avx2():
+    return has_avx2()
+
+
+include "lines.pxi"
+include "characteristics.pxi"
+include "projection.pxi"
+include "tables.pxi"
+include "implicit.pxi"
+include "complementarity.pxi"
+include "stepper.pxi"

@@ -1,0 +1,108 @@
+# What crosses the seam, in typed form, so that it can be read without the interpreter.
+
+@cython.final
+cdef class Table:
+    """A `seam.Steps`."""
+
+    cdef object steps
+    cdef bint has_source, bounded
+    cdef const double[:] length, payment, decay
+    cdef const double[:, ::1] entering, leaving, term_rates, coupling_rates
+    cdef const unsigned char[:] damped, fresh
+    cdef const Py_ssize_t[:, ::1] held
+    cdef const Py_ssize_t[:] sweeps
+    cdef const double[:, :, :, ::1] source
+    cdef const double[:, :, :, :, :] lower, upper
+
+    def __cinit__(self, steps):
+        self.steps = steps
+        self.length = steps.length
+        self.payment = steps.payment
+        self.entering = steps.entering
+        self.leaving = steps.leaving
+        self.damped = steps.damped.view(np.uint8)
+        self.decay = steps.decay
+        self.term_rates = steps.term_rates
+        self.coupling_rates = steps.coupling_rates
+        self.held = steps.held
+        self.has_source = steps.source is not None
+        if self.has_source:
+            self.source = steps.source
+        self.bounded = steps.lower is not None
+        if self.bounded:
+            self.lower = steps.lower
+            self.upper = steps.upper
+            self.sweeps = steps.sweeps
+            self.fresh = steps.fresh.view(np.uint8)
+
+    cdef Layout source_layout(self, Layout plane) noexcept nogil:
+        """A source that is the same all along x is one column."""
+        if self.source.shape[3] == 1:
+            return Layout(plane.lines, 1, plane.nodes, 0)
+        return plane
+
+
+cdef struct Record:
+    # Where one step's part of a `seam.History` goes. All are null if none is kept.
+    double* values
+    double* mean
+    double* side
+    double* reaction
+
+
+@cython.final
+cdef class LineOperator:
+    """The parts of an `Operator` that act along x, which both kinds of step share."""
+
+    cdef Direction along
+    cdef ptrdiff_t couplings
+    cdef const double[:, :, ::1] terms
+    cdef double* bands
+    cdef double* chains  # for each coupling: two matrices, with the factors of an inverse between
+    cdef double* has_inverse
+    cdef Workspace workspace
+
+    def __cinit__(self, operator, Direction along):
+        cdef const double[:, :, ::1] chain
+        cdef ptrdiff_t n = along.nodes
+        cdef double* stored
+        cdef ptrdiff_t index
+        self.along = along
+        self.terms = np.ascontiguousarray(operator.terms)
+        self.couplings = len(operator.couplings_along)
+        self.workspace = Workspace()
+        self.bands = self.workspace.doubles(5 * n)
+        self.chains = self.workspace.doubles(14 * n * self.couplings)
+        self.has_inverse = self.workspace.doubles(self.couplings)
+        for index in range(self.couplings):
+            chain = np.ascontiguousarray(operator.couplings_along[index])
+            stored = self.chains + 14 * n * index
+            memcpy(stored, &chain[0, 0, 0], 5 * n * sizeof(double))
+            if chain.shape[0] > 1:
+                self.has_inverse[index] = 1.0
+                factorise(&chain[1, 0, 0], n, stored + 5 * n)
+                memcpy(stored + 9 * n, &chain[2, 0, 0], 5 * n * sizeof(double))
+
+    cdef void begin(self, Table table, ptrdiff_t step, double weight) noexcept nogil:
+        """Make `bands` the matrix  mass - weight * (all that acts within a line)."""
+        cdef ptrdiff_t entries = 5 * self.along.nodes
+        cdef const double* part = &self.along.mass[0, 0]
+        cdef double* bands = self.bands
+        cdef double scale = 1 + weight * table.decay[step]
+        cdef ptrdiff_t term, i
+        for i in range(entries):
+            bands[i] = scale * part[i]
+        for term in range(self.terms.shape[0]):
+            part = &self.terms[term, 0, 0]
+            scale = weight * table.term_rates[step, term]
+            for i in range(entries):
+                bands[i] -= scale * part[i]
+
+    cdef void couple(self, ptrdiff_t index, const Lanes* x, Lanes* out) noexcept nogil:
+        """A coupling's action along x. `out` may be `x`."""
+        cdef ptrdiff_t n = self.along.nodes
+        cdef const double* stored = self.chains + 14 * n * index
+        multiply(stored, n, x, out)
+        if self.has_inverse[index]:
+            solve(stored + 5 * n, n, out)
+            multiply(stored + 9 * n, n, out, out)

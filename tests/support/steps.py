@@ -1,0 +1,43 @@
+"""Single steps of the kernel, set up by hand."""
+
+import numpy as np
+
+from fem_bond.fem import kernel
+from fem_bond.fem.kernel.seam import History, Steps
+from fem_bond.fem.operator import Across, Operator
+
+KERNELS = [kernel.reference_build(), *kernel.compiled_builds()]
+
+
+def name_of(module):
+    return module.__name__.rpartition(".")[2]
+
+
+def operator_of(equation, space, transposed=False):
+    return Operator(Across(equation, space.across), space, transposed)
+
+
+def one_step(operator, length, **changes):
+    """A Crank-Nicolson step from time 0, with no motion, source or bounds unless they are given."""
+    equation, nodes = operator.equation, operator.space.along.nodes
+    terms = equation.factors[0].terms
+    floors = [field.floor(0.0) if field.floor else -np.inf for field in equation.fields]
+    table = {
+        "length": np.array([length]),
+        "payment": np.zeros(1),
+        "entering": np.zeros((1, 4)),
+        "leaving": np.zeros((1, 4)),
+        "damped": np.zeros(1, dtype=bool),
+        "decay": np.array([equation.decay(0.0, length)]),
+        "term_rates": np.array([[term.rate(0.0, length) for term in terms]]),
+        "coupling_rates": np.array([[c.along.rate(0.0, length) for c in equation.couplings]]),
+        "held": np.searchsorted(nodes, [floors], side="right"),
+    }
+    return Steps(**table | changes)
+
+
+def taken(module, operator, steps, values):
+    """The values after the steps, and their history."""
+    count = len(steps.length)
+    history = History(*np.zeros((4, count, *values.shape)))
+    return module.Stepper(operator).advance(values, steps, 0, count, history), history
