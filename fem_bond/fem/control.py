@@ -1,36 +1,51 @@
 """Error control: refine each direction until its own error is small, and say what is left.
 
-The errors of the two axes, of the time step and of the truncated domain are measured apart and
-added. Each comes from differences between runs, and none relies on the scheme's nominal order.
+The directions are the two axes and the time step. Each has a series of runs that differ in it
+alone, with the others coarser. The result is a base run plus what each series gains over it, which
+costs less than one run that is fine in every direction. The errors of the directions and of the
+truncated domain come from differences between those runs, and are added.
 """
 
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import partial
+from itertools import chain
 
 import numpy as np
 
+from fem_bond.fem import threads
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import WIDER, Resolution
+from fem_bond.fem.tails import Smoothness, mesh_error, time_error
 
 Run = Callable[[Resolution], Array]
 Recipe = dict[Resolution, float]
 
 MOST_CELLS = (8192, 512)
 MOST_REACH = 16.0
-_ROUNDING = 2e-12
+_FEWEST_CELLS = 4
+_ROUNDING = 2e-12  # of a value: what the rounding errors of a long sweep add up to
+_NEGLIGIBLE = 1 / 6  # of the tolerance: so small an error needs no better measurement
+_AIM = 0.8  # of the tolerance, when refining: a prediction may be a little out
+_MOST_DOUBLINGS = 2  # in one round, since the fall of an error is only a guess
+_LENT = 0.2
+_SCREENING_CELLS = 16
+_WORTH_SCREENING = 0.5
+_WORTH_THREADS = 0.5  # million node-steps in a round; less is mostly work for the interpreter
 
 
-class Smoothness(Enum):
-    """With kinks, errors fall irregularly, and a small difference between runs may be luck.
+class Cause(Enum):
+    FIRST_AXIS = 0
+    SECOND_AXIS = 1
+    STEPS = 2
+    DOMAIN = 3
 
-    The value is the largest fall of the error, from halving the cells, that is believed.
-    """
 
-    SMOOTH = 16
-    KINKED = 8
-    LASTING_KINK = 2  # one that an obstacle keeps between the nodes is first order
+# A plan hopes for nearly the nominal orders, so that it errs towards too cheap a round.
+_HOPED_FALL = {Cause.FIRST_AXIS: 14, Cause.SECOND_AXIS: 14, Cause.STEPS: 4, Cause.DOMAIN: 100}
+
+Errors = dict[Cause, Array]
 
 
 @dataclass(frozen=True)
@@ -49,8 +64,8 @@ class Task:
     adapt_steps: bool = True
 
     @property
-    def rough(self) -> bool:
-        return self.smoothness is not Smoothness.SMOOTH
+    def directions(self) -> list[Cause]:
+        return [Cause(axis) for axis in self.axes] + [Cause.STEPS] * self.adapt_steps
 
 
 @dataclass(frozen=True)
@@ -61,7 +76,7 @@ class Estimate:
     """
 
     values: Array
-    errors: dict[str, Array]
+    errors: Errors
     resolution: Resolution
     recipe: Recipe
 
@@ -70,159 +85,191 @@ class Estimate:
         return np.sum([_ROUNDING * np.abs(self.values), *self.errors.values()], axis=0)
 
 
-def combined(run: Run, recipe: Recipe) -> Array:
-    return np.sum([weight * run(resolution) for resolution, weight in recipe.items()], axis=0)
+class Runs:
+    """A valuation's runs. Each is made once, and those asked for together share the cores."""
+
+    def __init__(self, run: Run, work: Callable[[Resolution], float]) -> None:
+        self._run = run
+        self._work = work
+        self._done: dict[Resolution, Array] = {}
+        self.spent = 0.0
+
+    def __getitem__(self, resolution: Resolution) -> Array:
+        return self._done[resolution]
+
+    def cost(self, wanted: Iterable[Resolution]) -> float:
+        return sum(self._work(resolution) for resolution in set(wanted) - self._done.keys())
+
+    def make(self, wanted: Iterable[Resolution]) -> None:
+        missing = [resolution for resolution in dict.fromkeys(wanted) if resolution not in self._done]
+        missing.sort(key=self._work, reverse=True)
+        cost = self.cost(missing)
+        self.spent += cost
+        if cost > _WORTH_THREADS:
+            values = threads.in_parallel(self._run, missing)
+        else:
+            values = [self._run(resolution) for resolution in missing]
+        self._done.update(zip(missing, values, strict=True))
+
+    def combined(self, recipe: Recipe) -> Array:
+        self.make(recipe)
+        return np.sum([weight * self[resolution] for resolution, weight in recipe.items()], axis=0)
 
 
 def refine(task: Task, start: Resolution) -> Estimate:
     """Refine from `start` until the tolerance is met or the budget would be passed."""
-    runs = _Runs(task, start.cells)
-    resolution = start
+    runs = Runs(task.run, task.work)
+    now = _Round(task, start, start)
     while True:
-        errors = runs.mesh_errors(resolution)
-        # A mesh that is plainly too coarse is refined before the other causes are looked at.
-        finer = _finer(task, resolution, errors, room=0.85)
-        if finer is None or not runs.affords(finer):
-            errors |= runs.domain_error(resolution) | runs.time_error(resolution)
-            finer = _finer(task, resolution, errors, room=0.99)
-            if finer is None or not runs.affords(finer):
-                recipe = runs.recipe(resolution)
-                return Estimate(combined(runs, recipe), errors, resolution, recipe)
-        resolution = finer
+        errors = now.measure(runs)
+        rounds = (_Round(task, finer, start) for finer in _plans(task, now.finest, errors))
+        left = task.budget - runs.spent
+        following = next((each for each in rounds if runs.cost(each.runs()) <= left), None)
+        if following is None:
+            errors = now.measure(runs, thoroughly=True)
+            recipe = now.recipe()
+            return Estimate(runs.combined(recipe), errors, now.finest, recipe)
+        now = following
 
 
-class _Runs:
-    """The task's runs, each made once, and the errors that they reveal."""
+class _Round:
+    """The runs that stand for a resolution, as a series for each cause with its finest run last."""
 
-    def __init__(self, task: Task, coarsest: tuple[int, int]) -> None:
-        self._task, self._coarsest = task, coarsest
-        self._done: dict[Resolution, Array] = {}
-        self._spent = 0.0
+    def __init__(self, task: Task, finest: Resolution, start: Resolution) -> None:
+        self._task = task
+        self.finest = finest
+        base = finest
+        for direction in task.directions:
+            base = _scaled(base, direction, 0.5)
+        # Where kinks or transport tie the first axis to the other directions, they need all its
+        # cells to show their own errors. With a single axis, that costs next to nothing.
+        if task.smoothness is not Smoothness.SMOOTH or task.axes == (0,):
+            base = _with(base, Cause.FIRST_AXIS, finest.cells[0])
+        self._base = base
 
-    def __call__(self, resolution: Resolution) -> Array:
-        if resolution not in self._done:
-            self._spent += self._task.work(resolution)
-            self._done[resolution] = self._task.run(resolution)
-        return self._done[resolution]
+        # Cheap runs will do to show that an error is far too small to matter.
+        self._others = dict.fromkeys(task.directions, base)
+        if task.axes:
+            self._others[Cause.DOMAIN] = self._coarser(base, 1 / MOST_CELLS[0])
+        if task.adapt_steps and finest.splits == start.splits and task.work(base) > _WORTH_SCREENING:
+            self._others[Cause.STEPS] = self._coarser(base, 0.5)
+        self._depth = 3 if finest == start else 4
 
-    def affords(self, resolution: Resolution) -> bool:
-        """All the runs that stand for a resolution cost about twice what it would alone."""
-        return self._spent + 2 * self._task.work(resolution) <= self._task.budget
+    def runs(self) -> list[Resolution]:
+        return [self._base, *(run for cause in self._others for run in self._series(cause))]
 
-    def recipe(self, resolution: Resolution) -> Recipe:
-        """The full mesh with half the steps, and Richardson's correction from the lighter mesh."""
-        if not self._task.adapt_steps:
-            return {resolution: 1.0}
-        light = self._lighter(resolution)
-        recipe = {light: 4 / 3, _fewer_steps(light): -4 / 3}
-        full = _fewer_steps(resolution)
-        return recipe | {full: recipe.get(full, 0.0) + 1}
+    def measure(self, runs: Runs, thoroughly: bool = False) -> Errors:
+        """Each cause's error. If the mesh is plainly too coarse, the others are only screened."""
+        errors = self._errors(runs)
+        if self._depth < 4 and _share(self._task, errors.values()) > 1:
+            self._depth = 4
+            errors = self._errors(runs)
+        mesh = [errors[Cause(axis)] for axis in self._task.axes]
+        if _share(self._task, mesh) > 1 and not thoroughly:
+            return errors
+        for cause, error in errors.items():
+            if not _share(self._task, [error]) <= _NEGLIGIBLE:
+                self._others[cause] = self._base
+        return self._errors(runs)
 
-    def mesh_errors(self, resolution: Resolution) -> dict[str, Array]:
-        def error(axis: int, base: Resolution) -> Array:
-            base = base if axis else self._lighter(base)
-            values = [self(_scaled(base, axis, factor)) for factor in (0.25, 0.5, 1)]
-            return _remainder(values, self._task.smoothness)
+    def recipe(self) -> Recipe:
+        """The base, each direction's gain over it, and Richardson's correction in time."""
+        weights: defaultdict[Resolution, float] = defaultdict(float, {self._base: 1.0})
+        for direction in self._task.directions:
+            *_, before, last = self._series(direction)
+            if last != self._base:
+                gain = 4 / 3 if direction is Cause.STEPS else 1.0
+                weights[last] += gain
+                weights[before] -= gain
+        return {resolution: weight for resolution, weight in weights.items() if weight}
 
-        probes = self._hurried(resolution), self._halved(resolution)
-        return {f"axis {i}": self._screened(partial(error, i), *probes) for i in self._task.axes}
+    def _coarser(self, resolution: Resolution, factor: float) -> Resolution:
+        for axis in self._task.axes:
+            cells = resolution.cells[axis]
+            fewer = max(int(factor * cells), min(cells, _SCREENING_CELLS))
+            resolution = _with(resolution, Cause(axis), fewer)
+        return resolution
 
-    def domain_error(self, resolution: Resolution) -> dict[str, Array]:
-        def error(base: Resolution) -> Array:
-            return 2 * np.abs(self(replace(base, extended=True)) - self(base))
+    def _series(self, cause: Cause) -> list[Resolution]:
+        """For a direction, up to `_depth` runs that are each twice as fine as the one before."""
+        others = self._others[cause]
+        if cause is Cause.DOMAIN:
+            return [others, replace(others, extended=True)]
+        finest = _level(self.finest, cause)
+        levels = [finest >> halvings for halvings in reversed(range(self._depth))]
+        least = 1 if cause is Cause.STEPS else _FEWEST_CELLS
+        return [_with(others, cause, level) for level in levels if level >= least]
 
-        light = self._lighter(self._hurried(resolution))
-        coarse = replace(light, cells=self._coarsest)
-        return {"domain": self._screened(error, coarse, light)} if self._task.axes else {}
-
-    def _screened(
-        self, error: Callable[[Resolution], Array], cheap: Resolution, proper: Resolution
-    ) -> Array:
-        """Cheap runs will do to show that an error is far too small to matter."""
-        screened = error(cheap)
-        return screened if (screened <= self._task.tolerance / 6).all() else error(proper)
-
-    def time_error(self, resolution: Resolution) -> dict[str, Array]:
-        if not self._task.adapt_steps:
-            return {}
-        light, rough = self._lighter(resolution), self._task.rough
-        shares = (4, 2, 1) if rough or light.splits < 8 else (8, 4, 2, 1)
-        counts = [light.splits // share for share in shares]
-        values = np.array([self(replace(light, splits=count)) for count in counts])
-        corrections = np.diff(values, axis=0) / 3
-        *earlier, before, last = values[1:] + corrections
-        left = (
-            _remainder([*earlier, before, last], self._task.smoothness)
-            if earlier
-            else np.abs(last - before)
-        )
-        # Two extrapolated values can agree by luck, so a part of the correction stays in doubt.
-        doubt = np.abs(corrections[-1]) * (1.0 if rough else 1 / resolution.splits)
-        return {"steps": np.maximum(left, doubt)}
-
-    def _halved(self, resolution: Resolution) -> Resolution:
-        return _fewer_steps(resolution) if self._task.adapt_steps else resolution
-
-    def _hurried(self, resolution: Resolution) -> Resolution:
-        half = self._halved(resolution)
-        return half if self._task.rough or half.splits < 4 else _fewer_steps(half)
-
-    def _lighter(self, resolution: Resolution) -> Resolution:
-        """Half the cells on the second axis, on which the other errors hardly depend.
-
-        The first axis cannot be spared so: transport ties its error to the number of steps.
-        """
-        spare = 1 in self._task.axes and resolution.cells[1] > 16
-        return _scaled(resolution, 1, 0.5) if spare else resolution
+    def _errors(self, runs: Runs) -> Errors:
+        series = {cause: self._series(cause) for cause in self._others}
+        runs.make([self._base, *chain(*series.values())])
+        errors = {}
+        for cause, resolutions in series.items():
+            values = np.array([runs[resolution] for resolution in resolutions])
+            if cause is Cause.DOMAIN:
+                errors[cause] = 2 * np.abs(values[1] - values[0])
+            elif cause is Cause.STEPS:
+                errors[cause] = time_error(values, self._task.smoothness, self.finest.splits)
+            else:
+                errors[cause] = mesh_error(values, self._task.smoothness)
+        return errors
 
 
-def _remainder(values: list[Array], smoothness: Smoothness) -> Array:
-    """What further halvings may still add: twice the geometric tail at the ratio observed.
+def _share(task: Task, errors: Iterable[Array]) -> float:
+    """The largest share of its tolerance that these errors take from any number."""
+    return float(np.max(sum(errors, 0.0) / task.tolerance))
 
-    The last difference counts as no smaller than the one before it could have become.
+
+def _plans(task: Task, now: Resolution, errors: Errors) -> list[Resolution]:
+    """Finer resolutions: first one that should meet the tolerance, then cheaper ones on the way.
+
+    The largest cause is refined, again and again, with its error taken to fall as hoped.
     """
-    coarse, middle, fine = values
-    before = np.abs(middle - coarse)
-    last = np.maximum(np.abs(fine - middle), before / smoothness.value)
-    ratio = before / np.maximum(last, 1e-300)
-    return last * np.clip(2 / np.maximum(ratio - 1, 1e-9), 0.6, 2.5)
-
-
-def _finer(task: Task, now: Resolution, errors: dict[str, Array], room: float) -> Resolution | None:
-    """Refine the largest causes, until the others leave them room within the tolerance."""
     if failed := [cause for cause, error in errors.items() if not np.isfinite(error).all()]:
         finer = _improved(now, failed[0])
-        finer = _improved(finer, "steps") if task.adapt_steps and failed[0] != "steps" else finer
-        return None if finer == now else finer
-    left = {cause: error / task.tolerance for cause, error in errors.items()}
-    finer = now
-    while left and np.max(sum(left.values())) > room:
-        # On a coarse mesh the domain's test mostly shows the mesh's own error.
-        cause = max(left, key=lambda cause: left[cause].max() / (3 if cause == "domain" else 1))
-        if cause == "domain" and finer.cells != now.cells:
+        if task.adapt_steps and failed[0] is not Cause.STEPS:
+            finer = _improved(finer, Cause.STEPS)
+        return [finer] if finer != now else []
+    if _share(task, errors.values()) <= 1 - 1e-3:
+        return []
+    shares = {cause: error / task.tolerance for cause, error in errors.items()}
+    # A mesh that is plainly too coarse lends some of its own error to the other causes.
+    if (of_mesh := _share(task, [errors[Cause(axis)] for axis in task.axes])) > 1:
+        for cause in shares.keys() & {Cause.STEPS, Cause.DOMAIN}:
+            shares[cause] = np.maximum(shares[cause] - _LENT * of_mesh, 0.0)
+    plans = [now]
+    refined: Counter[Cause] = Counter()
+    while np.max(sum(shares.values())) > _AIM:
+        cause = max(shares, key=lambda cause: shares[cause].max())
+        finer = _improved(plans[-1], cause)
+        refined[cause] += 1
+        if finer == plans[-1] or refined[cause] > _MOST_DOUBLINGS:
             break
-        finer, room = _improved(finer, cause), min(room, 0.7)
-        if finer == now:
-            return None
-        del left[cause]
-    return None if finer == now else finer
+        shares[cause] = shares[cause] / _HOPED_FALL[cause]
+        plans.append(finer)
+    return plans[:0:-1]
 
 
-def _improved(resolution: Resolution, cause: str) -> Resolution:
+def _improved(resolution: Resolution, cause: Cause) -> Resolution:
     """The resolution with one cause of error lessened, unless that is at its limit."""
-    if cause == "steps":
-        return replace(resolution, splits=2 * resolution.splits)
-    if cause == "domain":
+    if cause is Cause.DOMAIN:
         return replace(resolution, reach=min(WIDER * resolution.reach, MOST_REACH))
-    axis = int(cause[-1])
-    return _scaled(resolution, axis, 2) if resolution.cells[axis] < MOST_CELLS[axis] else resolution
+    if cause is not Cause.STEPS and _level(resolution, cause) >= MOST_CELLS[cause.value]:
+        return resolution
+    return _scaled(resolution, cause, 2)
 
 
-def _scaled(resolution: Resolution, axis: int, factor: float) -> Resolution:
-    cells = list(resolution.cells)
-    cells[axis] = int(cells[axis] * factor)
-    return replace(resolution, cells=(cells[0], cells[1]))
+def _level(resolution: Resolution, direction: Cause) -> int:
+    return resolution.splits if direction is Cause.STEPS else resolution.cells[direction.value]
 
 
-def _fewer_steps(resolution: Resolution) -> Resolution:
-    return replace(resolution, splits=resolution.splits // 2)
+def _with(resolution: Resolution, direction: Cause, level: int) -> Resolution:
+    first, second = resolution.cells
+    if direction is Cause.STEPS:
+        return replace(resolution, splits=level)
+    cells = (level, second) if direction is Cause.FIRST_AXIS else (first, level)
+    return replace(resolution, cells=cells)
+
+
+def _scaled(resolution: Resolution, direction: Cause, factor: float) -> Resolution:
+    return _with(resolution, direction, int(factor * _level(resolution, direction)))

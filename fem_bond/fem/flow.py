@@ -61,4 +61,4 @@ class MovedNodes:
         """Functions on the fixed mesh, one for each end of each step, at these nodes."""
         planes = np.ascontiguousarray(values).reshape(-1, *self.space.shape)
         motions = self._motions.reshape(-1, 4).repeat(values.shape[2], axis=0)
-        return kernel.active().pull_back(self.space, planes, motions).reshape(values.shape)
+        return kernel.active().read_moved(self.space, planes, motions).reshape(values.shape)

@@ -6,6 +6,7 @@ and a `Problem` adds what happens on dates and between them. Arrays of nodal val
 """
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -129,6 +130,11 @@ class Problem:
     stiff: bool = False
 
     @cached_property
+    def shared(self) -> dict[Any, Any]:
+        """Where its timelines and schedules are kept, for the runs on other meshes."""
+        return {}
+
+    @cached_property
     def knots(self) -> list[float]:
         """The times that no step may cross, from the start to the end."""
         dates = [event.time for event in self.events]
@@ -157,8 +163,14 @@ class Problem:
     def with_knots(self, times: Iterable[float]) -> Self:
         """The same problem, with a knot at each of `times`."""
         knots = self.knots
-        new = [time for time in times if abs(knots[nearest(knots, time)] - time) > INSTANT]
+        new = tuple(time for time in times if abs(knots[nearest(knots, time)] - time) > INSTANT)
         if not new:
             return self
         equation = replace(self.equation, breaks=(*self.equation.breaks, *new))
         return replace(self, equation=equation)
+
+    def with_actions(self, events: tuple[Event, ...], obstacle: Obstacle | None) -> Self:
+        """The same dates with other things done on them. The two problems share their steps."""
+        other = copy(self)
+        vars(other).update(events=events, obstacle=obstacle, shared=self.shared)
+        return other

@@ -20,6 +20,10 @@ def listening(listener: Listener | None) -> Iterator[None]:
         _listener.reset(token)
 
 
+def listener() -> Listener | None:
+    return _listener.get()
+
+
 def report(what: str, done: int, total: int) -> None:
-    if listener := _listener.get():
-        listener(what, done, total)
+    if current := listener():
+        current(what, done, total)

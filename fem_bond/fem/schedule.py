@@ -5,7 +5,8 @@ coefficients frozen at the middle of the step.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -13,35 +14,46 @@ import numpy as np
 from fem_bond.fem.arrays import Array, Indices, Mean
 from fem_bond.fem.flow import STILL, MovedNodes
 from fem_bond.fem.instants import nearest
-from fem_bond.fem.kernel.seam import GAMMA, Steps
+from fem_bond.fem.kernel.seam import GAMMA, Bounded, Steps
 from fem_bond.fem.operator import Operator
-from fem_bond.fem.problem import Problem
+from fem_bond.fem.problem import Obstacle, Problem, Source
 from fem_bond.fem.timeline import Timeline
 
-_TABLE_VALUES = 250_000  # nodes times steps in one table: a few megabytes for each bound
-_TABLE_STEPS = 4096
+_TABLE_VALUES = 150_000  # nodes times steps in one table, so that its bounds stay in the cache
+_BLOCK_STEPS = 8192  # whose coefficients are worked out at once: about a megabyte
 _ON_FLOOR = 1e-6  # of the first cell: a node that is meant to be on a floor may miss it by rounding
+
+
+@dataclass(frozen=True)
+class _Coefficients:
+    """The columns of a block of steps that are the same on every mesh."""
+
+    starts: Array
+    ends: Array
+    motions: Array
+    rates: Array
+    floors: Array
 
 
 class Schedule:
     """The steps in the order of a sweep. Position i is the moment before step i.
 
     `stops` are the knots at which the caller wants the values on the fixed mesh. Across the
-    others, the values go straight from one step's frame to the next.
+    others, the values go straight from one step's frame to the next. Only the problem's equation
+    and dates are used, so runs on different meshes can share a schedule.
     """
 
     def __init__(
-        self, problem: Problem, operator: Operator, timeline: Timeline, stops: Iterable[int]
+        self, problem: Problem, timeline: Timeline, forwards: bool, stops: Iterable[int]
     ) -> None:
-        self._problem = problem
-        self._operator = operator
+        self._equation = problem.equation
+        self._forwards = forwards
+        self._coefficients = lru_cache(maxsize=1)(self._work_out)
         count = timeline.steps
-        forwards = operator.transposed
         order = slice(None, None, 1 if forwards else -1)
 
         self.times = timeline.times[order]
         self.position = timeline.places if forwards else count - timeline.places
-        self._bounded = problem.bounded.repeat(np.diff(timeline.places))[order]
         self._fresh = np.zeros(count + 1, dtype=bool)
         self._fresh[self.position] = True
         self._stopped = np.zeros(count + 1, dtype=bool)
@@ -49,6 +61,7 @@ class Schedule:
         self.payments = np.zeros(count + 1)
         for time, amount in problem.payments:
             self.payments[self.position[nearest(timeline.knots, time)]] += amount
+        self._passing_payments = np.where(self._stopped, 0.0, self.payments)
 
         # Crank-Nicolson would ring after a date, so the step that ends on one is damped,
         # whichever way the sweep runs.
@@ -60,102 +73,106 @@ class Schedule:
             # step, would leave a ripple between the nodes there that costs two orders in space.
             damped[0] = True
             frames[0] = 0.0
-        self._damped = damped[order] | self._bounded
         self._frames = frames[order]
-
-    def tables(self) -> Iterator[tuple[int, Steps]]:
-        """Each table with its first position. Its steps are all free, or all bounded."""
-        size = len(self._problem.equation.fields) * self._operator.space.volumes.size
-        most = min(max(_TABLE_VALUES // size, 1), _TABLE_STEPS)
+        self._bounded = problem.bounded.repeat(np.diff(timeline.places))[order]
+        self._damped = damped[order] | self._bounded
         changes = np.flatnonzero(self._bounded[1:] != self._bounded[:-1]) + 1
-        for start, end in pairwise([0, *changes.tolist(), len(self._frames)]):
+        self._cuts = sorted({*changes.tolist(), *range(0, count, _BLOCK_STEPS), count})
+
+    def tables(
+        self, operator: Operator, source: Source | None, obstacle: Obstacle | None
+    ) -> Iterator[tuple[int, Steps]]:
+        """Each table with its first position. Its steps are all free, or all bounded."""
+        size = len(self._equation.fields) * operator.space.size
+        most = max(_TABLE_VALUES // size, 1)
+        for start, end in pairwise(self._cuts):
             for first in range(start, end, most):
                 rows = slice(first, min(first + most, end))
-                steps = self._free(rows)
-                yield first, self._within_bounds(steps, rows) if self._bounded[first] else steps
+                yield first, self._table(rows, operator, source, obstacle)
 
-    def _free(self, rows: slice) -> Steps:
-        equation = self._problem.equation
-        old = self.times[:-1][rows]
-        new = self.times[1:][rows]
-        starts, ends = (old, new) if self._operator.transposed else (new, old)
-        terms = equation.factors[0].terms if equation.factors else ()
-        entering, leaving = self._motions(rows, old, new)
+    def _table(
+        self, rows: slice, operator: Operator, source: Source | None, obstacle: Obstacle | None
+    ) -> Steps:
+        block, first = divmod(rows.start, _BLOCK_STEPS)
+        known = self._coefficients(block)
+        within = slice(first, first + rows.stop - rows.start)
+        starts = known.starts[within]
+        ends = known.ends[within]
+        space = operator.space
+        nodes = space.along.nodes
+        floors = known.floors[within] + _ON_FLOOR * (nodes[1] - nodes[0])
+
+        sources = None
+        if source:
+            given = source(space, starts, ends)
+            sources = np.empty((*floors.shape, space.shape[0], given.shape[-1]))
+            sources[...] = given
+        bounded = None
+        if obstacle and self._bounded[rows.start]:
+            bounded = self._within_bounds(rows, operator, obstacle)
         return Steps(
             length=ends - starts,
-            payment=np.where(self._stopped[rows], 0.0, self.payments[rows]),
-            entering=entering,
-            leaving=leaving,
+            payment=self._passing_payments[rows],
+            entering=known.motions[0, within],
+            leaving=known.motions[1, within],
             damped=self._damped[rows],
-            decay=_means([equation.decay], starts, ends)[:, 0],
-            term_rates=_means([term.rate for term in terms], starts, ends),
-            coupling_rates=_means([c.along.rate for c in equation.couplings], starts, ends),
-            held=self._held((starts + ends) / 2),
-            source=self._source(starts, ends),
+            rates=known.rates[within],
+            held=np.searchsorted(nodes, floors, side="right"),
+            source=sources,
+            bounded=bounded,
         )
+
+    def _work_out(self, block: int) -> _Coefficients:
+        equation = self._equation
+        rows = slice(block * _BLOCK_STEPS, (block + 1) * _BLOCK_STEPS)
+        old = self.times[:-1][rows]
+        new = self.times[1:][rows]
+        starts, ends = (old, new) if self._forwards else (new, old)
+
+        terms = equation.factors[0].terms if equation.factors else ()
+        means: list[Mean] = [equation.decay]
+        means += [term.rate for term in terms]
+        means += [coupling.along.rate for coupling in equation.couplings]
+        rates = np.empty((len(starts), len(means)))
+        for column, mean in enumerate(means):
+            rates[:, column] = mean(starts, ends)
+
+        floors = np.full((len(starts), len(equation.fields)), -np.inf)
+        for column, field in enumerate(equation.fields):
+            if field.floor:
+                floors[:, column] = field.floor((starts + ends) / 2)
+        return _Coefficients(starts, ends, self._motions(rows, old, new), rates, floors)
 
     def _motions(self, rows: slice, old: Array, new: Array) -> Array:
         """Into each step's frame, and out of it where a stop follows. Both run forwards in time."""
         frames = self._frames[rows]
-        previous = self._frames[np.arange(rows.start - 1, rows.stop - 1)]
+        previous = self._frames[np.arange(len(frames)) + (rows.start - 1)]
         origins = np.where(self._stopped[:-1][rows], old, previous)
         targets = np.where(self._stopped[1:][rows], new, frames)
         leaves = np.array([origins, frames])
         reaches = np.array([frames, targets])
-        flow = self._problem.equation.flow or STILL
-        if self._operator.transposed:
-            return flow.motions(leaves, reaches)
-        return flow.motions(reaches, leaves)
+        flow = self._equation.flow or STILL
+        return flow.motions(leaves, reaches) if self._forwards else flow.motions(reaches, leaves)
 
-    def _held(self, middles: Array) -> Indices:
-        fields = self._problem.equation.fields
-        nodes = self._operator.space.along.nodes
-        held = np.zeros((len(middles), len(fields)), dtype=np.intp)
-        for index, field in enumerate(fields):
-            if field.floor:
-                floor = field.floor(middles) + _ON_FLOOR * (nodes[1] - nodes[0])
-                held[:, index] = np.searchsorted(nodes, floor, side="right")
-        return held
-
-    def _source(self, starts: Array, ends: Array) -> Array | None:
-        if self._problem.source is None:
-            return None
-        space = self._operator.space
-        given = self._problem.source(space, starts, ends)
-        fields = len(self._problem.equation.fields)
-        source = np.empty((len(starts), fields, space.shape[0], given.shape[-1]))
-        source[...] = given
-        return source
-
-    def _within_bounds(self, steps: Steps, rows: slice) -> Steps:
-        equation = self._problem.equation
-        space = self._operator.space
-        times = np.stack([self.times[:-1][rows], self.times[1:][rows]], axis=-1)
-        nodes = MovedNodes(space, equation.flow or STILL, self._frames[rows], times)
-        assert self._problem.obstacle
-        lower, upper = self._problem.obstacle.bounds(times, nodes)
-        shape = (*times.shape, len(equation.fields), *space.shape)
-        return replace(
-            steps,
+    def _within_bounds(self, rows: slice, operator: Operator, obstacle: Obstacle) -> Bounded:
+        space = operator.space
+        times = np.column_stack([self.times[:-1][rows], self.times[1:][rows]])
+        nodes = MovedNodes(space, self._equation.flow or STILL, self._frames[rows], times)
+        lower, upper = obstacle.bounds(times, nodes)
+        shape = (*times.shape, len(self._equation.fields), *space.shape)
+        return Bounded(
             lower=np.broadcast_to(lower, shape),
             upper=np.broadcast_to(upper, shape),
-            sweeps=self._sweeps(steps.length),
+            sweeps=_sweeps(operator, np.abs(times[:, 1] - times[:, 0])),
             fresh=self._fresh[rows],
         )
 
-    def _sweeps(self, lengths: Array) -> Indices:
-        if not (self._operator.space.across.cells or self._problem.equation.couplings):
-            return np.ones(len(lengths), dtype=np.intp)
-        stiffness = GAMMA * lengths * np.abs(self._operator.eigenvalues).max()
-        return SWEEPS(stiffness).astype(np.intp)
+
+def _sweeps(operator: Operator, lengths: Array) -> Indices:
+    if not (operator.space.across.cells or operator.equation.couplings):
+        return np.ones(len(lengths), dtype=np.intp)
+    stiffness = GAMMA * lengths * np.abs(operator.eigenvalues).max()
+    return SWEEPS(stiffness).astype(np.intp)
 
 
 SWEEPS = lambda y: 2 + 0 * y
-
-
-def _means(coefficients: list[Mean], starts: Array, ends: Array) -> Array:
-    """A row for each step, and a column for each coefficient."""
-    means = np.empty((len(starts), len(coefficients)))
-    for column, mean in enumerate(coefficients):
-        means[:, column] = mean(starts, ends)
-    return means

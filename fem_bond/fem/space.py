@@ -21,6 +21,10 @@ class Space:
     def shape(self) -> tuple[int, int]:
         return len(self.across.nodes), len(self.along.nodes)
 
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
     @cached_property
     def nodes(self) -> "Probe":
         return self.probe(self.along.nodes, self.across.nodes)

@@ -60,7 +60,7 @@ def sweep(
     for time in keep:
         looks[nearest(timeline.knots, time)].append(time)
     stops = {0, len(timeline.knots) - 1, *events, *looks}
-    schedule = Schedule(problem, operator, timeline, stops)
+    schedule = _schedule(problem, timeline, operator.transposed, frozenset(stops))
     knot_at = {int(schedule.position[knot]): knot for knot in stops}
     kept: dict[float, Array] = {}
 
@@ -79,7 +79,7 @@ def sweep(
     label = f"steps on {space.shape[1]} x {space.shape[0]} nodes"
     positions = sorted(knot_at)
     values = arrive(0, values)
-    for start, steps in schedule.tables():
+    for start, steps in schedule.tables(operator, problem.source, problem.obstacle):
         end = start + len(steps.length)
         inside = positions[bisect_right(positions, start) : bisect_left(positions, end)]
         for first, last in pairwise([start, *inside, end]):
@@ -87,8 +87,17 @@ def sweep(
             values = stepper.advance(values, steps, first - start, last - start, history)
             if observer and history:
                 observer(
-                    Stretch(schedule.times[first : last + 1], steps.lower is not None, history)
+                    Stretch(schedule.times[first : last + 1], steps.bounded is not None, history)
                 )
             values = arrive(last, values)
         progress.report(label, end, timeline.steps)
     return Swept(values, kept)
+
+
+def _schedule(
+    problem: Problem, timeline: Timeline, forwards: bool, stops: frozenset[int]
+) -> Schedule:
+    key = (timeline, forwards, stops)
+    if key not in problem.shared:
+        problem.shared[key] = Schedule(problem, timeline, forwards, stops)
+    return problem.shared[key]

@@ -12,7 +12,7 @@ _OVERRUN = 0.02  # of a step: so little more than a whole number of steps does n
 _SHORT_SHARE = 0.2  # of the time may lie in intervals that are shorter than the usual one
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timeline:
     """The ends of all steps in order of time. Knot k is `times[places[k]]`."""
 
@@ -35,18 +35,23 @@ def step_counts(problem: Problem, rate: float | None, splits: int) -> Indices:
 
     Without a `rate`, they follow the problem's own pace and dates.
     """
+    if rate is not None:
+        return splits * _whole_steps(problem, np.diff(problem.knots) * rate)
+    if "unsplit" not in problem.shared:
+        problem.shared["unsplit"] = _unsplit_steps(problem)
+    return np.ceil(splits * problem.shared["unsplit"]).astype(int)
+
+
+def _unsplit_steps(problem: Problem) -> Array:
+    """A whole number of steps for most intervals, and one over a power of two for short ones."""
     knots = np.array(problem.knots)
     lengths = np.diff(knots)
-    if rate is not None:
-        return splits * _whole_steps(problem, lengths * rate)
     wanted = lengths * _natural_rates(problem, lengths)
-    counts = splits * _whole_steps(problem, wanted)
     # A day between two knots needs no splitting until the steps about it are as short. That is not
     # so where the solution changes on the scale of that day: after a kink, or close to the start.
     share = np.maximum(wanted, lengths / (knots[1:] - problem.start))
-    needed = 2 ** np.ceil(np.log2(np.maximum(splits * share, 1.0)))
     short = (share < 0.5) & ~problem.kinked
-    return np.where(short, needed.astype(int), counts)
+    return np.where(short, 2 ** np.ceil(np.log2(share)), _whole_steps(problem, wanted))
 
 
 def _whole_steps(problem: Problem, wanted: Array) -> Indices:
@@ -74,6 +79,12 @@ def _natural_rates(problem: Problem, lengths: Array) -> Array:
 
 def timeline(problem: Problem, rate: float | None, splits: int) -> Timeline:
     """Even steps, but shorter ones where a sharp event or a sharp start is being smoothed out."""
+    if (rate, splits) not in problem.shared:
+        problem.shared[rate, splits] = _new_timeline(problem, rate, splits)
+    return problem.shared[rate, splits]
+
+
+def _new_timeline(problem: Problem, rate: float | None, splits: int) -> Timeline:
     knots = np.array(problem.knots)
     counts = step_counts(problem, rate, splits)
     places = np.concatenate([[0], np.cumsum(counts)])

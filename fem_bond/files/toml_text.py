@@ -63,13 +63,18 @@ def value_of(text: str) -> Any:
 
 
 def plain_key(key: Any) -> str:
-    return re.sub(r"[\s\-]+", "_", re.sub(r"\s*\.\s*", ".", str(key).strip().lower()))
+    text = str(key).strip().lower()
+    if text.isidentifier():
+        return text
+    return re.sub(r"[\s\-]+", "_", re.sub(r"\s*\.\s*", ".", text))
 
 
 def normalised(value: Any, depth: int = 0) -> Any:
     """A copy in which keys are lower case and have underscores for spaces, and None is left out."""
     if depth > _DEEPEST:
         raise CaseError("is nested too deeply to be a case")
+    if type(value) in (float, int, str):
+        return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):

@@ -50,7 +50,7 @@ class State:
 
     `window` is the range worth drawing, `lowest` the least value and `barriers` the levels that
     absorb it, all in the user's terms.
-    `noise` is the correlation with rates times the factor's volatility, as a term's drift.
+    `noise` is the `correlation` with rates times the factor's volatility, as a term's drift.
     `rate_drift` is any drift per unit of z that the `growth` leaves out.
     """
 
@@ -60,6 +60,7 @@ class State:
     window: tuple[float, float]
     to_axis: Shape = np.asarray
     from_axis: Shape = np.asarray
+    correlation: float = 0.0
     noise: Term | None = None
     growth: Growth | None = None
     rate_drift: Term | None = None

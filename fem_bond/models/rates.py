@@ -93,10 +93,11 @@ class RateModel(Table):
     def accumulated_variance(self, time: Times) -> Any:
         """The variance of the integral of z. The series avoids cancellation at small kappa."""
         x = self.kappa * time
-        series = 1 / 3 - x / 4 + 7 * x**2 / 60 - x**3 / 24 + 31 * x**4 / 2520 - x**5 / 320
+        series = 1 / 3 - x * (1 / 4 - x * (7 / 60 - x * (1 / 24 - x * (31 / 2520 - x / 320))))
         safe = np.maximum(x, 0.02)
-        exact = (safe + 2 * np.expm1(-safe) - np.expm1(-2 * safe) / 2) / safe**3
-        return self.volatility**2 * time**3 * np.where(x < 0.02, series, exact)
+        lost = np.expm1(-safe)
+        exact = (safe + lost * (1 - lost / 2)) / (safe * safe * safe)
+        return self.volatility**2 * time * time * time * np.where(x < 0.02, series, exact)
 
     def factor(self, horizon: float, states: tuple[float, float]) -> Factor:
         """z as a factor, without its drift, on a domain for starting points in `states`.

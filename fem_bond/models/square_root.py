@@ -81,6 +81,7 @@ class SquareRoot:
             self.x0,
             Factor(span, (generator,)),
             window=(0.0, top(1.0)),
+            correlation=rho,
             noise=noise if rho else None,
             jumps=Jumps(jumps, lambda a, b: self.jump_rate * speed(a, b)) if jumps else None,
             lowest=0.0,

@@ -9,7 +9,7 @@ import numpy as np
 
 from fem_bond.contracts.cds import CdsOption
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.control import Smoothness
+from fem_bond.fem.tails import Smoothness
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Event, Problem

@@ -75,6 +75,11 @@ class Market:
         moves = self.rates.volatility != 0
         return ("stock",) * bool(self.state) + ("rate",) * (felt and moves)
 
+    @property
+    def correlation(self) -> float:
+        """Between the two factors, if there are two."""
+        return self.state.correlation if self.state and "rate" in self.axes else 0.0
+
     @cached_property
     def grids(self) -> Grids:
         return Grids(self.equation)
@@ -86,7 +91,7 @@ class Market:
         flows = "rate" in self.axes or (self.state and self.state.growth)
         equation = Equation(
             factors,
-            lambda t0, t1: self.mean_rate(t0, t1) + dynamics.hazard(t0, t1) + self.extra_hazard,
+            lambda t0, t1: self.mean_rate(t0, t1) + self.mean_hazard(t0, t1),
             self._couplings(),
             self._flow() if flows else None,
             dynamics.fields,
@@ -115,6 +120,10 @@ class Market:
             level = (last - first) / (end - start)
         return level + self.shift + self.spread
 
+    def mean_hazard(self, start: Times, end: Times) -> Any:
+        """The mean of that part of the intensity which is the same in every state."""
+        return self.dynamics.hazard(start, end) + self.extra_hazard
+
     def discount_rates(self, space: Space, starts: Array, ends: Array) -> Array:
         """The mean discount rate at the nodes over each step, in the shape of a source."""
         levels = np.reshape(self.mean_rate(starts, ends), (-1, 1, 1, 1))
@@ -138,7 +147,7 @@ class Market:
 
     def quoted(self, values: Array, time: float) -> Array:
         """The fields' values, weighted by how likely each hidden state is."""
-        return np.tensordot(self.dynamics.weights(time), values, axes=1)
+        return (self.dynamics.weights(time)[:, None, None] * values).sum(axis=0)
 
     def _stock(self) -> Factor:
         assert self.state

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from fem_bond.fem import progress
+from fem_bond.fem import progress, threads
 from fem_bond.pricing.solving import numerics
 from fem_bond.schema.errors import CaseError
 
@@ -42,7 +42,7 @@ class Workers:
         if self.scheduler:
             with _client(self.scheduler) as client:
                 futures = [
-                    client.submit(_quietly, function, _Opaque(items), pure=False)
+                    client.submit(_in_a_worker, function, _Opaque(items), pure=False)
                     for items in arguments
                 ]
                 yield from (future.result() for future in futures)
@@ -52,7 +52,7 @@ class Workers:
             from joblib import Parallel, delayed, effective_n_jobs
 
             pool = Parallel(min(effective_n_jobs(self.jobs), len(arguments)), return_as="generator")
-            yield from pool(delayed(_quietly)(function, _Opaque(items)) for items in arguments)
+            yield from pool(delayed(_in_a_worker)(function, _Opaque(items)) for items in arguments)
 
 
 class _Opaque:
@@ -65,6 +65,11 @@ class _Opaque:
 def _quietly(function: Callable[..., T], arguments: _Opaque) -> T:
     with progress.listening(None), numerics():
         return function(*arguments.items)
+
+
+def _in_a_worker(function: Callable[..., T], arguments: _Opaque) -> T:
+    with threads.one_thread():
+        return _quietly(function, arguments)
 
 
 def _client(address: str) -> Any:

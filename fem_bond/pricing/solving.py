@@ -11,7 +11,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.control import Estimate, Recipe, Smoothness, Task, combined, refine
+from fem_bond.fem.control import Estimate, Recipe, Runs, Task, refine
+from fem_bond.fem.tails import Smoothness
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.problem import Problem
 from fem_bond.pricing.market import Market
@@ -21,20 +22,22 @@ from fem_bond.schema.errors import CaseError
 
 _OVER_BUDGET = 10
 _LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
-_STEP_OVERHEAD = 1500  # a step's fixed cost, in nodes
+_SMALL_RUN = 0.6
+_STEP_OVERHEAD = 200  # a step's fixed cost, in nodes
 
 
 class Valuation(ABC):
     """Numbers that follow from a resolution. The one at index `main` is the main result.
 
     `outline` has the dates of the problem that is swept; `effort` is the cost of one of its steps
-    against a plain one.
+    against a plain one. The error control begins with `first_splits`.
     """
 
     market: Market
     outline: Problem
     main: int = 0
     effort: float = 1.0
+    first_splits: int = 4
     smoothness: Smoothness = Smoothness.SMOOTH
 
     @abstractmethod
@@ -72,7 +75,7 @@ class Solved(Generic[V]):
 
     def again(self, other: Valuation) -> Array:
         """Another valuation's numbers at this resolution, by the same method."""
-        return combined(partial(run_fixed, other), self.recipe)
+        return Runs(partial(run_fixed, other), other.work).combined(self.recipe)
 
     def description(self) -> dict[str, Any]:
         market = self.valuation.market
@@ -99,11 +102,11 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
     allowed = valuation.tolerances(tolerance)
     fixed = is_fixed(mesh, solver)
     found = _adapted(valuation, mesh, solver, allowed / 2 if fixed else allowed)
-    errors = found.error
+    errors = _claimed(found, allowed / 2 if fixed else allowed)
     if fixed:
         adaptive = solver.changed(steps_per_year=None)
         free = _adapted(build(Mesh()).exact(), Mesh(), adaptive, allowed / 4)
-        errors = np.abs(found.values - free.values) + free.error
+        errors = np.abs(found.values - free.values) + _claimed(free, allowed / 4)
     converged = bool((errors <= allowed).all())
     return Solved(valuation, found.resolution, found.recipe, found.values, errors, converged, fixed)
 
@@ -111,9 +114,12 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
 def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None) -> Resolution:
     """The user's resolution, with the coarsest that can be trusted where none is given."""
     axes = valuation.market.axes
-    usual = 16 if len(axes) > 1 else 64  # on one axis, a step's cost hardly depends on the cells
+    splits = 1 if steps_per_year else valuation.first_splits
+    usual = 64  # on one axis, a run's cost hardly depends on the cells
+    if len(axes) > 1:
+        small = valuation.work(Resolution((32, 32), splits, steps_per_year)) < _SMALL_RUN
+        usual = 32 if small else 16
     cells = [*(mesh.cells_on(axis) or usual for axis in axes), 16, 16]
-    splits = 1 if steps_per_year else 4
     resolution = Resolution((cells[0], cells[1]), splits, steps_per_year)
     if (steps := resolution.steps(valuation.outline)) > limits.STEPS:
         problem = f"gives {steps:,} steps, past the limit of {limits.STEPS:,}: use fewer"
@@ -142,14 +148,15 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
     check_work(valuation, start, solver, runs=5 if axes or adapt_steps else 1)
     run = valuation.run if adapt_steps else partial(run_fixed, valuation)
     task = Task(
-        run, allowed, axes, valuation.work, solver.budget, valuation.smoothness, adapt_steps
+        run, allowed, axes, cache(valuation.work), solver.budget, valuation.smoothness, adapt_steps
     )
     estimate = refine(task, start)
     finite(estimate.values + estimate.error)
-    scale = np.where(np.isfinite(allowed), allowed, 0.0)
-    errors = estimate.errors
-    margin = np.maximum(_LEAST_CLAIM * scale - sum(errors.values()), 0.0)
-    return replace(estimate, errors=errors | {"margin": margin})
+    return estimate
+
+
+def _claimed(estimate: Estimate, allowed: Array) -> Array:
+    return np.maximum(estimate.error, _LEAST_CLAIM * np.where(np.isfinite(allowed), allowed, 0.0))
 
 
 def finite(values: Array) -> Array:

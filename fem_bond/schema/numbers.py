@@ -18,6 +18,7 @@ _GROUPED = {
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)")
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
 _LONGEST = 64
+_NUMBER_TYPES = (float, int, Decimal, Real)  # the test for the last is slow
 _PLAIN = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full width
 
 
@@ -50,7 +51,7 @@ def number(value: Any, unit: str = "") -> float:
     """A finite number. `unit` ("%" or "bp") is the unit of the result and of a bare number."""
     if isinstance(value, str):
         value = _from_text(value, unit)
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+    if isinstance(value, bool) or not isinstance(value, _NUMBER_TYPES):
         raise CaseError("must be a number")
     if not abs(value) < 1e300 or math.isnan(value):  # type: ignore[operator]
         raise CaseError("must be a finite number")

@@ -52,8 +52,9 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, keys: Any) -> Any:
+        known = cls.key_names()
         for key in keys if isinstance(keys, dict) else ():
-            if key in cls.key_names():
+            if key in known:
                 continue
             for stem, clause in cls.unmodelled.items():
                 if stem in str(key).replace("_", ""):
@@ -62,7 +63,7 @@ class Table(BaseModel):
                     )
             value = None if isinstance(keys[key], dict) else keys[key]
             raise CaseError(
-                f"is not a known key; {suggestion(str(key), cls.key_names())}", key, value
+                f"is not a known key; {suggestion(str(key), known)}", key, value
             )
         return keys
 

@@ -4,7 +4,7 @@ import pytest
 from fem_bond.fem import lines
 from fem_bond.fem.arrays import constant, steady
 from fem_bond.fem.axis import Axis, Point, Term
-from fem_bond.fem.kernel.seam import EXTRAPOLATION, GAMMA
+from fem_bond.fem.kernel.seam import EXTRAPOLATION, GAMMA, Bounded
 from fem_bond.fem.problem import Coupling, Equation, Factor
 from fem_bond.fem.space import Space
 from tests.support.steps import KERNELS, name_of, one_step, operator_of, taken
@@ -25,15 +25,9 @@ def bounded_step(module, factors, sweeps):
     known = 2 * np.sin(2 * space.nodes.x + space.nodes.y)
     lower, upper = -0.8 + 0.1 * space.nodes.x + 0 * known, np.ones(space.shape)
     operator = operator_of(equation, space)
-    steps = one_step(
-        operator,
-        WEIGHT / GAMMA,
-        source=4 * known[None, None],
-        lower=np.broadcast_to(lower, (1, 2, 1, *space.shape)),
-        upper=np.broadcast_to(upper, (1, 2, 1, *space.shape)),
-        sweeps=np.array([sweeps]),
-        fresh=np.ones(1, dtype=bool),
-    )
+    ends = (np.broadcast_to(bound, (1, 2, 1, *space.shape)) for bound in (lower, upper))
+    bounded = Bounded(*ends, sweeps=np.array([sweeps]), fresh=np.ones(1, dtype=bool))
+    steps = one_step(operator, WEIGHT / GAMMA, source=4 * known[None, None], bounded=bounded)
     return space, known, (lower, upper), taken(module, operator, steps, known[None])[1]
 
 

@@ -11,7 +11,7 @@ import fem_bond
 from fem_bond.fem import kernel
 from fem_bond.fem.arrays import constant, steady
 from fem_bond.fem.axis import Axis, Jumps, Point, Term
-from fem_bond.fem.kernel.seam import LOWER, UPPER, Steps
+from fem_bond.fem.kernel.seam import LOWER, UPPER, Bounded, Steps
 from fem_bond.fem.problem import Coupling, Equation, Factor, Field
 from fem_bond.fem.space import Space
 from tests.support.steps import name_of, operator_of, taken
@@ -49,7 +49,7 @@ def random_equation(random, space, fields):
     return Equation(tuple(factors), couplings=some, fields=fields)
 
 
-def random_steps(random, operator, **more):
+def random_steps(random, operator, bounded=None):
     equation, (rows, columns) = operator.equation, operator.space.shape
     fields = len(equation.fields)
 
@@ -64,12 +64,10 @@ def random_steps(random, operator, **more):
         entering=motions(),
         leaving=motions(),
         damped=random.random(STEPS) < 0.5,
-        decay=random.uniform(0, 0.2, STEPS),
-        term_rates=random.uniform(0.5, 1, (STEPS, 2)),
-        coupling_rates=random.uniform(0, 1, (STEPS, len(equation.couplings))),
+        rates=random.uniform(0.2, 1, (STEPS, 3 + len(equation.couplings))),
         held=random.integers(0, 3, (STEPS, fields)),
         source=source if random.random() < 0.7 else None,
-        **more,
+        bounded=bounded,
     )
 
 
@@ -116,18 +114,26 @@ def test_bounded_steps(build, transposed):
             levels = side * random.normal(0.4, 0.3, (STEPS, *varying))
             levels[random.random(STEPS) < 0.2] = side * np.inf
             bounds[name] = np.broadcast_to(levels, shape)
-        steps = random_steps(
-            random,
-            operator,
-            sweeps=random.integers(1, 4, STEPS),
-            fresh=random.random(STEPS) < 0.5,
-            **bounds,
-        )
+        sweeps, fresh = random.integers(1, 4, STEPS), random.random(STEPS) < 0.5
+        steps = random_steps(random, operator, Bounded(**bounds, sweeps=sweeps, fresh=fresh))
         ours, theirs = assert_same_steps(build, operator, steps, random.normal(size=shape[2:]))
         firmly = np.abs(theirs.reaction) > 1e-6
         assert np.array_equal(ours.side[firmly], theirs.side[firmly])
         sides |= set(np.unique(ours.side))
     assert sides == {LOWER, 0, UPPER}
+
+
+@each_build
+def test_reading_at_moved_nodes(build):
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        space = random_space(random)
+        planes, motions = random.normal(size=(3, *space.shape)), random.normal(0, 0.4, (3, 4))
+        np.testing.assert_allclose(
+            build.read_moved(space, planes, motions),
+            REFERENCE.read_moved(space, planes, motions),
+            atol=1e-12,
+        )
 
 
 @each_build

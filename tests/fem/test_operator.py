@@ -9,7 +9,7 @@ from fem_bond.fem.kernel.reference.implicit import Resolvent, product
 from fem_bond.fem.problem import Coupling, Equation, Factor, Field
 from fem_bond.fem.space import Space
 from tests.support.plain import Plain
-from tests.support.steps import KERNELS, name_of, one_step, operator_of
+from tests.support.steps import KERNELS, name_of, one_step, operator_of, taken
 
 X, Y = np.array([0.2, 0.5, 0.7, 1.0, 1.4, 2.1, 3.0]), np.linspace(-1, 1, 6) ** 3
 RANDOM = np.random.default_rng(1)
@@ -103,8 +103,11 @@ def test_transport_is_exact_for_a_biquadratic_function(module):
         return ((1 + x + x * x) * (2 - y * y))[None]
 
     inwards = np.array([[np.log(0.8), 0.0, np.log(0.5), 0.5]])
-    moved = module.pull_back(space, function(x, y), inwards)
-    np.testing.assert_allclose(moved, function(0.8 * x + 0.1, 0.5 * y), atol=1e-12)
+    operator = operator_of(equation(), space)
+    instant = one_step(operator, 1e-300, entering=inwards)
+    carried, _ = taken(module, operator, instant, function(x, y))
+    for moved in (carried, module.read_moved(space, function(x, y), inwards)):
+        np.testing.assert_allclose(moved, function(0.8 * x + 0.1, 0.5 * y), atol=1e-12)
 
 
 @pytest.mark.parametrize("cells", [2, 7, 150])

@@ -20,7 +20,8 @@ def operator_of(equation, space, transposed=False):
 def one_step(operator, length, **changes):
     """A Crank-Nicolson step from time 0, with no motion, source or bounds unless they are given."""
     equation, nodes = operator.equation, operator.space.along.nodes
-    terms = equation.factors[0].terms
+    parts = [*equation.factors[0].terms, *(coupling.along for coupling in equation.couplings)]
+    means = [equation.decay, *(part.rate for part in parts)]
     floors = [field.floor(0.0) if field.floor else -np.inf for field in equation.fields]
     table = {
         "length": np.array([length]),
@@ -28,9 +29,7 @@ def one_step(operator, length, **changes):
         "entering": np.zeros((1, 4)),
         "leaving": np.zeros((1, 4)),
         "damped": np.zeros(1, dtype=bool),
-        "decay": np.array([equation.decay(0.0, length)]),
-        "term_rates": np.array([[term.rate(0.0, length) for term in terms]]),
-        "coupling_rates": np.array([[c.along.rate(0.0, length) for c in equation.couplings]]),
+        "rates": np.array([[mean(0.0, length) for mean in means]]),
         "held": np.searchsorted(nodes, [floors], side="right"),
     }
     return Steps(**table | changes)

@@ -37,17 +37,29 @@ Limit = tuple[int, Times]
 
 
 @dataclass(frozen=True)
+class Bounded:
+    """The obstacle of some steps, with a row of each array for each step.
+
+    The bounds have the shape (steps, 2, fields, y nodes, x nodes): as a step begins, and as it
+    ends. Each of its stages alternates between the two directions `sweeps` times. A bound may have
+    jumped before a `fresh` step, which first clips the values.
+    """
+
+    lower: Array
+    upper: Array
+    sweeps: Indices
+    fresh: Mask
+
+
+@dataclass(frozen=True)
 class Steps:
     """Consecutive steps in the order taken, with a row of each array for each.
 
     A step adds its `payment`, is carried into its own frame by the motion `entering`, is solved
-    there, and is carried by `leaving`. It is Crank-Nicolson unless it is `damped`. The operator
-    is the sum of its terms and couplings at these rates, less `decay`. `held` counts the x nodes
-    at or below each field's floor. `source` has the shape (steps, fields, y nodes, x nodes or 1).
-
-    With `lower` and `upper`, of shape (steps, 2, fields, y nodes, x nodes), all the steps are
-    damped and stay within those bounds. Each stage then alternates between the two directions
-    `sweeps` times. A bound may have jumped before a `fresh` step, which first clips the values.
+    there, and is carried by `leaving`. It is Crank-Nicolson unless it is `damped`, as all `bounded`
+    steps are. Its `rates` are the decay, then those of the terms, then those of the couplings.
+    `held` counts the x nodes at or below each field's floor. `source` has the shape
+    (steps, fields, y nodes, x nodes or 1).
     """
 
     length: Array
@@ -55,15 +67,10 @@ class Steps:
     entering: Array
     leaving: Array
     damped: Mask
-    decay: Array
-    term_rates: Array
-    coupling_rates: Array
+    rates: Array
     held: Indices
     source: Array | None = None
-    lower: Array | None = None
-    upper: Array | None = None
-    sweeps: Indices | None = None
-    fresh: Mask | None = None
+    bounded: Bounded | None = None
 
 
 @dataclass(frozen=True)
@@ -93,8 +100,8 @@ class Kernel(Protocol):
     NAME: str
     Stepper: Callable[["Operator"], Stepper]
 
-    def pull_back(self, space: "Space", planes: Array, motions: Array) -> Array:
-        """For each plane of nodal values u and its motion X, the projection of u(X(x, y))."""
+    def read_moved(self, space: "Space", planes: Array, motions: Array) -> Array:
+        """For each plane of nodal values u and its motion X, u(X(x, y)) at the nodes."""
 
     def project_within(self, space: "Space", values: Array, limits: Sequence[Limit]) -> Array:
         """The projection of the values, clipped at every point by each of the limits in turn."""

@@ -216,6 +216,7 @@ class Stock:
             window=(max(model.s0 / 2, 0.9 * model.barrier + 0.1 * model.s0), 2 * model.s0),
             to_axis=lambda stock: (stock / model.s0) ** p,
             from_axis=lambda x: model.s0 * x ** (1 / p),
+            correlation=model.rho,
             noise=self.noise(model.rho) if model.rho else None,
             # The drift's value at a barrier is left to the terms, so that nothing is carried across.
             growth=Growth(lambda time: p * self.grown(time), p, self.floor),

@@ -32,6 +32,20 @@ class Offer:
 
 
 @dataclass(frozen=True)
+class Date:
+    """What happens on a date. If it `decides`, `offers` are those on it and just before it."""
+
+    time: float
+    payment: Payment
+    atoms: list[Atom]
+    offers: tuple[Offer, ...]
+
+    @property
+    def decides(self) -> bool:
+        return bool(self.offers)
+
+
+@dataclass(frozen=True)
 class Windows:
     """The intervals in which a right is open, cut so short that its cash is linear in each.
 
@@ -54,8 +68,8 @@ class Windows:
         starts = self.starts[intervals, None]
         share = (times - starts) / (self.ends[intervals, None] - starts)
         first = amounts[intervals, :1]
-        finite = np.nan_to_num(amounts[intervals], posinf=0.0, neginf=0.0)
-        return first + share * np.diff(finite)
+        last = amounts[intervals, 1:]
+        return first + share * np.subtract(last, first, np.zeros_like(first), where=last != first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +94,14 @@ class BondDates:
         # A payment keeps its own time, so that no second date can claim it.
         apart = (t for t in others if self._inside(t) and not self._payments_at(t))
         return [*distinct([*paid, *apart]), self.end]
+
+    @cached_property
+    def all(self) -> list[Date]:
+        def date(time: float) -> Date:
+            offers = (self.offer_on(time), self.offer_before(time)) if self.decides(time) else ()
+            return Date(time, self.payment(time), self.atoms(time), offers)
+
+        return [date(time) for time in self.times]
 
     def payment(self, time: float) -> Payment:
         due = self._payments_at(time)

@@ -8,6 +8,7 @@ All side solves are refined with the run's own steps, so that the error control 
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from math import ceil, log2
 
 import numpy as np
@@ -42,26 +43,28 @@ class CalledBond:
         self._swept = lru_cache(maxsize=16)(self._sweep)
 
     def on(self, time: float, redemption: float) -> Array:
-        if self._is_plain(np.array([time]))[0]:
-            moment = np.array([time])
-            return self._payments.values(moment, moment, np.array([redemption]))[0]
-        return self._swept(time, redemption)
+        moment = np.array([time])
+        if not self._is_plain(moment)[0]:
+            return self._swept(time, redemption)
+        values = np.empty((1, 1, *self._operator.space.shape))
+        self._payments.fill(values, moment[None], moment, np.array([[redemption]]))
+        return values[0, 0]
 
     def within(self, intervals: Indices, times: Array) -> Array:
         windows = self._dates.windows
         assert windows
         middles = times.mean(axis=1)
+        redemptions = windows.cash(windows.calls, intervals, times)
+        is_open = np.isfinite(redemptions[:, 0])
         plain = self._is_plain(middles)
         values = np.empty((*times.shape, *self._operator.space.shape))
-        if plain.any():
-            redemptions = windows.cash(windows.calls, intervals[plain], times[plain]).ravel()
-            tabled = self._payments.values(
-                times[plain].ravel(), middles[plain].repeat(2), redemptions
-            )
-            values[plain] = tabled.reshape(-1, *values.shape[1:])
-        for interval in dict.fromkeys(intervals[~plain].tolist()):
-            rows = intervals == interval
-            values[rows] = self._interpolated(interval, times[rows])
+        for rows in _stretches(is_open, plain, intervals * ~plain):
+            if not is_open[rows.start]:
+                values[rows] = 0.0
+            elif plain[rows.start]:
+                self._payments.fill(values[rows], times[rows], middles[rows], redemptions[rows])
+            else:
+                values[rows] = self._interpolated(intervals[rows.start], times[rows])
         return values
 
     def _is_plain(self, times: Array) -> Array:
@@ -115,6 +118,12 @@ class CalledBond:
         return values[0] + called.recovered(time)
 
 
+def _stretches(*labels: Array) -> list[slice]:
+    """The runs of rows over which none of the labels changes."""
+    changes = np.flatnonzero(np.diff(np.array(labels, dtype=int)).any(axis=0)) + 1
+    return [slice(*ends) for ends in pairwise([0, *changes.tolist(), len(labels[0])])]
+
+
 class _CalledPayments:
     """A called bond without rights, as a sum over its payments.
 
@@ -132,27 +141,28 @@ class _CalledPayments:
         self._notice = rights.notice
         self._lags = np.linspace(0.0, rights.notice, 2 * refinement + 1)
         self._first = min(call.start for call in rights.calls.all) - rights.notice
-        years = max(call.end for call in rights.calls.all) - rights.notice - self._first
-        self._pieces = refinement * ceil(years / _ANCHOR_YEARS)
-        self._spacing = years / self._pieces if self._pieces else 1.0
-        self._table = lru_cache(maxsize=3)(self._solve_table)
+        years = bond.dates.end - rights.notice - self._first
+        self._pieces = refinement * max(ceil(years / _ANCHOR_YEARS), 1)
+        self._spacing = max(years, INSTANT) / self._pieces
+        self._table = lru_cache(maxsize=2)(self._solve_table)
+        self._tables = lru_cache(maxsize=1)(self._tables_about)
         self._due = np.array([(p.time, p.coupon, p.principal) for p in bond.dates.flows.payments])
 
-    def values(self, times: Array, sides: Array, redemptions: Array) -> Array:
-        """V for a call at each time, which owes the payments that one at its `sides` would."""
-        weights = self._weights(times, sides, redemptions)
-        used = weights.any(axis=0)
-        weights = weights[:, used]
-        place = np.clip((times - self._first) / self._spacing, 0, self._pieces)
-        anchors = np.arange(ceil(place.max()), int(place.min()) - 1, -1)
-        values = np.zeros((len(times), self._operator.space.volumes.size))
-        for anchor in anchors.tolist():
-            share = 1 - np.abs(place - anchor)
-            if (near := np.flatnonzero(share > 0)).size:
-                rows = slice(near[0], near[-1] + 1)
-                scaled = weights[rows] * np.maximum(share[rows, None], 0.0)
-                values[rows] += scaled @ self._table(anchor)[used]
-        return values.reshape(-1, *self._operator.space.shape)
+    def fill(self, values: Array, times: Array, middles: Array, redemptions: Array) -> None:
+        """V for a call at each time. Those of a row owe what one at the row's middle would."""
+        sides = middles.repeat(times.shape[1])
+        weights = self._weights(times.ravel(), sides, redemptions.ravel())
+        place = np.clip((times.ravel() - self._first) / self._spacing, 0, self._pieces)
+        pieces = np.minimum(place.astype(int), self._pieces - 1)
+        share = (place - pieces)[:, None]
+        weights = np.hstack([share * weights, (1 - share) * weights])
+        flat = values.reshape(len(weights), -1)
+        for rows in _stretches(pieces):
+            np.matmul(weights[rows], self._tables(int(pieces[rows.start])), out=flat[rows])
+
+    def _tables_about(self, piece: int) -> Array:
+        """Those of the anchors after and before it, as a backward sweep comes to need them."""
+        return np.vstack([self._table(piece + 1), self._table(piece)])
 
     def _weights(self, times: Array, sides: Array, redemptions: Array) -> Array:
         """Each call's weights on the rows of a table."""
@@ -160,33 +170,31 @@ class _CalledPayments:
         first = np.searchsorted(paid, sides + INSTANT)
         last = np.searchsorted(paid, sides + self._notice + INSTANT)
         faces = self._bond.dates.flows.faces(sides + self._notice)
-        weights = self._payment(times, np.full_like(times, self._notice), redemptions, faces)
-        for count in range((last - first).max()):
-            index = np.minimum(first + count, len(paid) - 1)
-            owed = first + count < last
-            lags = np.clip(paid[index] - times, 0.0, self._notice)
-            amounts = owed * (coupons[index] + principals[index])
-            weights += self._payment(times, lags, amounts, owed * principals[index])
-        return weights
+        # A row for the redemption, and then one for each payment that any of the calls owes.
+        index = first + np.arange((last - first).max())[:, None]
+        owed = index < last
+        index = np.minimum(index, len(paid) - 1)
+        lags = np.vstack([np.full_like(times, self._notice), paid[index] - times])
+        lags = np.clip(lags, 0.0, self._notice)
+        amounts = np.vstack([redemptions, owed * (coupons[index] + principals[index])])
+        recovered = self._bond.recovery * np.vstack([faces, owed * principals[index]])
 
-    def _payment(self, times: Array, lags: Array, amounts: Array, principals: Array) -> Array:
-        recovered = self._bond.recovery * principals
-        discount, hazard = self._known(times, lags)
-        halfway, _ = self._known(times, lags / 2)
+        (discount, halfway), (hazard, _) = self._known(times, np.array([lags, lags / 2]))
         on_alive = self._hats(lags, amounts * discount)
         on_alive += self._hats(lags / 2, recovered * hazard * halfway)
-        return np.hstack([on_alive, self._hats(lags, recovered)])
+        return np.hstack([on_alive.sum(axis=0), self._hats(lags, recovered).sum(axis=0)])
 
     def _known(self, times: Array, lags: Array) -> tuple[Array, Array]:
         """Discounting with survival, and the accumulated hazard, at the rates of no state."""
         ends = times + np.maximum(lags, INSTANT)
-        decay = self._market.equation.decay(times, ends)
-        return np.exp(-decay * lags), (decay - self._market.mean_rate(times, ends)) * lags
+        starts = np.broadcast_to(times, ends.shape)
+        hazard = self._market.mean_hazard(starts, ends) * lags
+        return np.exp(-hazard - self._market.mean_rate(starts, ends) * lags), hazard
 
     def _hats(self, lags: Array, amounts: Array) -> Array:
         """Each amount, shared between the two lags of the table about its own."""
-        distances = np.abs(lags[:, None] - self._lags) / self._lags[1]
-        return amounts[:, None] * np.maximum(1 - distances, 0.0)
+        distances = np.abs(lags[..., None] - self._lags) / self._lags[1]
+        return amounts[..., None] * np.maximum(1 - distances, 0.0)
 
     def _solve_table(self, anchor: int) -> Array:
         """Rows of nodal values: U at each lag and then J, both without their known parts."""
@@ -203,8 +211,8 @@ class _CalledPayments:
             0, 1
         )
 
-        discount, hazard = self._known(times, self._lags)
-        halfway, _ = self._known(times, self._lags / 2)
+        lags = np.array([self._lags, self._lags / 2])
+        (discount, halfway), (hazard, _) = self._known(times, lags)
         alive = np.maximum(alive, 0.0) / discount[:, None]
         defaulted = excess + 1 - self._hats(self._lags / 2, hazard * halfway) @ alive
         return np.vstack([alive, defaulted])

@@ -10,13 +10,15 @@ from typing import Protocol
 
 import numpy as np
 
+from fem_bond.contracts.cash_flows import Payment
 from fem_bond.fem import kernel
 from fem_bond.fem.arrays import Array, Indices, Mask, Times
 from fem_bond.fem.flow import MovedNodes
+from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.kernel.seam import LOWER, UPPER, Limit
 from fem_bond.fem.problem import Bounds, Event, Obstacle, Problem
 from fem_bond.fem.space import Probe, Space
-from fem_bond.pricing.bonds.dates import BondDates, Offer, Windows
+from fem_bond.pricing.bonds.dates import BondDates, Date, Offer, Windows
 from fem_bond.pricing.market import Market
 
 
@@ -49,7 +51,10 @@ class Called(Protocol):
         """For a call that is announced on a date, and pays `redemption` when its notice has run."""
 
     def within(self, intervals: Indices, times: Array) -> Array:
-        """For each of the times, which have a row for each of these intervals of the windows."""
+        """For each of the times, which have a row for each of these intervals of the windows.
+
+        Where no call is open the values are finite, and mean nothing.
+        """
 
 
 @dataclass(frozen=True)
@@ -68,29 +73,30 @@ class BondProblem:
     @cached_property
     def problem(self) -> Problem:
         dates = self.dates
-        events = []
-        payments = []
-        for time in dates.times:
-            decides = dates.decides(time)
-            if atoms := dates.atoms(time):
-                sharp = decides or any(atom.sharp for atom in atoms)
-                events.append(Event(time, partial(self._cross_risky_date, time), sharp))
-                continue
-            payment = dates.payment(time)
-            jump = payment.coupon + (1 - self.recovery) * payment.principal
-            payments.append((time, jump))
-            if decides:
-                events.append(self._decision(time, jump))
-        windows = dates.windows
+        plain = (date for date in dates.all if not date.atoms)
         return Problem(
             self.market.equation,
             dates.end,
-            tuple(events),
+            self.events(),
             self._source if self.recovery else None,
-            windows and Obstacle(windows.starts, windows.ends, partial(self._bounds, windows)),
+            self.obstacle(),
             dates.start,
-            tuple(payments),
+            payments=tuple((date.time, self._jump(date.payment)) for date in plain),
         )
+
+    def events(self) -> tuple[Event, ...]:
+        events = self._last_notice_period()
+        for date in self.dates.all:
+            if date.atoms:
+                sharp = date.decides or any(atom.sharp for atom in date.atoms)
+                events.append(Event(date.time, partial(self._cross_risky_date, date.time), sharp))
+            elif date.decides:
+                events.append(self._decision(date))
+        return tuple(events)
+
+    def obstacle(self) -> Obstacle | None:
+        windows = self.dates.windows
+        return windows and Obstacle(windows.starts, windows.ends, partial(self._bounds, windows))
 
     def final_values(self, space: Space) -> Array:
         shape = (len(self.market.equation.fields), *space.shape)
@@ -136,20 +142,44 @@ class BondProblem:
         value = self.with_payment(time, probe, self.value_on(time, probe, values))
         return self.limits_before(time, probe).applied(value)
 
+    def _last_notice_period(self) -> list[Event]:
+        """From one notice period before maturity, the bond is one that was called at its face.
+
+        A call at par ties with it there. Were the two solved apart, the issuer would gain wherever
+        their errors differ, and close to default those errors are large.
+        """
+        time = self.dates.end - self.dates.rights.notice
+        if not (self.dates.rights.notice and self.dates.rights.calls.all and time > INSTANT):
+            return []
+
+        def apply(_space: Space, _values: Array) -> Array:
+            assert self.called
+            later = self.dates.payment(time)
+            due = 0.0 if self.dates.atoms(time) else self._jump(later)
+            return self.called.on(time, self.redemption)[None] - self.recovered(time) + due
+
+        return [Event(time, apply)]
+
+    def _jump(self, payment: Payment) -> float:
+        """What a payment adds to v, going back: its principal no longer earns the recovery."""
+        return payment.coupon + (1 - self.recovery) * payment.principal
+
     def _cross_risky_date(self, time: float, space: Space, values: Array) -> Array:
         before = self.value_before(time, space.fine, values)
         return space.project_samples(before - self.recovered(time, before=True))
 
-    def _decision(self, time: float, jump: float) -> Event:
-        """`value_before`, for values to which the date's payment has added `jump`."""
-        on = self.dates.offer_on(time)
-        before = self.dates.offer_before(time)
-        on_shift = jump - self.recovered(time)
-        before_shift = -self.recovered(time, before=True)
+    def _decision(self, date: Date) -> Event:
+        """`value_before`, for values to which the date's payment has been added already."""
+        time = date.time
+        shifts = self._jump(date.payment) - self.recovered(time), -self.recovered(time, before=True)
+        offers = [pair for pair in zip(date.offers, shifts, strict=True) if pair[0] != Offer()]
 
         def apply(space: Space, values: Array) -> Array:
-            limits = self.limits(on, time, space.nodes).in_turn(on_shift)
-            limits += self.limits(before, time, space.nodes).in_turn(before_shift)
+            limits = [
+                limit
+                for offer, shift in offers
+                for limit in self.limits(offer, time, space.nodes).in_turn(shift)
+            ]
             return kernel.active().project_within(space, values, limits)
 
         return Event(time, apply, sharp=True)
@@ -171,12 +201,9 @@ class BondProblem:
             lower = np.maximum(converted, lower, out=converted)
 
         calls = _everywhere(windows.cash(windows.calls, intervals, times))
-        is_open = np.isfinite(calls[:, 0, 0, 0, 0])
-        if not (self.called and is_open.any()):
+        if not (self.called and np.isfinite(calls).any()):
             return lower, calls - recovered
-        called = np.zeros((*times.shape, 1, *nodes.space.shape))
-        called[is_open, :, 0] = self.called.within(intervals[is_open], times[is_open])
-        upper = nodes.read(called)
+        upper = nodes.read(self.called.within(intervals, times)[:, :, None])
         upper -= np.where(np.isfinite(calls), recovered, -np.inf)
         return lower, upper
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import log2
 
 import numpy as np
 
 from fem_bond.contracts.cash_flows import CashFlows
 from fem_bond.contracts.rights import Rights
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.control import Smoothness
+from fem_bond.fem.tails import Smoothness
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.space import Probe, Space
@@ -22,8 +23,9 @@ from fem_bond.pricing.bonds.notice import CalledBond
 from fem_bond.pricing.bonds.problem import BondProblem
 from fem_bond.pricing.market import Market
 
-_OBSTACLE_EFFORT = 6.0
+_OBSTACLE_EFFORT = 1.0
 _MOST_KINKS = 12
+_LEAST_INDEPENDENCE = 1 / 64  # 1 - rho^2; beyond it, the error control adds the steps
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,9 @@ class BondSolution:
         fields = (bond.value_before if final else bond.value_on)(time, probe, self.values[time])
         recovered = bond.recovered(time, before=final)
         value = np.where(bond.defaulted(time, probe), recovered, market.quoted(fields, time))
-        return value / market.discount(
-            max(time, bond.dates.flows.settlement), time, market.z(probe)
-        )
+        if (settlement := bond.dates.flows.settlement) > time:
+            value /= market.discount(settlement, time, market.z(probe))
+        return value
 
 
 class BondSweep(Backward):
@@ -77,6 +79,8 @@ class BondSweep(Backward):
             self.smoothness = Smoothness.LASTING_KINK
         elif self.has_rights:
             self.smoothness = Smoothness.KINKED
+        if self.outline.kinked.any():
+            self.first_splits *= _for_correlation(market.correlation)
         held = np.diff(self.outline.knots) @ self.outline.bounded / maturity
         self.effort = 1 + held * _OBSTACLE_EFFORT * (2 if rights.notice else 1)
 
@@ -107,10 +111,12 @@ class BondSweep(Backward):
         operator = self.market.grids.operator(resolution)
         bond = self.bond
         rights = bond.dates.rights
+        problem = self.outline
         if rights.notice and rights.calls.all:
             bond = replace(bond, called=CalledBond(bond, operator, resolution))
+            problem = problem.with_actions(bond.events(), bond.obstacle())
         times = list(times)
-        problem = bond.problem.with_knots(times)
+        problem = problem.with_knots(times)
         timeline = resolution.timeline(problem)
         final = bond.final_values(operator.space)
         kept = sweep(problem, operator, timeline, final, observer, keep=times).kept
@@ -137,6 +143,17 @@ class BondSweep(Backward):
         scale = np.abs(moves).max()
         powers = np.linalg.solve(np.vander(moves / scale, increasing=True), prices)
         return [powers[1] / scale, 2 * powers[2] / scale**2]
+
+
+def _for_correlation(rho: float) -> int:
+    """How many times more steps a kink needs.
+
+    Across one direction the two factors diffuse by only sqrt(1 - rho^2) of their own volatility. A
+    kink that runs along the other stays sharp, and the passes for the mixed term lag behind its
+    slow decay unless the steps are shorter in that proportion. With longer ones, every finer mesh
+    shows more of that lag, and the error control would take it for the mesh's error.
+    """
+    return int(2 ** round(-log2(max(1 - rho**2, _LEAST_INDEPENDENCE)) / 2))
 
 
 def _forced_conversion(flows: CashFlows, rights: Rights) -> tuple[tuple[float, float], ...]:

@@ -19,6 +19,10 @@ cdef inline Quadratic through(const Lanes* nodes) noexcept nogil:
     return q
 
 
+cdef inline Lanes evaluated(const Quadratic* q, Lanes s) noexcept nogil:
+    return q.constant + s * (q.slope + s * q.curve)
+
+
 cdef inline Quadratic no_moments() noexcept nogil:
     return Quadratic(spread(0.0), spread(0.0), spread(0.0))
 
@@ -26,7 +30,7 @@ cdef inline Quadratic no_moments() noexcept nogil:
 cdef inline void add_point(
     const Quadratic* q, Lanes read_at, Lanes weight, Lanes tested_at, Quadratic* moments
 ) noexcept nogil:
-    cdef Lanes amount = weight * (q.constant + read_at * (q.slope + read_at * q.curve))
+    cdef Lanes amount = weight * evaluated(q, read_at)
     moments.constant = moments.constant + amount
     amount = amount * tested_at
     moments.slope = moments.slope + amount
@@ -73,7 +77,7 @@ cdef inline void overlap_load(
         while first < cells and vertices[first + 1] <= lowest:
             first += 1
         foot = pivot + scale * start
-        per_image = shrink * (1 / length)
+        per_image = shrink * axis.per_length[cell]
         moments = no_moments()
         if transposed:
             q = through(u + 2 * cell)
@@ -89,7 +93,7 @@ cdef inline void overlap_load(
             # There the other's coordinate is  origin + stretch * place.
             inner = min(max(other, 0), cells - 1)
             if other == inner:
-                per_length = 1 / (vertices[other + 1] - vertices[other])
+                per_length = axis.per_length[other]
                 origin = (foot - vertices[other]) * per_length
                 stretch = scale * (length * per_length)
             else:
@@ -117,6 +121,18 @@ cdef inline void overlap_load(
             share(&moments, load + 2 * cell)
 
 
+cdef inline void set_scales(
+    Direction axis, ptrdiff_t strip, double exponent, double per_y, const double* y, double* scales
+) noexcept nogil:
+    """exp(exponent + per_y * y) for the lines of a strip."""
+    cdef int lane
+    for lane in range(WIDTH):
+        if per_y:
+            scales[lane] = exp(exponent + per_y * y[line_of(strip, lane, axis.layout.lines)])
+        else:
+            scales[lane] = scales[0] if lane else exp(exponent)
+
+
 cdef void move_lines(
     Direction axis,
     double* plane,
@@ -126,19 +142,15 @@ cdef void move_lines(
     double pivot,
     bint transposed,
 ) noexcept nogil:
-    """Carry each line by the scale exp(exponent + per_y * y).
+    """Carry each line by its scale.
 
     Transposed, the plane comes as a load along the line and leaves as nodal values.
     """
     cdef double[WIDTH] scales
-    cdef double shared = exp(exponent)
     cdef ptrdiff_t strip
-    cdef int lane
     for strip in range(axis.strips):
-        for lane in range(WIDTH):
-            scales[lane] = shared
-            if per_y:
-                scales[lane] *= exp(per_y * y[line_of(strip, lane, axis.layout.lines)])
+        if per_y or strip == 0:
+            set_scales(axis, strip, exponent, per_y, y, scales)
         gather(plane, axis.layout, strip, axis.strip)
         if transposed:
             solve(axis.plain_mass_factors, axis.nodes, axis.strip)
@@ -171,14 +183,65 @@ cdef void carry(Mesh mesh, double* plane, const double* motion, bint transposed)
             move_lines(mesh.along, plane, motion[0], motion[1], &mesh.y[0], motion[3], False)
 
 
-def pull_back(space, planes, const double[:, ::1] motions):
+cdef void read_lines(
+    Direction axis, const double* scales, double pivot, const Lanes* u, Lanes* out
+) noexcept nogil:
+    """u(X(x)) at the nodes, where X stretches each lane by its scale about the pivot."""
+    cdef const double* vertices = &axis.vertices[0]
+    cdef const double* per_length = axis.per_length
+    cdef ptrdiff_t last = axis.cells - 1
+    cdef Lanes scale = (<const Lanes*>scales)[0]
+    cdef double least = min(scales[0], scales[WIDTH - 1])
+    cdef double most = max(scales[0], scales[WIDTH - 1])
+    cdef double offset, lowest, highest
+    cdef Lanes foot, place, value
+    cdef Quadratic q
+    cdef ptrdiff_t i, cell
+    cdef ptrdiff_t first = 0
+    for i in range(axis.nodes):
+        offset = (vertices[i // 2] + vertices[(i + 1) // 2]) / 2 - pivot
+        lowest = pivot + min(least * offset, most * offset)
+        highest = pivot + max(least * offset, most * offset)
+        while first < last and vertices[first + 1] <= lowest:
+            first += 1
+        foot = pivot + scale * offset
+        value = u[0]
+        for cell in range(first, last + 1):
+            q = through(u + 2 * cell)
+            place = smaller((foot - vertices[cell]) * per_length[cell], spread(1.0))
+            value = choose(less(place, spread(0.0)), value, evaluated(&q, place))
+            if vertices[cell + 1] >= highest:
+                break
+        out[i] = value
+
+
+cdef void read_plane(
+    Mesh mesh, const double* plane, const double* motion, double* out
+) noexcept nogil:
+    cdef double[WIDTH] scales
+    cdef ptrdiff_t strip
+    if mesh.across.cells:
+        set_scales(mesh.across, 0, motion[2], 0.0, NULL, scales)
+        for strip in range(mesh.across.strips):
+            gather(plane, mesh.across.layout, strip, mesh.across.strip)
+            read_lines(mesh.across, scales, 0.0, mesh.across.strip, mesh.across.spare)
+            scatter(mesh.across.spare, mesh.across.layout, strip, out)
+        plane = out
+    for strip in range(mesh.along.strips):
+        set_scales(mesh.along, strip, motion[0], motion[1], &mesh.y[0], scales)
+        gather(plane, mesh.along.layout, strip, mesh.along.strip)
+        read_lines(mesh.along, scales, motion[3], mesh.along.strip, mesh.along.spare)
+        scatter(mesh.along.spare, mesh.along.layout, strip, out)
+
+
+def read_moved(space, const double[:, :, ::1] planes, const double[:, ::1] motions):
     cdef Mesh mesh = Mesh(space)
-    result = np.array(planes, dtype=float, order="C")
-    if result.shape != (motions.shape[0], *space.shape):
+    result = np.empty((motions.shape[0], *space.shape))
+    if result.shape != (planes.shape[0], planes.shape[1], planes.shape[2]):
         raise ValueError("there must be one plane of nodal values for each motion")
     cdef double[:, :, ::1] moved = result
     cdef ptrdiff_t index
     with nogil:
         for index in range(moved.shape[0]):
-            carry(mesh, &moved[index, 0, 0], &motions[index, 0], False)
+            read_plane(mesh, &planes[index, 0, 0], &motions[index, 0], &moved[index, 0, 0])
     return result

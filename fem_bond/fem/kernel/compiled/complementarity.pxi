@@ -251,7 +251,7 @@ cdef class BoundedSteps:
             for index in range(self.line.couplings):
                 gather(self.coupled + index * self.mesh.size, layout, strip, part)
                 multiply(&self.couplings[index, 0, 0], rows, part, part)
-                add(self.weight * self.table.coupling_rates[self.step, index], part, rows, load)
+                add(self.line.coupling_scales[index], part, rows, load)
             gather(action, layout, strip, part)
             add(-self.weight, part, rows, load)
             solve(self.across_factors, rows, load)

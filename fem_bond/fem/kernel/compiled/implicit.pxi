@@ -163,7 +163,7 @@ cdef class FreeSteps:
         for index in range(self.line.couplings):
             gather(self.coupled + (index * self.fields + field) * self.mesh.size, layout, strip, part)
             self.line.couple(index, part, part)
-            add(weight * table.coupling_rates[step, index], part, n, load)
+            add(self.line.coupling_scales[index], part, n, load)
 
     cdef void solve_down(
         self, Table table, ptrdiff_t step, double weight, ptrdiff_t field, Lanes shift

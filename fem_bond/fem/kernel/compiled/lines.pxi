@@ -240,6 +240,7 @@ cdef class Direction:
     cdef ptrdiff_t nodes, cells, strips
     cdef const double[::1] vertices
     cdef const double[:, ::1] mass
+    cdef double* per_length  # of each cell
     cdef double* mass_factors
     cdef double* plain_mass_factors
     cdef Lanes* strip
@@ -258,8 +259,12 @@ cdef class Direction:
         self.workspace = Workspace()
         self.strip = self.workspace.lanes(2 * n)
         self.spare = self.strip + n
-        self.mass_factors = self.workspace.doubles(8 * n)
+        self.mass_factors = self.workspace.doubles(8 * n + self.cells)
         self.plain_mass_factors = self.mass_factors + 4 * n
+        self.per_length = self.mass_factors + 8 * n
+        cdef ptrdiff_t cell
+        for cell in range(self.cells):
+            self.per_length[cell] = 1 / (self.vertices[cell + 1] - self.vertices[cell])
         factorise(&self.mass[0, 0], n, self.mass_factors)
         factorise(&plain_mass[0, 0], n, self.plain_mass_factors)
 

@@ -14,6 +14,7 @@ cdef struct Patch:
 
 
 cdef inline void basis(double s, double* values) noexcept nogil:
+    """A cell's three basis functions, at the share s of its length."""
     values[0] = (1 - s) * (1 - 2 * s)
     values[1] = 4 * s * (1 - s)
     values[2] = s * (2 * s - 1)

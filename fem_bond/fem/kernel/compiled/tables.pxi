@@ -6,8 +6,8 @@ cdef class Table:
 
     cdef object steps
     cdef bint has_source, bounded
-    cdef const double[:] length, payment, decay
-    cdef const double[:, ::1] entering, leaving, term_rates, coupling_rates
+    cdef const double[:] length, payment
+    cdef const double[:, ::1] entering, leaving, rates
     cdef const unsigned char[:] damped, fresh
     cdef const Py_ssize_t[:, ::1] held
     cdef const Py_ssize_t[:] sweeps
@@ -21,19 +21,17 @@ cdef class Table:
         self.entering = steps.entering
         self.leaving = steps.leaving
         self.damped = steps.damped.view(np.uint8)
-        self.decay = steps.decay
-        self.term_rates = steps.term_rates
-        self.coupling_rates = steps.coupling_rates
+        self.rates = steps.rates
         self.held = steps.held
         self.has_source = steps.source is not None
         if self.has_source:
             self.source = steps.source
-        self.bounded = steps.lower is not None
+        self.bounded = steps.bounded is not None
         if self.bounded:
-            self.lower = steps.lower
-            self.upper = steps.upper
-            self.sweeps = steps.sweeps
-            self.fresh = steps.fresh.view(np.uint8)
+            self.lower = steps.bounded.lower
+            self.upper = steps.bounded.upper
+            self.sweeps = steps.bounded.sweeps
+            self.fresh = steps.bounded.fresh.view(np.uint8)
 
     cdef Layout source_layout(self, Layout plane) noexcept nogil:
         """A source that is the same all along x is one column."""
@@ -58,6 +56,7 @@ cdef class LineOperator:
     cdef ptrdiff_t couplings
     cdef const double[:, :, ::1] terms
     cdef double* bands
+    cdef double* coupling_scales
     cdef double* chains  # for each coupling: two matrices, with the factors of an inverse between
     cdef double* has_inverse
     cdef Workspace workspace
@@ -72,6 +71,7 @@ cdef class LineOperator:
         self.couplings = len(operator.couplings_along)
         self.workspace = Workspace()
         self.bands = self.workspace.doubles(5 * n)
+        self.coupling_scales = self.workspace.doubles(self.couplings)
         self.chains = self.workspace.doubles(14 * n * self.couplings)
         self.has_inverse = self.workspace.doubles(self.couplings)
         for index in range(self.couplings):
@@ -84,19 +84,21 @@ cdef class LineOperator:
                 memcpy(stored + 9 * n, &chain[2, 0, 0], 5 * n * sizeof(double))
 
     cdef void begin(self, Table table, ptrdiff_t step, double weight) noexcept nogil:
-        """Make `bands` the matrix  mass - weight * (all that acts within a line)."""
+        """Make `bands`  mass - weight * (all that acts within a line),  and scale the couplings."""
         cdef ptrdiff_t entries = 5 * self.along.nodes
         cdef const double* part = &self.along.mass[0, 0]
         cdef double* bands = self.bands
-        cdef double scale = 1 + weight * table.decay[step]
+        cdef double scale = 1 + weight * table.rates[step, 0]
         cdef ptrdiff_t term, i
         for i in range(entries):
             bands[i] = scale * part[i]
         for term in range(self.terms.shape[0]):
             part = &self.terms[term, 0, 0]
-            scale = weight * table.term_rates[step, term]
+            scale = weight * table.rates[step, 1 + term]
             for i in range(entries):
                 bands[i] -= scale * part[i]
+        for i in range(self.couplings):
+            self.coupling_scales[i] = weight * table.rates[step, 1 + self.terms.shape[0] + i]
 
     cdef void couple(self, ptrdiff_t index, const Lanes* x, Lanes* out) noexcept nogil:
         """A coupling's action along x. `out` may be `x`."""

@@ -18,7 +18,7 @@ import numpy as np
 
 from fem_bond.fem import lines
 from fem_bond.fem.arrays import Array, Shape
-from fem_bond.fem.kernel.reference.implicit import line_matrix
+from fem_bond.fem.kernel.reference.implicit import coupling_rates, line_matrix
 from fem_bond.fem.kernel.seam import LOWER, MOST_RELEASES, TOUCHING, UPPER, Steps
 from fem_bond.fem.operator import Operator
 
@@ -41,7 +41,7 @@ class Complementarity:
     def begin(self, steps: Steps, step: int, weight: float) -> None:
         operator = self._operator
         self._weight = weight
-        self._rates = weight * steps.coupling_rates[step]
+        self._rates = weight * coupling_rates(operator, steps, step)
         self._bands = line_matrix(operator, steps, step, weight)
         self._times_matrix = lines.multiplier(self._bands)
         stiffness = lines.dense(operator.stiffness_lumped)

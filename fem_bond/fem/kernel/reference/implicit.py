@@ -11,8 +11,12 @@ from fem_bond.fem.operator import Operator
 def line_matrix(operator: Operator, steps: Steps, step: int, weight: float) -> Array:
     """The bands of  mass - weight * (all that acts within a line)  in one step."""
     mass = operator.space.along.mass
-    terms = np.tensordot(steps.term_rates[step], operator.terms, axes=1)
-    return (1 + weight * steps.decay[step]) * mass - weight * terms
+    decay, *rates = steps.rates[step, : 1 + len(operator.terms)]
+    return (1 + weight * decay) * mass - weight * np.tensordot(rates, operator.terms, axes=1)
+
+
+def coupling_rates(operator: Operator, steps: Steps, step: int) -> Array:
+    return steps.rates[step, 1 + len(operator.terms) :]
 
 
 def product(factors: Array) -> Shape:
@@ -37,7 +41,7 @@ class Resolvent:
         self._operator = operator
         self._weight = weight
         self._fields = operator.equation.fields
-        rates = weight * steps.coupling_rates[step]
+        rates = weight * coupling_rates(operator, steps, step)
         self._couplings = list(zip(rates, products, operator.couplings_modal, strict=True))
 
         mass = operator.space.along.mass[:, None]

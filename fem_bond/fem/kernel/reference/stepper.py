@@ -6,7 +6,7 @@ from fem_bond.fem.arrays import Array
 from fem_bond.fem.kernel.reference.characteristics import pulled, pushed
 from fem_bond.fem.kernel.reference.complementarity import Complementarity
 from fem_bond.fem.kernel.reference.implicit import Resolvent, product
-from fem_bond.fem.kernel.seam import EXTRAPOLATION, GAMMA, History, Steps
+from fem_bond.fem.kernel.seam import EXTRAPOLATION, GAMMA, Bounded, History, Steps
 from fem_bond.fem.operator import Operator
 
 
@@ -21,14 +21,14 @@ class Stepper:
     def advance(
         self, values: Array, steps: Steps, first: int, last: int, history: History | None
     ) -> Array:
-        if steps.lower is None:
+        if steps.bounded is None:
             self._obstacle.forget()
         for row, step in enumerate(range(first, last)):
             values = self._carry(self._space, values + steps.payment[step], steps.entering[step])
-            if steps.lower is None:
+            if steps.bounded is None:
                 values, mean = self._free(values, steps, step)
             else:
-                values, mean, reaction = self._bounded(values, steps, step)
+                values, mean, reaction = self._bounded(values, steps, steps.bounded, step)
                 if history:
                     history.side[row] = self._obstacle.side
                     history.reaction[row] = reaction * self._space.across_volumes
@@ -54,40 +54,36 @@ class Stepper:
         mean = (1 - GAMMA) * first + GAMMA * second
         return operator.from_modes @ second, operator.from_modes @ mean
 
-    def _bounded(self, values: Array, steps: Steps, step: int) -> tuple[Array, Array, Array]:
+    def _bounded(self, values: Array, steps: Steps, bounded: Bounded, step: int) -> tuple[Array, Array, Array]:
         """An L-stable step with both stages held, since a moving free boundary makes new kinks.
 
         It gives the new values, their mean, and the reaction as a load along x.
         """
-        assert steps.sweeps is not None and steps.fresh is not None
         weight = GAMMA * steps.length[step]
         push = 0.0 if steps.source is None else weight * steps.source[step]
-        sweeps = steps.sweeps[step]
-        # The second stage would carry a jump in a bound on, past that bound.
-        known = np.clip(values, *self._bounds(steps, step, 0.0)) if steps.fresh[step] else values
+        sweeps = bounded.sweeps[step]
+        held = np.arange(values.shape[-1]) < steps.held[step][:, None, None]
 
-        obstacle = self._obstacle
-        obstacle.begin(steps, step, weight)
-        first, early = obstacle.solve(
-            known + push, known, *self._bounds(steps, step, GAMMA), sweeps
-        )
+        def bounds(share: float) -> tuple[Array, Array]:
+            """A share of the way through the step. Nodes on a floor get as near 0 as they may."""
+            lower = _between(bounded.lower[step], share)
+            upper = np.maximum(_between(bounded.upper[step], share), lower)
+            edge = np.clip(0.0, lower, upper)
+            return np.where(held, edge, lower), np.where(held, edge, upper)
+
+        # The second stage would carry a jump in a bound on, past that bound.
+        known = np.clip(values, *bounds(0.0)) if bounded.fresh[step] else values
+        self._obstacle.begin(steps, step, weight)
+        first, early = self._obstacle.solve(known + push, known, *bounds(GAMMA), sweeps)
         ahead = known + EXTRAPOLATION * (first - known)
-        second, late = obstacle.solve(ahead + push, first, *self._bounds(steps, step, 1.0), sweeps)
+        second, late = self._obstacle.solve(ahead + push, first, *bounds(1.0), sweeps)
         reaction = self._space.along.times_mass(known - values) + EXTRAPOLATION * early + late
         return second, (1 - GAMMA) * first + GAMMA * second, reaction
 
-    def _bounds(self, steps: Steps, step: int, share: float) -> tuple[Array, Array]:
-        """The bounds a share of the way through a step. Nodes on a floor get as near 0 as may be."""
-        assert steps.lower is not None and steps.upper is not None
-        lower = _between(*steps.lower[step], share)
-        upper = np.maximum(_between(*steps.upper[step], share), lower)
-        held = np.arange(lower.shape[-1]) < steps.held[step][:, None, None]
-        edge = np.clip(0.0, lower, upper)
-        return np.where(held, edge, lower), np.where(held, edge, upper)
 
-
-def _between(old: Array, new: Array, share: float) -> Array:
+def _between(ends: Array, share: float) -> Array:
     """Linear interpolation that keeps an infinite bound infinite."""
+    old, new = ends
     if share in (0, 1):
         return new if share else old
     return (1 - share) * old + share * new

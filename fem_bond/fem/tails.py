@@ -1,0 +1,67 @@
+"""What further refinement may still change, from runs that are each twice as fine as the last.
+
+None of this relies on the scheme's nominal order. The values have a row for each run.
+"""
+
+from enum import Enum
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array
+
+_SAFETY = 2.0  # times the geometric tail of the differences
+_LEAST_TAIL = 0.6  # of the last difference: one ratio proves no more than second order
+_LARGEST_TAIL = 2.5  # of the last difference: that of first order, with a margin
+_STEADY = 1.6  # two ratios within this factor of each other show an order
+
+
+class Smoothness(Enum):
+    """With kinks, errors fall irregularly, and a small difference between runs may be luck.
+
+    The value is the largest fall of the error, from halving the cells, that is believed.
+    """
+
+    SMOOTH = 16
+    KINKED = 8
+    LASTING_KINK = 2  # one that an obstacle keeps between the nodes is first order
+
+
+def mesh_error(values: Array, smoothness: Smoothness) -> Array:
+    """The tail of the differences. It is smaller where three of them fall at a steady ratio."""
+    cautious = _tail(values[-3:], smoothness)
+    if len(values) < 4:
+        return cautious
+    first, second, last = np.diff(values[-4:], axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.array([first / second, second / last])
+    slower = ratios.min(axis=0)
+    steady = (slower > 2) & (ratios.max(axis=0) < _STEADY * slower)
+    believed = np.where(steady, np.minimum(slower, smoothness.value), 2.0)
+    return np.where(steady, np.minimum(_SAFETY * np.abs(last) / (believed - 1), cautious), cautious)
+
+
+def time_error(values: Array, smoothness: Smoothness, splits: int) -> Array:
+    """The error of the last value, once Richardson's correction for second order is added."""
+    smooth = smoothness is Smoothness.SMOOTH
+    corrections = np.diff(values, axis=0) / 3
+    extrapolated = values[1:] + corrections
+    if smooth and len(extrapolated) > 2:
+        left = _tail(extrapolated, smoothness)
+    else:
+        left = np.abs(extrapolated[-1] - extrapolated[-2])
+    # Two extrapolated values can agree by luck, so a part of the correction stays in doubt.
+    doubt = np.abs(corrections[-1]) * (1 / splits if smooth else 1.0)
+    return np.maximum(left, doubt)
+
+
+def _tail(values: Array, smoothness: Smoothness) -> Array:
+    """From three values: a multiple of the geometric tail at the ratio observed.
+
+    The last difference counts as no smaller than the one before it could have become.
+    """
+    coarse, middle, fine = values
+    before = np.abs(middle - coarse)
+    last = np.maximum(np.abs(fine - middle), before / smoothness.value)
+    ratio = before / np.maximum(last, 1e-300)
+    tail = _SAFETY / np.maximum(ratio - 1, 1e-9)
+    return last * np.clip(tail, _LEAST_TAIL, _LARGEST_TAIL)

@@ -1,0 +1,67 @@
+"""Independent runs on the idle cores. The compiled kernel works without the interpreter's lock."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from threading import Event
+from typing import TypeVar
+
+from fem_bond.fem import kernel, progress
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_MOST_THREADS = 4  # the longest run is about a third of a round, so more would only take memory
+
+_alone: ContextVar[bool] = ContextVar("alone", default=False)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For work that already has a process on each core."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+def available() -> int:
+    if _alone.get() or kernel.active().NAME != "compiled":
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+class _Abandoned(Exception):
+    """Ends a run whose result is no longer wanted, at its next report of progress."""
+
+
+def in_parallel(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """The outcome for each item. They are begun in order, so the longest should come first."""
+    threads = min(available(), len(items))
+    if threads < 2:
+        return [work(item) for item in items]
+    from concurrent.futures import ThreadPoolExecutor
+
+    abandoned = Event()
+    listener = progress.listener()
+
+    def run(index: int) -> Outcome:
+        def report(what: str, done: int, total: int) -> None:
+            if abandoned.is_set():
+                raise _Abandoned
+            if listener and index == 0:
+                listener(what, done, total)
+
+        with progress.listening(report):
+            return work(items[index])
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = [pool.submit(copy_context().run, run, index) for index in range(len(items))]
+        return [future.result() for future in futures]
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
