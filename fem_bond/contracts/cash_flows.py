@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -37,19 +37,21 @@ class CashFlows:
         due = [(schedule.adjusted(time), amount) for time, amount in self._repayments]
         self.outstanding_share = 1 - sum(a for t, a in due if t <= self.settlement) / 100
         self._due = [(t, a / self.outstanding_share) for t, a in due if t > self.settlement]
+        self._repaid_on = [time for time, _ in self._due]
+        self._faces = np.array(
+            [100 - repaid for repaid in accumulate((a for _, a in self._due), initial=0.0)]
+        )
         self._ex_coupon = schedule.periods[0].ex <= self.settlement
         self.payments = self._payments()
         self._yield_times = [0.0]
 
     def outstanding(self, time: float, before: bool = False) -> float:
         limit = time - INSTANT if before else time + INSTANT
-        return 100 - sum(amount for due, amount in self._due if due < limit)
+        return float(self._faces[bisect_left(self._repaid_on, limit)])
 
     def faces(self, times: Array) -> Array:
         """`outstanding` at each of the times."""
-        dates, amounts = np.reshape(sorted(self._due), (-1, 2)).T
-        repaid = np.concatenate([[0.0], np.cumsum(amounts)])
-        return 100 - repaid[np.searchsorted(dates, times + INSTANT)]
+        return self._faces[np.searchsorted(self._repaid_on, times + INSTANT)]
 
     @property
     def accrued(self) -> float:

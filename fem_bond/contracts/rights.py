@@ -1,6 +1,7 @@
 """Calls, puts and conversion in model time."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -33,9 +34,12 @@ class Exercise:
 
 
 class Exercises:
-    """One side's rights, to be looked up by time."""
+    """One side's rights, to be looked up by time. `best` picks the price that its owner likes."""
 
-    def __init__(self, exercises: list[Exercise]) -> None:
+    def __init__(
+        self, exercises: list[Exercise], best: Callable[[list[float]], float] = min
+    ) -> None:
+        self._best = best
         self.all = exercises
         self.windows = [exercise for exercise in exercises if not exercise.is_date]
         self._dates = sorted((e for e in exercises if e.is_date), key=lambda e: e.start)
@@ -54,6 +58,14 @@ class Exercises:
 
     def just_after(self, time: float) -> list[Exercise]:
         return [w for w in self.windows if w.start - INSTANT <= time < w.end - INSTANT]
+
+    def last_chance(self, time: float) -> bool:
+        """Whether a right at this time is better than any that stays open after it."""
+        if self.dates_at(time):
+            return True
+        now = [window.price for window in self.at(time)]
+        after = [window.price for window in self.just_after(time)]
+        return bool(now) and (not after or self._best(now) != self._best(after))
 
 
 @dataclass(frozen=True)
@@ -87,8 +99,8 @@ def rights_of(bond: Bond, flows: CashFlows) -> Rights:
         problem = f'is in years, and outlasts the bond; for days write "{bond.call_notice:g}d"'
         raise CaseError(problem, "call_notice", bond.call_notice)
     return Rights(
-        _from(max(flows.settlement, bond.call_notice), calls),
-        _from(flows.settlement, puts),
+        Exercises(_from(max(flows.settlement, bond.call_notice), calls), min),
+        Exercises(_from(flows.settlement, puts), max),
         bond.call_notice if bond.call_notice > INSTANT else 0.0,
         100 * bond.conversion.ratio / bond.face if bond.conversion else 0.0,
     )
@@ -114,9 +126,9 @@ def _exercise(right: Right, key: str, bond: Bond, flows: CashFlows) -> Exercise:
     return Exercise(first, last, right.price, start if start == end else None)
 
 
-def _from(earliest: float, exercises: list[Exercise]) -> Exercises:
+def _from(earliest: float, exercises: list[Exercise]) -> list[Exercise]:
     live = (e for e in exercises if e.end >= earliest - INSTANT)
-    return Exercises([replace(e, start=min(max(e.start, earliest), e.end)) for e in live])
+    return [replace(e, start=min(max(e.start, earliest), e.end)) for e in live]
 
 
 def _check_puts_below_calls(calls: Exercises, puts: list[Exercise]) -> None:

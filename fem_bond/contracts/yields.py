@@ -18,7 +18,11 @@ def yield_to_worst(flows: CashFlows, rights: Rights, dirty_price: float) -> floa
     """The lowest yield to maturity or to a call. A window counts on its ends and coupon dates."""
     endings = [(flows.maturity, flows.outstanding(flows.maturity))]
     for call in rights.calls.all:
-        inside = [] if call.is_date else [p.time for p in flows.payments if call.start < p.time < call.end]
+        inside = (
+            []
+            if call.is_date
+            else [p.time for p in flows.payments if call.start < p.time < call.end]
+        )
         times = {call.start, *inside, call.end}
         endings += [(t, call.amount(flows, t)) for t in times if t > flows.settlement + INSTANT]
     return _lowest_yield(flows, endings, dirty_price)

@@ -32,7 +32,7 @@ _MOST_DOUBLINGS = 2  # in one round, since the fall of an error is only a guess
 _LENT = 0.2
 _SCREENING_CELLS = 16
 _WORTH_SCREENING = 0.5
-_WORTH_THREADS = 0.5  # million node-steps in a round; less is mostly work for the interpreter
+_WORTH_THREADS = 0.1  # million node-steps in a round; less is mostly work for the interpreter
 
 
 class Cause(Enum):
@@ -101,7 +101,9 @@ class Runs:
         return sum(self._work(resolution) for resolution in set(wanted) - self._done.keys())
 
     def make(self, wanted: Iterable[Resolution]) -> None:
-        missing = [resolution for resolution in dict.fromkeys(wanted) if resolution not in self._done]
+        missing = [
+            resolution for resolution in dict.fromkeys(wanted) if resolution not in self._done
+        ]
         missing.sort(key=self._work, reverse=True)
         cost = self.cost(missing)
         self.spent += cost
@@ -150,9 +152,11 @@ class _Round:
         # Cheap runs will do to show that an error is far too small to matter.
         self._others = dict.fromkeys(task.directions, base)
         if task.axes:
-            self._others[Cause.DOMAIN] = self._coarser(base, 1 / MOST_CELLS[0])
-        if task.adapt_steps and finest.splits == start.splits and task.work(base) > _WORTH_SCREENING:
-            self._others[Cause.STEPS] = self._coarser(base, 0.5)
+            self._others[Cause.DOMAIN] = self._fewer_cells(base, task.axes[:1], 0)
+        # A coarse mesh smooths a kink, and so would hide what the steps do to it.
+        dear = task.work(base) > _WORTH_SCREENING and not task.smoothness.has_kinks
+        if task.adapt_steps and dear and finest.splits == start.splits:
+            self._others[Cause.STEPS] = self._fewer_cells(base, task.axes, 0.5)
         self._depth = 3 if finest == start else 4
 
     def runs(self) -> list[Resolution]:
@@ -183,8 +187,9 @@ class _Round:
                 weights[before] -= gain
         return {resolution: weight for resolution, weight in weights.items() if weight}
 
-    def _coarser(self, resolution: Resolution, factor: float) -> Resolution:
-        for axis in self._task.axes:
+    @staticmethod
+    def _fewer_cells(resolution: Resolution, axes: tuple[int, ...], factor: float) -> Resolution:
+        for axis in axes:
             cells = resolution.cells[axis]
             fewer = max(int(factor * cells), min(cells, _SCREENING_CELLS))
             resolution = _with(resolution, Cause(axis), fewer)

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from fem_bond.fem import kernel
 from fem_bond.fem.arrays import Array, Times
 from fem_bond.fem.space import Space
 
@@ -30,6 +28,16 @@ class Flow:
         motions[..., 3] = self.pivot
         return motions
 
+    def slopes(self, space: Space, planes: Array) -> Array:
+        """The derivatives of u(X, Y) in a, b and c, on a new first axis, for planes of u."""
+        x, y = space.nodes.x, space.nodes.y
+        slopes = np.zeros((3, *planes.shape))
+        slopes[0] = (x - self.pivot) * np.gradient(planes, x[0], axis=-1)
+        if len(y) > 1:
+            slopes[1] = y * slopes[0]
+            slopes[2] = y * np.gradient(planes, y[:, 0], axis=-2)
+        return slopes
+
 
 STILL = Flow(lambda _starts, _ends: (0.0, 0.0, 0.0))
 
@@ -38,27 +46,22 @@ STILL = Flow(lambda _starts, _ends: (0.0, 0.0, 0.0))
 class MovedNodes:
     """The nodes of each step's frame, where they are at the step's two ends.
 
-    Like a `Probe`, but with the axes (steps, 2, fields) before those of y and x.
+    `motions` take them there, and have the shape (steps, 2, 4).
     """
 
     space: Space
-    flow: Flow
-    frames: Array
-    times: Array
+    motions: Array
 
-    @cached_property
-    def _motions(self) -> Array:
-        return self.flow.motions(self.frames[:, None] + 0 * self.times, self.times)
+    @property
+    def exponents(self) -> Array:
+        """With `Flow.slopes`, they give a function's values here to the order of the scheme."""
+        return self.motions[..., :3]
 
     @property
     def x(self) -> Array:
-        a, b, _, pivot = np.moveaxis(self._motions, -1, 0)[..., None, None, None]
+        """As for a `Probe`, but with the axes (steps, 2, fields) before those of y and x."""
+        a, b, _, pivot = np.moveaxis(self.motions, -1, 0)[..., None, None, None]
         nodes = self.space.nodes
-        moved = (nodes.x - self.flow.pivot) * np.exp(a + b * nodes.y)
-        return moved + pivot if self.flow.pivot else moved
-
-    def read(self, values: Array) -> Array:
-        """Functions on the fixed mesh, one for each end of each step, at these nodes."""
-        planes = np.ascontiguousarray(values).reshape(-1, *self.space.shape)
-        motions = self._motions.reshape(-1, 4).repeat(values.shape[2], axis=0)
-        return kernel.active().read_moved(self.space, planes, motions).reshape(values.shape)
+        moved = (nodes.x - pivot) * np.exp(a + b * nodes.y)
+        moved += pivot
+        return moved

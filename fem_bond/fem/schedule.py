@@ -21,6 +21,7 @@ from fem_bond.fem.timeline import Timeline
 
 _TABLE_VALUES = 150_000  # nodes times steps in one table, so that its bounds stay in the cache
 _BLOCK_STEPS = 8192  # whose coefficients are worked out at once: about a megabyte
+_FEWEST_SWEEPS = 2  # one would be first order
 _ON_FLOOR = 1e-6  # of the first cell: a node that is meant to be on a floor may miss it by rounding
 
 
@@ -48,6 +49,7 @@ class Schedule:
     ) -> None:
         self._equation = problem.equation
         self._forwards = forwards
+        self._refinement = timeline.refinement
         self._coefficients = lru_cache(maxsize=1)(self._work_out)
         count = timeline.steps
         order = slice(None, None, 1 if forwards else -1)
@@ -109,7 +111,9 @@ class Schedule:
             sources[...] = given
         bounded = None
         if obstacle and self._bounded[rows.start]:
-            bounded = self._within_bounds(rows, operator, obstacle)
+            bounded = self._within_bounds(
+                rows, known.motions[2:, within].swapaxes(0, 1), operator, obstacle
+            )
         return Steps(
             length=ends - starts,
             payment=self._passing_payments[rows],
@@ -144,35 +148,44 @@ class Schedule:
         return _Coefficients(starts, ends, self._motions(rows, old, new), rates, floors)
 
     def _motions(self, rows: slice, old: Array, new: Array) -> Array:
-        """Into each step's frame, and out of it where a stop follows. Both run forwards in time."""
+        """Four motions for each step.
+
+        The first leads into its frame, and the second out of it where a stop follows. Those run
+        forwards in time, whichever way the sweep does. The others go from the frame to each end.
+        """
         frames = self._frames[rows]
         previous = self._frames[np.arange(len(frames)) + (rows.start - 1)]
         origins = np.where(self._stopped[:-1][rows], old, previous)
         targets = np.where(self._stopped[1:][rows], new, frames)
-        leaves = np.array([origins, frames])
-        reaches = np.array([frames, targets])
-        flow = self._equation.flow or STILL
-        return flow.motions(leaves, reaches) if self._forwards else flow.motions(reaches, leaves)
+        spans = [(origins, frames), (frames, targets)]
+        if not self._forwards:
+            spans = [(end, start) for start, end in spans]
+        starts, ends = zip(*spans, (frames, old), (frames, new), strict=True)
+        return (self._equation.flow or STILL).motions(np.array(starts), np.array(ends))
 
-    def _within_bounds(self, rows: slice, operator: Operator, obstacle: Obstacle) -> Bounded:
+    def _within_bounds(
+        self, rows: slice, to_ends: Array, operator: Operator, obstacle: Obstacle
+    ) -> Bounded:
         space = operator.space
         times = np.column_stack([self.times[:-1][rows], self.times[1:][rows]])
-        nodes = MovedNodes(space, self._equation.flow or STILL, self._frames[rows], times)
-        lower, upper = obstacle.bounds(times, nodes)
+        lower, upper = obstacle.bounds(times, MovedNodes(space, to_ends))
         shape = (*times.shape, len(self._equation.fields), *space.shape)
         return Bounded(
             lower=np.broadcast_to(lower, shape),
             upper=np.broadcast_to(upper, shape),
-            sweeps=_sweeps(operator, np.abs(times[:, 1] - times[:, 0])),
+            sweeps=self._sweeps(operator, np.abs(times[:, 1] - times[:, 0])),
             fresh=self._fresh[rows],
         )
 
+    def _sweeps(self, operator: Operator, lengths: Array) -> Indices:
+        """How often each stage of a bounded step alternates between the two directions.
 
-def _sweeps(operator: Operator, lengths: Array) -> Indices:
-    if not (operator.space.across.cells or operator.equation.couplings):
-        return np.ones(len(lengths), dtype=np.intp)
-    stiffness = GAMMA * lengths * np.abs(operator.eigenvalues).max()
-    return SWEEPS(stiffness).astype(np.intp)
-
-
-SWEEPS = lambda y: 2 + 0 * y
+        What two sweeps leave is smaller than the step's own error, but falls only at first order.
+        One more for each halving of the steps keeps it in proportion, and the error control then
+        measures the two together. Where y is not stiff on the scale of a step, few are needed.
+        """
+        if not (operator.space.across.cells or self._equation.couplings):
+            return np.ones(len(lengths), dtype=np.intp)
+        stiffness = GAMMA * lengths * np.abs(operator.eigenvalues).max()
+        more = np.minimum(np.log2(1 + stiffness / 2), np.log2(self._refinement / 2))
+        return _FEWEST_SWEEPS + np.maximum(more, 0).astype(np.intp)

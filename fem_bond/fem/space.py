@@ -105,4 +105,6 @@ class Probe:
     def read(self, values: Array) -> Array:
         if self is self.space.nodes:
             return values
+        if self.x.size == 1:
+            return self._rows @ values @ self.space.along.sampler(self.x).T
         return self.space.along.read(self._rows @ values, self.x)

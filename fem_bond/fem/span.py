@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate
 
 import numpy as np
 
@@ -30,12 +30,11 @@ class Span:
         points, marks = self._ruler
         ends = self._ends()
         marked = np.interp(ends, points, marks)
-        counts = _share(cells, np.diff(marked))
-        pieces = [
-            np.append(np.interp(np.linspace(a, b, n + 1)[1:-1], marks, points), end)
-            for (a, b), n, end in zip(pairwise(marked), counts, ends[1:], strict=True)
-        ]
-        return np.concatenate([[self.low], *pieces])
+        counts = _share(cells, np.diff(marked).tolist())
+        places = list(accumulate(counts, initial=0))
+        vertices = np.interp(np.interp(np.arange(places[-1] + 1), places, marked), marks, points)
+        vertices[places] = ends
+        return vertices
 
     def focused(self, bands: list[tuple[float, float]], share: float) -> "Span":
         """The same span with `share` of its cells moved into the bands and their fringes."""
@@ -86,11 +85,12 @@ def widened(vertices: Array, wider: Array) -> Array:
     return np.concatenate([below, vertices, above])
 
 
-def _share(cells: int, lengths: Array) -> list[int]:
+def _share(cells: int, lengths: list[float]) -> list[int]:
     """Cells for each piece, in proportion to its length and at least one."""
     if cells % 2 == 0 and cells // 2 >= max(_COARSEST, 2 * len(lengths) - 1):
         return [2 * count for count in _share(cells // 2, lengths)]
-    counts = np.ones(len(lengths), dtype=int)
+    counts = [1] * len(lengths)
     for _ in range(cells - len(lengths)):
-        counts[np.argmax(lengths / (counts + 0.5))] += 1
-    return [int(count) for count in counts]
+        needs = [length / (count + 0.5) for length, count in zip(lengths, counts, strict=True)]
+        counts[needs.index(max(needs))] += 1
+    return counts

@@ -3,7 +3,7 @@
 None of this relies on the scheme's nominal order. The values have a row for each run.
 """
 
-from enum import Enum
+from enum import Enum, auto
 
 import numpy as np
 
@@ -16,14 +16,21 @@ _STEADY = 1.6  # two ratios within this factor of each other show an order
 
 
 class Smoothness(Enum):
-    """With kinks, errors fall irregularly, and a small difference between runs may be luck.
+    """With kinks, errors fall irregularly, and a small difference between runs may be luck."""
 
-    The value is the largest fall of the error, from halving the cells, that is believed.
-    """
+    SMOOTH = auto()
+    FREE_BOUNDARY = auto()  # the slope is continuous where an obstacle begins to hold
+    KINKED = auto()
+    LASTING_KINK = auto()  # one that an obstacle keeps between the nodes is first order
 
-    SMOOTH = 16
-    KINKED = 8
-    LASTING_KINK = 2  # one that an obstacle keeps between the nodes is first order
+    @property
+    def largest_fall(self) -> int:
+        """The largest fall of the error, from halving the cells, that is believed."""
+        return {Smoothness.SMOOTH: 16, Smoothness.LASTING_KINK: 2}.get(self, 8)
+
+    @property
+    def has_kinks(self) -> bool:
+        return self in (Smoothness.KINKED, Smoothness.LASTING_KINK)
 
 
 def mesh_error(values: Array, smoothness: Smoothness) -> Array:
@@ -36,7 +43,7 @@ def mesh_error(values: Array, smoothness: Smoothness) -> Array:
         ratios = np.array([first / second, second / last])
     slower = ratios.min(axis=0)
     steady = (slower > 2) & (ratios.max(axis=0) < _STEADY * slower)
-    believed = np.where(steady, np.minimum(slower, smoothness.value), 2.0)
+    believed = np.where(steady, np.minimum(slower, smoothness.largest_fall), 2.0)
     return np.where(steady, np.minimum(_SAFETY * np.abs(last) / (believed - 1), cautious), cautious)
 
 
@@ -61,7 +68,7 @@ def _tail(values: Array, smoothness: Smoothness) -> Array:
     """
     coarse, middle, fine = values
     before = np.abs(middle - coarse)
-    last = np.maximum(np.abs(fine - middle), before / smoothness.value)
+    last = np.maximum(np.abs(fine - middle), before / smoothness.largest_fall)
     ratio = before / np.maximum(last, 1e-300)
     tail = _SAFETY / np.maximum(ratio - 1, 1e-9)
     return last * np.clip(tail, _LEAST_TAIL, _LARGEST_TAIL)

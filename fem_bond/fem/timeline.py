@@ -9,16 +9,22 @@ from fem_bond.fem.arrays import Array, Indices
 from fem_bond.fem.problem import Problem
 
 _OVERRUN = 0.02  # of a step: so little more than a whole number of steps does not earn another
-_SHORT_SHARE = 0.2  # of the time may lie in intervals that are shorter than the usual one
+_LONGEST_STEP = 1.5  # usual intervals, so that uneven months do not get a second step
+_SHORT = 0.25  # of a step
+_FREE_SHARE = 0.25  # steps outside the obstacle for each interval within it
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The ends of all steps in order of time. Knot k is `times[places[k]]`."""
+    """The ends of all steps in order of time. Knot k is `times[places[k]]`.
+
+    They are `refinement` times shorter than the longest that would resolve the problem at all.
+    """
 
     knots: list[float]
     times: Array
     places: Indices
+    refinement: float
 
     @property
     def steps(self) -> int:
@@ -50,7 +56,7 @@ def _unsplit_steps(problem: Problem) -> Array:
     # A day between two knots needs no splitting until the steps about it are as short. That is not
     # so where the solution changes on the scale of that day: after a kink, or close to the start.
     share = np.maximum(wanted, lengths / (knots[1:] - problem.start))
-    short = (share < 0.5) & ~problem.kinked
+    short = (share < _SHORT) & ~problem.kinked
     return np.where(short, 2 ** np.ceil(np.log2(share)), _whole_steps(problem, wanted))
 
 
@@ -62,19 +68,27 @@ def _whole_steps(problem: Problem, wanted: Array) -> Indices:
 
 
 def _natural_rates(problem: Problem, lengths: Array) -> Array:
-    """Steps in unit time: the equation's pace, or one to the usual interval if that is more.
+    """Steps in unit time, for each interval.
 
-    The intervals within the obstacle and those outside it each have their own usual length, so
-    that the many knots of a call window do not shorten the steps before it.
+    Those within the obstacle and those outside it each follow their own dates, so that the many
+    knots of a short window do not shorten the steps of a long life. But where the window has most
+    of the steps, more of them outside it cost little, and take away much of the error.
     """
-    rates = np.empty_like(lengths)
-    for zone in (problem.bounded, ~problem.bounded):
-        if zone.any():
-            ordered = np.sort(lengths[zone])
-            elapsed = np.cumsum(ordered)
-            usual = ordered[np.searchsorted(elapsed, _SHORT_SHARE * elapsed[-1])]
-            rates[zone] = max(problem.equation.pace, 0.7 / usual)
-    return rates
+    bounded = problem.bounded
+    if bounded.all() or not bounded.any():
+        return np.full_like(lengths, _rate_for(problem, lengths))
+    inside = _rate_for(problem, lengths[bounded])
+    affordable = _FREE_SHARE * bounded.sum() / lengths[~bounded].sum()
+    outside = max(_rate_for(problem, lengths[~bounded]), min(affordable, 2 * inside))
+    return np.where(bounded, inside, outside)
+
+
+def _rate_for(problem: Problem, lengths: Array) -> float:
+    """The equation's pace or, if that is more, one step to the interval that most time lies in."""
+    ordered = np.sort(lengths)
+    elapsed = np.cumsum(ordered)
+    usual = ordered[np.searchsorted(elapsed, elapsed[-1] / 2)]
+    return float(max(problem.equation.pace, 1 / (_LONGEST_STEP * usual)))
 
 
 def timeline(problem: Problem, rate: float | None, splits: int) -> Timeline:
@@ -94,4 +108,5 @@ def _new_timeline(problem: Problem, rate: float | None, splits: int) -> Timeline
     if problem.equation.sharp_start:
         share[: counts[0]] **= 2
     starts = knots[interval] + share * np.diff(knots)[interval]
-    return Timeline(problem.knots, np.append(starts, problem.end), places)
+    refinement = splits * max((rate or 0.0) / problem.equation.pace, 1.0)
+    return Timeline(problem.knots, np.append(starts, problem.end), places, refinement)

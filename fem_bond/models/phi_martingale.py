@@ -72,5 +72,10 @@ class PhiMartingale(OnQuotes):
         factor = Factor(span, (Term(diffusion=constant(0.5), rate=variance),))
         window = (-2 * deviation, 2 * deviation)
         return State(
-            "credit factor", 0.0, factor, window, correlation=self.rho, noise=noise if self.rho else None
+            "credit factor",
+            0.0,
+            factor,
+            window,
+            correlation=self.rho,
+            noise=noise if self.rho else None,
         )

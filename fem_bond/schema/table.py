@@ -62,9 +62,7 @@ class Table(BaseModel):
                         f"{clause} is not modelled, so this cannot be priced", key, keys[key]
                     )
             value = None if isinstance(keys[key], dict) else keys[key]
-            raise CaseError(
-                f"is not a known key; {suggestion(str(key), known)}", key, value
-            )
+            raise CaseError(f"is not a known key; {suggestion(str(key), known)}", key, value)
         return keys
 
 

@@ -124,19 +124,6 @@ def test_bounded_steps(build, transposed):
 
 
 @each_build
-def test_reading_at_moved_nodes(build):
-    for seed in range(20):
-        random = np.random.default_rng(seed)
-        space = random_space(random)
-        planes, motions = random.normal(size=(3, *space.shape)), random.normal(0, 0.4, (3, 4))
-        np.testing.assert_allclose(
-            build.read_moved(space, planes, motions),
-            REFERENCE.read_moved(space, planes, motions),
-            atol=1e-12,
-        )
-
-
-@each_build
 def test_the_projection_within_limits(build):
     for seed in range(40):
         random = np.random.default_rng(seed)

@@ -106,8 +106,7 @@ def test_transport_is_exact_for_a_biquadratic_function(module):
     operator = operator_of(equation(), space)
     instant = one_step(operator, 1e-300, entering=inwards)
     carried, _ = taken(module, operator, instant, function(x, y))
-    for moved in (carried, module.read_moved(space, function(x, y), inwards)):
-        np.testing.assert_allclose(moved, function(0.8 * x + 0.1, 0.5 * y), atol=1e-12)
+    np.testing.assert_allclose(carried, function(0.8 * x + 0.1, 0.5 * y), atol=1e-12)
 
 
 @pytest.mark.parametrize("cells", [2, 7, 150])

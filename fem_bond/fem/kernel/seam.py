@@ -100,8 +100,5 @@ class Kernel(Protocol):
     NAME: str
     Stepper: Callable[["Operator"], Stepper]
 
-    def read_moved(self, space: "Space", planes: Array, motions: Array) -> Array:
-        """For each plane of nodal values u and its motion X, u(X(x, y)) at the nodes."""
-
     def project_within(self, space: "Space", values: Array, limits: Sequence[Limit]) -> Array:
         """The projection of the values, clipped at every point by each of the limits in turn."""

@@ -129,7 +129,7 @@ class BondDates:
     def decides(self, time: float) -> bool:
         """Whether rights act on this date in a way that the windows around it do not cover."""
         rights = self.rights
-        if any(side.at(at) != side.just_after(at) for side, at in rights.sides(time)):
+        if any(side.last_chance(at) for side, at in rights.sides(time)):
             return True
         calls = rights.calls.just_before(time + rights.notice)
         if rights.shares and (calls or time == self.end):

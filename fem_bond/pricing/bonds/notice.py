@@ -15,6 +15,7 @@ import numpy as np
 
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.flow import STILL
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.instants import INSTANT, nearest
 from fem_bond.fem.operator import Operator
@@ -47,10 +48,12 @@ class CalledBond:
         if not self._is_plain(moment)[0]:
             return self._swept(time, redemption)
         values = np.empty((1, 1, *self._operator.space.shape))
-        self._payments.fill(values, moment[None], moment, np.array([[redemption]]))
+        self._payments.fill(
+            values, moment[None], moment, np.array([[redemption]]), np.zeros((1, 1, 3))
+        )
         return values[0, 0]
 
-    def within(self, intervals: Indices, times: Array) -> Array:
+    def within(self, intervals: Indices, times: Array, exponents: Array) -> Array:
         windows = self._dates.windows
         assert windows
         middles = times.mean(axis=1)
@@ -62,9 +65,13 @@ class CalledBond:
             if not is_open[rows.start]:
                 values[rows] = 0.0
             elif plain[rows.start]:
-                self._payments.fill(values[rows], times[rows], middles[rows], redemptions[rows])
+                self._payments.fill(
+                    values[rows], times[rows], middles[rows], redemptions[rows], exponents[rows]
+                )
             else:
-                values[rows] = self._interpolated(intervals[rows.start], times[rows])
+                values[rows] = self._interpolated(
+                    intervals[rows.start], times[rows], exponents[rows]
+                )
         return values
 
     def _is_plain(self, times: Array) -> Array:
@@ -72,7 +79,7 @@ class CalledBond:
         floor_stays = floor is None or floor(0.0) == floor(self._dates.end)
         return self._dates.notice_is_plain(times) & floor_stays
 
-    def _interpolated(self, interval: int, times: Array) -> Array:
+    def _interpolated(self, interval: int, times: Array, exponents: Array) -> Array:
         """The polynomial through a few sweeps. Its degree grows by one as the steps double."""
         windows = self._dates.windows
         assert windows
@@ -89,7 +96,9 @@ class CalledBond:
         swept = np.array([self._swept(time, round(cash, 10)) for time, cash in pairs])
         powers = np.polynomial.chebyshev.chebvander
         wanted = powers(2 * (times - start) / (end - start) - 1, degree)
-        return np.tensordot(wanted @ np.linalg.inv(powers(2 * shares - 1, degree)), swept, axes=1)
+        weights = wanted @ np.linalg.inv(powers(2 * shares - 1, degree))
+        weights = np.concatenate([weights, _moving(weights, exponents)], axis=-1)
+        return np.tensordot(weights, np.vstack([swept, _slopes(self._operator, swept)]), axes=1)
 
     def _beside(self, time: float, side: int) -> float:
         """Two intervals share the sweep at the knot between them, unless the value jumps there."""
@@ -116,6 +125,17 @@ class CalledBond:
             final = called.final_values(self._operator.space)
             values = sweep(problem, self._operator, steps, final).values
         return values[0] + called.recovered(time)
+
+
+def _slopes(operator: Operator, planes: Array) -> Array:
+    """The planes that, with the weights of `_moving`, add what the flow does to these."""
+    slopes = (operator.equation.flow or STILL).slopes(operator.space, planes)
+    return slopes.reshape(-1, *operator.space.shape)
+
+
+def _moving(weights: Array, exponents: Array) -> Array:
+    products = exponents[..., :, None] * weights[..., None, :]
+    return products.reshape(*weights.shape[:-1], -1)
 
 
 def _stretches(*labels: Array) -> list[slice]:
@@ -148,10 +168,16 @@ class _CalledPayments:
         self._tables = lru_cache(maxsize=1)(self._tables_about)
         self._due = np.array([(p.time, p.coupon, p.principal) for p in bond.dates.flows.payments])
 
-    def fill(self, values: Array, times: Array, middles: Array, redemptions: Array) -> None:
+    def fill(
+        self, values: Array, times: Array, middles: Array, redemptions: Array, exponents: Array
+    ) -> None:
         """V for a call at each time. Those of a row owe what one at the row's middle would."""
         sides = middles.repeat(times.shape[1])
         weights = self._weights(times.ravel(), sides, redemptions.ravel())
+        # U - 1 and J grow about in proportion to the lag, and so then do their slopes.
+        at_last_lag = weights @ (self._lags / self._notice)
+        moving = _moving(at_last_lag, exponents.reshape(-1, 3))
+        weights = np.hstack([weights.reshape(len(weights), -1), moving])
         place = np.clip((times.ravel() - self._first) / self._spacing, 0, self._pieces)
         pieces = np.minimum(place.astype(int), self._pieces - 1)
         share = (place - pieces)[:, None]
@@ -165,7 +191,7 @@ class _CalledPayments:
         return np.vstack([self._table(piece + 1), self._table(piece)])
 
     def _weights(self, times: Array, sides: Array, redemptions: Array) -> Array:
-        """Each call's weights on the rows of a table."""
+        """Each call's weights on U and on J, at each lag of the table."""
         paid, coupons, principals = self._due.T
         first = np.searchsorted(paid, sides + INSTANT)
         last = np.searchsorted(paid, sides + self._notice + INSTANT)
@@ -182,7 +208,7 @@ class _CalledPayments:
         (discount, halfway), (hazard, _) = self._known(times, np.array([lags, lags / 2]))
         on_alive = self._hats(lags, amounts * discount)
         on_alive += self._hats(lags / 2, recovered * hazard * halfway)
-        return np.hstack([on_alive.sum(axis=0), self._hats(lags, recovered).sum(axis=0)])
+        return np.stack([on_alive.sum(axis=0), self._hats(lags, recovered).sum(axis=0)], axis=1)
 
     def _known(self, times: Array, lags: Array) -> tuple[Array, Array]:
         """Discounting with survival, and the accumulated hazard, at the rates of no state."""
@@ -197,7 +223,7 @@ class _CalledPayments:
         return amounts[..., None] * np.maximum(1 - distances, 0.0)
 
     def _solve_table(self, anchor: int) -> Array:
-        """Rows of nodal values: U at each lag and then J, both without their known parts."""
+        """Rows of nodal values: U at each lag and then J, without their known parts; then slopes."""
         start = max(self._first + anchor * self._spacing, 0.0)
         times = start + self._notice - self._lags
         times[-1] = start
@@ -215,7 +241,8 @@ class _CalledPayments:
         (discount, halfway), (hazard, _) = self._known(times, lags)
         alive = np.maximum(alive, 0.0) / discount[:, None]
         defaulted = excess + 1 - self._hats(self._lags / 2, hazard * halfway) @ alive
-        return np.vstack([alive, defaulted])
+        last = np.array([alive[-1], defaulted[-1]]).reshape(2, *self._operator.space.shape)
+        return np.vstack([alive, defaulted, _slopes(self._operator, last).reshape(6, -1)])
 
     def _source(self, space: Space, starts: Array, ends: Array) -> Array:
         """The fields are U and J - 1. Like a bond's v, both are 0 at default."""

@@ -50,10 +50,10 @@ class Called(Protocol):
     def on(self, time: float, redemption: float) -> Array:
         """For a call that is announced on a date, and pays `redemption` when its notice has run."""
 
-    def within(self, intervals: Indices, times: Array) -> Array:
+    def within(self, intervals: Indices, times: Array, exponents: Array) -> Array:
         """For each of the times, which have a row for each of these intervals of the windows.
 
-        Where no call is open the values are finite, and mean nothing.
+        They are at the nodes as moved by the flow with these `exponents`. Where no call is open the values are finite, and mean nothing.
         """
 
 
@@ -182,7 +182,8 @@ class BondProblem:
             ]
             return kernel.active().project_within(space, values, limits)
 
-        return Event(time, apply, sharp=True)
+        # At the end the value is the same in every state, so that only shares can make a kink.
+        return Event(time, apply, sharp=time < self.dates.end or bool(self.dates.rights.shares))
 
     def _source(self, space: Space, starts: Array, ends: Array) -> Array:
         recovered = self.recovery * self.dates.flows.faces((starts + ends) / 2)
@@ -203,7 +204,7 @@ class BondProblem:
         calls = _everywhere(windows.cash(windows.calls, intervals, times))
         if not (self.called and np.isfinite(calls).any()):
             return lower, calls - recovered
-        upper = nodes.read(self.called.within(intervals, times)[:, :, None])
+        upper = self.called.within(intervals, times, nodes.exponents)[:, :, None]
         upper -= np.where(np.isfinite(calls), recovered, -np.inf)
         return lower, upper
 

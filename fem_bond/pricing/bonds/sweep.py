@@ -23,7 +23,8 @@ from fem_bond.pricing.bonds.notice import CalledBond
 from fem_bond.pricing.bonds.problem import BondProblem
 from fem_bond.pricing.market import Market
 
-_OBSTACLE_EFFORT = 1.0
+_OBSTACLE_EFFORT = 0.7  # what a bounded step costs beyond a free one
+_SIDE_SWEEP_EFFORT = 4.0
 _MOST_KINKS = 12
 _LEAST_INDEPENDENCE = 1 / 64  # 1 - rho^2; beyond it, the error control adds the steps
 
@@ -78,11 +79,14 @@ class BondSweep(Backward):
         if rights.shares and rights.calls.windows and not rights.notice:
             self.smoothness = Smoothness.LASTING_KINK
         elif self.has_rights:
-            self.smoothness = Smoothness.KINKED
-        if self.outline.kinked.any():
+            kinked = self.outline.kinked.any()
+            self.smoothness = Smoothness.KINKED if kinked else Smoothness.FREE_BOUNDARY
+        if self.smoothness.has_kinks:
             self.first_splits *= _for_correlation(market.correlation)
         held = np.diff(self.outline.knots) @ self.outline.bounded / maturity
-        self.effort = 1 + held * _OBSTACLE_EFFORT * (2 if rights.notice else 1)
+        self.effort = 1 + held * _OBSTACLE_EFFORT
+        if rights.notice and rights.calls.windows and not dates.notice_is_plain(maturity / 2):
+            self.effort *= _SIDE_SWEEP_EFFORT
 
     def under(self, market: Market) -> "BondSweep":
         return BondSweep(market, self.bond.dates.flows, self.bond.dates.rights, self.bond.recovery)

@@ -11,7 +11,7 @@ cdef class BoundedSteps:
     cdef const double[:, ::1] stiffness
     cdef const double[:, :, ::1] couplings
     cdef double* across_bands
-    cdef double* across_factors
+    cdef Cell* across_factors
     # Planes of loads along x, which pass between the two directions.
     cdef double* known_load
     cdef double* line_load
@@ -48,7 +48,7 @@ cdef class BoundedSteps:
         cdef ptrdiff_t in_strips = mesh.along.strips * mesh.along.nodes
         self.workspace = Workspace()
         self.across_bands = self.workspace.doubles(5 * mesh.across.nodes)
-        self.across_factors = self.workspace.doubles(4 * mesh.across.nodes)
+        self.across_factors = self.workspace.factors(mesh.across.nodes)
         self.known_load = self.workspace.doubles(mesh.size)
         self.line_load = self.workspace.doubles(mesh.size) if self.alternates else self.known_load
         self.coupled = self.workspace.doubles(mesh.size * line.couplings)
@@ -241,22 +241,22 @@ cdef class BoundedSteps:
 
     cdef void solve_across(self, const double* action) noexcept nogil:
         """line_load = q + inverse(1 + Y) (known_load + couplings - q)."""
-        cdef Layout layout = self.across.layout
-        cdef ptrdiff_t rows = layout.nodes
-        cdef Lanes* load = self.across.strip
-        cdef Lanes* part = self.across.spare
-        cdef ptrdiff_t strip, index
-        for strip in range(self.across.strips):
-            gather(self.known_load, layout, strip, load)
-            for index in range(self.line.couplings):
-                gather(self.coupled + index * self.mesh.size, layout, strip, part)
-                multiply(&self.couplings[index, 0, 0], rows, part, part)
-                add(self.line.coupling_scales[index], part, rows, load)
-            gather(action, layout, strip, part)
-            add(-self.weight, part, rows, load)
-            solve(self.across_factors, rows, load)
-            add(self.weight, part, rows, load)
-            scatter(load, layout, strip, self.line_load)
+        cdef ptrdiff_t rows = self.across.nodes
+        cdef ptrdiff_t n = self.along.nodes
+        cdef const double* known = self.known_load
+        cdef double* load = self.line_load
+        cdef double weight = self.weight
+        cdef ptrdiff_t index, i
+        for i in range(rows * n):
+            load[i] = known[i] - weight * action[i]
+        for index in range(self.line.couplings):
+            add_column_product(
+                self.line.coupling_scales[index], &self.couplings[index, 0, 0], rows, n,
+                self.coupled + index * rows * n, load,
+            )
+        solve_columns(self.across_factors, rows, n, load)
+        for i in range(rows * n):
+            load[i] += weight * action[i]
 
     cdef void solve_along(
         self, ptrdiff_t strip, const Lanes* load, Lanes* x, Lanes* reaction

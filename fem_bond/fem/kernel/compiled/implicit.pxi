@@ -70,7 +70,7 @@ cdef class FreeSteps:
         self.loads = self.workspace.lanes(self.fields * mesh.along.nodes)
         self.side = self.workspace.lanes(mesh.along.nodes)
         self.work = self.workspace.lanes(2 * mesh.along.nodes)
-        self.ties = <Ties*>self.workspace.doubles(3 * self.fields)
+        self.ties = <Ties*>self.workspace.memory(self.fields * sizeof(Ties))
         for index, field in enumerate(operator.equation.fields):
             self.ties[index].beyond = -1 if field.beyond is None else field.beyond
             self.ties[index].switch_rate, self.ties[index].switch_to = field.switch or (0.0, -1)

@@ -1,5 +1,5 @@
-# The compiled kernel. Each file follows the one of the same name in ../reference, which has the
-# formulas. A plane is the nodal values of one field, with x running fastest. The work is done on
+# The compiled kernel. Where ../reference has a file of the same name, that has the formulas.
+# A plane is the nodal values of one field, with x running fastest. The work is done on
 # strips: WIDTH neighbouring lines of a plane, copied side by side into Lanes.
 
 cimport cython
@@ -26,6 +26,8 @@ cdef extern from "lanes.h" nogil:
     Lanes choose(Truth t, Lanes a, Lanes b)
     Lanes packed(const double* p, const ptrdiff_t* at)
     void unpack(Lanes a, double* p, const ptrdiff_t* at)
+    void pack_tile(const double* p, const ptrdiff_t* at, Lanes* out)
+    void unpack_tile(const Lanes* a, double* p, const ptrdiff_t* at)
     bint has_avx2()
 
 NAME = "compiled"
@@ -43,7 +45,10 @@ def processor_has_avx2():
     return has_avx2()
 
 
+include "strips.pxi"
 include "lines.pxi"
+include "workspace.pxi"
+include "mesh.pxi"
 include "characteristics.pxi"
 include "projection.pxi"
 include "tables.pxi"

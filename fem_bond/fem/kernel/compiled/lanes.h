@@ -40,6 +40,23 @@ static inline void unpack(Lanes a, double *p, const ptrdiff_t *at) {
     p[at[3]] = a[3];
 }
 
+/* WIDTH consecutive nodes of WIDTH lines at once, which is a transposition. */
+static inline void pack_tile(const double *p, const ptrdiff_t *at, Lanes *out) {
+    for (int i = 0; i < 4; i += 2) {
+        __m256d even = _mm256_loadu2_m128d(p + at[2] + i, p + at[0] + i);
+        __m256d odd = _mm256_loadu2_m128d(p + at[3] + i, p + at[1] + i);
+        out[i] = _mm256_unpacklo_pd(even, odd);
+        out[i + 1] = _mm256_unpackhi_pd(even, odd);
+    }
+}
+
+static inline void unpack_tile(const Lanes *a, double *p, const ptrdiff_t *at) {
+    for (int i = 0; i < 4; i += 2) {
+        _mm256_storeu2_m128d(p + at[2] + i, p + at[0] + i, _mm256_unpacklo_pd(a[i], a[i + 1]));
+        _mm256_storeu2_m128d(p + at[3] + i, p + at[1] + i, _mm256_unpackhi_pd(a[i], a[i + 1]));
+    }
+}
+
 #else
 
 static inline Lanes spread(double a) { return (Lanes){a, a}; }
@@ -79,6 +96,18 @@ static inline int anywhere(Truth t) { return t != 0; }
 static inline Lanes choose(Truth t, Lanes a, Lanes b) { return t ? a : b; }
 static inline Lanes packed(const double *p, const ptrdiff_t *at) { return p[at[0]]; }
 static inline void unpack(Lanes a, double *p, const ptrdiff_t *at) { p[at[0]] = a; }
+
+#endif
+
+#if WIDTH < 4
+
+static inline void pack_tile(const double *p, const ptrdiff_t *at, Lanes *out) {
+    for (int i = 0; i < WIDTH; i++) out[i] = packed(p + i, at);
+}
+
+static inline void unpack_tile(const Lanes *a, double *p, const ptrdiff_t *at) {
+    for (int i = 0; i < WIDTH; i++) unpack(a[i], p + i, at);
+}
 
 #endif
 

@@ -1,102 +1,4 @@
-# Strips of lines, and banded matrices on them. Entry (i, i + k - 2) is bands[k * nodes + i].
-
-cdef enum:
-    CACHE_LINE = 64
-
-
-cdef struct Layout:
-    # Node i of line j is at  j * line_stride + i * node_stride.
-    ptrdiff_t lines
-    ptrdiff_t line_stride
-    ptrdiff_t nodes
-    ptrdiff_t node_stride
-
-
-@cython.final
-cdef class Workspace:
-    """Hands out zeroed memory, which lasts as long as it does."""
-
-    cdef list blocks
-
-    def __cinit__(self):
-        self.blocks = []
-
-    cdef double* doubles(self, ptrdiff_t count) except NULL:
-        block = Block(count * sizeof(double) + CACHE_LINE)
-        self.blocks.append(block)
-        return <double*>(block.start + CACHE_LINE - <size_t>block.start % CACHE_LINE)
-
-    cdef Lanes* lanes(self, ptrdiff_t count) except NULL:
-        return <Lanes*>self.doubles(count * WIDTH)
-
-
-@cython.final
-cdef class Block:
-    cdef char* start
-
-    def __cinit__(self, size_t size):
-        self.start = <char*>calloc(size, 1)
-        if self.start == NULL:
-            raise MemoryError
-
-    def __dealloc__(self):
-        free(self.start)
-
-
-cdef inline ptrdiff_t line_of(ptrdiff_t strip, int lane, ptrdiff_t lines) noexcept nogil:
-    """The last strip is filled up with copies of the last line, which all give its result."""
-    return min(strip * WIDTH + lane, lines - 1)
-
-
-cdef void gather(const double* plane, Layout layout, ptrdiff_t strip, Lanes* x) noexcept nogil:
-    cdef ptrdiff_t[WIDTH] at
-    cdef ptrdiff_t i
-    cdef int lane
-    if layout.line_stride == 1 and (strip + 1) * WIDTH <= layout.lines:
-        for i in range(layout.nodes):
-            x[i] = (<const Lanes*>(plane + i * layout.node_stride))[strip]
-        return
-    for lane in range(WIDTH):
-        at[lane] = line_of(strip, lane, layout.lines) * layout.line_stride
-    if layout.node_stride == 0:
-        fill(x, layout.nodes, packed(plane, at))
-        return
-    for i in range(layout.nodes):
-        x[i] = packed(plane + i * layout.node_stride, at)
-
-
-cdef void scatter(const Lanes* x, Layout layout, ptrdiff_t strip, double* plane) noexcept nogil:
-    cdef ptrdiff_t[WIDTH] at
-    cdef ptrdiff_t i
-    cdef int lane
-    if layout.line_stride == 1 and (strip + 1) * WIDTH <= layout.lines:
-        for i in range(layout.nodes):
-            (<Lanes*>(plane + i * layout.node_stride))[strip] = x[i]
-        return
-    for lane in range(WIDTH):
-        at[lane] = line_of(strip, lane, layout.lines) * layout.line_stride
-    for i in range(layout.nodes):
-        unpack(x[i], plane + i * layout.node_stride, at)
-
-
-cdef inline Lanes of_lines(const double* values, ptrdiff_t lines, ptrdiff_t strip) noexcept nogil:
-    """A strip's entries of an array that has one for each line."""
-    cdef Lanes x
-    gather(values, Layout(lines, 1, 1, 0), strip, &x)
-    return x
-
-
-cdef inline void fill(Lanes* x, ptrdiff_t nodes, Lanes value) noexcept nogil:
-    cdef ptrdiff_t i
-    for i in range(nodes):
-        x[i] = value
-
-
-cdef inline void add(double scale, const Lanes* x, ptrdiff_t nodes, Lanes* total) noexcept nogil:
-    cdef ptrdiff_t i
-    for i in range(nodes):
-        total[i] = total[i] + scale * x[i]
-
+# Banded matrices on lines of n nodes. Entry (i, i + k - 2) is bands[k * n + i].
 
 cdef void multiply(const double* bands, ptrdiff_t n, const Lanes* x, Lanes* out) noexcept nogil:
     """The matrix times each line, cell by cell. `out` may be `x`."""
@@ -189,114 +91,112 @@ cdef inline void solve_held(
         right = vertex
 
 
-cdef void factorise(const double* bands, ptrdiff_t n, double* factors) noexcept nogil:
-    """The eliminations of `solve_held`, for a matrix that all lines share. It fills 4 n doubles."""
+cdef struct Cell:
+    # The eliminations of `solve_held` in one cell, for a matrix that all lines share. `ahead` is
+    # the left vertex's entry for the midpoint, and `behind` the right one's. `carry` is the share
+    # of the left vertex's load that leaves the right one's.
+    double middle_inverse
+    double on_left
+    double on_right
+    double ahead
+    double vertex_inverse
+    double on_next
+    double behind
+    double carry
+
+
+cdef void factorise(const double* bands, ptrdiff_t n, Cell* cells) noexcept nogil:
+    """There must be room for one more cell, which holds the last vertex."""
     cdef double centre = bands[2 * n]
-    cdef double* cell
+    cdef double below
+    cdef Cell* cell = cells
     cdef ptrdiff_t i
     for i in range(0, n - 1, 2):
-        cell = factors + 4 * i
-        cell[0] = 1 / bands[2 * n + i + 1]
-        cell[1] = bands[n + i + 1] * cell[0]
-        cell[2] = bands[3 * n + i + 1] * cell[0]
-        cell[3] = bands[3 * n + i]
-        cell[4] = 1 / (centre - cell[3] * cell[1])
-        cell[5] = (bands[4 * n + i] - cell[3] * cell[2]) * cell[4]
-        cell[6] = bands[n + i + 2]
-        cell[7] = (bands[i + 2] - cell[6] * cell[1]) * cell[4]
-        centre = bands[2 * n + i + 2] - cell[6] * cell[2]
-        centre -= (bands[i + 2] - cell[6] * cell[1]) * cell[5]
-    factors[4 * (n - 1)] = 1 / centre
+        cell.middle_inverse = 1 / bands[2 * n + i + 1]
+        cell.on_left = bands[n + i + 1] * cell.middle_inverse
+        cell.on_right = bands[3 * n + i + 1] * cell.middle_inverse
+        cell.ahead = bands[3 * n + i]
+        cell.vertex_inverse = 1 / (centre - cell.ahead * cell.on_left)
+        cell.on_next = (bands[4 * n + i] - cell.ahead * cell.on_right) * cell.vertex_inverse
+        cell.behind = bands[n + i + 2]
+        below = bands[i + 2] - cell.behind * cell.on_left
+        cell.carry = below * cell.vertex_inverse
+        centre = bands[2 * n + i + 2] - cell.behind * cell.on_right - below * cell.on_next
+        cell += 1
+    cell.vertex_inverse = 1 / centre
 
 
-cdef void solve(const double* factors, ptrdiff_t n, Lanes* x) noexcept nogil:
+cdef void solve(const Cell* cells, ptrdiff_t n, Lanes* x) noexcept nogil:
     """Turn the load x into the solution, with the result of `factorise`."""
     cdef Lanes load = x[0]
     cdef Lanes middle, vertex
-    cdef const double* cell
+    cdef const Cell* cell = cells
     cdef ptrdiff_t i
     for i in range(0, n - 1, 2):
-        cell = factors + 4 * i
-        middle = cell[0] * x[i + 1]
-        load = load - cell[3] * middle
-        x[i] = cell[4] * load
+        middle = cell.middle_inverse * x[i + 1]
+        load = load - cell.ahead * middle
+        x[i] = cell.vertex_inverse * load
         x[i + 1] = middle
-        load = x[i + 2] - cell[6] * middle - cell[7] * load
-    cdef Lanes right = factors[4 * (n - 1)] * load
+        load = x[i + 2] - cell.behind * middle - cell.carry * load
+        cell += 1
+    cdef Lanes right = cell.vertex_inverse * load
     x[n - 1] = right
     for i in range(n - 3, -1, -2):
-        cell = factors + 4 * i
-        vertex = x[i] - cell[5] * right
-        x[i + 1] = x[i + 1] - cell[1] * vertex - cell[2] * right
+        cell -= 1
+        vertex = x[i] - cell.on_next * right
+        x[i + 1] = x[i + 1] - cell.on_left * vertex - cell.on_right * right
         x[i] = vertex
         right = vertex
 
 
-@cython.final
-cdef class Direction:
-    """An axis, with the layout of a plane's lines along it and two strips to work in."""
-
-    cdef Layout layout
-    cdef ptrdiff_t nodes, cells, strips
-    cdef const double[::1] vertices
-    cdef const double[:, ::1] mass
-    cdef double* per_length  # of each cell
-    cdef double* mass_factors
-    cdef double* plain_mass_factors
-    cdef Lanes* strip
-    cdef Lanes* spare
-    cdef Workspace workspace
-
-    def __cinit__(self, axis, ptrdiff_t lines, bint contiguous):
-        cdef const double[:, ::1] plain_mass = axis.plain_mass
-        self.vertices = axis.vertices
-        self.mass = axis.mass
-        cdef ptrdiff_t n = self.mass.shape[1]
-        self.nodes = n
-        self.cells = n // 2
-        self.strips = (lines + WIDTH - 1) // WIDTH
-        self.layout = Layout(lines, n, n, 1) if contiguous else Layout(lines, 1, n, lines)
-        self.workspace = Workspace()
-        self.strip = self.workspace.lanes(2 * n)
-        self.spare = self.strip + n
-        self.mass_factors = self.workspace.doubles(8 * n + self.cells)
-        self.plain_mass_factors = self.mass_factors + 4 * n
-        self.per_length = self.mass_factors + 8 * n
-        cdef ptrdiff_t cell
-        for cell in range(self.cells):
-            self.per_length[cell] = 1 / (self.vertices[cell + 1] - self.vertices[cell])
-        factorise(&self.mass[0, 0], n, self.mass_factors)
-        factorise(&plain_mass[0, 0], n, self.plain_mass_factors)
-
-    cdef inline void times_mass(self, const Lanes* x, Lanes* out) noexcept nogil:
-        multiply(&self.mass[0, 0], self.nodes, x, out)
-
-    cdef void plane_times_mass(self, double* plane) noexcept nogil:
-        cdef ptrdiff_t strip
-        for strip in range(self.strips):
-            gather(plane, self.layout, strip, self.strip)
-            self.times_mass(self.strip, self.strip)
-            scatter(self.strip, self.layout, strip, plane)
-
-    cdef void solve_plane(self, const double* factors, double* plane) noexcept nogil:
-        cdef ptrdiff_t strip
-        for strip in range(self.strips):
-            gather(plane, self.layout, strip, self.strip)
-            solve(factors, self.nodes, self.strip)
-            scatter(self.strip, self.layout, strip, plane)
+cdef void solve_columns(
+    const Cell* cells, ptrdiff_t rows, ptrdiff_t n, double* plane
+) noexcept nogil:
+    """`solve` in the y direction, for whole rows of n nodes at a time. That needs no strips."""
+    cdef double* left
+    cdef double* middle
+    cdef double* right = plane
+    cdef double load
+    cdef Cell cell
+    cdef ptrdiff_t index, i
+    for index in range(rows // 2):
+        cell = cells[index]
+        left = right
+        middle = left + n
+        right = middle + n
+        for i in range(n):
+            middle[i] *= cell.middle_inverse
+            load = left[i] - cell.ahead * middle[i]
+            left[i] = cell.vertex_inverse * load
+            right[i] -= cell.behind * middle[i] + cell.carry * load
+    cell = cells[rows // 2]
+    for i in range(n):
+        right[i] *= cell.vertex_inverse
+    for index in range(rows // 2 - 1, -1, -1):
+        cell = cells[index]
+        middle = right - n
+        left = middle - n
+        for i in range(n):
+            left[i] -= cell.on_next * right[i]
+            middle[i] -= cell.on_left * left[i] + cell.on_right * right[i]
+        right = left
 
 
-@cython.final
-cdef class Mesh:
-    """The two directions of a space."""
-
-    cdef Direction along, across
-    cdef const double[::1] y
-    cdef ptrdiff_t size
-
-    def __cinit__(self, space):
-        rows, columns = space.shape
-        self.along = Direction(space.along, rows, True)
-        self.across = Direction(space.across, columns, False)
-        self.y = space.across.nodes
-        self.size = rows * columns
+cdef void add_column_product(
+    double scale, const double* bands, ptrdiff_t rows, ptrdiff_t n, const double* plane, double* out
+) noexcept nogil:
+    """Add a multiple of a matrix in the y direction times a plane."""
+    cdef double[5] weight
+    cdef const double* near[5]
+    cdef ptrdiff_t row, i
+    cdef int k
+    for row in range(rows):
+        for k in range(5):
+            weight[k] = scale * bands[k * rows + row]  # 0 beyond either end
+            near[k] = plane + n * min(max(row + k - 2, 0), rows - 1)
+        for i in range(n):
+            out[i] += (
+                weight[0] * near[0][i] + weight[1] * near[1][i] + weight[2] * near[2][i]
+                + weight[3] * near[3][i] + weight[4] * near[4][i]
+            )
+        out += n

@@ -48,6 +48,13 @@ cdef struct Record:
     double* reaction
 
 
+cdef struct Product:
+    # A coupling's matrix along x:  last * inverse(middle) * first,  or only the first.
+    const double* first
+    Cell* middle
+    const double* last
+
+
 @cython.final
 cdef class LineOperator:
     """The parts of an `Operator` that act along x, which both kinds of step share."""
@@ -57,31 +64,28 @@ cdef class LineOperator:
     cdef const double[:, :, ::1] terms
     cdef double* bands
     cdef double* coupling_scales
-    cdef double* chains  # for each coupling: two matrices, with the factors of an inverse between
-    cdef double* has_inverse
+    cdef Product* products
+    cdef list factors  # which the products point into
     cdef Workspace workspace
 
     def __cinit__(self, operator, Direction along):
         cdef const double[:, :, ::1] chain
-        cdef ptrdiff_t n = along.nodes
-        cdef double* stored
         cdef ptrdiff_t index
         self.along = along
         self.terms = np.ascontiguousarray(operator.terms)
-        self.couplings = len(operator.couplings_along)
+        self.factors = [np.ascontiguousarray(each) for each in operator.couplings_along]
+        self.couplings = len(self.factors)
         self.workspace = Workspace()
-        self.bands = self.workspace.doubles(5 * n)
+        self.bands = self.workspace.doubles(5 * along.nodes)
         self.coupling_scales = self.workspace.doubles(self.couplings)
-        self.chains = self.workspace.doubles(14 * n * self.couplings)
-        self.has_inverse = self.workspace.doubles(self.couplings)
+        self.products = <Product*>self.workspace.memory(self.couplings * sizeof(Product))
         for index in range(self.couplings):
-            chain = np.ascontiguousarray(operator.couplings_along[index])
-            stored = self.chains + 14 * n * index
-            memcpy(stored, &chain[0, 0, 0], 5 * n * sizeof(double))
+            chain = self.factors[index]
+            self.products[index] = Product(&chain[0, 0, 0], NULL, NULL)
             if chain.shape[0] > 1:
-                self.has_inverse[index] = 1.0
-                factorise(&chain[1, 0, 0], n, stored + 5 * n)
-                memcpy(stored + 9 * n, &chain[2, 0, 0], 5 * n * sizeof(double))
+                self.products[index].middle = self.workspace.factors(along.nodes)
+                self.products[index].last = &chain[2, 0, 0]
+                factorise(&chain[1, 0, 0], along.nodes, self.products[index].middle)
 
     cdef void begin(self, Table table, ptrdiff_t step, double weight) noexcept nogil:
         """Make `bands`  mass - weight * (all that acts within a line),  and scale the couplings."""
@@ -103,8 +107,8 @@ cdef class LineOperator:
     cdef void couple(self, ptrdiff_t index, const Lanes* x, Lanes* out) noexcept nogil:
         """A coupling's action along x. `out` may be `x`."""
         cdef ptrdiff_t n = self.along.nodes
-        cdef const double* stored = self.chains + 14 * n * index
-        multiply(stored, n, x, out)
-        if self.has_inverse[index]:
-            solve(stored + 5 * n, n, out)
-            multiply(stored + 9 * n, n, out, out)
+        cdef Product product = self.products[index]
+        multiply(product.first, n, x, out)
+        if product.middle != NULL:
+            solve(product.middle, n, out)
+            multiply(product.last, n, out, out)

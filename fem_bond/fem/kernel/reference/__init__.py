@@ -1,9 +1,8 @@
 """The kernel in NumPy. It defines what the compiled one must compute."""
 
-from fem_bond.fem.kernel.reference.characteristics import read_moved
 from fem_bond.fem.kernel.reference.projection import project_within
 from fem_bond.fem.kernel.reference.stepper import Stepper
 
-__all__ = ["NAME", "Stepper", "project_within", "read_moved"]
+__all__ = ["NAME", "Stepper", "project_within"]
 
 NAME = "numpy"

@@ -13,15 +13,6 @@ from fem_bond.fem.space import Space
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)  # exact for a product of two quadratics
 
 
-def read_moved(space: Space, planes: Array, motions: Array) -> Array:
-    x, y = space.nodes.x, space.nodes.y
-    moved = np.empty(planes.shape)
-    for index, (a, b, c, pivot) in enumerate(motions):
-        feet = space.probe(pivot + (x - pivot) * np.exp(a + b * y), y * np.exp(c))
-        moved[index] = feet.read(planes[index, None])[0]
-    return moved
-
-
 def pulled(space: Space, values: Array, motion: Array) -> Array:
     """The projection of u(X(x, y)) as a function of x and y."""
     a, b, c, pivot = motion

@@ -54,7 +54,9 @@ class Stepper:
         mean = (1 - GAMMA) * first + GAMMA * second
         return operator.from_modes @ second, operator.from_modes @ mean
 
-    def _bounded(self, values: Array, steps: Steps, bounded: Bounded, step: int) -> tuple[Array, Array, Array]:
+    def _bounded(
+        self, values: Array, steps: Steps, bounded: Bounded, step: int
+    ) -> tuple[Array, Array, Array]:
         """An L-stable step with both stages held, since a moving free boundary makes new kinks.
 
         It gives the new values, their mean, and the reaction as a load along x.
