@@ -1,6 +1,7 @@
 """Names for the arrays and functions that pass through the engine."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,3 +32,9 @@ def steady(value: float) -> Mean:
 def constant(value: float) -> Shape:
     """The shape that is `value` everywhere."""
     return lambda x: np.full_like(x, value)
+
+
+def stretches(*labels: Array) -> list[slice]:
+    """The runs of rows over which none of the labels changes."""
+    changes = np.flatnonzero(np.diff(np.array(labels, dtype=int)).any(axis=0)) + 1
+    return [slice(*ends) for ends in pairwise([0, *changes.tolist(), len(labels[0])])]

@@ -29,14 +29,20 @@ class Flow:
         return motions
 
     def slopes(self, space: Space, planes: Array) -> Array:
-        """The derivatives of u(X, Y) in a, b and c, on a new first axis, for planes of u."""
+        """The derivatives of u(X, Y) in a for each of the planes u, then in b, then in c."""
         x, y = space.nodes.x, space.nodes.y
         slopes = np.zeros((3, *planes.shape))
         slopes[0] = (x - self.pivot) * np.gradient(planes, x[0], axis=-1)
         if len(y) > 1:
             slopes[1] = y * slopes[0]
             slopes[2] = y * np.gradient(planes, y[:, 0], axis=-2)
-        return slopes
+        return slopes.reshape(-1, *space.shape)
+
+
+def moving(weights: Array, exponents: Array) -> Array:
+    """Given weights on some planes, those on their `slopes` that add what a motion does."""
+    products = exponents[..., :, None] * weights[..., None, :]
+    return products.reshape(*weights.shape[:-1], -1)
 
 
 STILL = Flow(lambda _starts, _ends: (0.0, 0.0, 0.0))

@@ -46,10 +46,14 @@ class Factor:
 
 @dataclass(frozen=True)
 class Coupling:
-    """The product of an operator in x and a steady one in y, found by iteration in each step."""
+    """The product of an operator in x and a steady one in y, found by iteration in each step.
+
+    A mixed derivative's `correlation` is its size beside the diffusions in x and y, from -1 to 1.
+    """
 
     along: Term | Jumps
     across: Term | None = None
+    correlation: float = 0.0
 
 
 @dataclass(frozen=True)

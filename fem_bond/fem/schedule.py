@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from math import sqrt
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from fem_bond.fem.timeline import Timeline
 _TABLE_VALUES = 150_000  # nodes times steps in one table, so that its bounds stay in the cache
 _BLOCK_STEPS = 8192  # whose coefficients are worked out at once: about a megabyte
 _FEWEST_SWEEPS = 2  # one would be first order
+_LEAST_INDEPENDENCE = 1 / 16  # sqrt(1 - rho^2); beyond it the error control adds steps
 _ON_FLOOR = 1e-6  # of the first cell: a node that is meant to be on a floor may miss it by rounding
 
 
@@ -49,6 +51,7 @@ class Schedule:
     ) -> None:
         self._equation = problem.equation
         self._forwards = forwards
+        self._passes = coupling_passes(problem)
         self._refinement = timeline.refinement
         self._coefficients = lru_cache(maxsize=1)(self._work_out)
         count = timeline.steps
@@ -122,6 +125,7 @@ class Schedule:
             damped=self._damped[rows],
             rates=known.rates[within],
             held=np.searchsorted(nodes, floors, side="right"),
+            passes=self._passes,
             source=sources,
             bounded=bounded,
         )
@@ -188,4 +192,17 @@ class Schedule:
             return np.ones(len(lengths), dtype=np.intp)
         stiffness = GAMMA * lengths * np.abs(operator.eigenvalues).max()
         more = np.minimum(np.log2(1 + stiffness / 2), np.log2(self._refinement / 2))
-        return _FEWEST_SWEEPS + np.maximum(more, 0).astype(np.intp)
+        return max(_FEWEST_SWEEPS, self._passes // 2) + np.maximum(more, 0).astype(np.intp)
+
+
+def coupling_passes(problem: Problem) -> int:
+    """Two passes from the old value are second order, and an even number is stable for any step.
+
+    But correlated factors diffuse across one direction by only sqrt(1 - rho^2) of their volatility.
+    A kink that runs along the other stays sharp, and two passes lag behind its slow decay at first
+    order, the more so the finer the mesh. So kinks get more passes, in that proportion.
+    """
+    if not problem.kinked.any():
+        return 2
+    rho = max((abs(c.correlation) for c in problem.equation.couplings), default=0.0)
+    return 2 * round(1 / sqrt(max(1 - rho**2, _LEAST_INDEPENDENCE**2)))

@@ -12,6 +12,8 @@ from fem_bond.fem.arrays import Array
 _SAFETY = 2.0  # times the geometric tail of the differences
 _LEAST_TAIL = 0.6  # of the last difference: one ratio proves no more than second order
 _LARGEST_TAIL = 2.5  # of the last difference: that of first order, with a margin
+_NEAR_FOUR = 0.5
+_DOUBT_IF_REGULAR = 0.25  # a ratio of 3.5 in place of 4 would change the correction by a fifth
 _STEADY = 1.6  # two ratios within this factor of each other show an order
 
 
@@ -57,8 +59,17 @@ def time_error(values: Array, smoothness: Smoothness, splits: int) -> Array:
     else:
         left = np.abs(extrapolated[-1] - extrapolated[-2])
     # Two extrapolated values can agree by luck, so a part of the correction stays in doubt.
-    doubt = np.abs(corrections[-1]) * (1 / splits if smooth else 1.0)
-    return np.maximum(left, doubt)
+    doubt: Array | float = 1 / splits
+    if not smooth:
+        doubt = np.where(_is_second_order(corrections), _DOUBT_IF_REGULAR, 1.0)
+    return np.maximum(left, doubt * np.abs(corrections[-1]))
+
+
+def _is_second_order(differences: Array) -> Array:
+    """Whether there are three differences, and each is close to a quarter of the one before."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = differences[:-1] / differences[1:]
+    return (np.abs(ratios - 4) < _NEAR_FOUR).all(axis=0) & (len(ratios) > 1)
 
 
 def _tail(values: Array, smoothness: Smoothness) -> Array:

@@ -6,10 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Problem
 
 _OVERRUN = 0.02  # of a step: so little more than a whole number of steps does not earn another
 _LONGEST_STEP = 1.5  # usual intervals, so that uneven months do not get a second step
+_USUAL_RATE = 4.0  # steps a year that count as unrefined where the user sets the step
 _SHORT = 0.25  # of a step
 _FREE_SHARE = 0.25  # steps outside the obstacle for each interval within it
 
@@ -34,6 +36,14 @@ class Timeline:
     def intervals(self) -> list[Array]:
         """The times from each knot to the next, both included."""
         return [self.times[first : last + 1] for first, last in pairwise(self.places)]
+
+    def following(self, other: "Timeline", until: float) -> "Timeline":
+        """The same knots, but with the steps of a longer timeline up to one of them."""
+        kept = self.times[self.times > until + INSTANT]
+        taken = other.times[(other.times > self.times[0]) & (other.times < until)]
+        times = np.array(distinct([*self.knots, *kept.tolist(), *taken.tolist()]))
+        places = np.searchsorted(times, np.array(self.knots) - INSTANT)
+        return Timeline(self.knots, times, places, self.refinement)
 
 
 def step_counts(problem: Problem, rate: float | None, splits: int) -> Indices:
@@ -108,5 +118,5 @@ def _new_timeline(problem: Problem, rate: float | None, splits: int) -> Timeline
     if problem.equation.sharp_start:
         share[: counts[0]] **= 2
     starts = knots[interval] + share * np.diff(knots)[interval]
-    refinement = splits * max((rate or 0.0) / problem.equation.pace, 1.0)
+    refinement = splits * max((rate or 0.0) / max(problem.equation.pace, _USUAL_RATE), 1.0)
     return Timeline(problem.knots, np.append(starts, problem.end), places, refinement)

@@ -9,11 +9,11 @@ import numpy as np
 
 from fem_bond.contracts.cds import CdsOption
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.tails import Smoothness
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.space import Probe, Space
+from fem_bond.fem.tails import Smoothness
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.case import Case
 from fem_bond.pricing.cds import TOLERANCE_BP

@@ -75,11 +75,6 @@ class Market:
         moves = self.rates.volatility != 0
         return ("stock",) * bool(self.state) + ("rate",) * (felt and moves)
 
-    @property
-    def correlation(self) -> float:
-        """Between the two factors, if there are two."""
-        return self.state.correlation if self.state and "rate" in self.axes else 0.0
-
     @cached_property
     def grids(self) -> Grids:
         return Grids(self.equation)
@@ -167,7 +162,8 @@ class Market:
         if state and state.jumps:
             couplings.append(Coupling(state.jumps))
         if state and state.noise and "rate" in self.axes:
-            couplings.append(Coupling(state.noise, Term(drift=constant(self.rates.volatility))))
+            rate_noise = Term(drift=constant(self.rates.volatility))
+            couplings.append(Coupling(state.noise, rate_noise, state.correlation))
         if state and state.rate_drift and "rate" in self.axes:
             couplings.append(Coupling(state.rate_drift, Term(decay=np.negative)))
         return tuple(couplings)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, Generic, TypeVar
 
@@ -11,10 +11,13 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.control import Estimate, Recipe, Runs, Task, refine
-from fem_bond.fem.tails import Smoothness
+from fem_bond.fem.control import Estimate, refine
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.problem import Problem
+from fem_bond.fem.runs import Recipe, Runs
+from fem_bond.fem.schedule import coupling_passes
+from fem_bond.fem.tails import Smoothness
+from fem_bond.fem.task import Task
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.schema import limits
@@ -22,22 +25,27 @@ from fem_bond.schema.errors import CaseError
 
 _OVER_BUDGET = 10
 _LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
-_SMALL_RUN = 0.6
 _STEP_OVERHEAD = 200  # a step's fixed cost, in nodes
+
+_FIRST_SPLITS = 4  # so that there are runs with a half and a quarter of the steps
+# A small run is mostly set-up, so the first round may as well be fine enough for an easy case.
+_SMALL_RUN = 0.3  # million node-steps
+_FIRST_CELLS = (16, 32)
+_FIRST_CELLS_IF_DEAR = (16, 16)
+_FIRST_CELLS_ALONE = (64, 16)  # with one factor, whose second entry is not used
 
 
 class Valuation(ABC):
     """Numbers that follow from a resolution. The one at index `main` is the main result.
 
     `outline` has the dates of the problem that is swept; `effort` is the cost of one of its steps
-    against a plain one. The error control begins with `first_splits`.
+    against a plain one.
     """
 
     market: Market
     outline: Problem
     main: int = 0
     effort: float = 1.0
-    first_splits: int = 4
     smoothness: Smoothness = Smoothness.SMOOTH
 
     @abstractmethod
@@ -55,7 +63,8 @@ class Valuation(ABC):
         """The cost of a run in millions of node-steps."""
         equation = self.market.equation
         nodes = resolution.nodes(equation) * len(equation.fields) + _STEP_OVERHEAD
-        return 1e-6 * self.effort * nodes * resolution.steps(self.outline)
+        solving = (2 + coupling_passes(self.outline)) / 4  # two passes are half of a step's work
+        return 1e-6 * self.effort * solving * nodes * resolution.steps(self.outline)
 
 
 V = TypeVar("V", bound=Valuation)
@@ -114,12 +123,14 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
 def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None) -> Resolution:
     """The user's resolution, with the coarsest that can be trusted where none is given."""
     axes = valuation.market.axes
-    splits = 1 if steps_per_year else valuation.first_splits
-    usual = 64  # on one axis, a run's cost hardly depends on the cells
+    splits = 1 if steps_per_year else _FIRST_SPLITS
+    usual = _FIRST_CELLS_ALONE
     if len(axes) > 1:
-        small = valuation.work(Resolution((32, 32), splits, steps_per_year)) < _SMALL_RUN
-        usual = 32 if small else 16
-    cells = [*(mesh.cells_on(axis) or usual for axis in axes), 16, 16]
+        small = valuation.work(Resolution(_FIRST_CELLS, splits, steps_per_year)) < _SMALL_RUN
+        usual = _FIRST_CELLS if small else _FIRST_CELLS_IF_DEAR
+    cells = list(usual)
+    for index, axis in enumerate(axes):
+        cells[index] = mesh.cells_on(axis) or usual[index]
     resolution = Resolution((cells[0], cells[1]), splits, steps_per_year)
     if (steps := resolution.steps(valuation.outline)) > limits.STEPS:
         problem = f"gives {steps:,} steps, past the limit of {limits.STEPS:,}: use fewer"

@@ -94,7 +94,6 @@ class _Window(Valuation):
     def __init__(self, sweep: Backward, axes: dict[str, Array], times: list[float]) -> None:
         self.sweep, self.axes, self.times = sweep, axes, times
         self.market, self.effort, self.smoothness = sweep.market, sweep.effort, sweep.smoothness
-        self.first_splits = sweep.first_splits
         self.outline = sweep.outline.with_knots(times)
 
     def tolerances(self, tolerance: float) -> Array:

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from fem_bond.fem.control import Task, refine
+from fem_bond.fem.control import refine
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.span import Span, crowded, widened
+from fem_bond.fem.task import Task
 
 
 def task(space_order, time_order, leak=0.0, budget=1e12):

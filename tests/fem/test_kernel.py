@@ -66,6 +66,7 @@ def random_steps(random, operator, bounded=None):
         damped=random.random(STEPS) < 0.5,
         rates=random.uniform(0.2, 1, (STEPS, 3 + len(equation.couplings))),
         held=random.integers(0, 3, (STEPS, fields)),
+        passes=random.choice([2, 4]),
         source=source if random.random() < 0.7 else None,
         bounded=bounded,
     )

@@ -27,9 +27,8 @@ def equation(**keys):
 def half_step(operator, step, modes, passes):
     """The implicit half of a Crank-Nicolson step."""
     products = [product(factors) for factors in operator.couplings_along]
-    return Resolvent(operator, products, one_step(operator, step), 0, step / 2)(
-        modes, modes, passes
-    )
+    steps = one_step(operator, step, passes=passes)
+    return Resolvent(operator, products, steps, 0, step / 2)(modes, modes)
 
 
 def test_fast_path_equals_a_plain_biquadratic_assembly():

@@ -31,6 +31,7 @@ def one_step(operator, length, **changes):
         "damped": np.zeros(1, dtype=bool),
         "rates": np.array([[mean(0.0, length) for mean in means]]),
         "held": np.searchsorted(nodes, [floors], side="right"),
+        "passes": 2,
     }
     return Steps(**table | changes)
 

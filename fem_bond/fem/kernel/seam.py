@@ -20,9 +20,6 @@ GAMMA = 1 - 0.5**0.5
 EXTRAPOLATION = (1 - GAMMA) / GAMMA
 """Its second stage starts from the old value plus this many times the first stage's change."""
 
-COUPLING_PASSES = 2
-"""Two passes from the old value are second order, and an even number is stable for any step."""
-
 MOST_RELEASES = 2
 """Quadratic elements give no M-matrix, so an active set can cycle among nodes that barely touch.
 A node that one solve has released this often stays held, which ends every solve."""
@@ -59,7 +56,8 @@ class Steps:
     there, and is carried by `leaving`. It is Crank-Nicolson unless it is `damped`, as all `bounded`
     steps are. Its `rates` are the decay, then those of the terms, then those of the couplings.
     `held` counts the x nodes at or below each field's floor. `source` has the shape
-    (steps, fields, y nodes, x nodes or 1).
+    (steps, fields, y nodes, x nodes or 1). A free step takes in its couplings by `passes` solves,
+    each with the couplings of the solution before.
     """
 
     length: Array
@@ -69,6 +67,7 @@ class Steps:
     damped: Mask
     rates: Array
     held: Indices
+    passes: int
     source: Array | None = None
     bounded: Bounded | None = None
 

@@ -33,12 +33,16 @@ class Offer:
 
 @dataclass(frozen=True)
 class Date:
-    """What happens on a date. If it `decides`, `offers` are those on it and just before it."""
+    """What happens on a date. If it `decides`, `offers` are those on it and just before it.
+
+    A `sharp` one leaves a kink or a step in the value.
+    """
 
     time: float
     payment: Payment
     atoms: list[Atom]
     offers: tuple[Offer, ...]
+    sharp: bool
 
     @property
     def decides(self) -> bool:
@@ -99,7 +103,9 @@ class BondDates:
     def all(self) -> list[Date]:
         def date(time: float) -> Date:
             offers = (self.offer_on(time), self.offer_before(time)) if self.decides(time) else ()
-            return Date(time, self.payment(time), self.atoms(time), offers)
+            atoms = self.atoms(time)
+            sharp = any(atom.sharp for atom in atoms) or (bool(offers) and self._kinks(time))
+            return Date(time, self.payment(time), atoms, offers, sharp)
 
         return [date(time) for time in self.times]
 
@@ -162,15 +168,20 @@ class BondDates:
         return Windows(table[:, 0], table[:, 1], table[:, 2:4], table[:, 4:6], table[:, 6])
 
     @cached_property
+    def uncancelled(self) -> list[float]:
+        """The payments, puts and risky dates, which still count while a call's notice runs."""
+        times = [payment.time for payment in self.flows.payments]
+        times += [atom.time for atom in self.risky]
+        times += [time for put in self.rights.puts.all for time in (put.start, put.end)]
+        return sorted(times)
+
+    @cached_property
     def jumps(self) -> list[float]:
-        """Where a payment, a put or a risky date first falls within the notice of an open call."""
+        """Where one of those first falls within the notice of an open call."""
         rights = self.rights
         if not (rights.notice and rights.calls.windows):
             return []
-        ahead = [payment.time for payment in self.flows.payments]
-        ahead += [atom.time for atom in self.risky]
-        ahead += [time for put in rights.puts.all for time in (put.start, put.end)]
-        within = (time for time in ahead if rights.calls.just_before(time))
+        within = (time for time in self.uncancelled if rights.calls.just_before(time))
         return [time - rights.notice for time in within if self._inside(time - rights.notice)]
 
     def notice_is_plain(self, times: Times) -> Array:
@@ -194,6 +205,12 @@ class BondDates:
                 kinks = self.flows.accrual_kinks(first, last)
                 bends += [time - lead for time in kinks if side.just_before(time)]
         return bends
+
+    def _kinks(self, time: float) -> bool:
+        """Cash that is due at the end is weighed against the face, alike in every state."""
+        rights = self.rights
+        early = (side.at(due) and due < self.end - INSTANT for side, due in rights.sides(time))
+        return bool(rights.shares or self.atoms(time) or any(early))
 
     def _offer(
         self, time: float, calls: list[Exercise], puts: list[Exercise], shares: float, before: bool

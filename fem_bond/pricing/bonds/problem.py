@@ -88,8 +88,9 @@ class BondProblem:
         events = self._last_notice_period()
         for date in self.dates.all:
             if date.atoms:
-                sharp = date.decides or any(atom.sharp for atom in date.atoms)
-                events.append(Event(date.time, partial(self._cross_risky_date, date.time), sharp))
+                events.append(
+                    Event(date.time, partial(self._cross_risky_date, date.time), date.sharp)
+                )
             elif date.decides:
                 events.append(self._decision(date))
         return tuple(events)
@@ -182,8 +183,7 @@ class BondProblem:
             ]
             return kernel.active().project_within(space, values, limits)
 
-        # At the end the value is the same in every state, so that only shares can make a kink.
-        return Event(time, apply, sharp=time < self.dates.end or bool(self.dates.rights.shares))
+        return Event(time, apply, date.sharp)
 
     def _source(self, space: Space, starts: Array, ends: Array) -> Array:
         recovered = self.recovery * self.dates.flows.faces((starts + ends) / 2)

@@ -3,30 +3,30 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import log2
+from math import exp, sqrt
 
 import numpy as np
 
 from fem_bond.contracts.cash_flows import CashFlows
 from fem_bond.contracts.rights import Rights
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.tails import Smoothness
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.sweep import Observer, sweep
+from fem_bond.fem.tails import Smoothness
 from fem_bond.fem.timeline import Timeline
 from fem_bond.models.credit import State
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.bonds.dates import BondDates
-from fem_bond.pricing.bonds.notice import CalledBond
+from fem_bond.pricing.bonds.notice.called import CalledBond
 from fem_bond.pricing.bonds.problem import BondProblem
 from fem_bond.pricing.market import Market
 
 _OBSTACLE_EFFORT = 0.7  # what a bounded step costs beyond a free one
 _SIDE_SWEEP_EFFORT = 4.0
 _MOST_KINKS = 12
-_LEAST_INDEPENDENCE = 1 / 64  # 1 - rho^2; beyond it, the error control adds the steps
+_USUAL_VOLATILITY = 0.3  # of a stock; the mesh needs only the order of magnitude
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,6 @@ class BondSweep(Backward):
         elif self.has_rights:
             kinked = self.outline.kinked.any()
             self.smoothness = Smoothness.KINKED if kinked else Smoothness.FREE_BOUNDARY
-        if self.smoothness.has_kinks:
-            self.first_splits *= _for_correlation(market.correlation)
         held = np.diff(self.outline.knots) @ self.outline.bounded / maturity
         self.effort = 1 + held * _OBSTACLE_EFFORT
         if rights.notice and rights.calls.windows and not dates.notice_is_plain(maturity / 2):
@@ -113,15 +111,13 @@ class BondSweep(Backward):
         observer: Observer | None = None,
     ) -> BondSolution:
         operator = self.market.grids.operator(resolution)
-        bond = self.bond
-        rights = bond.dates.rights
-        problem = self.outline
-        if rights.notice and rights.calls.all:
-            bond = replace(bond, called=CalledBond(bond, operator, resolution))
-            problem = problem.with_actions(bond.events(), bond.obstacle())
         times = list(times)
-        problem = problem.with_knots(times)
+        problem = self.outline.with_knots(times)
         timeline = resolution.timeline(problem)
+        bond = self.bond
+        if bond.dates.rights.notice and bond.dates.rights.calls.all:
+            bond = replace(bond, called=CalledBond(bond, operator, timeline))
+            problem = problem.with_actions(bond.events(), bond.obstacle())
         final = bond.final_values(operator.space)
         kept = sweep(problem, operator, timeline, final, observer, keep=times).kept
         return BondSolution(bond, operator.space, timeline, kept)
@@ -149,27 +145,17 @@ class BondSweep(Backward):
         return [powers[1] / scale, 2 * powers[2] / scale**2]
 
 
-def _for_correlation(rho: float) -> int:
-    """How many times more steps a kink needs.
-
-    Across one direction the two factors diffuse by only sqrt(1 - rho^2) of their own volatility. A
-    kink that runs along the other stays sharp, and the passes for the mixed term lag behind its
-    slow decay unless the steps are shorter in that proportion. With longer ones, every finer mesh
-    shows more of that lag, and the error control would take it for the mesh's error.
-    """
-    return int(2 ** round(-log2(max(1 - rho**2, _LEAST_INDEPENDENCE)) / 2))
-
-
 def _forced_conversion(flows: CashFlows, rights: Rights) -> tuple[tuple[float, float], ...]:
-    """The stock prices over which a call's kink moves as interest accrues."""
-    if rights.notice:
-        return ()
+    """The stock prices over which a call's kink moves as interest accrues, or notice spreads it."""
     coupon = max(max(payment.coupon for payment in flows.payments), 0.5)
     prices = sorted({window.price for window in rights.calls.windows})
     bands = [(price, price + coupon) for price in prices]
     if len(bands) > _MOST_KINKS:
         bands = [(prices[0], prices[-1] + coupon)]
-    return tuple((low / rights.shares, high / rights.shares) for low, high in bands)
+    spread = exp(_USUAL_VOLATILITY * sqrt(rights.notice))
+    return tuple(
+        (low / spread / rights.shares, high * spread / rights.shares) for low, high in bands
+    )
 
 
 def _beside_barriers(state: State) -> list[tuple[float, float]]:

@@ -124,7 +124,7 @@ cdef class FreeSteps:
         cdef ptrdiff_t index, strip, field
         cdef Lanes shift
         cdef int _
-        for _ in range(COUPLING_PASSES if self.line.couplings else 1):
+        for _ in range(table.passes if self.line.couplings else 1):
             for index in range(self.line.couplings):
                 self.transform_all(
                     &self.couplings[index, 0, 0], n, guess,

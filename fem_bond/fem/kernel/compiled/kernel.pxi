@@ -37,7 +37,6 @@ cdef double EXTRAPOLATION = seam.EXTRAPOLATION
 cdef double TOUCHING = seam.TOUCHING
 cdef double LOWER = seam.LOWER
 cdef double UPPER = seam.UPPER
-cdef int COUPLING_PASSES = seam.COUPLING_PASSES
 cdef int MOST_RELEASES = seam.MOST_RELEASES
 
 

@@ -5,6 +5,7 @@ cdef class Table:
     """A `seam.Steps`."""
 
     cdef object steps
+    cdef int passes
     cdef bint has_source, bounded
     cdef const double[:] length, payment
     cdef const double[:, ::1] entering, leaving, rates
@@ -23,6 +24,7 @@ cdef class Table:
         self.damped = steps.damped.view(np.uint8)
         self.rates = steps.rates
         self.held = steps.held
+        self.passes = steps.passes
         self.has_source = steps.source is not None
         if self.has_source:
             self.source = steps.source

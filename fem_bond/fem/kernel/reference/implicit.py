@@ -4,7 +4,7 @@ import numpy as np
 
 from fem_bond.fem import lines
 from fem_bond.fem.arrays import Array, Shape
-from fem_bond.fem.kernel.seam import COUPLING_PASSES, Steps
+from fem_bond.fem.kernel.seam import Steps
 from fem_bond.fem.operator import Operator
 
 
@@ -40,6 +40,7 @@ class Resolvent:
     ) -> None:
         self._operator = operator
         self._weight = weight
+        self._passes = steps.passes
         self._fields = operator.equation.fields
         rates = weight * coupling_rates(operator, steps, step)
         self._couplings = list(zip(rates, products, operator.couplings_modal, strict=True))
@@ -57,10 +58,10 @@ class Resolvent:
             for bands, held in zip(self._bands, self._held, strict=True)
         ]
 
-    def __call__(self, modes: Array, guess: Array, passes: int = COUPLING_PASSES) -> Array:
+    def __call__(self, modes: Array, guess: Array) -> Array:
         load = self._operator.space.along.times_mass(modes)
         solve = self._up if self._operator.transposed else self._down
-        for _ in range(passes if self._couplings else 1):
+        for _ in range(self._passes if self._couplings else 1):
             coupled = sum(rate * along(across @ guess) for rate, along, across in self._couplings)
             guess = solve(load + coupled)
         return guess

@@ -1,0 +1,124 @@
+"""A called bond without rights, as a sum over its payments.
+
+A payment `lag` away is worth its amount times U(lag), and its principal also earns the recovery
+times J(lag), the value of 1 paid at a default until then. The parts of U and J that follow the
+known discount and hazard rates are taken exactly. What is left of them hardly depends on the time.
+So it is solved for at a few anchors, and interpolated linearly in the time and in the lag.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+from math import ceil
+
+import numpy as np
+
+from fem_bond.fem import progress
+from fem_bond.fem.arrays import Array, stretches
+from fem_bond.fem.flow import STILL, moving
+from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.operator import Operator
+from fem_bond.fem.problem import Problem
+from fem_bond.fem.space import Space
+from fem_bond.fem.sweep import sweep
+from fem_bond.fem.timeline import timeline
+from fem_bond.pricing.bonds.problem import BondProblem
+
+_ANCHOR_YEARS = 8.0  # between the anchors of an unrefined run
+
+
+class CalledPayments:
+    def __init__(self, bond: BondProblem, operator: Operator, refinement: int) -> None:
+        self._bond = bond
+        self._market = bond.market
+        self._operator = operator.for_copies(2)
+        rights = bond.dates.rights
+        self._notice = rights.notice
+        self._lags = np.linspace(0.0, rights.notice, 2 * refinement + 1)
+        self._first = min(call.start for call in rights.calls.all) - rights.notice
+        years = bond.dates.end - rights.notice - self._first
+        self._pieces = refinement * max(ceil(years / _ANCHOR_YEARS), 1)
+        self._spacing = max(years, INSTANT) / self._pieces
+        self._table = lru_cache(maxsize=2)(self._solve_table)
+        self._tables = lru_cache(maxsize=1)(self._tables_about)
+        self._due = np.array([(p.time, p.coupon, p.principal) for p in bond.dates.flows.payments])
+
+    def fill(self, values: Array, times: Array, redemptions: Array, exponents: Array) -> None:
+        """V for a call at each time. Those of a row owe what one at its middle would."""
+        sides = times.mean(axis=1).repeat(times.shape[1])
+        weights = self._weights(times.ravel(), sides, redemptions.ravel())
+        # U - 1 and J grow about in proportion to the lag, and so then do their slopes.
+        at_last_lag = weights @ (self._lags / self._notice)
+        moved = moving(at_last_lag, exponents.reshape(-1, 3))
+        weights = np.hstack([weights.reshape(len(weights), -1), moved])
+        place = np.clip((times.ravel() - self._first) / self._spacing, 0, self._pieces)
+        pieces = np.minimum(place.astype(int), self._pieces - 1)
+        share = (place - pieces)[:, None]
+        weights = np.hstack([share * weights, (1 - share) * weights])
+        flat = values.reshape(len(weights), -1)
+        for rows in stretches(pieces):
+            np.matmul(weights[rows], self._tables(int(pieces[rows.start])), out=flat[rows])
+
+    def _tables_about(self, piece: int) -> Array:
+        """Those of the anchors after and before it, as a backward sweep comes to need them."""
+        return np.vstack([self._table(piece + 1), self._table(piece)])
+
+    def _weights(self, times: Array, sides: Array, redemptions: Array) -> Array:
+        """Each call's weights on U and on J, at each lag of the table."""
+        paid, coupons, principals = self._due.T
+        first = np.searchsorted(paid, sides + INSTANT)
+        last = np.searchsorted(paid, sides + self._notice + INSTANT)
+        faces = self._bond.dates.flows.faces(sides + self._notice)
+        # A row for the redemption, and then one for each payment that any of the calls owes.
+        index = first + np.arange((last - first).max())[:, None]
+        owed = index < last
+        index = np.minimum(index, len(paid) - 1)
+        lags = np.vstack([np.full_like(times, self._notice), paid[index] - times])
+        lags = np.clip(lags, 0.0, self._notice)
+        amounts = np.vstack([redemptions, owed * (coupons[index] + principals[index])])
+        recovered = self._bond.recovery * np.vstack([faces, owed * principals[index]])
+
+        (discount, halfway), (hazard, _) = self._known(times, np.array([lags, lags / 2]))
+        on_alive = self._hats(lags, amounts * discount)
+        on_alive += self._hats(lags / 2, recovered * hazard * halfway)
+        return np.stack([on_alive.sum(axis=0), self._hats(lags, recovered).sum(axis=0)], axis=1)
+
+    def _known(self, times: Array, lags: Array) -> tuple[Array, Array]:
+        """Discounting with survival, and the accumulated hazard, at the rates of no state."""
+        ends = times + np.maximum(lags, INSTANT)
+        starts = np.broadcast_to(times, ends.shape)
+        hazard = self._market.mean_hazard(starts, ends) * lags
+        return np.exp(-hazard - self._market.mean_rate(starts, ends) * lags), hazard
+
+    def _hats(self, lags: Array, amounts: Array) -> Array:
+        """Each amount, shared between the two lags of the table about its own."""
+        distances = np.abs(lags[..., None] - self._lags) / self._lags[1]
+        return amounts[..., None] * np.maximum(1 - distances, 0.0)
+
+    def _solve_table(self, anchor: int) -> Array:
+        """Rows of nodal values: U at each lag and then J, without their known parts; then slopes."""
+        start = max(self._first + anchor * self._spacing, 0.0)
+        times = start + self._notice - self._lags
+        times[-1] = start
+        equation = replace(self._operator.equation, breaks=tuple(times.tolist()))
+        problem = Problem(equation, times[0], source=self._source, start=start)
+        final = np.array([1.0, -1.0])[:, None, None] * np.ones(self._operator.space.shape)
+        with progress.listening(None):
+            steps = timeline(problem, rate=0.0, splits=1)
+            kept = sweep(problem, self._operator, steps, final, keep=times.tolist()).kept
+        alive, excess = np.array([kept[time].reshape(2, -1) for time in times.tolist()]).swapaxes(
+            0, 1
+        )
+
+        lags = np.array([self._lags, self._lags / 2])
+        (discount, halfway), (hazard, _) = self._known(times, lags)
+        alive = np.maximum(alive, 0.0) / discount[:, None]
+        defaulted = excess + 1 - self._hats(self._lags / 2, hazard * halfway) @ alive
+        last = np.array([alive[-1], defaulted[-1]]).reshape(2, *self._operator.space.shape)
+        slopes = (equation.flow or STILL).slopes(self._operator.space, last)
+        return np.vstack([alive, defaulted, slopes.reshape(len(slopes), -1)])
+
+    def _source(self, space: Space, starts: Array, ends: Array) -> Array:
+        """The fields are U and J - 1. Like a bond's v, both are 0 at default."""
+        return np.array([0.0, -1.0])[:, None, None] * self._market.discount_rates(
+            space, starts, ends
+        )
