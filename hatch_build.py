@@ -67,7 +67,7 @@ class CompileKernel(BuildHookInterface):
             command.run()
         except (BaseError, CCompilerError) as error:
             self.app.display_warning(
-                f"{extension.name} is left out, as it did not compile: {error}"
+                f"{extension.name} is left out, as it did not compile ({error})"
             )
             return None
         return Path(command.get_ext_fullpath(extension.name))

@@ -46,3 +46,10 @@ def row(*cells: object) -> None:
 
 def machine() -> str:
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+
+
+def shown(seconds: float) -> str:
+    """To two figures or so, which is all that a timing is good for."""
+    if seconds >= 0.1:
+        return f"{seconds:.2f} s" if seconds < 1 else f"{seconds:.1f} s"
+    return f"{1e3 * seconds:.2g} ms" if seconds < 0.0995 else "0.10 s"

@@ -132,7 +132,7 @@ class _DayCounter:
 
 
 def _odd_months_ends(first: int, last: int) -> Iterator[int]:
-    """The day after each month that has not 30 days, from the month of `first` to that of `last`."""
+    """The day after each month that has not 30 days, from that of `first` to that of `last`."""
     start = ql.Date(first)
     day = first - start.dayOfMonth() + 1
     month = 12 * start.year() + start.month() - 1

@@ -78,7 +78,7 @@ class Rights:
     shares: float = 0.0
 
     def sides(self, time: float) -> tuple[tuple[Exercises, float], tuple[Exercises, float]]:
-        """The calls and the puts, each with the time at which one decided at `time` takes effect."""
+        """The calls and the puts, each with when one that is decided at `time` takes effect."""
         return (self.calls, time + self.notice), (self.puts, time)
 
     def without_calls(self) -> "Rights":

@@ -97,7 +97,7 @@ class Round:
     def _errors(self, runs: Runs) -> Errors:
         series = {cause: self._series(cause) for cause in self._others}
         runs.make([self._base, *chain(*series.values())])
-        errors = {}
+        errors: Errors = {}
         for cause, resolutions in series.items():
             values = np.array([runs[resolution] for resolution in resolutions])
             if cause is Cause.DOMAIN:

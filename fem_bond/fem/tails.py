@@ -4,6 +4,7 @@ None of this relies on the scheme's nominal order. The values have a row for eac
 """
 
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def time_error(values: Array, smoothness: Smoothness, splits: int) -> Array:
     return np.maximum(left, doubt * np.abs(corrections[-1]))
 
 
-def _is_second_order(differences: Array) -> Array:
+def _is_second_order(differences: Array) -> Any:
     """Whether there are three differences, and each is close to a quarter of the one before."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = differences[:-1] / differences[1:]

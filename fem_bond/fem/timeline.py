@@ -64,10 +64,14 @@ def _unsplit_steps(problem: Problem) -> Array:
     lengths = np.diff(knots)
     wanted = lengths * _natural_rates(problem, lengths)
     # A day between two knots needs no splitting until the steps about it are as short. That is not
-    # so where the solution changes on the scale of that day: after a kink, or close to the start.
-    share = np.maximum(wanted, lengths / (knots[1:] - problem.start))
-    short = (share < _SHORT) & ~problem.kinked
-    return np.where(short, 2 ** np.ceil(np.log2(share)), _whole_steps(problem, wanted))
+    # so where the solution changes on the scale of that day: near the start, and just before a
+    # kink or a payment, which leaves a step at an absorbing end.
+    paid = [time for time, _ in problem.payments]
+    rough = np.sort([*knots[1:][problem.kinked], *paid, problem.end])
+    ahead = rough[np.searchsorted(rough, knots[1:] - INSTANT).clip(max=len(rough) - 1)]
+    scale = np.minimum(knots[1:] - problem.start, ahead - knots[:-1])
+    share = np.maximum(wanted, lengths / scale)
+    return np.where(share < _SHORT, 2 ** np.ceil(np.log2(share)), _whole_steps(problem, wanted))
 
 
 def _whole_steps(problem: Problem, wanted: Array) -> Indices:

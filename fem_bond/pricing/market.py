@@ -25,9 +25,9 @@ class Market:
     """The models up to a horizon. The credit factor x comes first, then the rate's deviation z.
 
     A factor that plays no part is left out. So is the rate, unless the contract `needs_rate` or the
-    credit factor feels it; today's forward rates then stand for it. `shift` moves the short rate, `spread` the discount
-    rate alone and `extra_hazard` the intensity. A market `fitted_to` another takes its mesh and
-    steps, so that the difference between their values is smooth.
+    credit factor feels it; today's forward rates then stand for it. `shift` moves the short rate,
+    `spread` the discount rate alone and `extra_hazard` the intensity. A market `fitted_to` another
+    takes its mesh and steps, so that the difference between their values is smooth.
     """
 
     rates: RateModel

@@ -218,7 +218,7 @@ class Stock:
             from_axis=lambda x: model.s0 * x ** (1 / p),
             correlation=model.rho,
             noise=self.noise(model.rho) if model.rho else None,
-            # The drift's value at a barrier is left to the terms, so that nothing is carried across.
+            # The drift's value at a barrier is left to the terms, so that nothing crosses it.
             growth=Growth(lambda time: p * self.grown(time), p, self.floor),
             rate_drift=Term(drift=constant(p * self.floor)) if self.floor else None,
             lowest=model.barrier,

@@ -185,7 +185,7 @@ class BondDates:
         return [time - rights.notice for time in within if self._inside(time - rights.notice)]
 
     def notice_is_plain(self, times: Times) -> Array:
-        """Whether a bond that is called at each time has no right or risky date until it is paid."""
+        """Whether a bond called at each time has no right or risky date until it is paid."""
         rights = self.rights
         periods = [(put.start, put.end) for put in rights.puts.all]
         periods += [(atom.time, atom.time) for atom in self.risky]

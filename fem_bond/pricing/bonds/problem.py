@@ -53,7 +53,8 @@ class Called(Protocol):
     def within(self, intervals: Indices, times: Array, exponents: Array) -> Array:
         """For each of the times, which have a row for each of these intervals of the windows.
 
-        They are at the nodes as moved by the flow with these `exponents`. Where no call is open the values are finite, and mean nothing.
+        They are at the nodes as the flow moves them with these `exponents`. Where no call is open
+        the values are finite, and mean nothing.
         """
 
 
@@ -97,7 +98,9 @@ class BondProblem:
 
     def obstacle(self) -> Obstacle | None:
         windows = self.dates.windows
-        return windows and Obstacle(windows.starts, windows.ends, partial(self._bounds, windows))
+        if windows is None:
+            return None
+        return Obstacle(windows.starts, windows.ends, partial(self._bounds, windows))
 
     def final_values(self, space: Space) -> Array:
         shape = (len(self.market.equation.fields), *space.shape)

@@ -81,7 +81,7 @@ class BondSweep(Backward):
         elif self.has_rights:
             kinked = self.outline.kinked.any()
             self.smoothness = Smoothness.KINKED if kinked else Smoothness.FREE_BOUNDARY
-        held = np.diff(self.outline.knots) @ self.outline.bounded / maturity
+        held = float(np.diff(self.outline.knots) @ self.outline.bounded) / maturity
         self.effort = 1 + held * _OBSTACLE_EFFORT
         if rights.notice and rights.calls.windows and not dates.notice_is_plain(maturity / 2):
             self.effort *= _SIDE_SWEEP_EFFORT

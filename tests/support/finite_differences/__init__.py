@@ -2,9 +2,9 @@
 
     python -m tests.support.finite_differences CASE [--accuracy 1e-5]
 
-It takes three-point differences on fixed nodes and L-stable steps, solves the complementarity problem
-of each stage, and extrapolates from grids that double. From the product it takes only the parsed case:
-the payments, the cash that each right pays, and a hazard curve that was bootstrapped from quotes.
+It takes three-point differences on fixed nodes and L-stable steps, solves the complementarity
+problem of each stage, and extrapolates from grids that double. From the product it takes only the
+parsed case: the payments, the cash that each right pays, and a hazard curve fitted to quotes.
 """
 
 from typing import NamedTuple

@@ -49,7 +49,7 @@ class Bond:
         notice = self._rights.notice * calls
         for early, late in reversed(list(pairwise(knots))):
             if notice and abs(late + notice - end) < SAME:
-                # The same bond as one called at its face, so let the two not differ by their errors.
+                # It is now a bond called at its face: the two must not differ by their errors.
                 values = self._called(late, redemption)
             values = self._cross(late, values, calls)
             values = self._between(early, late, values, calls)

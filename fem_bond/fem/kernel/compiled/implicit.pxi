@@ -1,24 +1,5 @@
 # A free step, in the eigenvectors of the y direction.
 
-cdef void transform(
-    const double* matrix, int rows, int columns, const double* plane, double* out
-) noexcept nogil:
-    """out = matrix @ plane. BLAS reads arrays by columns, so it is given the transposed product."""
-    cdef char plain = b"N"
-    cdef double one = 1.0
-    cdef double zero = 0.0
-    cdef int i
-    if rows == 1:
-        for i in range(columns):
-            out[i] = matrix[0] * plane[i]
-        return
-    dgemm(
-        &plain, &plain, &columns, &rows, &rows,
-        &one, <double*>plane, &columns, <double*>matrix, &rows,
-        &zero, out, &columns,
-    )
-
-
 cdef struct Ties:
     # How a field refers to others; -1 stands for none.
     ptrdiff_t beyond
@@ -151,7 +132,7 @@ cdef class FreeSteps:
         cdef ptrdiff_t n = layout.nodes
         cdef Lanes* load = self.loads + field * n
         cdef Lanes* part = self.along.strip
-        cdef ptrdiff_t index
+        cdef ptrdiff_t index, plane
         gather(self.known + field * self.mesh.size, layout, strip, load)
         if table.has_source:
             gather(
@@ -161,7 +142,8 @@ cdef class FreeSteps:
             add(weight, part, n, load)
         self.along.times_mass(load, load)
         for index in range(self.line.couplings):
-            gather(self.coupled + (index * self.fields + field) * self.mesh.size, layout, strip, part)
+            plane = index * self.fields + field
+            gather(self.coupled + plane * self.mesh.size, layout, strip, part)
             self.line.couple(index, part, part)
             add(self.line.coupling_scales[index], part, n, load)
 

@@ -3,12 +3,13 @@
 # strips: WIDTH neighbouring lines of a plane, copied side by side into Lanes.
 
 cimport cython
+from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc.math cimport INFINITY, exp, fabs
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm
 
 import numpy as np
+from scipy.linalg import cython_blas
 
 from fem_bond.fem.kernel import seam
 
@@ -44,6 +45,7 @@ def processor_has_avx2():
     return has_avx2()
 
 
+include "blas.pxi"
 include "strips.pxi"
 include "lines.pxi"
 include "workspace.pxi"

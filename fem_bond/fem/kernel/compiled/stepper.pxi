@@ -79,7 +79,9 @@ cdef class Stepper:
                 record.reaction += size
             self.carry_all(values, fields, &self.table.leaving[step, 0])
 
-    cdef void carry_all(self, double* values, ptrdiff_t fields, const double* motion) noexcept nogil:
+    cdef void carry_all(
+        self, double* values, ptrdiff_t fields, const double* motion
+    ) noexcept nogil:
         cdef ptrdiff_t field
         for field in range(fields):
             carry(self.mesh, values + field * self.mesh.size, motion, self.transposed)

@@ -7,7 +7,6 @@ So it is solved for at a few anchors, and interpolated linearly in the time and 
 """
 
 from dataclasses import replace
-from functools import lru_cache
 from math import ceil
 
 import numpy as np
@@ -24,6 +23,7 @@ from fem_bond.fem.timeline import timeline
 from fem_bond.pricing.bonds.problem import BondProblem
 
 _ANCHOR_YEARS = 8.0  # between the anchors of an unrefined run
+_SLOPES = 6  # three for U and three for J
 
 
 class CalledPayments:
@@ -38,9 +38,11 @@ class CalledPayments:
         years = bond.dates.end - rights.notice - self._first
         self._pieces = refinement * max(ceil(years / _ANCHOR_YEARS), 1)
         self._spacing = max(years, INSTANT) / self._pieces
-        self._table = lru_cache(maxsize=2)(self._solve_table)
-        self._tables = lru_cache(maxsize=1)(self._tables_about)
         self._due = np.array([(p.time, p.coupon, p.principal) for p in bond.dates.flows.payments])
+        # The tables of two neighbouring anchors, each in the place that its parity gives it. Their
+        # rows are nodal values: U at each lag, J at each lag, and the slopes of the last U and J.
+        self._tables = np.empty((2, 2 * len(self._lags) + _SLOPES, operator.space.size))
+        self._anchors: list[int | None] = [None, None]
 
     def fill(self, values: Array, times: Array, redemptions: Array, exponents: Array) -> None:
         """V for a call at each time. Those of a row owe what one at its middle would."""
@@ -50,17 +52,18 @@ class CalledPayments:
         at_last_lag = weights @ (self._lags / self._notice)
         moved = moving(at_last_lag, exponents.reshape(-1, 3))
         weights = np.hstack([weights.reshape(len(weights), -1), moved])
+
         place = np.clip((times.ravel() - self._first) / self._spacing, 0, self._pieces)
         pieces = np.minimum(place.astype(int), self._pieces - 1)
-        share = (place - pieces)[:, None]
-        weights = np.hstack([share * weights, (1 - share) * weights])
+        odd = np.abs(place - pieces - pieces % 2)[:, None]
+        weights = np.hstack([(1 - odd) * weights, odd * weights])
         flat = values.reshape(len(weights), -1)
         for rows in stretches(pieces):
-            np.matmul(weights[rows], self._tables(int(pieces[rows.start])), out=flat[rows])
-
-    def _tables_about(self, piece: int) -> Array:
-        """Those of the anchors after and before it, as a backward sweep comes to need them."""
-        return np.vstack([self._table(piece + 1), self._table(piece)])
+            for anchor in (pieces[rows.start], pieces[rows.start] + 1):
+                if self._anchors[anchor % 2] != anchor:
+                    self._solve(anchor, self._tables[anchor % 2])
+                    self._anchors[anchor % 2] = anchor
+            np.matmul(weights[rows], self._tables.reshape(-1, flat.shape[1]), out=flat[rows])
 
     def _weights(self, times: Array, sides: Array, redemptions: Array) -> Array:
         """Each call's weights on U and on J, at each lag of the table."""
@@ -94,31 +97,30 @@ class CalledPayments:
         distances = np.abs(lags[..., None] - self._lags) / self._lags[1]
         return amounts[..., None] * np.maximum(1 - distances, 0.0)
 
-    def _solve_table(self, anchor: int) -> Array:
-        """Rows of nodal values: U at each lag and then J, without their known parts; then slopes."""
+    def _solve(self, anchor: int, table: Array) -> None:
+        """Fill a table. Its U and J are without their known parts."""
+        space = self._operator.space
         start = max(self._first + anchor * self._spacing, 0.0)
         times = start + self._notice - self._lags
         times[-1] = start
         equation = replace(self._operator.equation, breaks=tuple(times.tolist()))
         problem = Problem(equation, times[0], source=self._source, start=start)
-        final = np.array([1.0, -1.0])[:, None, None] * np.ones(self._operator.space.shape)
+        final = np.array([np.ones(space.shape), -np.ones(space.shape)])
         with progress.listening(None):
             steps = timeline(problem, rate=0.0, splits=1)
             kept = sweep(problem, self._operator, steps, final, keep=times.tolist()).kept
-        alive, excess = np.array([kept[time].reshape(2, -1) for time in times.tolist()]).swapaxes(
-            0, 1
-        )
 
         lags = np.array([self._lags, self._lags / 2])
         (discount, halfway), (hazard, _) = self._known(times, lags)
-        alive = np.maximum(alive, 0.0) / discount[:, None]
-        defaulted = excess + 1 - self._hats(self._lags / 2, hazard * halfway) @ alive
-        last = np.array([alive[-1], defaulted[-1]]).reshape(2, *self._operator.space.shape)
-        slopes = (equation.flow or STILL).slopes(self._operator.space, last)
-        return np.vstack([alive, defaulted, slopes.reshape(len(slopes), -1)])
+        alive, defaulted = table[:-_SLOPES].reshape(2, len(times), -1)
+        for lag, time in enumerate(times.tolist()):
+            alive[lag] = np.maximum(kept[time][0].ravel(), 0.0) / discount[lag]
+            defaulted[lag] = kept[time][1].ravel() + 1
+        defaulted -= self._hats(self._lags / 2, hazard * halfway) @ alive
+        last = np.array([alive[-1], defaulted[-1]]).reshape(2, *space.shape)
+        table[-_SLOPES:] = (equation.flow or STILL).slopes(space, last).reshape(_SLOPES, -1)
 
     def _source(self, space: Space, starts: Array, ends: Array) -> Array:
         """The fields are U and J - 1. Like a bond's v, both are 0 at default."""
-        return np.array([0.0, -1.0])[:, None, None] * self._market.discount_rates(
-            space, starts, ends
-        )
+        rates = self._market.discount_rates(space, starts, ends)
+        return np.concatenate([0 * rates, -rates], axis=1)

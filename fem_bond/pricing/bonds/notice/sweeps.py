@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from dataclasses import replace
-from functools import lru_cache
 from math import ceil, log2
 
 import numpy as np
@@ -32,7 +31,14 @@ class CalledSweeps:
         self._notice = bond.dates.rights.notice
         self._refinement = refinement
         self._jumps = sorted([*bond.dates.times, *bond.dates.jumps])
-        self.at = lru_cache(maxsize=_KEPT)(self._sweep)
+        self._swept: dict[tuple[float, float], Array] = {}
+
+    def at(self, time: float, redemption: float) -> Array:
+        if (time, redemption) not in self._swept:
+            if len(self._swept) == _KEPT:
+                del self._swept[next(iter(self._swept))]
+            self._swept[time, redemption] = self._sweep(time, redemption)
+        return self._swept[time, redemption]
 
     def within(self, windows: Windows, interval: int, times: Array, exponents: Array) -> Array:
         """At the times of some steps in one interval, and at the nodes as the flow moves them."""
