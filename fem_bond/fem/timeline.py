@@ -65,8 +65,9 @@ def _unsplit_steps(problem: Problem) -> Array:
     wanted = lengths * _natural_rates(problem, lengths)
     # A day between two knots needs no splitting until the steps about it are as short. That is not
     # so where the solution changes on the scale of that day: near the start, and just before a
-    # kink or a payment, which leaves a step at an absorbing end.
-    paid = [time for time, _ in problem.payments]
+    # kink or a payment, which leaves a step at an absorbing end. A sweep without payments may
+    # stand for one on any of its knots.
+    paid = [time for time, _ in problem.payments] or problem.knots
     rough = np.sort([*knots[1:][problem.kinked], *paid, problem.end])
     ahead = rough[np.searchsorted(rough, knots[1:] - INSTANT).clip(max=len(rough) - 1)]
     scale = np.minimum(knots[1:] - problem.start, ahead - knots[:-1])

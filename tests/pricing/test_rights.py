@@ -19,6 +19,7 @@ from tests.support.cases import (
     dirty,
     refusal,
 )
+from tests.support.finite_differences import reference_price
 from tests.support.quantlib import hull_white_tree
 
 # By finite differences, independently of this package.
@@ -334,3 +335,17 @@ def test_a_call_as_its_window_opens_is_listed_on_that_date():
     events = fem_bond.price(case(coupon=0.08, call=WINDOW), detail=True).events
     (call,) = (event for event in events if event.event == "call")
     assert (call.time, call.probability) == (2, pytest.approx(math.exp(-0.04), abs=1e-4))
+
+
+def test_a_kink_along_nearly_perfect_correlation_takes_few_cells():
+    keys = {"credit.c": 0.6, "credit.volatility": 0.35, "bond.maturity": 3, "bond.coupon": 0.1}
+    keys |= {"credit.rho": 0.99, "bond.recovery": 0.4, "bond.call": calls(1, price=101) + calls(2)}
+    result = fem_bond.price(fem_bond.load_case("high-yield-callable", keys | {"solver.budget": 40}))
+    # Finite differences on 321, 641 and 1281 nodes a side give 100.70566, .70697 and .70759.
+    assert_covers(result, 100.7080, 3e-4)
+
+
+def test_a_payment_at_an_absorbing_zero_is_resolved_however_short_the_interval_before_it():
+    credit = {"model": "jdcev", "volatility": 0.31, "beta": -2.3, "c": 0.024}
+    document = case(FLAT, credit, maturity=0.37, call=calls(0.25, 0.29, 0.33))
+    assert_covers(fem_bond.price(document), *reference_price(document))

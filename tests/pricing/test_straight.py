@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,6 +9,7 @@ import fem_bond
 from tests.support import closed_forms
 from tests.support.cases import (
     FLAT,
+    HAZARD,
     HULL_WHITE,
     JDCEV,
     VASICEK,
@@ -238,3 +240,17 @@ def test_monte_carlo_follows_a_stock_that_comes_near_zero(volatility, beta, c):
 def test_bad_arguments_raise_a_case_error(call):
     with pytest.raises(fem_bond.CaseError):
         call()
+
+
+@pytest.mark.parametrize("shape", ["smooth", "stepped"])
+def test_thousands_of_pillars_add_few_steps(shape):
+    times = np.linspace(0, 10, 3001)[1:]
+    forwards = 0.045 - 0.02 * np.exp(-times) if shape == "smooth" else 0.02 + 0.01 * (times // 1.3)
+    curve = np.column_stack([times, np.exp(-np.cumsum(forwards) / 300)]).tolist()
+    document = case(HULL_WHITE | {"curve": curve}, HAZARD, maturity=8)
+    result = fem_bond.price(document)
+    discounts = np.interp(np.linspace(0, 8, 24001), [0, *times], [0, *np.cumsum(forwards) / 300])
+    alive = np.exp(-discounts - 0.02 * np.linspace(0, 8, 24001))
+    exact = 3 * alive[1500::1500].sum() + 100 * alive[-1] + 40 * 0.02 * np.trapezoid(alive) / 3000
+    assert_covers(result, exact)
+    assert result.resolution["steps"] < 300

@@ -124,7 +124,7 @@ class Bond:
             if rights.shares and open_calls and not rights.notice:
                 shares = rights.shares * self._flows.outstanding(middle) / 100
                 kink = self._place_of(call(time) / shares), call(time)
-            inside = max(time, early + SAME / 4)
+            inside = max(time, early + SAME)
             return grid.step(known, guess, inside, weight, recovered, *bounds(time), kink)
 
         self.work += 2 * count * values.size

@@ -23,6 +23,7 @@ from fem_bond.fem.timeline import timeline
 from fem_bond.pricing.bonds.problem import BondProblem
 
 _ANCHOR_YEARS = 8.0  # between the anchors of an unrefined run
+_LEAST_NOTICES = 4  # that the anchors span, since a payment may lie one notice beyond them
 _SLOPES = 6  # three for U and three for J
 
 
@@ -35,9 +36,9 @@ class CalledPayments:
         self._notice = rights.notice
         self._lags = np.linspace(0.0, rights.notice, 2 * refinement + 1)
         self._first = min(call.start for call in rights.calls.all) - rights.notice
-        years = bond.dates.end - rights.notice - self._first
-        self._pieces = refinement * max(ceil(years / _ANCHOR_YEARS), 1)
-        self._spacing = max(years, INSTANT) / self._pieces
+        years = max(bond.dates.end - rights.notice - self._first, _LEAST_NOTICES * rights.notice)
+        self._pieces = refinement * ceil(years / _ANCHOR_YEARS)
+        self._spacing = years / self._pieces
         self._due = np.array([(p.time, p.coupon, p.principal) for p in bond.dates.flows.payments])
         # The tables of two neighbouring anchors, each in the place that its parity gives it. Their
         # rows are nodal values: U at each lag, J at each lag, and the slopes of the last U and J.
@@ -47,16 +48,20 @@ class CalledPayments:
     def fill(self, values: Array, times: Array, redemptions: Array, exponents: Array) -> None:
         """V for a call at each time. Those of a row owe what one at its middle would."""
         sides = times.mean(axis=1).repeat(times.shape[1])
-        weights = self._weights(times.ravel(), sides, redemptions.ravel())
+        times = times.ravel()
+        pieces = np.clip(self._place(times).astype(int), 0, self._pieces - 1)
+        lags, weights = self._payments(times, sides, redemptions.ravel())
+
+        # A table runs up to its anchor's due date, so a payment is placed by its own date.
+        odd = (self._place(times + lags - self._notice) - pieces)[..., None, None]
+        odd = np.where(pieces[:, None, None] % 2, 1 - odd, odd)
+        weights = np.stack([((1 - odd) * weights).sum(axis=0), (odd * weights).sum(axis=0)], axis=1)
         # U - 1 and J grow about in proportion to the lag, and so then do their slopes.
         at_last_lag = weights @ (self._lags / self._notice)
-        moved = moving(at_last_lag, exponents.reshape(-1, 3))
-        weights = np.hstack([weights.reshape(len(weights), -1), moved])
+        moved = moving(at_last_lag, exponents.reshape(-1, 1, 3))
+        weights = np.concatenate([weights.reshape(len(times), 2, -1), moved], axis=-1)
+        weights = weights.reshape(len(times), -1)
 
-        place = np.clip((times.ravel() - self._first) / self._spacing, 0, self._pieces)
-        pieces = np.minimum(place.astype(int), self._pieces - 1)
-        odd = np.abs(place - pieces - pieces % 2)[:, None]
-        weights = np.hstack([(1 - odd) * weights, odd * weights])
         flat = values.reshape(len(weights), -1)
         for rows in stretches(pieces):
             for anchor in (pieces[rows.start], pieces[rows.start] + 1):
@@ -65,8 +70,11 @@ class CalledPayments:
                     self._anchors[anchor % 2] = anchor
             np.matmul(weights[rows], self._tables.reshape(-1, flat.shape[1]), out=flat[rows])
 
-    def _weights(self, times: Array, sides: Array, redemptions: Array) -> Array:
-        """Each call's weights on U and on J, at each lag of the table."""
+    def _place(self, times: Array) -> Array:
+        return (times - self._first) / self._spacing
+
+    def _payments(self, times: Array, sides: Array, redemptions: Array) -> tuple[Array, Array]:
+        """By payment and call: its lag, and its weights on U and on J at each lag of a table."""
         paid, coupons, principals = self._due.T
         first = np.searchsorted(paid, sides + INSTANT)
         last = np.searchsorted(paid, sides + self._notice + INSTANT)
@@ -83,7 +91,7 @@ class CalledPayments:
         (discount, halfway), (hazard, _) = self._known(times, np.array([lags, lags / 2]))
         on_alive = self._hats(lags, amounts * discount)
         on_alive += self._hats(lags / 2, recovered * hazard * halfway)
-        return np.stack([on_alive.sum(axis=0), self._hats(lags, recovered).sum(axis=0)], axis=1)
+        return lags, np.stack([on_alive, self._hats(lags, recovered)], axis=-2)
 
     def _known(self, times: Array, lags: Array) -> tuple[Array, Array]:
         """Discounting with survival, and the accumulated hazard, at the rates of no state."""

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from fem_bond.fem.problem import Equation, Event, Obstacle, Problem
+from fem_bond.fem.timeline import step_counts, timeline
+
+DAY = 1 / 365
+
+
+def problem(breaks=(), **more):
+    """Four years, with a payment at the end of each."""
+    payments = tuple((float(year), 1.0) for year in range(1, 5))
+    return Problem(Equation(breaks=breaks), 4.0, payments=payments, **more)
+
+
+def steps_ending_at(time, problem, splits):
+    return step_counts(problem, None, splits)[np.searchsorted(problem.knots, time - 1e-9) - 1]
+
+
+def test_a_short_interval_is_split_only_once_the_other_steps_are_as_short():
+    short = problem(breaks=(2.5 - DAY, 2.5))
+    for splits in (1, 4, 64, 1024):
+        lengths = np.diff(timeline(short, None, splits).times)
+        count = steps_ending_at(2.5, short, splits)
+        assert DAY / count <= lengths.max()
+        assert (count == 1) == (splits <= 64)
+
+
+@pytest.mark.parametrize(
+    ("end", "more"),
+    [
+        (3.0, {}),
+        (2 * DAY, {}),
+        (2.5, {"events": (Event(2.5, None, sharp=True),)}),
+    ],
+    ids=["before a payment", "near today", "before a kink"],
+)
+def test_a_short_interval_in_which_much_happens_is_always_split(end, more):
+    assert steps_ending_at(end, problem(breaks=(end - DAY, end), **more), 8) == 8
+
+
+def test_the_knots_of_a_short_window_leave_the_steps_before_it_long():
+    days = 3.95 + DAY * np.arange(11)
+    window = problem(obstacle=Obstacle(days[:-1], days[1:], None))
+    assert steps_ending_at(2.0, window, 4) == steps_ending_at(2.0, problem(), 4)
+
+
+def test_finer_timelines_hold_the_times_of_coarser_ones():
+    uneven = problem(breaks=(0.3, 2.5 - DAY, 2.5), events=(Event(1.7, None, sharp=True),))
+    coarse, fine = (timeline(uneven, None, splits).times for splits in (2, 4))
+    assert np.abs(coarse[:, None] - fine).min(axis=1).max() < 1e-12
