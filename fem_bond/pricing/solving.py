@@ -39,13 +39,14 @@ class Valuation(ABC):
     """Numbers that follow from a resolution. The one at index `main` is the main result.
 
     `outline` has the dates of the problem that is swept; `effort` is the cost of one of its steps
-    against a plain one.
+    against a plain one. The error control begins with `first_cells`, if there is a good guess.
     """
 
     market: Market
     outline: Problem
     main: int = 0
     effort: float = 1.0
+    first_cells: tuple[int, int] | None = None
     smoothness: Smoothness = Smoothness.SMOOTH
 
     @abstractmethod
@@ -125,7 +126,9 @@ def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None)
     axes = valuation.market.axes
     splits = 1 if steps_per_year else _FIRST_SPLITS
     usual = _FIRST_CELLS_ALONE
-    if len(axes) > 1:
+    if valuation.first_cells and not steps_per_year:
+        usual = valuation.first_cells
+    elif len(axes) > 1:
         small = valuation.work(Resolution(_FIRST_CELLS, splits, steps_per_year)) < _SMALL_RUN
         usual = _FIRST_CELLS if small else _FIRST_CELLS_IF_DEAR
     cells = list(usual)

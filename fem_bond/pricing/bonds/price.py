@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fem_bond.contracts.rights import NO_RIGHTS
 from fem_bond.contracts.yields import yield_to_maturity, yield_to_worst
 from fem_bond.fem.arrays import Array
 from fem_bond.pricing.bonds.detail import detail
@@ -103,13 +102,10 @@ def _beside_straight(
     job: Job, solved: Solved[BondSweep]
 ) -> tuple[Solved[BondSweep], dict[str, Any]]:
     """The straight bond. A right never harms its owner, so noise may not say that it does."""
-    case, bond = job.case, solved.valuation.bond
+    case = job.case
 
     def plain(mesh: Mesh) -> BondSweep:
-        # Without rights, a rate that the credit factor does not feel needs no axis. On the user's
-        # own mesh it keeps one, so that the errors of the two prices cancel in the option's value.
-        market = replace(case.market(mesh), needs_rate=mesh != Mesh())
-        return BondSweep(market, case.flows, NO_RIGHTS, bond.recovery)
+        return solved.valuation.without_rights(case.market(mesh), solved.resolution)
 
     straight = job.solve(plain, "the straight bond", min(job.tolerance, 0.001))
     price, base = float(solved.values[0]), float(straight.values[0])

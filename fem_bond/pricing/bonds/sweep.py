@@ -8,7 +8,7 @@ from math import exp, sqrt
 import numpy as np
 
 from fem_bond.contracts.cash_flows import CashFlows
-from fem_bond.contracts.rights import Rights
+from fem_bond.contracts.rights import NO_RIGHTS, Rights
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.grid import Resolution
 from fem_bond.fem.instants import INSTANT
@@ -22,9 +22,11 @@ from fem_bond.pricing.bonds.dates import BondDates
 from fem_bond.pricing.bonds.notice.called import CalledBond
 from fem_bond.pricing.bonds.problem import BondProblem
 from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh
 
 _OBSTACLE_EFFORT = 0.7  # what a bounded step costs beyond a free one
 _SIDE_SWEEP_EFFORT = 4.0
+_STRAIGHT_CELLS = 64  # rights may have needed more, but a straight bond seldom does
 _MOST_KINKS = 12
 _USUAL_VOLATILITY = 0.3  # of a stock; the mesh needs only the order of magnitude
 
@@ -88,6 +90,25 @@ class BondSweep(Backward):
 
     def under(self, market: Market) -> "BondSweep":
         return BondSweep(market, self.bond.dates.flows, self.bond.dates.rights, self.bond.recovery)
+
+    def without_rights(self, market: Market, resolution: Resolution) -> "BondSweep":
+        """The straight bond in a plain `market`, with what this one has learnt at `resolution`.
+
+        A rate that the credit factor does not feel then needs no axis. On the user's own mesh it
+        keeps one, so that the errors of the two prices cancel in the value of the rights.
+        """
+        lean = replace(market, needs_rate=market.mesh != Mesh())
+        shares_axes = market == self.market and lean.axes == market.axes
+        straight = BondSweep(
+            self.market if shares_axes else lean,
+            self.bond.dates.flows,
+            NO_RIGHTS,
+            self.bond.recovery,
+        )
+        if shares_axes:
+            first, second = (min(cells, _STRAIGHT_CELLS) for cells in resolution.cells)
+            straight.first_cells = (first, second)
+        return straight
 
     def tolerances(self, tolerance: float) -> Array:
         """Each Greek must give the effect of a 10% move in the state to within the tolerance."""
