@@ -3,57 +3,100 @@
 import argparse
 import sys
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
-from joblib import Memory, Parallel, delayed
+from joblib import Parallel, delayed
 
 import fem_bond
-from benchmarks.timing import heading, machine, row
-from tests.support.draws import draw, true_price
+from benchmarks.timing import heading, machine, row, shown
+from fem_bond.fem import threads
+from tests.support import references
+from tests.support.draws import KINDS, draw, kind_of
+from tests.support.finite_differences import Reference
+
+_FLOOR = 0.1  # of the tolerance: no estimate is put below it
 
 
-def trial(seed: int, cache: str | None) -> tuple[str, list[float]]:
-    document = draw(seed)
-    truth, method = Memory(cache, verbose=0).cache(true_price)(document)
-    result = fem_bond.price(document)
-    error, estimate = abs(result.dirty_price - truth), result.error_estimate
-    if error > estimate or not result.converged:
-        print(f"seed {seed}: error {error:.1e}, estimate {estimate:.1e}", file=sys.stderr)
-    kind = "Callable" if "call" in document["bond"] else "Straight"
-    return f"{kind}, against a {method}", [error, estimate, result.converged, result.seconds]
+class Trial(NamedTuple):
+    reference: Reference
+    error: float
+    estimate: float
+    tolerance: float
+    warned: bool
+    seconds: float
+
+    @property
+    def covered(self) -> bool:
+        return self.error <= self.estimate + self.reference.accuracy
+
+    @property
+    def silently_wrong(self) -> bool:
+        return self.error > self.tolerance + self.reference.accuracy and not self.warned
+
+    @property
+    def at_floor(self) -> bool:
+        return self.estimate <= 1.001 * _FLOOR * self.tolerance
+
+
+def trial(seed: int) -> Trial:
+    reference = references.reference_for(seed)
+    with threads.one_thread():
+        result = fem_bond.price(draw(seed))
+    error = abs(result.dirty_price - reference.price)
+    figures = error, result.error_estimate, result.tolerance, not result.converged, result.seconds
+    return Trial(reference, *figures)
+
+
+def summary(kind: str, trials: list[Trial]) -> None:
+    above = [each for each in trials if not each.at_floor]
+    ratio = np.median([each.estimate / max(each.error, 1e-300) for each in above])
+    row(
+        kind,
+        len(trials),
+        sum(each.covered for each in trials),
+        sum(each.error <= each.estimate for each in trials),
+        sum(each.warned for each in trials),
+        sum(each.silently_wrong for each in trials),
+        len(trials) - len(above),
+        f"{ratio:.0f}",
+        shown(np.median([each.seconds for each in trials])),
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=300)
+    parser.add_argument("--cases", type=int, default=44 * len(KINDS))
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument(
-        "--cache", help="a folder that keeps the true prices, which take most of the time"
-    )
+    parser.add_argument("--store", action="store_true", help="keep these seeds' true prices")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.cases)
-    groups = defaultdict(list)
-    for kind, figures in Parallel(-1, batch_size=1)(
-        delayed(trial)(seed, options.cache) for seed in seeds
-    ):
-        groups[kind].append(figures)
-    every = [figures for group in groups.values() for figures in group]
+    trials = dict(zip(seeds, Parallel(-1, batch_size=1)(map(delayed(trial), seeds)), strict=True))
+    if options.store:
+        references.store({seed: each.reference for seed, each in trials.items()})
+
+    by_kind = defaultdict(list)
+    for seed, each in trials.items():
+        by_kind[kind_of(seed)].append(each)
+        if each.error > each.estimate or each.warned:
+            figures = f"error {each.error:.1e}, estimate {each.estimate:.1e}"
+            print(
+                f"seed {seed}: {figures}, reference {each.reference.accuracy:.0e}", file=sys.stderr
+            )
     print(machine(), end="\n\n")
     heading(
         "Bonds",
         "Cases",
         "Covered",
-        "Tolerance reached",
-        "Largest error",
-        "Median error over estimate",
+        "Covered strictly",
+        "Warned",
+        "Wrong in silence",
+        "At the floor",
+        "Median estimate over error",
         "Median time",
-        "Longest",
     )
-    for kind, figures in (*sorted(groups.items()), ("All", every)):
-        error, estimate, converged, seconds = np.array(figures).T
-        counts = len(error), int((error <= estimate).sum()), int(converged.sum())
-        sizes = f"{error.max():.1e}", f"{np.median(error / estimate):.2f}"
-        row(kind, *counts, *sizes, f"{np.median(seconds):.2f} s", f"{seconds.max():.0f} s")
+    for kind, group in (*by_kind.items(), ("All", list(trials.values()))):
+        summary(kind, group)
 
 
 if __name__ == "__main__":

@@ -40,3 +40,19 @@ def run():
 @pytest.fixture
 def run_json(run):
     return lambda line, status=0: json.loads(run(f"{line} --json", status).stdout)
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """Every figure that is saved, in order."""
+    from matplotlib.figure import Figure
+
+    saved = []
+    save = Figure.savefig
+
+    def keep(figure, *arguments, **options):
+        saved.append(figure)
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return saved

@@ -41,6 +41,7 @@ class CashFlows:
         self._faces = np.array(
             [100 - repaid for repaid in accumulate((a for _, a in self._due), initial=0.0)]
         )
+        self._interests: dict[tuple[float, float], float] = {}
         self._ex_coupon = schedule.periods[0].ex <= self.settlement
         self.payments = self._payments()
         self._yield_times = [0.0]
@@ -123,14 +124,14 @@ class CashFlows:
         end = min(time, period.end)
         if end <= period.start:
             return 0.0
-        return sum(
-            rate
-            * (
-                period.fraction(period.start, b)
-                - (a > period.start and period.fraction(period.start, a))
-            )
-            for a, b, rate in self._pieces(period, period.start, end)
-        )
+        key = (period.start, round(end, 12))  # a window's knots are each asked for several times
+        if key not in self._interests:
+            interest = counted = 0.0
+            for _, until, rate in self._pieces(period, period.start, end):
+                earlier, counted = counted, period.fraction(period.start, until)
+                interest += rate * (counted - earlier)
+            self._interests[key] = interest
+        return self._interests[key]
 
     def _pieces(self, period: Period, start: float, end: float) -> list[tuple[float, float, float]]:
         """Stretches of one coupon rate and one face, with the interest a year on each."""

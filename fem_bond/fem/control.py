@@ -15,8 +15,8 @@ from fem_bond.fem.round import Round
 from fem_bond.fem.runs import Recipe, Runs
 from fem_bond.fem.task import Cause, Errors, Task
 
-MOST_CELLS = (8192, 512)
-MOST_REACH = 16.0
+MOST_CELLS = (8192, 512)  # the second axis has dense modes, whose cost grows as their square
+MOST_REACH = 16.0  # standard deviations: no double can tell the tail beyond from nothing
 _ROUNDING = 2e-12  # of a value: what the rounding errors of a long sweep add up to
 _MET = 0.999  # of the tolerance, which leaves room for that
 _AIM = 0.8  # of the tolerance, when refining: a prediction may be a little out

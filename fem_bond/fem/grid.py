@@ -14,7 +14,10 @@ from fem_bond.fem.span import Span, widened
 from fem_bond.fem.timeline import Timeline, step_counts, timeline
 
 WIDER = 1.4
-"""How much further the domain reaches when its truncation is tested."""
+"""How much further the domain reaches when its truncation is tested. The normal law's tail beyond
+is then about the square of what it was."""
+
+_USUAL_REACH = 5.5  # standard deviations: the tail beyond is 2e-8, or 2e-6 per 100 of face
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Resolution:
     cells: tuple[int, int] = (16, 16)
     splits: int = 1
     step_rate: float | None = None
-    reach: float = 5.5
+    reach: float = _USUAL_REACH
     extended: bool = False
 
     def timeline(self, problem: Problem) -> Timeline:

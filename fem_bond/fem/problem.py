@@ -122,6 +122,7 @@ class Problem:
 
     `payments` are pairs of a time and an amount that is added everywhere. At one time they come
     first, and then the events in the order given. A `stiff` problem has every step damped.
+    `sharp_payments` leave a step in the value, as they do beside an absorbing barrier.
     """
 
     equation: Equation
@@ -132,10 +133,11 @@ class Problem:
     start: float = 0.0
     payments: tuple[tuple[float, float], ...] = ()
     stiff: bool = False
+    sharp_payments: bool = False
 
     @cached_property
     def shared(self) -> dict[Any, Any]:
-        """Where its timelines and schedules are kept, for the runs on other meshes."""
+        """Where timelines, schedules and the like are kept for the runs on other meshes."""
         return {}
 
     @cached_property
@@ -159,9 +161,11 @@ class Problem:
 
     @cached_property
     def kinked(self) -> Mask:
-        """For each interval between two knots, whether it ends on a sharp event."""
+        """For each interval between two knots, whether it ends on a sharp event or payment."""
         kinked = np.zeros(len(self.knots), dtype=bool)
-        kinked[[nearest(self.knots, event.time) for event in self.events if event.sharp]] = True
+        times = [event.time for event in self.events if event.sharp]
+        times += [time for time, _ in self.payments if self.sharp_payments]
+        kinked[[nearest(self.knots, time) for time in times]] = True
         return kinked[1:]
 
     def with_knots(self, times: Iterable[float]) -> Self:

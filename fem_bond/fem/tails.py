@@ -10,10 +10,14 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array
 
-_SAFETY = 2.0  # times the geometric tail of the differences
+_SECOND_ORDER = 4.0  # the fall of a second-order error when the step is halved
+RICHARDSON = 1 / (_SECOND_ORDER - 1)  # of the last difference: the whole tail at that order
+
+_FIRST_ORDER = 2.0  # the slowest fall that the scheme has, at a kink between nodes
+_SAFETY = 2.0  # times the geometric tail of the differences, since later ratios may be smaller
 _LEAST_TAIL = 0.6  # of the last difference: one ratio proves no more than second order
 _LARGEST_TAIL = 2.5  # of the last difference: that of first order, with a margin
-_NEAR_FOUR = 0.5
+_NEAR_SECOND_ORDER = 0.5  # ratios from 3.5 to 4.5 are orders from 1.8 to 2.2
 _DOUBT_IF_REGULAR = 0.25  # a ratio of 3.5 in place of 4 would change the correction by a fifth
 _STEADY = 1.6  # two ratios within this factor of each other show an order
 
@@ -28,7 +32,10 @@ class Smoothness(Enum):
 
     @property
     def largest_fall(self) -> int:
-        """The largest fall of the error, from halving the cells, that is believed."""
+        """The largest fall of the error, from halving the cells, that is believed.
+
+        These are the orders 4 (at a vertex), 3 (anywhere else) and 1.
+        """
         return {Smoothness.SMOOTH: 16, Smoothness.LASTING_KINK: 2}.get(self, 8)
 
     @property
@@ -45,20 +52,20 @@ def mesh_error(values: Array, smoothness: Smoothness) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.array([first / second, second / last])
     slower = ratios.min(axis=0)
-    steady = (slower > 2) & (ratios.max(axis=0) < _STEADY * slower)
-    believed = np.where(steady, np.minimum(slower, smoothness.largest_fall), 2.0)
+    steady = (slower > _FIRST_ORDER) & (ratios.max(axis=0) < _STEADY * slower)
+    believed = np.where(steady, np.minimum(slower, smoothness.largest_fall), _FIRST_ORDER)
     return np.where(steady, np.minimum(_SAFETY * np.abs(last) / (believed - 1), cautious), cautious)
 
 
 def time_error(values: Array, smoothness: Smoothness, splits: int) -> Array:
     """The error of the last value, once Richardson's correction for second order is added."""
     smooth = smoothness is Smoothness.SMOOTH
-    corrections = np.diff(values, axis=0) / 3
+    corrections = RICHARDSON * np.diff(values, axis=0)
     extrapolated = values[1:] + corrections
     if smooth and len(extrapolated) > 2:
         left = _tail(extrapolated, smoothness)
     else:
-        left = np.abs(extrapolated[-1] - extrapolated[-2])
+        left = np.abs(extrapolated[-1] - extrapolated[-2]) * _below_second_order(corrections)
     # Two extrapolated values can agree by luck, so a part of the correction stays in doubt.
     doubt: Array | float = 1 / splits
     if not smooth:
@@ -66,11 +73,24 @@ def time_error(values: Array, smoothness: Smoothness, splits: int) -> Array:
     return np.maximum(left, doubt * np.abs(corrections[-1]))
 
 
+def _below_second_order(differences: Array) -> Any:
+    """How many times its last change an extrapolated value may still move.
+
+    If the differences fall at a ratio q other than 4, so do the changes of the extrapolated values,
+    and their tail is 1 / (q - 1) of the last. But a difference far below the next is small by luck,
+    and says nothing of the order. The last change is then as large as a first-order tail already.
+    """
+    before, last = np.abs(differences[-2:])
+    tail = np.minimum(_geometric_tail(before, last), _LARGEST_TAIL)
+    credence = np.divide(before, last, out=np.ones_like(last), where=before < last)
+    return np.maximum(credence * tail, 1.0)
+
+
 def _is_second_order(differences: Array) -> Any:
     """Whether there are three differences, and each is close to a quarter of the one before."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = differences[:-1] / differences[1:]
-    return (np.abs(ratios - 4) < _NEAR_FOUR).all(axis=0) & (len(ratios) > 1)
+    return (np.abs(ratios - _SECOND_ORDER) < _NEAR_SECOND_ORDER).all(axis=0) & (len(ratios) > 1)
 
 
 def _tail(values: Array, smoothness: Smoothness) -> Array:
@@ -81,6 +101,10 @@ def _tail(values: Array, smoothness: Smoothness) -> Array:
     coarse, middle, fine = values
     before = np.abs(middle - coarse)
     last = np.maximum(np.abs(fine - middle), before / smoothness.largest_fall)
-    ratio = before / np.maximum(last, 1e-300)
-    tail = _SAFETY / np.maximum(ratio - 1, 1e-9)
-    return last * np.clip(tail, _LEAST_TAIL, _LARGEST_TAIL)
+    return last * np.clip(_geometric_tail(before, last), _LEAST_TAIL, _LARGEST_TAIL)
+
+
+def _geometric_tail(before: Array, last: Array) -> Array:
+    """The sum of all later differences over the last, with its margin; infinite if they grow."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(before > last, _SAFETY * last / (before - last), np.inf)

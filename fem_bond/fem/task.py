@@ -1,6 +1,6 @@
 """What the error control is asked for, and the directions in which it can refine."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -37,7 +37,10 @@ Errors = dict[Cause, Array]
 
 @dataclass(frozen=True)
 class Task:
-    """Numbers to compute to a tolerance each, by refining `axes`, within a `budget` of work."""
+    """Numbers to compute to a tolerance each, by refining `axes`, within a `budget` of work.
+
+    `hidden` is the error that all the runs of a series share, so that their differences miss it.
+    """
 
     run: Run
     tolerance: Array
@@ -46,6 +49,8 @@ class Task:
     budget: float
     smoothness: Smoothness = Smoothness.SMOOTH
     adapt_steps: bool = True
+    has_obstacle: bool = False
+    hidden: Callable[[Cause, list[Resolution]], Array | float] = lambda _cause, _series: 0.0
 
     @property
     def mesh(self) -> list[Cause]:

@@ -12,7 +12,8 @@ from fem_bond.fem.problem import Problem
 _OVERRUN = 0.02  # of a step: so little more than a whole number of steps does not earn another
 _LONGEST_STEP = 1.5  # usual intervals, so that uneven months do not get a second step
 _USUAL_RATE = 4.0  # steps a year that count as unrefined where the user sets the step
-_SHORT = 0.25  # of a step
+_SHORT = 0.25  # of a step: a longer interval would be split in the first round anyway
+_LEAST_SHARE = 1 / 8  # so that at a tight tolerance the runs show the error of every interval
 _FREE_SHARE = 0.25  # steps outside the obstacle for each interval within it
 
 
@@ -71,7 +72,7 @@ def _unsplit_steps(problem: Problem) -> Array:
     rough = np.sort([*knots[1:][problem.kinked], *paid, problem.end])
     ahead = rough[np.searchsorted(rough, knots[1:] - INSTANT).clip(max=len(rough) - 1)]
     scale = np.minimum(knots[1:] - problem.start, ahead - knots[:-1])
-    share = np.maximum(wanted, lengths / scale)
+    share = np.maximum(wanted, lengths / scale).clip(min=_LEAST_SHARE)
     return np.where(share < _SHORT, 2 ** np.ceil(np.log2(share)), _whole_steps(problem, wanted))
 
 

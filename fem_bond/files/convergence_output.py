@@ -25,7 +25,7 @@ def _grids(table: Convergence) -> list[Grid]:
     report = table.report()
     return [
         *report.grids,
-        Grid("Summary", ["Figure", "Value"], [list(line[:2]) for line in report.lines]),
+        Grid("Summary", ["Figure", "Value", "Remark"], [list(line) for line in report.lines]),
     ]
 
 

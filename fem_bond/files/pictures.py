@@ -225,36 +225,30 @@ def _chart(plot: Any, chart: "Chart") -> None:
 
 
 def convergence_picture(table: "Convergence", path: Path) -> None:
-    """Successive differences against resolution, beside the slope of the scheme's own order."""
-    series = (
-        ("In space", "Cells a side", "mesh", table.by_mesh, table.order_in_space, 4),
-        ("In time", "Steps a year", "steps_per_year", table.by_step, table.order_in_time, 2),
-    )
+    """Each run's distance from the extrapolated value, beside slopes of whole orders."""
+    panels_of = zip(table.series, ("Cells a side", "Steps"), ((2, 4), (1, 2)), strict=True)
     with _panels(table.case.name, 2, path) as panels:
-        for title, label, key, rows, order, nominal in series:
-            plot, counts = (
-                next(panels)(),
-                np.array([getattr(row, key) for row in rows[1:]], dtype=float),
-            )
-            changes = np.abs(np.diff([row.value for row in rows]))
-            plot.set(
-                title=title,
-                xlabel=label,
-                ylabel="Difference from the run before",
-            )
-            if not changes.any():
-                plot.text(0.5, 0.5, "No differences to show", ha="center", transform=plot.transAxes)
+        for series, label, slopes in panels_of:
+            plot = next(panels)()
+            plot.set(title=f"In {series.name}", xlabel=label)
+            counts, values = np.array(series.points).T
+            # Without an order the limit of this direction is unknown, so the best estimate serves.
+            if regular := series.order is not None and not series.irregularity:
+                limit = values[-1] + series.correction(smooth=False)
+            else:
+                limit = table.checked_value
+            errors = np.abs(values - limit)
+            if len(counts) < 3 or not np.ptp(values):
+                text = "Needs three runs or more" if len(counts) < 3 else "The runs do not differ"
+                plot.text(0.5, 0.5, text, ha="center", transform=plot.transAxes)
+                plot.set(xticks=[], yticks=[])
                 continue
-            plot.loglog(
-                counts, changes, "o-", label="observed" + (f", order {order:.2f}" if order else "")
-            )
-            plot.loglog(
-                counts,
-                changes[-1] * (counts[-1] / counts) ** nominal,
-                "--",
-                color="grey",
-                label=f"order {nominal}",
-            )
+            plot.set_ylabel(f"Distance from the {'limit' if regular else 'adaptive result'}")
+            remark = f"order {series.order:.2f}" if regular else "not yet regular"
+            plot.loglog(counts, errors, "o-", label=f"observed, {remark}")
+            for slope, style in zip(slopes, (":", "--"), strict=True):
+                guide = errors[0] * (counts[0] / counts) ** slope
+                plot.loglog(counts, guide, style, color="grey", label=f"order {slope}")
             plot.set_xticks(counts, [f"{count:g}" for count in counts])
             plot.set_xticks([], minor=True)
             plot.legend()

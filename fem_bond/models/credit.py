@@ -51,7 +51,9 @@ class State:
     `window` is the range worth drawing, `lowest` the least value and `barriers` the levels that
     absorb it, all in the user's terms.
     `noise` is the `correlation` with rates times the factor's volatility, as a term's drift.
-    `rate_drift` is any drift per unit of z that the `growth` leaves out.
+    `rate_drift` is any drift per unit of z that the `growth` leaves out. It `absorbs` if it
+    can diffuse into default, so that a payment leaves a step in the value there. `outlook(times)`
+    is roughly the drift of its part of the intensity at those times, and the spread by then.
     """
 
     name: str
@@ -67,6 +69,8 @@ class State:
     jumps: Jumps | None = None
     lowest: float = -np.inf
     barriers: tuple[float, ...] = ()
+    absorbs: bool = False
+    outlook: Callable[[Array], tuple[Times, Times]] = lambda _times: (0.0, 0.0)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_bond.fem.arrays import Mean, Times, steady
+from fem_bond.fem.arrays import Array, Mean, Times, steady
 from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.problem import Factor
 from fem_bond.fem.span import Span
@@ -85,7 +85,13 @@ class SquareRoot:
             noise=noise if rho else None,
             jumps=Jumps(jumps, lambda a, b: self.jump_rate * speed(a, b)) if jumps else None,
             lowest=0.0,
+            outlook=self._outlook,
         )
+
+    def _outlook(self, times: Array) -> tuple[Array, Array]:
+        gap = (self.theta - self.x0) * np.exp(-self.kappa * times)
+        variance = self.volatility**2 * (self.theta - gap) * decayed(2 * self.kappa, times)
+        return self.kappa * gap, np.sqrt(np.maximum(variance, 0.0))
 
     @property
     def pace(self) -> float:

@@ -90,5 +90,6 @@ def _firm_value(
         Factor(span, (Term(diffusion=constant(0.5)),)),
         window,
         lowest=floor,
+        absorbs=floor > -np.inf,
         barriers=(floor, level) if floor > -np.inf else (level,),
     )

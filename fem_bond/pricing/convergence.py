@@ -1,24 +1,36 @@
 """The main result over a grid of meshes and time steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from time import perf_counter
 
 import numpy as np
 
 from fem_bond.fem.grid import Resolution
+from fem_bond.fem.tails import Smoothness
 from fem_bond.pricing.case import Case
+from fem_bond.pricing.orders import Series, observed_order
 from fem_bond.pricing.parallel import Workers
 from fem_bond.pricing.products import product_of, require_finite_elements
-from fem_bond.pricing.report import Grid, Report, cell
+from fem_bond.pricing.report import Grid, Report, cell, plus_minus
 from fem_bond.pricing.result import Job, Result
-from fem_bond.pricing.solving import Valuation, check_work, resolution_for, run_fixed
+from fem_bond.pricing.settings import Mesh, Solver
+from fem_bond.pricing.solving import (
+    Valuation,
+    check_work,
+    numerics,
+    resolution_for,
+    run_fixed,
+    solve,
+)
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 
 _MOST_RUNS = 400
-_NOMINAL_ORDERS = (4.0, 2.0)
+# The check of the extrapolated value aims at the size of its correction, within these limits.
+_TIGHTEST = 0.01  # of the product's usual tolerance
+_CHECKING_BUDGET = 100.0  # million node-steps: a few seconds
 
 
 @dataclass(frozen=True)
@@ -33,12 +45,18 @@ class Run:
 
 @dataclass(frozen=True, kw_only=True)
 class Convergence(Result):
-    """The orders come from the three finest runs each way, and are None if those show none."""
+    """The orders come from the three finest runs each way, and are None if those show none.
+
+    `extrapolated_error` covers the whole error of `extrapolated`. It is the distance from
+    `checked_value`, the result of an adaptive solve, plus that one's own error.
+    """
 
     rows: list[Run]
     order_in_space: float | None
     order_in_time: float | None
     extrapolated: float
+    extrapolated_error: float
+    checked_value: float = field(repr=False, metadata={"json": False})
 
     @property
     def by_mesh(self) -> list[Run]:
@@ -49,6 +67,10 @@ class Convergence(Result):
     def by_step(self) -> list[Run]:
         """The runs on the finest mesh."""
         return [row for row in self.rows if row.mesh == self.rows[-1].mesh]
+
+    @property
+    def series(self) -> tuple[Series, Series]:
+        return _series(self.rows)
 
     @property
     def label(self) -> str:
@@ -69,27 +91,27 @@ class Convergence(Result):
             ]
             for key, spec in (("value", ".6f"), ("seconds", ".2f"))
         )
-        in_space = (
-            [[str(r.mesh), str(r.nodes)] for r in self.by_mesh],
-            [(r.mesh, r.value) for r in self.by_mesh],
-        )
-        in_time = (
-            [[str(r.steps_per_year), str(r.steps)] for r in self.by_step],
-            [(r.steps, r.value) for r in self.by_step],
-        )
+        in_space, in_time = self.series
+        meshes = [[str(r.mesh), str(r.nodes)] for r in self.by_mesh]
+        steps = [[str(r.steps_per_year), str(r.steps)] for r in self.by_step]
         finest = self.rows[-1]
         grids = [
             Grid(self.label, header, values, 0),
             _differences(
-                f"In space, at {finest.steps_per_year} steps a year", ["Mesh", "Nodes"], *in_space
+                f"In space, at {finest.steps_per_year} steps a year",
+                ["Mesh", "Nodes"],
+                meshes,
+                in_space.points,
             ),
-            _differences(f"In time, on mesh {finest.mesh}", ["Steps a year", "Steps"], *in_time),
+            _differences(
+                f"In time, on mesh {finest.mesh}", ["Steps a year", "Steps"], steps, in_time.points
+            ),
             Grid("Seconds", header, seconds, 0),
         ]
         lines = [
-            ("Extrapolated", f"{self.extrapolated:.7f}", "to a zero cell and step"),
-            ("Order in space", cell(self.order_in_space, ".2f") or "none", "observed"),
-            ("Order in time", cell(self.order_in_time, ".2f") or "none", "observed"),
+            ("Extrapolated", f"{self.extrapolated:.7f}", plus_minus(self.extrapolated_error)),
+            _order_line(in_space),
+            _order_line(in_time),
         ]
         return Report(
             self.case.name,
@@ -116,51 +138,68 @@ def converge(
                 "meshes",
                 meshes,
             )
-        check_work(*_prepared(*grid[-1]), case.solver)
+        finest, resolution = _prepared(*grid[-1])
+        check_work(finest, resolution, case.solver)
         # The longest runs go first, so that no core is left with one at the end.
         rows = workers.map(_run, sorted(grid, key=lambda run: -(run[1] ** 2) * run[2]), "runs")
     rows.sort(key=lambda row: (row.steps_per_year, row.mesh))
-    series = (
-        [(r.mesh, r.value) for r in rows[-len(meshes) :]],
-        [(r.steps, r.value) for r in rows[len(meshes) - 1 :: len(meshes)]],
-    )
-    orders = [observed_order(points) for points in series]
-    corrections = map(_correction, series, orders, _NOMINAL_ORDERS)
+    in_space, in_time = _series(rows)
+    for series in (in_space, in_time):
+        if reason := series.irregularity:
+            job.warnings.append(
+                f"the runs are not yet regular enough to show an order in {series.name}: {reason},"
+                " so the value is not extrapolated that way; add finer runs"
+            )
+    smooth = finest.smoothness is Smoothness.SMOOTH
+    correction = in_space.correction(smooth) + in_time.correction(smooth)
+    extrapolated = rows[-1].value + correction
+    checked, its_error = _checked(case, correction)
     return Convergence(
         rows=rows,
-        order_in_space=orders[0],
-        order_in_time=orders[1],
-        extrapolated=rows[-1].value + sum(corrections),
+        order_in_space=in_space.order,
+        order_in_time=in_time.order,
+        extrapolated=extrapolated,
+        extrapolated_error=abs(extrapolated - checked) + its_error,
+        checked_value=checked,
         **job.shared(),
     )
 
 
-def observed_order(points: Sequence[tuple[int, float]]) -> float | None:
-    """The p for which errors like count^-p give the sizes of the last two differences."""
-    if len(points) < 3:
-        return None
-    (n0, v0), (n1, v1), (n2, v2) = points[-3:]
-    if min(abs(v1 - v0), abs(v2 - v1)) <= 1e-13 * abs(v2) or not n0 < n1 < n2:
-        return None
-    orders = np.linspace(-7.995, 15.995, 2400)
-    ratios = np.log(((n1 / n0) ** orders - 1) / (1 - (n1 / n2) ** orders))
-    return float(np.interp(np.log(abs((v1 - v0) / (v2 - v1))), ratios, orders))
+def _series(rows: list[Run]) -> tuple[Series, Series]:
+    """The runs with the most steps, by mesh; and those on the finest mesh, by steps."""
+    finest = rows[-1]
+    by_mesh = [(r.mesh, r.value) for r in rows if r.steps_per_year == finest.steps_per_year]
+    by_steps = [(r.steps, r.value) for r in rows if r.mesh == finest.mesh]
+    return Series("space", by_mesh, nominal=4.0), Series("time", by_steps, nominal=2.0)
 
 
-def _correction(
-    points: Sequence[tuple[int, float]], observed: float | None, nominal: float
-) -> float:
-    """Richardson's, at the observed order if that is plausible and the sign holds."""
-    if len(points) < 2 or points[-1][0] == points[-2][0]:
-        return 0.0
-    (n1, v1), (n2, v2) = points[-2:]
-    regular = observed is not None and (v2 - v1) * (v1 - points[-3][1]) > 0
-    order = observed if regular and observed and 0.9 < observed < nominal + 1 else nominal
-    return float((v2 - v1) / ((n2 / n1) ** order - 1))
+def _checked(case: Case, correction: float) -> tuple[float, float]:
+    """The result of an adaptive solve, and its error.
+
+    The table cannot vouch for itself: its runs share their domain and their recovery leg.
+    """
+    product = product_of(case)
+    usual = product.tolerance(case)
+    wanted = np.clip(abs(correction), _TIGHTEST * usual, usual) if correction else usual
+    solver = Solver(budget=min(case.solver.budget, _CHECKING_BUDGET))
+    with located(case.origin.name), numerics():
+        solved = solve(
+            lambda mesh: product.valuation(case, mesh).exact(),
+            Mesh(),
+            solver,
+            case.solver.tolerance or float(wanted),
+        )
+    main = solved.valuation.main
+    return float(solved.values[main]), float(solved.errors[main])
+
+
+def _order_line(series: Series) -> tuple[str, str, str]:
+    remark = "not yet regular" if series.irregularity else "observed"
+    return f"Order in {series.name}", cell(series.order, ".2f") or "none", remark
 
 
 def _differences(
-    caption: str, header: list[str], labels: list[list[str]], points: list[tuple[int, float]]
+    caption: str, header: list[str], labels: list[list[str]], points: Sequence[tuple[int, float]]
 ) -> Grid:
     changes = [None, *(b[1] - a[1] for a, b in pairwise(points))]
     rows = [

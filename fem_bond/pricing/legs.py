@@ -67,7 +67,7 @@ def forward_problem(market: Market, times: Iterable[float]) -> Problem:
     atoms = [atom for atom in market.dynamics.atoms if atom.time <= market.horizon + INSTANT]
     events = tuple(Event(atom.time, partial(survivors, atom)) for atom in atoms)
     equation = replace(market.equation, breaks=(*market.equation.breaks, *times))
-    return Problem(equation, market.horizon, events)
+    return Problem(equation, market.horizon, events, stiff=market.has_steps)
 
 
 def survivors(atom: Atom, space: Space, density: Array) -> Array:

@@ -16,8 +16,12 @@ from fem_bond.models.credit import CreditModel, Dynamics, State
 from fem_bond.models.fx import Fx
 from fem_bond.models.rates import RateModel, decayed
 from fem_bond.models.setting import Setting
-from fem_bond.pricing.meshing import constrained, focused
+from fem_bond.pricing.meshing import Focus, constrained, focused, focused_on_today
 from fem_bond.pricing.settings import Mesh
+
+_EDGE_OF_MESH = 6  # standard deviations of the rate, a little more than the usual reach
+_STEPS_PER_DECAY = 1.5  # Crank-Nicolson then stays well away from changing a value's sign
+_FASTEST_PACE = 50  # steps a year that a credit model may ask for; the error control adds more
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Market:
     rate_states: tuple[float, float] = (0.0, 0.0)
     needs_state: bool = False
     needs_rate: bool = True
-    kinks: tuple[tuple[float, float], ...] = ()
+    focus: Focus = field(default_factory=Focus)
     discounted: bool = True
     shift: float = 0.0
     spread: float = 0.0
@@ -74,6 +78,16 @@ class Market:
         felt = self.needs_rate or bool(self.state and (self.state.growth or self.state.noise))
         moves = self.rates.volatility != 0
         return ("stock",) * bool(self.state) + ("rate",) * (felt and moves)
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether values can have a step in the credit state, at a barrier or a threshold.
+
+        Crank-Nicolson keeps the shortest waves of a step for ever, and one damped step leaves
+        enough of them to show near it. They do not shrink as the steps do, so no run reveals them.
+        """
+        absorbs = self.state is not None and self.state.absorbs
+        return absorbs or any(atom.sharp for atom in self.dynamics.atoms)
 
     @cached_property
     def grids(self) -> Grids:
@@ -119,6 +133,10 @@ class Market:
         """The mean of that part of the intensity which is the same in every state."""
         return self.dynamics.hazard(start, end) + self.extra_hazard
 
+    def intensity_outlook(self, times: Array) -> tuple[Times, Times]:
+        """The drift of the state's part of the intensity at these times, and its spread by then."""
+        return self.state.outlook(times) if self.state else (0.0, 0.0)
+
     def discount_rates(self, space: Space, starts: Array, ends: Array) -> Array:
         """The mean discount rate at the nodes over each step, in the shape of a source."""
         levels = np.reshape(self.mean_rate(starts, ends), (-1, 1, 1, 1))
@@ -147,12 +165,14 @@ class Market:
     def _stock(self) -> Factor:
         assert self.state
         state, factor = self.state, self.state.factor
-        if self.kinks:
-            factor = focused(factor, [tuple(state.to_axis(np.array(band))) for band in self.kinks])
+        bands = [tuple(state.to_axis(np.array(band))) for band in self.focus.bands]
+        anchors = state.to_axis(np.array(self.focus.vertices)).tolist()
+        factor = focused_on_today(focused(factor, bands, anchors), state.today, self.focus.soon)
         return constrained(factor, self.mesh, "stock", state.today, state.to_axis)
 
     def _rate(self) -> Factor:
         factor = self.rates.factor(self.horizon, self.rate_states)
+        factor = focused_on_today(factor, 0.0, self.focus.soon)
         if self.discounted:
             factor = replace(factor, terms=(*factor.terms, Term(decay=np.asarray)))
         return constrained(factor, self.mesh, "rate", 0.0, lambda r: r - self.rates.level(0.0))
@@ -188,5 +208,6 @@ class Market:
         """Steps a year such that no rate on the mesh, and no reversion, outruns a step."""
         rates, horizon = self.rates, self.horizon
         level = abs(self.mean_rate(0.0, horizon)) + max(map(abs, self.rate_states))
-        extreme = level + 6 * rates.deviation(horizon) + 2 * rates.convexity(horizon)
-        return float(max(1.0, 1 / horizon, rates.kappa, 1.5 * extreme, min(self.dynamics.pace, 50)))
+        extreme = level + _EDGE_OF_MESH * rates.deviation(horizon) + 2 * rates.convexity(horizon)
+        credit = min(self.dynamics.pace, _FASTEST_PACE)
+        return float(max(1.0, 1 / horizon, rates.kappa, _STEPS_PER_DECAY * extreme, credit))

@@ -1,6 +1,7 @@
 """Changes that the user's mesh, or a contract's kinks, make to a model's own axes."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from math import sqrt
 
 import numpy as np
 
@@ -10,18 +11,50 @@ from fem_bond.fem.span import Span
 from fem_bond.pricing.settings import Mesh
 from fem_bond.schema.errors import CaseError
 
-_SHARE_AT_KINKS = 0.6
+_SHARE_AT_KINKS = 0.6  # of the cells: a kink is first order, and so has most of the error
+_SHARE_AT_TODAY = 0.35  # the rest of the life still needs the greater part
+_DEVIATIONS = 1.5  # of a factor's spread by an early decision, over which cells are kept even
 
 
-def focused(factor: Factor, bands: list[tuple[float, float]]) -> Factor:
+@dataclass(frozen=True)
+class Focus:
+    """What a contract asks of the mesh.
+
+    `bands` of the credit state hold kinks, and `vertices` are states that must be one. A decision
+    at the time `soon` is near enough that only states close to today's reach it.
+    """
+
+    bands: tuple[tuple[float, float], ...] = ()
+    vertices: tuple[float, ...] = ()
+    soon: float | None = None
+
+
+def focused(factor: Factor, bands: list[tuple[float, float]], anchors: list[float]) -> Factor:
     """The factor with most of its cells in those of the bands that it reaches."""
 
     def span(reach: float) -> Span:
         plain = factor.span(reach)
+        plain = replace(plain, anchors=(*plain.anchors, *anchors))
         inside = [(low, high) for low, high in bands if plain.low < high and low < plain.high]
         return plain.focused(inside, _SHARE_AT_KINKS) if inside else plain
 
     return replace(factor, span=span)
+
+
+def focused_on_today(factor: Factor, today: float, soon: float | None) -> Factor:
+    """The factor with more cells where it can diffuse to by an early decision."""
+    if soon is None:
+        return factor
+    diffusions = (
+        term.rate(0.0, soon) * term.diffusion(np.array([today])).item()
+        for term in factor.terms
+        if term.diffusion
+    )
+    width = _DEVIATIONS * sqrt(2 * soon * sum(diffusions))
+    if not width:
+        return factor
+    band = [(today - width, today + width)]
+    return replace(factor, span=lambda reach: factor.span(reach).focused(band, _SHARE_AT_TODAY))
 
 
 def constrained(factor: Factor, mesh: Mesh, key: str, today: float, to_axis: Shape) -> Factor:

@@ -21,7 +21,7 @@ Price = BondPrice | cds.CdsCurve | cds_option.CdsOptionPrice | cva.SwapCvaPrice
 
 @dataclass(frozen=True)
 class Product:
-    """`field` and `label` name the main result, and `surface_tolerance` is that of its surface."""
+    """`field` and `label` name the main result. It and its surface each have a usual tolerance."""
 
     field: str
     label: str
@@ -29,6 +29,7 @@ class Product:
     price: Callable[..., Price]
     valuation: Callable[[Case, Mesh], Valuation]
     sweep: Callable[..., Backward]
+    tolerance: Callable[[Case], float] = lambda _case: cds.TOLERANCE_BP
 
 
 def _bond_sweep(case: Case, market: Market) -> BondSweep:
@@ -38,7 +39,13 @@ def _bond_sweep(case: Case, market: Market) -> BondSweep:
 
 PRODUCTS = {
     "bond": Product(
-        "dirty_price", "Dirty price", 0.01, bonds.price_bond, bonds.bond_valuation, _bond_sweep
+        "dirty_price",
+        "Dirty price",
+        0.01,
+        bonds.price_bond,
+        bonds.bond_valuation,
+        _bond_sweep,
+        bonds.default_tolerance,
     ),
     "cds": Product(
         "spread_bp",

@@ -17,13 +17,18 @@ from fem_bond.fem.problem import Problem
 from fem_bond.fem.runs import Recipe, Runs
 from fem_bond.fem.schedule import coupling_passes
 from fem_bond.fem.tails import Smoothness
-from fem_bond.fem.task import Task
+from fem_bond.fem.task import Cause, Task
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
-_OVER_BUDGET = 10
+_OVER_BUDGET = 10  # times: ten minutes at the default, for work that cannot be done with less
+_LEAST_ROUND = 5  # base runs, about what the first round costs
+# A fixed run's error is its distance from a free run plus that one's error. So what is still left
+# to adapt gets a half of the tolerance, and the free run a quarter, since it counts twice.
+_FIXED_SHARE = 1 / 2
+_FREE_SHARE = 1 / 4
 _LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
 _STEP_OVERHEAD = 200  # a step's fixed cost, in nodes
 
@@ -33,6 +38,7 @@ _SMALL_RUN = 0.3  # million node-steps
 _FIRST_CELLS = (16, 32)
 _FIRST_CELLS_IF_DEAR = (16, 16)
 _FIRST_CELLS_ALONE = (64, 16)  # with one factor, whose second entry is not used
+_FIRST_CELLS_HELD = (128, 16)  # on 64, the noise of a free boundary is about the usual tolerance
 
 
 class Valuation(ABC):
@@ -55,6 +61,10 @@ class Valuation(ABC):
     def tolerances(self, tolerance: float) -> Array:
         """The error allowed in each number, given that in the main result."""
         return np.array([tolerance])
+
+    def hidden(self, cause: Cause, series: list[Resolution]) -> float:
+        """An error of the main result that these runs, already made, share and so cannot show."""
+        return 0.0
 
     def exact(self) -> "Valuation":
         """The same numbers without any approximation that refining cannot remove."""
@@ -111,12 +121,13 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
     valuation = build(mesh)
     allowed = valuation.tolerances(tolerance)
     fixed = is_fixed(mesh, solver)
-    found = _adapted(valuation, mesh, solver, allowed / 2 if fixed else allowed)
-    errors = _claimed(found, allowed / 2 if fixed else allowed)
+    aim = _FIXED_SHARE * allowed if fixed else allowed
+    found = _adapted(valuation, mesh, solver, aim)
+    errors = _claimed(found, aim)
     if fixed:
         adaptive = solver.changed(steps_per_year=None)
-        free = _adapted(build(Mesh()).exact(), Mesh(), adaptive, allowed / 4)
-        errors = np.abs(found.values - free.values) + _claimed(free, allowed / 4)
+        free = _adapted(build(Mesh()).exact(), Mesh(), adaptive, _FREE_SHARE * allowed)
+        errors = np.abs(found.values - free.values) + _claimed(free, _FREE_SHARE * allowed)
     converged = bool((errors <= allowed).all())
     return Solved(valuation, found.resolution, found.recipe, found.values, errors, converged, fixed)
 
@@ -125,7 +136,7 @@ def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None)
     """The user's resolution, with the coarsest that can be trusted where none is given."""
     axes = valuation.market.axes
     splits = 1 if steps_per_year else _FIRST_SPLITS
-    usual = _FIRST_CELLS_ALONE
+    usual = _FIRST_CELLS_HELD if valuation.outline.obstacle else _FIRST_CELLS_ALONE
     if valuation.first_cells and not steps_per_year:
         usual = valuation.first_cells
     elif len(axes) > 1:
@@ -159,10 +170,19 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
     names = valuation.market.axes
     axes = tuple(index for index, name in enumerate(names) if mesh.cells_on(name) is None)
     adapt_steps = solver.steps_per_year is None
-    check_work(valuation, start, solver, runs=5 if axes or adapt_steps else 1)
+    check_work(valuation, start, solver, runs=_LEAST_ROUND if axes or adapt_steps else 1)
     run = valuation.run if adapt_steps else partial(run_fixed, valuation)
+    is_main = np.arange(len(allowed)) == valuation.main
     task = Task(
-        run, allowed, axes, cache(valuation.work), solver.budget, valuation.smoothness, adapt_steps
+        run,
+        allowed,
+        axes,
+        cache(valuation.work),
+        solver.budget,
+        valuation.smoothness,
+        adapt_steps,
+        valuation.outline.obstacle is not None,
+        lambda cause, series: is_main * valuation.hidden(cause, series),
     )
     estimate = refine(task, start)
     finite(estimate.values + estimate.error)

@@ -10,6 +10,7 @@ import pytest
 
 import fem_bond
 from fem_bond.files import library
+from tests.support.known import PRICES
 
 TITLE = r"=A1 $5 & 50% [bold]_x_ <b>\n{"
 COMMAND = [sys.executable, "-m", "fem_bond"]
@@ -49,7 +50,9 @@ def test_a_bad_second_case_leaves_the_first_priced(run):
 def test_a_tolerance_out_of_reach_gives_a_result_and_status_3(run_json):
     result = run_json("price high-yield --tolerance 1e-8 --set solver.budget=1", 3)
     assert not result["converged"]
-    assert abs(result["dirty_price"] - 99.3227269) <= result["error_estimate"] + 1e-4
+    assert (
+        abs(result["dirty_price"] - PRICES["high-yield"].price) <= result["error_estimate"] + 1e-4
+    )
     assert "solver.budget" in result["warnings"][0]
 
 
@@ -61,7 +64,7 @@ def test_a_fixed_resolution_misses_a_tolerance_only_if_one_is_given(run):
 @pytest.mark.parametrize("mesh", [entry.name for entry in library.entries("meshes")])
 def test_every_bundled_mesh_states_a_true_error(mesh, run_json):
     result = run_json(f"price ubs --mesh {mesh}")
-    assert abs(result["dirty_price"] - 102.6052458) <= result["error_estimate"] < 0.1
+    assert abs(result["dirty_price"] - PRICES["ubs"].price) <= result["error_estimate"] < 0.1
 
 
 @pytest.mark.parametrize("name", PRICEABLE)
@@ -78,7 +81,7 @@ def test_converge_shows_the_orders_and_extrapolates(run_json):
     )
     assert table["order_in_space"] > 3
     assert table["order_in_time"] == pytest.approx(2, abs=0.3)
-    assert table["extrapolated"] == pytest.approx(99.3227269, abs=1e-4)
+    assert table["extrapolated"] == pytest.approx(PRICES["high-yield"].price, abs=1e-4)
     with Path("t.csv").open() as stream:
         assert [float(row["value"]) for row in csv.DictReader(stream)] == [
             row["value"] for row in table["rows"]

@@ -17,13 +17,13 @@ def steps_ending_at(time, problem, splits):
     return step_counts(problem, None, splits)[np.searchsorted(problem.knots, time - 1e-9) - 1]
 
 
-def test_a_short_interval_is_split_only_once_the_other_steps_are_as_short():
+def test_a_short_interval_is_split_later_than_the_others():
     short = problem(breaks=(2.5 - DAY, 2.5))
-    for splits in (1, 4, 64, 1024):
+    for splits in (1, 4, 8, 64):
         lengths = np.diff(timeline(short, None, splits).times)
         count = steps_ending_at(2.5, short, splits)
         assert DAY / count <= lengths.max()
-        assert (count == 1) == (splits <= 64)
+        assert (count == 1) == (splits <= 8)
 
 
 @pytest.mark.parametrize(

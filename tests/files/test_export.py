@@ -12,6 +12,7 @@ import pytest
 import fem_bond
 from tests.support import closed_forms
 from tests.support.cases import FLAT, JDCEV, VASICEK, case, dated, dirty
+from tests.support.finite_differences import reference_price
 
 
 @pytest.mark.parametrize(
@@ -114,8 +115,9 @@ def test_an_xdmf_series_holds_each_time(run):
 
 def test_the_charts_of_a_solvency_case():
     survival, path, yields = fem_bond.surface("greece-cev", charts=True).charts
-    assert survival.lines[""][-1] == pytest.approx(0.407670963, abs=1e-4)
-    assert yields.lines[""][0] == pytest.approx(0.0897295, abs=1e-4)
+    alive = reference_price("greece-cev", accuracy=1e-3).price / 100  # no rates and no recovery
+    assert survival.lines[""][-1] == pytest.approx(alive, abs=1e-4)
+    assert yields.lines[""][0] == pytest.approx(-np.log(alive) / 10, abs=1e-4)
     assert path.lines[""][np.searchsorted(path.x, path.marks[0])] <= 0.9
 
 

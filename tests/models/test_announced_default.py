@@ -8,6 +8,7 @@ from scipy.special import ndtr, owens_t
 import fem_bond
 from tests.support import closed_forms
 from tests.support.cases import BOND, FLAT, VASICEK, assert_covers, case, dirty, refusal
+from tests.support.finite_differences import reference_price
 
 RISKY = [
     {"at": 1, "phi": 0.02, "psi": 1.5},
@@ -104,15 +105,16 @@ def test_the_forward_rate_atom_is_not_phi_plus_psi_x0():
         "volatility": 0.15,
         "risky_dates": [{"at": 1, "psi": 2}],
     }
-    assert fem_bond.price(case(FLAT, credit), detail=True).forward_rate_atoms == pytest.approx(
-        [0.0665317], abs=1e-5
-    )
+    before, after = (closed_forms.cir_survival(credit, time) for time in (1 - 1e-9, 1))
+    atoms = fem_bond.price(case(FLAT, credit), detail=True).forward_rate_atoms
+    assert atoms == pytest.approx([math.log(before / after)], abs=1e-5)
 
 
 def test_jdcev_with_risky_dates_meets_finite_differences():
     dates = [{"at": 1, "phi": 0.03, "psi": 1}, {"at": 3, "phi": 0.02, "psi": 2}]
     credit = {"model": "jdcev", "a2": 0.25, "beta": 0.5, "b2": 0.01, "c": 0.5, "risky_dates": dates}
-    assert_covers(fem_bond.price(case(FLAT, credit, maturity=3)), 92.6137, 1e-4)
+    document = case(FLAT, credit, maturity=3)
+    assert_covers(fem_bond.price(document), *reference_price(document))
 
 
 def decreasing_solution(x, k, mu, sigma, beta, a, b, g):
@@ -216,6 +218,7 @@ def test_price_and_survival_agree_under_the_greek_model():
     ],
 )
 def test_the_yield_and_its_jump_from_a_later_stage(now, s0, stage, elapsed, expected):
+    """The yields come from a program outside this project, which uses no finite elements."""
     keys = {
         "bond.maturity": 10 - now,
         "credit.s0": s0,

@@ -56,9 +56,9 @@ def test_payer_less_receiver_is_the_forward_cds(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_without_correlation_every_model_gives_the_independent_cva(name):
     result = fem_bond.price(ford.swap(MODELS[name], 0))
-    assert result.cva_bp == pytest.approx(61.750, abs=result.error_estimate + 5e-4)
-    assert result.independent_cva_bp == pytest.approx(61.750, abs=0.05)
-    assert result.fixed_rate == pytest.approx(-0.0057796, abs=1e-7)
+    assert result.cva_bp == pytest.approx(ford.INDEPENDENT_CVA, abs=result.error_estimate + 5e-4)
+    assert result.independent_cva_bp == pytest.approx(ford.INDEPENDENT_CVA, abs=0.05)
+    assert result.fixed_rate == pytest.approx(ford.PAR_RATE, abs=1e-7)
 
 
 @pytest.mark.parametrize(("expiry", "maturity"), ford.VOLATILITIES)

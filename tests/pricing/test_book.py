@@ -8,6 +8,7 @@ import fem_bond
 from fem_bond.files import library
 from fem_bond.files.book_output import WRITERS
 from tests.support.cases import JDCEV, VASICEK, case, dated, dirty
+from tests.support.known import JPM_WITH_A_WINDOW, PRICES
 
 CLEAN = "id,maturity,coupon,frequency\nA,2028-03-04,0.045,2\nB,2031-11-30,0.06125,1\n"
 
@@ -64,7 +65,11 @@ def test_other_issuers_dotted_keys_and_calls():
         "id,maturity,case,credit.s0,call_from,call_price\na,5,,,,\nb,5,other.toml,,2,100\nc,5,,0.5,,\n",
         "ubs",
     )
-    expected = [102.6052458, 101.2187268, dirty(fem_bond.load_case("ubs", {"credit.s0": 0.5}))]
+    expected = [
+        PRICES["ubs"].price,
+        JPM_WITH_A_WINDOW.price,
+        dirty(fem_bond.load_case("ubs", {"credit.s0": 0.5})),
+    ]
     assert [row.dirty_price for row in book.rows] == pytest.approx(expected, abs=1e-3)
 
 

@@ -1,3 +1,6 @@
+"""CDS. Figures that are written out come from programs outside this project, which use no finite
+elements: finite differences for spreads, and their own series and bootstrap for the rest."""
+
 import math
 from functools import partial
 
@@ -9,6 +12,7 @@ from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import solve
 from tests.support import closed_forms
 from tests.support.cases import FLAT, FORD, HAZARD, HULL_WHITE, JDCEV, VASICEK, refusal
+from tests.support.known import PRICES
 
 STRONG = {
     "rates": {"model": "vasicek", "r0": 0.02, "kappa": 0.15, "theta": 0.04, "volatility": 0.03},
@@ -146,7 +150,7 @@ def test_the_expansion_warns_where_it_cannot_see_default_and_not_where_it_can():
     }
     assert "cannot be trusted" in fem_bond.price(hidden).warnings[0]
     safe = fem_bond.price(fem_bond.load_case("ubs", solver="expansion"))
-    assert safe.dirty_price == pytest.approx(102.6052458, abs=2e-3)
+    assert safe.dirty_price == pytest.approx(PRICES["ubs"].price, abs=2e-3)
     assert not safe.warnings
 
 

@@ -41,7 +41,7 @@ def test_one_factor_meets_finite_differences(keys):
 
 
 def test_the_price_falls_into_place_as_the_steps_double():
-    """Near default, errors of the side solves were once taken by the issuer as cheap calls."""
+    """Near default, the issuer would take any error of the side solves as a cheap call."""
     valuation = bond_sweep(fem_bond.load_case("step-down"), Mesh())
     prices = [valuation.run(Resolution((32, 8), splits))[0] for splits in (1, 2, 4, 8)]
     assert np.ptp(prices) < 1e-3

@@ -12,46 +12,32 @@ from tests.support.cases import (
     FLAT,
     HAZARD,
     JDCEV,
+    LOGNORMAL,
+    STOCK,
     VASICEK,
+    WINDOW,
     assert_covers,
+    calls,
     case,
     dated,
     dirty,
     refusal,
 )
 from tests.support.finite_differences import reference_price
+from tests.support.known import HIGH_YIELD_WITH_NOTICE, JPM_WITH_A_WINDOW
 from tests.support.quantlib import hull_white_tree
-
-# By finite differences, independently of this package.
-INDEPENDENT = {
-    "jpm-callable": (101.3274846, 1e-4),
-    "agency": (97.8955472, 1e-4),
-    "swiss": (77.8702302, 1e-4),
-    "convertible": (104.4986783, 8e-4),
-}
-LOGNORMAL = {"model": "jdcev", "s0": 100, "volatility": 0.2, "beta": 1}
-WINDOW = [{"from": 2, "to": 5, "price": 100}]
-
-
-def calls(*times, price=100):
-    return [{"at": time, "price": price} for time in times]
-
-
-@pytest.mark.parametrize("name", INDEPENDENT)
-def test_bundled_bonds_meet_finite_differences(name):
-    assert_covers(fem_bond.price(name), *INDEPENDENT[name])
 
 
 def test_a_window_with_two_factors_meets_finite_differences():
     assert_covers(
-        fem_bond.price(fem_bond.load_case("jpm", {"bond.call": WINDOW})), 101.2187268, 1e-4
+        fem_bond.price(fem_bond.load_case("jpm", {"bond.call": WINDOW})), *JPM_WITH_A_WINDOW
     )
 
 
 def test_notice_with_default_meets_finite_differences():
     schedule = [*calls(3, price=104), *calls(4, price=102), *calls(5)]
     document = fem_bond.load_case("high-yield", {"bond.call": schedule, "bond.call_notice": 0.25})
-    assert_covers(fem_bond.price(document), 97.1761116, 7e-4)
+    assert_covers(fem_bond.price(document), *HIGH_YIELD_WITH_NOTICE)
 
 
 def test_a_european_call_meets_jamshidians_formula():
@@ -64,13 +50,17 @@ def test_a_european_call_meets_jamshidians_formula():
     )
 
 
+def bond_and_black_scholes_call(volatility, rate):
+    """A five-year zero-coupon bond that converts at the money, without dividends or recovery."""
+    deviation = volatility * math.sqrt(5)
+    discount = math.exp(-5 * rate)
+    d1 = 5 * rate / deviation + deviation / 2
+    return 100 * (discount + norm.cdf(d1) - discount * norm.cdf(d1 - deviation))
+
+
 def test_a_convertible_without_dividends_is_a_bond_and_a_black_scholes_call():
-    deviation, discount = 0.2 * math.sqrt(5), math.exp(-0.15)
-    d1 = 0.15 / deviation + deviation / 2
-    exact = 100 * (discount + norm.cdf(d1) - discount * norm.cdf(d1 - deviation))
-    assert_covers(
-        fem_bond.price(case(FLAT, LOGNORMAL, face=1000, coupon=0, conversion={"ratio": 10})), exact
-    )
+    document = case(FLAT, LOGNORMAL, face=1000, coupon=0, conversion={"ratio": 10})
+    assert_covers(fem_bond.price(document), bond_and_black_scholes_call(0.2, 0.03))
 
 
 def test_hull_white_agrees_with_quantlibs_tree():
@@ -130,7 +120,7 @@ def test_a_put_window_protects_from_a_default_that_can_be_foreseen():
 )
 def test_a_deep_call_with_known_rates(rates):
     document = case(rates, None, 1e-7, maturity=2, coupon=0, call=calls(1, price=50))
-    assert dirty(document) == pytest.approx(47.561471, abs=1e-6)
+    assert dirty(document) == pytest.approx(50 * math.exp(-0.05), abs=1e-7)
 
 
 def test_a_call_an_instant_after_a_coupon_is_a_call_on_it():
@@ -195,59 +185,6 @@ def test_the_face_changes_no_figure_per_hundred():
     assert results[2].market_value == pytest.approx(1e4 * results[2].dirty_price)
 
 
-def test_the_ending_probabilities_of_a_european_call_meet_the_normal_law():
-    result = fem_bond.price(
-        case(VASICEK, coupon=0, recovery=0, call=calls(2, price=83)), detail=True
-    )
-    far = closed_forms.discount(VASICEK | {"r0": 0.0}, 3) * math.exp(-0.06)
-    boundary = math.log(far / 0.83) / ((1 - math.exp(-0.6)) / 0.2)
-    called = norm.cdf(
-        boundary, 0.045 - 0.005 * math.exp(-0.4), 0.015 * math.sqrt((1 - math.exp(-0.8)) / 0.4)
-    )
-    expected = {
-        "call": called * math.exp(-0.04),
-        "maturity": (1 - called) * math.exp(-0.1),
-        "put": 0,
-        "conversion": 0,
-    }
-    expected["default"] = 1 - sum(expected.values())
-    assert result.ending_probabilities == pytest.approx(expected, abs=3e-4)
-
-
-def test_forced_conversion_has_the_probability_of_a_first_passage():
-    document = case(
-        FLAT,
-        LOGNORMAL,
-        coupon=0,
-        conversion={"ratio": 1},
-        call=[{"from": 0, "to": 5, "price": 150}],
-    )
-    result = fem_bond.price(document, detail=True)
-    drift, level, deviation = 0.01 * 5, math.log(1.5), 0.2 * math.sqrt(5)
-    mirror = math.exp(2 * drift * level / deviation**2)
-    redeemed = norm.cdf(-drift / deviation) - mirror * norm.cdf((-2 * level - drift) / deviation)
-    assert abs(result.ending_probabilities["maturity"] - redeemed) < min(
-        result.ending_probabilities_error + 1e-3, 0.01
-    )
-
-
-def test_the_events_probabilities_add_to_one():
-    risky = HAZARD | {"risky_dates": [{"at": 2.5, "phi": 0.1}]}
-    document = case(VASICEK, risky, call=[WINDOW[0] | {"price": 101}], put=calls(1, 2.2, price=94))
-    result = fem_bond.price(document, detail=True)
-    assert sum(event.probability or 0 for event in result.events) == pytest.approx(1, abs=1e-3)
-    assert sum(result.ending_probabilities.values()) == pytest.approx(1)
-    assert all(
-        result.ending_probabilities[way] > 0.01 for way in ("call", "put", "default", "maturity")
-    )
-
-
-def test_a_bond_that_is_called_today_ends_by_the_call():
-    result = fem_bond.price(case(coupon=0.2, call=[{"from": 0, "price": 100}]), detail=True)
-    assert result.dirty_price == pytest.approx(100)
-    assert result.ending_probabilities["call"] == 1
-
-
 @pytest.mark.parametrize(
     ("bond", "words"),
     [
@@ -270,9 +207,6 @@ def test_a_bond_that_is_called_today_ends_by_the_call():
 )
 def test_bad_rights_are_refused_by_name(bond, words):
     assert words in refusal(case(**bond))
-
-
-STOCK = {"model": "jdcev", "s0": 100, "volatility": 0.3, "beta": 1, "b2": 0.02}
 
 
 def test_a_bound_that_jumps_is_not_overshot_by_a_convertible_with_notice():
@@ -317,24 +251,15 @@ def test_conversion_waits_for_settlement():
 
 def test_a_very_volatile_convertible_meets_black_scholes():
     document = case(FLAT, STOCK | {"volatility": 1}, coupon=0, recovery=0, conversion={"ratio": 1})
-    assert_covers(fem_bond.price(document), 154.7031, 1e-4)
+    assert_covers(fem_bond.price(document), bond_and_black_scholes_call(1, 0.05))
 
 
 @pytest.mark.parametrize("volatility", [1 + 3e-9, 1.3, 1.5, 2])
 def test_a_value_that_lies_on_its_obstacle_to_rounding_does_not_stall(volatility):
     """Far up the axis the bond is its shares, and cells there are 1e10 times today's."""
-    deviation, discount = volatility * math.sqrt(5), math.exp(-0.25)
-    d1 = 0.25 / deviation + deviation / 2
-    exact = 100 * (discount + norm.cdf(d1) - discount * norm.cdf(d1 - deviation))
     credit = STOCK | {"volatility": volatility}
     document = case(FLAT, credit, coupon=0, recovery=0, conversion={"ratio": 1})
-    assert_covers(fem_bond.price(document), exact)
-
-
-def test_a_call_as_its_window_opens_is_listed_on_that_date():
-    events = fem_bond.price(case(coupon=0.08, call=WINDOW), detail=True).events
-    (call,) = (event for event in events if event.event == "call")
-    assert (call.time, call.probability) == (2, pytest.approx(math.exp(-0.04), abs=1e-4))
+    assert_covers(fem_bond.price(document), bond_and_black_scholes_call(volatility, 0.05))
 
 
 def test_a_kink_along_nearly_perfect_correlation_takes_few_cells():

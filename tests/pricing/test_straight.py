@@ -18,41 +18,34 @@ from tests.support.cases import (
     dirty,
     refusal,
 )
-from tests.support.draws import draw, true_price
+from tests.support.known import PRICES
 
-# By ADI finite differences with extrapolation, independently of this package.
-INDEPENDENT = {
-    "ubs": (102.6052458, 1e-6),
-    "jpm": (103.5538602, 1e-6),
-    "high-yield": (99.3227269, 1e-4),
-    "distressed": (59.9529919, 1e-4),
-}
+UBS = PRICES["ubs"].price
+JPM = PRICES["jpm"].price
+HIGH_YIELD = PRICES["high-yield"].price
 
 
-@pytest.mark.parametrize("name", INDEPENDENT)
+@pytest.mark.parametrize("name", PRICES)
 def test_bundled_bonds_meet_finite_differences(name):
-    assert_covers(fem_bond.price(name), *INDEPENDENT[name])
+    assert_covers(fem_bond.price(name), *PRICES[name])
 
 
 def test_a_tight_tolerance_is_met():
-    assert_covers(
-        fem_bond.price(fem_bond.load_case("jpm", {"solver.tolerance": 1e-6})), 103.5538602, 1e-7
-    )
+    assert_covers(fem_bond.price(fem_bond.load_case("jpm", {"solver.tolerance": 1e-6})), JPM, 1e-7)
 
 
-def test_flat_rate_and_hazard():
-    assert dirty(case(tolerance=1e-7, coupon=0)) == pytest.approx(81.419266, abs=1e-6)
-    assert dirty(case(tolerance=1e-7, coupon=0.05, frequency=1)) == pytest.approx(
-        102.990798, abs=1e-6
-    )
+@pytest.mark.parametrize("coupon", [0, 0.05])
+def test_flat_rate_and_hazard(coupon):
+    alive = np.exp(-0.05 * np.arange(1, 6))
+    exact = 100 * (coupon * alive.sum() + alive[-1] + 0.4 * 0.02 / 0.05 * (1 - alive[-1]))
+    assert dirty(case(tolerance=1e-7, coupon=coupon, frequency=1)) == pytest.approx(exact, abs=1e-7)
 
 
-@pytest.mark.parametrize(("kappa", "expected"), [(1e-7, 61.672427), (0, 61.672421)])
-def test_vasicek_without_reversion(kappa, expected):
+@pytest.mark.parametrize("kappa", [1e-7, 0])
+def test_vasicek_without_reversion(kappa):
     rates = {"model": "vasicek", "r0": 0.05, "kappa": kappa, "theta": 0.03, "volatility": 0.01}
-    assert dirty(case(rates, None, 1e-6, maturity=10, coupon=0)) == pytest.approx(
-        expected, abs=1.5e-6
-    )
+    exact = 100 * closed_forms.discount(rates, 10)
+    assert dirty(case(rates, None, 1e-6, maturity=10, coupon=0)) == pytest.approx(exact, abs=1e-6)
 
 
 @settings(max_examples=25)
@@ -94,12 +87,6 @@ def test_jdcev_with_a_flat_rate(maturity, beta, volatility, c, s0, rate):
     assert_covers(fem_bond.price(document), closed_forms.exact_price(document), 1e-7)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 6, 8, 9, 11])
-def test_a_slice_of_the_trust_study(seed):
-    document = draw(seed)
-    assert_covers(fem_bond.price(document), true_price(document)[0], 1e-7)
-
-
 def test_hull_white_reprices_its_curve_and_extends_it():
     result = fem_bond.price(case(HULL_WHITE, None, maturity=12, frequency=1), detail=True)
     assert result.u1 == pytest.approx(
@@ -124,6 +111,7 @@ def test_a_barrier_under_a_lognormal_stock():
 
 
 def test_the_thesis_solver_takes_formula_4_2_3_by_the_trapezoid():
+    """u1 and u2 have the source of `known.PRICES`, and the price is the formula on them."""
     result = fem_bond.price(fem_bond.load_case("jpm", solver="thesis"))
     assert result.dirty_price == pytest.approx(103.562221, abs=1e-5)
     assert result.u1 == pytest.approx(
@@ -132,7 +120,7 @@ def test_the_thesis_solver_takes_formula_4_2_3_by_the_trapezoid():
     assert result.u2 == pytest.approx(
         [0.016997081, 0.018665473, 0.019805168, 0.020497437, 0.020809048], abs=1e-7
     )
-    assert result.error_estimate == pytest.approx(103.562221 - 103.5538602, abs=3e-4)
+    assert result.error_estimate == pytest.approx(103.562221 - JPM, abs=3e-4)
     assert not result.missed_tolerance
 
 
@@ -144,7 +132,7 @@ def test_more_trapezoid_points_quarter_its_error():
                     "ubs", {"solver.trapezoid_points": points}, solver="thesis", mesh=16
                 )
             )
-            - 102.6052458
+            - UBS
         )
 
     assert error(0) / error(1) == pytest.approx(4, abs=0.1)
@@ -163,7 +151,7 @@ def test_the_dated_events_add_up_to_the_price():
 def test_monte_carlo_agrees_within_its_standard_error(name):
     document = fem_bond.load_case(name, {"solver.paths": 20_000}, solver="monte-carlo")
     result = fem_bond.price(document)
-    assert abs(result.dirty_price - INDEPENDENT[name][0]) < 3.5 * result.standard_error
+    assert abs(result.dirty_price - PRICES[name].price) < 3.5 * result.standard_error
     assert result.standard_error < {"jpm": 5e-4, "high-yield": 0.1}[name]
 
 
@@ -192,7 +180,7 @@ def test_monte_carlo_warns_of_a_step_that_biases_it():
 
 def test_a_fixed_mesh_states_its_whole_error():
     result = fem_bond.price(fem_bond.load_case("high-yield", {"mesh.stock": [15, 40]}, mesh=16))
-    error = abs(result.dirty_price - INDEPENDENT["high-yield"][0])
+    error = abs(result.dirty_price - HIGH_YIELD)
     assert 0.1 < error <= result.error_estimate < error + 1e-3
     assert not result.converged
     assert "may be off" in result.warnings[0]
@@ -202,7 +190,7 @@ def test_a_fixed_mesh_states_its_whole_error():
 def test_today_on_the_edge_of_a_mesh_prices_with_a_warning(edge):
     result = fem_bond.price(fem_bond.load_case("ubs", {"mesh.stock": [0.2, edge]}, mesh=8))
     assert "on the edge" in result.warnings[0]
-    assert abs(result.dirty_price - 102.6052458) <= result.error_estimate
+    assert abs(result.dirty_price - UBS) <= result.error_estimate
 
 
 def test_today_outside_a_mesh_is_refused_with_its_bounds():

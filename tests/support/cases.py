@@ -12,6 +12,13 @@ HAZARD = {"model": "hazard", "hazard": 0.02}
 JDCEV = {"model": "jdcev", "s0": 25.0, "a2": 2.0, "b2": 0.01, "c": 0.25, "beta": 0.5, "rho": -0.5}
 FORD = [[1, 18.3], [3, 136.6], [5, 191.9], [7, 267.6], [10, 280.6]]
 BOND = {"maturity": 5, "coupon": 0.06, "frequency": 2, "recovery": 0.4}
+STOCK = {"model": "jdcev", "s0": 100, "volatility": 0.3, "beta": 1, "b2": 0.02}
+LOGNORMAL = {"model": "jdcev", "s0": 100, "volatility": 0.2, "beta": 1}
+WINDOW = [{"from": 2, "to": 5, "price": 100}]
+
+
+def calls(*times, price=100):
+    return [{"at": time, "price": price} for time in times]
 
 
 def case(rates=FLAT, credit=HAZARD, tolerance=None, **bond):

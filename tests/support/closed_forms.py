@@ -128,7 +128,9 @@ def exact_price(case):
         case.get("credit", {"model": "hazard", "hazard": 0}),
         case["bond"],
     )
-    if {"call", "put", "conversion"} & bond.keys() or credit.get("barrier"):
+    if {"call", "put", "conversion", "amortisation"} & bond.keys() or "valuation_date" in case:
+        return None
+    if credit.get("barrier") or "quotes" in credit or "risky_dates" in credit:
         return None
     if credit["model"] == "hazard":
         return bond_price(rates, bond, lambda t: math.exp(-credit["hazard"] * t))

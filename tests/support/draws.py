@@ -1,118 +1,372 @@
-"""Seeded cases from the documented range of the parameters, and their true prices."""
+"""Seeded bonds from the documented range, of every kind whose error estimate might fail."""
 
+import datetime
 import math
-from dataclasses import replace
 
 import numpy as np
 
-import fem_bond
-from fem_bond.pricing.bonds.price import bond_sweep
-from fem_bond.pricing.settings import Mesh
-from fem_bond.pricing.solving import numerics, solve
 from tests.support.closed_forms import exact_price
+from tests.support.finite_differences import Reference, reference_price
+
+TODAY = datetime.date(2026, 1, 15)
+KINDS = (
+    *["Straight"] * 3,
+    "Straight, two factors",
+    *["Calls and puts"] * 4,
+    *["Two factors with rights"] * 3,
+    *["Exercise now or within days"] * 2,
+    *["Notice"] * 2,
+    *["Convertible"] * 2,
+    *["Convertible near its call"] * 2,
+    *["Near a barrier"] * 2,
+    *["Little or no volatility"] * 2,
+)
+# Nodes times steps for a reference with one factor and with two: a few seconds, and a few more.
+MOST_WORK = 2.5e7, 5e7
+
+
+def kind_of(seed):
+    return KINDS[seed % len(KINDS)]
 
 
 def draw(seed):
-    """Two in five are callable: on dates, or in a window."""
-    random = np.random.default_rng(seed)
-
-    def geometric(low, high):
-        return math.exp(random.uniform(math.log(low), math.log(high)))
-
-    maturity = round(geometric(0.25, 50), 2)
-    case = {
-        "rates": _rates(random, geometric, maturity),
-        "credit": _credit(random, geometric, maturity),
-    }
-    case["bond"] = bond = {
-        "maturity": maturity,
-        "coupon": random.uniform(0, 0.1),
-        "frequency": int(random.choice([1, 2, 4] if maturity < 15 else [1, 2])),
-        "recovery": random.uniform(0, 0.7),
-    }
-    if seed % 5 >= 3:
-        # A coupon near the issuer's own yield makes the call matter.
-        straight = fem_bond.price(case | {"solver": {"tolerance": 0.1}})
-        coupon = np.clip(straight.yield_to_maturity + random.uniform(-0.01, 0.02), 0, 0.2)
-        bond["coupon"] = round(800 * coupon) / 800
-        first, price = (
-            random.uniform(0.1, 0.7) * maturity,
-            float(random.choice([100, 100, 101, 103])),
-        )
-        dates = np.linspace(first, maturity, random.integers(2, 8))[:-1]
-        window = [{"from": first, "to": maturity, "price": price}]
-        bond["call"] = (
-            window if seed % 15 == 4 else [{"at": float(at), "price": price} for at in dates]
-        )
-    return case
-
-
-def _rates(random, geometric, maturity):
-    kind, level = (
-        random.choice(["flat", "vasicek", "vasicek", "hull-white"]),
-        random.uniform(-0.01, 0.08),
-    )
-    if kind == "flat":
-        return {"model": "flat", "rate": level}
-    kappa = geometric(0.01, 1.5)
-    # Beyond this a long bond is worth many times its face.
-    volatility = min(geometric(0.003, 0.025), 0.3 * kappa / -math.expm1(-kappa * maturity))
-    rates = {"model": str(kind), "kappa": kappa, "volatility": volatility}
-    if kind == "vasicek":
-        return rates | {"r0": level, "theta": random.uniform(0, 0.08)}
-    times = np.array([1, 2, 5, 10, 30, 50])
-    forwards = level + np.cumsum(random.uniform(-0.005, 0.01, len(times)))
-    prices = np.exp(-np.cumsum(forwards * np.diff(times, prepend=0)))
-    return rates | {"curve": np.column_stack([times, prices]).tolist()}
-
-
-def _credit(random, geometric, maturity):
-    if random.random() < 0.15:
-        return {"model": "hazard", "hazard": geometric(0.001, 0.3)}
-    s0, beta, volatility = geometric(0.05, 200), 1 - geometric(0.02, 4), geometric(0.05, 1.5)
-    b2 = geometric(0.0005, 0.1)
-    return {
-        "model": "jdcev",
-        "s0": s0,
-        "beta": beta,
-        "volatility": volatility,
-        "a1": random.uniform(-0.5, 1) * volatility * s0 ** (1 - beta) / max(maturity, 5),
-        "b2": b2,
-        "b1": random.uniform(-0.5, 1) * b2 / max(maturity, 5),
-        "c": min(geometric(0.01, 3), 0.5 / volatility**2),
-        "rho": random.uniform(-1, 1),
-        "barrier": s0 * random.uniform(0.2, 0.7) * (random.random() < 0.1),
-    }
+    return _Draw(seed).case(kind_of(seed))
 
 
 def true_price(document):
-    """A closed form or, failing that, a far finer run on a wider domain; and which it was."""
+    """By a closed form or by finite differences, to a fiftieth of the tolerance if quick."""
     if (exact := exact_price(document)) is not None:
-        return exact, "closed form"
-    case = fem_bond.load_case(document)
-    with numerics():
-        solved = solve(lambda mesh: bond_sweep(case, mesh), Mesh(), case.solver, 1e-3)
-        (first, second), splits = solved.resolution.cells, solved.resolution.splits
+        return Reference(exact, 1e-8)
+    two_factors = document["rates"].get("volatility") and document["credit"]["model"] != "hazard"
+    tolerance = document["solver"]["tolerance"]
+    work = MOST_WORK[bool(two_factors)]
+    found = reference_price(document, tolerance / 50, work)
+    if found.accuracy > tolerance / 3:  # too rough to test a usual estimate
+        return reference_price(document, tolerance / 10, 8 * work)
+    return found
 
-        def at(along, across, steps):
-            cells = int(along * first), int(across * second)
-            return replace(
-                solved.resolution,
-                cells=cells,
-                splits=int(steps * splits),
-                extended=True,
+
+class _Draw:
+    def __init__(self, seed):
+        self._random = np.random.default_rng(seed)
+
+    def case(self, kind):
+        rates, credit, bond = {
+            "Straight": self._straight,
+            "Straight, two factors": self._straight_with_two_factors,
+            "Calls and puts": self._calls_and_puts,
+            "Two factors with rights": self._rights_with_two_factors,
+            "Exercise now or within days": self._soon,
+            "Notice": self._notice,
+            "Convertible": self._convertible,
+            "Convertible near its call": self._near_its_call,
+            "Near a barrier": self._near_a_barrier,
+            "Little or no volatility": self._calm,
+        }[kind]()
+        usual = 0.01 if "conversion" in bond else 0.001
+        scales = (100, 10, 1, 1, 1, 1, 1, 0.1, 0.1, 0.01)
+        if rates.get("volatility") and credit["model"] != "hazard":
+            scales = scales[:-2] if kind.startswith("Straight") else scales[1:-3]
+        elif "conversion" in bond:
+            scales = scales[1:-1]
+        case = {"rates": rates, "credit": credit, "bond": bond}
+        case["solver"] = {"tolerance": float(f"{usual * self._pick(*scales):g}")}
+        if credit["model"] != "solvency" and bond["maturity"] < 12 and self._chance(0.25):
+            self._put_on_dates(case)
+        return case
+
+    # The kinds. Each gives the rates, the credit and the bond.
+
+    def _straight(self):
+        years = self._years(50)
+        model = self._pick(
+            "stock", "stock", "stock", "hazard", "state", "state", "curve", "solvency"
+        )
+        if model == "solvency":
+            years = self._years(15)
+            return self._known_rates(), self._solvency(), self._terms(years)
+        credit = {"stock": self._stock, "hazard": self._hazard, "state": self._state}.get(model)
+        credit = credit(years) if credit else self._on_quotes()
+        random_rates = model in ("hazard", "curve") or (model == "state" and years < 10)
+        rates = self._moving_rates(years) if random_rates else self._known_rates()
+        return rates, credit, self._amortising(self._terms(years))
+
+    def _straight_with_two_factors(self):
+        years = self._years(30)
+        return self._moving_rates(years), self._stock(years), self._terms(years)
+
+    def _calls_and_puts(self):
+        years = self._years(30, least=1)
+        rates, credit = self._one_factor(years)
+        bond = self._amortising(self._near_par(years, rates, credit))
+        return rates, credit, bond | self._rights(bond)
+
+    def _rights_with_two_factors(self):
+        years = self._years(10, least=1.5)
+        rates = self._moving_rates(years)
+        if self._chance(0.2):
+            credit = self._stock(years, mild=True)
+            return rates, credit, self._converts(years, credit, self._between(0.6, 1.1))
+        credit = self._stock(years, mild=True) if self._chance(0.8) else self._state(years)
+        bond = self._near_par(years, rates, credit)
+        bond |= self._rights(bond, soon=self._chance(0.15))
+        if "call" in bond and years < 5 and self._chance(0.3):
+            bond["call_notice"] = "30d"
+        return rates, credit, bond
+
+    def _soon(self):
+        years = self._years(30, least=1)
+        rates, credit = self._one_factor(years)
+        bond = self._near_par(years, rates, credit, within=0.003)
+        return rates, credit, bond | self._rights(bond, soon=True)
+
+    def _notice(self):
+        years = self._years(10, least=1.5)
+        rates, credit = self._one_factor(years)
+        bond = self._amortising(self._near_par(years, rates, credit))
+        bond |= self._rights(bond, calls=1.0, puts=0.2, put_windows=0.0)
+        return rates, credit, bond | {"call_notice": self._pick("10d", "30d", "30d", "60d", "90d")}
+
+    def _convertible(self):
+        years = self._years(10, least=0.5)
+        credit = self._stock(years, mild=True)
+        bond = self._converts(years, credit, self._between(0.5, 1.6))
+        if "call" in bond and years < 5 and self._chance(0.4):
+            bond["call_notice"] = "30d"
+        return self._known_rates(), credit, bond
+
+    def _near_its_call(self):
+        years = self._years(10, least=0.5)
+        credit, bond = self._stock(years, mild=True), self._terms(years)
+        price = self._pick(100, 105, 120, 130)
+        accrued = 100 * bond["coupon"] * (-years % (1 / bond["frequency"]))
+        parity = price + accrued + self._pick(-1, -1, -1, 1) * self._geometric(0.01, 15)
+        first = self._pick(0, 0, 0, 1, 3, 20) / 365
+        bond["conversion"] = {"ratio": parity / credit["s0"]}
+        bond["call"] = [{"from": first, "price": price}]
+        return self._known_rates(), credit, bond
+
+    def _near_a_barrier(self):
+        years = self._years(10, least=0.5)
+        if self._chance(0.5):
+            credit = {"model": "black-cox", "w0": self._geometric(0.002, 1.0), "barrier": 0}
+        else:
+            credit = self._stock(years, mild=True)
+            credit["barrier"] = credit["s0"] * (1 - self._geometric(0.005, 0.4))
+        bond = self._terms(years)
+        return self._known_rates(), credit, bond | (self._rights(bond) if self._chance(0.6) else {})
+
+    def _calm(self):
+        """The call becomes worth using as the rate, the intensity or the stock drifts."""
+        years = self._years(12, least=2)
+        tiny = self._pick(0, self._geometric(1e-5, 2e-3))
+        high, low, speed = self._between(0.05, 0.1), self._between(0, 0.03), self._geometric(0.1, 1)
+        rates, credit, bond = (
+            {"model": "flat", "rate": 0.02},
+            self._hazard(years),
+            self._terms(years),
+        )
+        driver = self._pick("rate", "rate", "intensity", "stock")
+        if driver == "stock":
+            credit = self._stock(years, mild=True) | {
+                "volatility": self._geometric(0.01, 0.08),
+                "a1": 0,
+            }
+            return (
+                self._known_rates(),
+                credit,
+                self._converts(years, credit, self._between(0.8, 1.1)),
             )
+        if driver == "rate":
+            rates = {
+                "model": "vasicek",
+                "r0": high,
+                "theta": low,
+                "kappa": speed,
+                "volatility": tiny,
+            }
+            credit = {"model": "hazard", "hazard": 0.01}
+        else:
+            credit = {"model": "cir", "x0": high, "theta": low, "kappa": speed}
+            credit["volatility"] = self._geometric(0.002, 0.03)
+        bond["coupon"] = round(self._between(0.035, 0.055), 4)
+        bond["call"] = [{"from": self._pick(0, self._between(0, 1)), "price": 100}]
+        return rates, credit, bond
 
-        def run(*multiples):
-            return solved.valuation.run(at(*multiples))[0]
+    # The models.
 
-        def extrapolated(along, across, steps):
-            return (4 * run(along, across, steps) - run(along, across, steps / 2)) / 3
+    def _one_factor(self, years):
+        if self._chance(0.45):
+            return self._moving_rates(years), self._hazard(years)
+        return self._known_rates(), self._pick(self._stock, self._stock, self._state)(years)
 
-        for cells, steps, most_work in ((4, 8, 20), (2, 4, 20), (2, 2, 300)):
-            if solved.valuation.work(at(cells, cells, steps)) < most_work:
-                return extrapolated(cells, cells, steps), "finer run"
-        # Too costly to refine all at once: refine each direction apart, and add the gains.
-        along = run(2, 0.5, 0.5) - run(1, 0.5, 0.5)
-        across = run(0.5, 2, 0.5) - run(0.5, 0.5, 0.5)
-        return extrapolated(1, 0.5, 2) + along + across, "finer run"
+    def _known_rates(self):
+        return {"model": "flat", "rate": round(self._between(-0.01, 0.08), 4)}
+
+    def _moving_rates(self, years):
+        level, kappa = self._between(-0.01, 0.08), self._geometric(0.01, 1.5)
+        # Beyond this a long bond is worth many times its face.
+        volatility = min(self._geometric(0.003, 0.025), 0.3 * kappa / -math.expm1(-kappa * years))
+        rates = {"kappa": kappa, "volatility": volatility}
+        if self._chance(0.5):
+            return rates | {"model": "vasicek", "r0": level, "theta": self._between(0, 0.08)}
+        times = np.array([1, 2, 5, 10, 30, 50])
+        forwards = level + np.cumsum(self._random.uniform(-0.005, 0.01, len(times)))
+        prices = np.exp(-np.cumsum(forwards * np.diff(times, prepend=0)))
+        return rates | {"model": "hull-white", "curve": np.column_stack([times, prices]).tolist()}
+
+    def _hazard(self, _years):
+        return {"model": "hazard", "hazard": self._geometric(0.001, 0.3)}
+
+    def _stock(self, years, mild=False):
+        s0, b2 = self._geometric(0.05, 200), self._geometric(0.0005, 0.1)
+        beta = self._pick(1, *(1 - self._geometric(0.02, 2 if mild else 4) for _ in range(6)))
+        volatility = self._geometric(0.15, 0.7) if mild else self._geometric(0.05, 1.5)
+        slopes = self._random.uniform(-0.5, 1, 2) / max(years, 5)
+        return {
+            "model": "jdcev",
+            "s0": s0,
+            "beta": beta,
+            "volatility": volatility,
+            "a1": slopes[0] * volatility * s0 ** (1 - beta),
+            "b2": b2,
+            "b1": slopes[1] * b2,
+            "c": min(self._geometric(0.01, 3), (0.1 if mild else 0.5) / volatility**2),
+            "rho": self._between(-1, 1),
+            "barrier": s0 * self._between(0.2, 0.7) * self._chance(0.1),
+        }
+
+    def _state(self, years):
+        model = self._pick("cir", "cir", "merton", "black-cox")
+        date, distance = (
+            years * self._between(0.1, 0.95),
+            math.sqrt(years) * self._between(0.3, 2.5),
+        )
+        if model == "merton":
+            return {"model": model, "w0": distance, "debt_date": date, "threshold": 0}
+        if model == "black-cox":
+            step = {"step_date": date, "step": distance / 3} if self._chance(0.4) else {}
+            return {"model": model, "w0": distance, "barrier": 0} | step
+        credit = {
+            "model": model,
+            "x0": self._geometric(0.002, 0.2),
+            "kappa": self._geometric(0.05, 3),
+        }
+        credit |= {"theta": self._geometric(0.005, 0.1), "volatility": self._geometric(0.03, 0.5)}
+        if self._chance(0.4):
+            credit["risky_dates"] = [{"at": date, "phi": 0.03, "psi": self._between(0, 2)}]
+        return credit
+
+    def _on_quotes(self):
+        spreads = self._geometric(30, 300) * np.cumprod(self._random.uniform(1, 1.3, 4))
+        quotes = np.column_stack([[1, 3, 5, 10], spreads.round(1)]).tolist()
+        model = self._pick("hazard", "jcir++", "tc-jcir", "phi-martingale")
+        process = {"x0": 0.01, "kappa": 0.3, "theta": 0.03, "volatility": self._between(0.05, 0.2)}
+        keys = {"hazard": {}, "phi-martingale": {"eta": 0.2}}.get(model, process)
+        return {"model": model, "quotes": quotes} | keys
+
+    def _solvency(self):
+        thresholds = np.cumprod(self._random.uniform(0.8, 0.97, self._pick(1, 2, 3))).tolist()
+        credit = {
+            "model": "solvency",
+            "s0": 1,
+            "thresholds": thresholds,
+            "beta": self._pick(0, -0.5),
+        }
+        credit |= {"mu": self._between(-0.03, 0.03), "volatility": self._between(0.08, 0.3)}
+        credit |= {"a": self._between(0, 0.1), "b": 0.01, "intensity_beta": self._between(0, 1)}
+        return credit | {"shock_intensity": [self._geometric(0.03, 2) for _ in thresholds]}
+
+    # The terms.
+
+    def _years(self, most, least=0.25):
+        return round(self._geometric(least, most), 2)
+
+    def _terms(self, years):
+        return {
+            "maturity": years,
+            "coupon": round(self._between(0, 0.1), 4),
+            "frequency": self._pick(1, 2, 2, 4) if years < 15 else self._pick(1, 2),
+            "recovery": round(self._between(0, 0.7), 2),
+        }
+
+    def _near_par(self, years, rates, credit, within=0.015):
+        """A coupon near the issuer's own yield makes a right matter."""
+        bond = self._terms(years)
+        if "curve" in rates:
+            level = np.interp(
+                years, *np.transpose([(t, -math.log(p) / t) for t, p in rates["curve"]])
+            )
+        else:
+            weight = -math.expm1(-rates.get("kappa", 1) * years) / (rates.get("kappa", 1) * years)
+            level = rates.get(
+                "rate", weight * rates.get("r0", 0) + (1 - weight) * rates.get("theta", 0)
+            )
+        intensity = credit.get("hazard", credit.get("theta", credit.get("b2", 0.04)))
+        intensity += credit.get("c", 0) * credit.get("volatility", 0) ** 2
+        coupon = level + (1 - bond["recovery"]) * intensity + within * self._between(-0.7, 1.3)
+        return bond | {"coupon": round(float(np.clip(coupon, 0, 0.2)), 4)}
+
+    def _amortising(self, bond):
+        if self._chance(0.8):
+            return bond
+        times = np.sort(self._random.uniform(0.2, 0.9, self._pick(1, 3))) * bond["maturity"]
+        return bond | {"amortisation": [{"at": round(t, 3), "amount": 25} for t in times.tolist()]}
+
+    def _rights(self, bond, soon=False, calls=0.8, puts=0.3, put_windows=0.4):
+        rights = {}
+        if self._chance(calls):
+            rights["call"] = self._schedule(bond, self._pick(100, 100, 101, 103), 0.6, soon)
+        if not rights or self._chance(puts):
+            price = self._pick(90, 95, 98) if rights else self._pick(95, 100)
+            rights["put"] = self._schedule(bond, price, put_windows, soon and not rights)
+        return rights
+
+    def _schedule(self, bond, price, windows, soon):
+        years = bond["maturity"]
+        first = self._pick(0, 0, 1, 3, 10) / 365 if soon else years * self._between(0.1, 0.7)
+        if not self._chance(windows):
+            dates = np.linspace(first, years, self._random.integers(2, 9))[:-1]
+            return [{"at": date, "price": price} for date in dates.tolist()]
+        if self._chance(0.25):
+            length = self._pick(7, 30) / 365 if soon else (years - first) * self._between(0.1, 0.9)
+            return [{"from": first, "to": first + length, "price": price}]
+        steps = [{"from": (first + years) / 2, "price": 100}] * (price > 100)
+        return [{"from": first, "price": price}, *steps]
+
+    def _converts(self, years, credit, parity):
+        credit["dividend_yield"] = self._pick(0, self._between(0, 0.06))
+        bond = self._terms(years) | {"conversion": {"ratio": 100 * parity / credit["s0"]}}
+        bond["coupon"] /= 2
+        if self._chance(0.6):
+            bond["call"] = self._schedule(bond, self._pick(100, 110, 130), 0.8, soon=False)[:1]
+        if self._chance(0.35):
+            bond["put"] = self._schedule(bond, self._pick(90, 100), 0.2, soon=False)[:2]
+        return bond
+
+    def _put_on_dates(self, case):
+        """The same terms on calendar dates, with a day count and a settlement lag."""
+
+        def day(years):
+            return (TODAY + datetime.timedelta(days=math.ceil(365 * years))).isoformat()
+
+        bond = case["bond"]
+        case["valuation_date"] = TODAY.isoformat()
+        for item in (*bond.get("call", ()), *bond.get("put", ()), *bond.get("amortisation", ())):
+            item |= {key: day(item[key]) for key in ("at", "from", "to") if key in item}
+        bond["maturity"] = day(bond["maturity"])
+        bond["day_count"] = self._pick("30/360", "30/360", "30E/360", "ACT/ACT", "ACT/365")
+        if self._chance(0.5):
+            bond |= {"calendar": "US", "business_day": "following", "settlement_days": 1}
+
+    def _between(self, low, high):
+        return float(self._random.uniform(low, high))
+
+    def _geometric(self, low, high):
+        return math.exp(self._between(math.log(low), math.log(high)))
+
+    def _chance(self, probability):
+        return bool(self._random.random() < probability)
+
+    def _pick(self, *choices):
+        return choices[self._random.integers(len(choices))]

@@ -1,4 +1,7 @@
-"""The set-up of Mbaye and Vrins, and its exact values by methods other than finite elements."""
+"""The set-up of Mbaye and Vrins, and its exact values.
+
+Those were made in a program outside this project, by methods other than finite elements.
+"""
 
 from tests.support.cases import FORD
 
@@ -80,6 +83,9 @@ PRINTED_PRICES = {
     280: (3.83, 60.16, 37.84, 64.50),
     300: (0.79, 49.26, 23.52, 46.95),
 }
+
+PAR_RATE = -0.0057796
+INDEPENDENT_CVA = 61.750  # basis points
 
 # The swap's CVA in basis points, by correlation.
 CVA_MODELS = ("phi 0.10", "phi 0.15", "phi 0.20", "phi 0.50", "phi 0.75", "shifted CIR", "TC-CIR")

@@ -29,6 +29,7 @@ from fem_bond.schema.numbers import number
 from fem_bond.schema.quantities import Correlation, NonNegative, Number, Rate, Volatility
 
 _HIGHEST_VOLATILITY = 20.0
+_LIKELY = 3.5  # standard deviations within which a stock reaches 0 often enough to matter
 
 
 class Jdcev(CreditModel):
@@ -222,6 +223,10 @@ class Stock:
             growth=Growth(lambda time: p * self.grown(time), p, self.floor),
             rate_drift=Term(drift=constant(p * self.floor)) if self.floor else None,
             lowest=model.barrier,
+            # Only with beta below a half is the value near 0 as steep as it is at a barrier.
+            absorbs=bool(
+                model.barrier or (model.elasticity > 0.5 and not extent.lowest(1.0, _LIKELY))
+            ),
             barriers=(model.barrier,) if model.barrier else (),
         )
 

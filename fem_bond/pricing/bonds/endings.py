@@ -10,30 +10,40 @@ from functools import partial
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.arrays import Array, Indices, stretches
 from fem_bond.fem.flow import MovedNodes
 from fem_bond.fem.grid import Resolution
-from fem_bond.fem.kernel.seam import LOWER
 from fem_bond.fem.problem import Bounds, Event, Problem
 from fem_bond.fem.space import Space
 from fem_bond.fem.sweep import Stretch, sweep
 from fem_bond.pricing.bonds.dates import Offer
+from fem_bond.pricing.bonds.policy import (
+    CALL,
+    CONVERSION,
+    HOLD,
+    NEAR_BOUND,
+    PUT,
+    TIE,
+    advantage,
+    choices,
+    converting_on_notice,
+    in_window,
+)
 from fem_bond.pricing.bonds.problem import Limits
 from fem_bond.pricing.bonds.sweep import BondSweep
 from fem_bond.pricing.legs import survivors, todays_density
 
 WAYS = ("default", "call", "put", "conversion", "maturity")
-HOLD, CALL, PUT, CONVERSION = range(4)
-NEAR_BOUND = 1e-3  # a price this near an obstacle is on it
-_TIE = 1e-7
+
+Table = dict[tuple[float, str], float]
 
 
 @dataclass(frozen=True)
 class Endings:
     """Probabilities by (date, way): on the date itself, and in the stretch that ends with it."""
 
-    on: dict[tuple[float, str], float]
-    up_to: dict[tuple[float, str], float]
+    on: Table
+    up_to: Table
 
     def at(self, time: float, way: str) -> float:
         return max(self.on.get((time, way), 0.0), 0.0)
@@ -48,18 +58,6 @@ class Endings:
     def totals(self) -> dict[str, float]:
         items = [*self.on.items(), *self.up_to.items()]
         return {way: sum(value for (_, how), value in items if how == way) for way in WAYS}
-
-
-def choices(limits: Limits, value: Array) -> Indices:
-    """The right that is used at each point or, where none is, the one nearest to being used."""
-    holder = np.maximum(limits.put, limits.conversion)
-    by_holder = (holder >= limits.call) | (holder - value > value - limits.call)
-    return np.where(by_holder, np.where(limits.conversion >= limits.put, CONVERSION, PUT), CALL)
-
-
-def advantage(limits: Limits, value: Array) -> Array:
-    """What the party that gains most from using a right gains; negative where none does."""
-    return np.maximum(value - limits.call, np.maximum(limits.put, limits.conversion) - value)
 
 
 def endings(valuation: BondSweep, resolution: Resolution) -> Endings:
@@ -86,8 +84,12 @@ class _Replay:
             0.0
         )
         limits = bond.limits_on(0.0, today)
-        if advantage(limits, value).item() > -_TIE:
-            return Endings({(0.0, WAYS[choices(limits, value).item()]): 1.0}, {})
+        if advantage(limits, value).item() > -TIE:
+            self._record(self._endings.on, 0.0, choices(limits, value).item(), 1.0)
+            if choices(limits, value).item() == CALL:
+                share = today.read(self._converting(0.0, self._dates.offer_on(0.0).call)[None])
+                self._count_as_conversion(self._endings.on, 0.0, share.item())
+            return self._endings
         end = self._dates.end
         events = tuple(Event(time, partial(self._cross, time)) for time in self._dates.times)
         obstacle = bond.problem.obstacle and replace(bond.problem.obstacle, bounds=self._bounds)
@@ -104,17 +106,13 @@ class _Replay:
             return
         times = np.column_stack([stretch.times[:-1], stretch.times[1:]])
         intervals = windows.containing(times)
+        calls = windows.cash(windows.calls, intervals, times)[:, 1]
         puts = windows.cash(windows.puts, intervals, times)[:, 1]
-        for (end, start), put, shares, side in zip(
-            times.tolist(), puts, windows.shares[intervals], stretch.history.side[:, 0], strict=True
+        offers = map(Offer, calls, puts, windows.shares[intervals])
+        for (end, start), offer, side in zip(
+            times.tolist(), offers, stretch.history.side[:, 0], strict=True
         ):
-            limits = self._bond.limits(
-                Offer(put=put, shares=shares), start, self._operator.space.nodes
-            )
-            recovered = np.array(self._bond.recovered(start) + _TIE)
-            # A node on the floor is held too. Unless a right pays more, what it loses is default.
-            held = np.where(advantage(limits, recovered) > 0, choices(limits, recovered), HOLD)
-            self._policy[end] = np.where(side == LOWER, held, CALL * side).astype(np.int8)
+            self._policy[end] = in_window(self._bond, self._operator.space, offer, start, side)
 
     def _bounds(self, times: Array, _nodes: MovedNodes) -> Bounds:
         policies = np.array([self._policy[end] for end in times[:, 1].tolist()])
@@ -129,9 +127,36 @@ class _Replay:
             policies = np.array([self._policy[end] for end in stretch.times[1:].tolist()])
             for choice in (CALL, PUT, CONVERSION):
                 lost = -float(history.reaction[:, 0][policies == choice].sum())
-                self._endings.up_to[date, WAYS[choice]] += lost
-                self._alive -= lost
+                self._record(self._endings.up_to, date, choice, lost)
+            self._note_conversions(
+                stretch.times, date, -history.reaction[:, 0] * (policies == CALL)
+            )
         self._default(self._endings.up_to, date, history.values[-1])
+
+    def _note_conversions(self, times: Array, date: float, called: Array) -> None:
+        """Of the mass that these steps lose to calls, the part that converts during the notice."""
+        windows = self._dates.windows
+        if not (windows and self._dates.rights.notice and self._dates.rights.shares):
+            return
+        intervals = windows.containing(np.column_stack([times[:-1], times[1:]]))
+        for rows in stretches(intervals):
+            interval = intervals[rows.start]
+            middle = (windows.starts[interval] + windows.ends[interval]) / 2
+            share = self._converting(middle, windows.calls[interval].mean())
+            self._count_as_conversion(
+                self._endings.up_to, date, float((called[rows] * share).sum())
+            )
+
+    def _converting(self, time: float, cash: float) -> Array:
+        return converting_on_notice(self._bond, self._operator.space, float(time), float(cash))
+
+    def _record(self, table: Table, time: float, choice: int, lost: float) -> None:
+        table[time, WAYS[choice]] += lost
+        self._alive -= lost
+
+    def _count_as_conversion(self, table: Table, time: float, called: float) -> None:
+        table[time, WAYS[CALL]] -= called
+        table[time, WAYS[CONVERSION]] += called
 
     def _cross(self, time: float, space: Space, density: Array) -> Array:
         bond, fine, values = self._bond, space.fine, self._solution.values.get(time)
@@ -146,11 +171,11 @@ class _Replay:
         if values is None:
             return density
         return self._exercise(
-            time, density, limits, holding, NEAR_BOUND if self._dates.opens(time) else -_TIE
+            time, density, limits, holding, NEAR_BOUND if self._dates.opens(time) else -TIE
         )
 
     def _exercise(
-        self, time: float, density: Array, limits: Limits, value: Array, margin: float = -_TIE
+        self, time: float, density: Array, limits: Limits, value: Array, margin: float = -TIE
     ) -> Array:
         gain, space = advantage(limits, value) + margin, self._operator.space
         if not (gain > 0).any():
@@ -163,12 +188,14 @@ class _Replay:
         chosen = choices(limits, value)
         for choice in (CALL, PUT, CONVERSION):
             lost = space.project_samples(ending * (chosen == choice))
-            self._endings.on[time, WAYS[choice]] += self._mass(lost)
-            self._alive -= self._mass(lost)
+            self._record(self._endings.on, time, choice, self._mass(lost))
+            if choice == CALL and np.isfinite(limits.call).any():
+                share = self._converting(time, self._dates.offer_on(time).call)
+                self._count_as_conversion(self._endings.on, time, self._mass(lost * share))
             density = density - lost
         return density
 
-    def _default(self, table: dict[tuple[float, str], float], time: float, density: Array) -> None:
+    def _default(self, table: Table, time: float, density: Array) -> None:
         table[time, "default"] += self._alive - self._mass(density)
         self._alive = self._mass(density)
 

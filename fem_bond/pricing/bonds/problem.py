@@ -83,6 +83,8 @@ class BondProblem:
             self.obstacle(),
             dates.start,
             payments=tuple((date.time, self._jump(date.payment)) for date in plain),
+            stiff=self.market.has_steps,
+            sharp_payments=bool(self.market.state and self.market.state.absorbs),
         )
 
     def events(self) -> tuple[Event, ...]:

@@ -8,7 +8,7 @@ from fem_bond.fem.arrays import Array, Indices
 from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.space import Probe
 from fem_bond.pricing.backward import Backward
-from fem_bond.pricing.bonds.endings import HOLD, NEAR_BOUND, advantage, choices
+from fem_bond.pricing.bonds.policy import HOLD, NEAR_BOUND, advantage, choices
 from fem_bond.pricing.bonds.sweep import BondSolution, BondSweep
 
 _DATES_DRAWN = 4

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import exp, sqrt
 
 import numpy as np
 
@@ -15,20 +14,22 @@ from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.sweep import Observer, sweep
 from fem_bond.fem.tails import Smoothness
+from fem_bond.fem.task import Cause
 from fem_bond.fem.timeline import Timeline
-from fem_bond.models.credit import State
 from fem_bond.pricing.backward import Backward
-from fem_bond.pricing.bonds.dates import BondDates
+from fem_bond.pricing.bonds.blind_spots import Today, between_steps, hidden_by_exercise
+from fem_bond.pricing.bonds.dates import BondDates, Offer
+from fem_bond.pricing.bonds.focus import focused
 from fem_bond.pricing.bonds.notice.called import CalledBond
 from fem_bond.pricing.bonds.problem import BondProblem
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 
 _OBSTACLE_EFFORT = 0.7  # what a bounded step costs beyond a free one
-_SIDE_SWEEP_EFFORT = 4.0
+_SIDE_SWEEP_EFFORT = 4.0  # a step and the side sweeps of its notice, against the step alone
+_GREEK_MOVE = 0.1  # of the state: about a bad day's move in a stock
+_GREEKS_WITH_RIGHTS = 10  # times looser, since a derivative magnifies a free boundary's noise
 _STRAIGHT_CELLS = 64  # rights may have needed more, but a straight bond seldom does
-_MOST_KINKS = 12
-_USUAL_VOLATILITY = 0.3  # of a stock; the mesh needs only the order of magnitude
 
 
 @dataclass(frozen=True)
@@ -66,23 +67,22 @@ class BondSweep(Backward):
         recovery: float,
         greeks: bool = False,
     ) -> None:
-        if rights.shares:
-            market = replace(market, needs_state=True, kinks=_forced_conversion(flows, rights))
-        if rights.calls.windows and market.state and market.state.barriers:
-            market = replace(
-                market, kinks=tuple(sorted({*market.kinks, *_beside_barriers(market.state)}))
-            )
-        self.market, self._greeks = market, greeks
         maturity = flows.maturity
+        if rights.shares:
+            market = replace(market, needs_state=True)
         dates = BondDates(flows, rights, market.dynamics.atoms, 0.0, maturity)
+        self.market = market = focused(market, dates)
+        self._greeks = greeks
+        self._today: dict[Resolution, Today] = {}
         self.bond = BondProblem(market, dates, recovery, flows.outstanding(maturity))
         self.outline = self.bond.problem
         self.has_rights = bool(rights.calls.all or rights.puts.all or rights.shares)
         if rights.shares and rights.calls.windows and not rights.notice:
             self.smoothness = Smoothness.LASTING_KINK
+        elif self.outline.sharp_payments or (self.has_rights and self.outline.kinked.any()):
+            self.smoothness = Smoothness.KINKED
         elif self.has_rights:
-            kinked = self.outline.kinked.any()
-            self.smoothness = Smoothness.KINKED if kinked else Smoothness.FREE_BOUNDARY
+            self.smoothness = Smoothness.FREE_BOUNDARY
         held = float(np.diff(self.outline.knots) @ self.outline.bounded) / maturity
         self.effort = 1 + held * _OBSTACLE_EFFORT
         if rights.notice and rights.calls.windows and not dates.notice_is_plain(maturity / 2):
@@ -114,16 +114,33 @@ class BondSweep(Backward):
         """Each Greek must give the effect of a 10% move in the state to within the tolerance."""
         if not (self._greeks and self.market.state):
             return np.array([tolerance])
-        move = 0.1 * self._state_scale
-        loose = 10 if self.has_rights else 1
+        move = _GREEK_MOVE * self._state_scale
+        loose = _GREEKS_WITH_RIGHTS if self.has_rights else 1
         return tolerance * np.array([1, loose / move, 2 * loose / move**2])
 
     def run(self, resolution: Resolution) -> Array:
         solution = self.solve(resolution)
         figures = [solution.price(0.0, self.market.today(solution.space)).item()]
+        if self._decides_today:
+            self._today[resolution] = Today.of(solution.bond, solution.space, solution.values[0.0])
         if self._greeks and self.market.state:
             figures += self._derivatives(solution)
         return np.array(figures)
+
+    def hidden(self, cause: Cause, series: list[Resolution]) -> float:
+        *_, coarser, finest = series
+        error = 0.0
+        if cause is Cause.STEPS:
+            error += between_steps(self.market, self.outline, finest.timeline(self.outline))
+        if self._decides_today:
+            error += hidden_by_exercise(self._today[coarser], self._today[finest])
+            if cause in (Cause.FIRST_AXIS, Cause.SECOND_AXIS):
+                error += self._today[finest].boundary[cause.value]
+        return error
+
+    @cached_property
+    def _decides_today(self) -> bool:
+        return self.has_rights and self.bond.dates.offer_on(0.0) != Offer()
 
     def solve(
         self,
@@ -164,22 +181,3 @@ class BondSweep(Backward):
         scale = np.abs(moves).max()
         powers = np.linalg.solve(np.vander(moves / scale, increasing=True), prices)
         return [powers[1] / scale, 2 * powers[2] / scale**2]
-
-
-def _forced_conversion(flows: CashFlows, rights: Rights) -> tuple[tuple[float, float], ...]:
-    """The stock prices over which a call's kink moves as interest accrues, or notice spreads it."""
-    coupon = max(max(payment.coupon for payment in flows.payments), 0.5)
-    prices = sorted({window.price for window in rights.calls.windows})
-    bands = [(price, price + coupon) for price in prices]
-    if len(bands) > _MOST_KINKS:
-        bands = [(prices[0], prices[-1] + coupon)]
-    spread = exp(_USUAL_VOLATILITY * sqrt(rights.notice))
-    return tuple(
-        (low / spread / rights.shares, high * spread / rights.shares) for low, high in bands
-    )
-
-
-def _beside_barriers(state: State) -> list[tuple[float, float]]:
-    """Where a payment leaves a step in the value, whose overshoot a call would clip."""
-    width = 0.001 * (state.window[1] - state.window[0])
-    return [(level, level + width) for level in state.barriers]

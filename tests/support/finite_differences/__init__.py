@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import fem_bond
 from tests.support.finite_differences.bond import Bond
+from tests.support.finite_differences.solvency import SolvencyBond
 
 MOST_WORK = 3e8  # nodes times steps in one run: about a minute
 
@@ -27,16 +28,17 @@ def reference_price(source, accuracy=1e-5, most_work=MOST_WORK):
     of the last correction.
     """
     case = fem_bond.load_case(source)
+    method = SolvencyBond if case.credit and case.credit.model == "solvency" else Bond
     prices = []
     level = 1
     while True:
-        bond = Bond(case, level)
+        bond = method(case, level)
         prices.append(bond.price())
         if len(prices) >= 3:
             coarse, middle, fine = prices[-3:]
             before = middle + (middle - coarse) / 3
             last = fine + (fine - middle) / 3
             reached = max(abs(last - before), abs(last - fine) / 100)
-            if reached <= accuracy or bond.work * 2 ** (1 + bond.grid.factors) > most_work:
+            if reached <= accuracy or bond.work * 2 ** (1 + bond.factors) > most_work:
                 return Reference(last, reached)
         level *= 2

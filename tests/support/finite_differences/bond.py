@@ -12,7 +12,8 @@ from tests.support.finite_differences.grid import Grid
 
 SAME = 2e-7  # times this close are one
 STAGE = 1 - 0.5**0.5  # of a step, for an L-stable scheme of second order
-GRADING = 1.5
+GRADING = 1.5  # the power by which steps grow after a knot
+STAGE_OVERHEAD = 500  # in nodes
 CELLS = {0: 1, 1: 150, 2: 40}  # on each axis at level 1, by the number of factors
 STEPS_A_YEAR = {0: 100, 1: 8, 2: 4}
 
@@ -32,7 +33,8 @@ class Bond:
             return Grid(credit, rates, rates.factor(horizon, soonest, cells, level))
 
         self.grid = grid(CELLS[grid(10).factors])
-        self._steps_a_year = max(STEPS_A_YEAR[self.grid.factors], 4 * rates.kappa, 8 / horizon)
+        self.factors = self.grid.factors
+        self._steps_a_year = max(STEPS_A_YEAR[self.factors], 4 * rates.kappa, 8 / horizon)
         self.work = 0
 
     def price(self):
@@ -127,7 +129,7 @@ class Bond:
             inside = max(time, early + SAME)
             return grid.step(known, guess, inside, weight, recovered, *bounds(time), kink)
 
-        self.work += 2 * count * values.size
+        self.work += 2 * count * (values.size + STAGE_OVERHEAD)
         values = np.clip(values, *bounds(late))
         for old, new in pairwise(late - (late - early) * np.linspace(0, 1, count + 1) ** GRADING):
             weight = STAGE * (old - new)

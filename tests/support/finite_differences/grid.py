@@ -11,6 +11,7 @@ class Stencil:
     """Weights on the nodes before, at and after each one. At an end the function is linear."""
 
     def __init__(self, nodes):
+        self._nodes = nodes
         self.first = np.zeros((3, len(nodes)))
         self.second = np.zeros((3, len(nodes)))
         if len(nodes) > 1:
@@ -18,6 +19,13 @@ class Stencil:
             self.first[:, 1:-1], self.second[:, 1:-1] = self.weights(gaps[:-1], gaps[1:])
             self.first[1:, 0] = np.array([-1, 1]) / gaps[0]
             self.first[:2, -1] = np.array([-1, 1]) / gaps[-1]
+
+    def upwind(self, drift):
+        """One-sided weights of the first derivative, on the side to which the drift points."""
+        slopes = 1 / np.diff(self._nodes)
+        before = -np.append(0, slopes) * (drift < 0)
+        after = np.append(slopes, 0) * (drift > 0)
+        return np.array([before, -before - after, after])
 
     @staticmethod
     def weights(left, right):
@@ -60,9 +68,6 @@ class Grid:
         self._x, self._y = Stencil(self.along.nodes), Stencil(self._across.nodes)
         self._in_y = self._across.noise(0.0) ** 2 / 2 * self._y.second
         self._in_y += self._across.drift(0.0) * self._y.first
-        self.forget()
-
-    def forget(self):
         self._side = np.zeros(self.shape)
         self._action = np.zeros(self.shape)
 
@@ -77,6 +82,9 @@ class Grid:
         noise = self.along.noise(time) + np.zeros(self.shape[1])
         drift = self.along.drift(time) + self.along.drift_per_rate * rate + np.zeros(self.shape)
         in_x = noise**2 / 2 * self._x.second[:, None] + drift * self._x.first[:, None]
+        # Cells that grow fast under a strong drift would lose their diagonal: those go upwind.
+        if (weak := weight * in_x[1] > 0.5).any():
+            in_x += weak * drift * (self._x.upwind(drift) - self._x.first[:, None])
         at_kink = np.zeros(self.shape)
         x = self.along.nodes
         if kink and 1 < (beyond := np.searchsorted(x, kink[0] * (1 - 1e-12))) < len(x):
@@ -114,15 +122,17 @@ class Grid:
     def _along(self, rows, load, lower, upper):
         """Howard's policy iteration. A row drops out once its policy stands."""
         before, after = rows
-        if np.isinf(lower[..., 1:]).all() and np.isinf(upper[..., 1:]).all():
-            free = np.isinf(lower)
+        free = np.isinf(lower) & np.isinf(upper)
+        if (free | (lower >= upper)).all():
             return solve(before * free, after * free, np.where(free, load, lower))
         lower, upper = (np.broadcast_to(bound, self.shape) for bound in (lower, upper))
-        side = self._side * np.isfinite(np.where(self._side < 0, lower, upper))
+        side = (self._side * np.isfinite(np.where(self._side < 0, lower, upper))).astype(np.int8)
         side[lower >= upper] = -1
         values = np.empty(self.shape)
         todo = np.arange(self.shape[0])
-        for _ in range(self.shape[1] + 2):
+        seen = set()
+        while side.tobytes() not in seen:  # a strong drift can make the policies cycle
+            seen.add(side.tobytes())
             now, low, high = side[todo], lower[todo], upper[todo]
             target = np.where(now == 0, load[todo], np.where(now < 0, low, high))
             solved = solve(before[todo] * (now == 0), after[todo] * (now == 0), target)

@@ -7,6 +7,7 @@ So it is solved for at a few anchors, and interpolated linearly in the time and 
 """
 
 from dataclasses import replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -21,6 +22,7 @@ from fem_bond.fem.space import Space
 from fem_bond.fem.sweep import sweep
 from fem_bond.fem.timeline import timeline
 from fem_bond.pricing.bonds.problem import BondProblem
+from fem_bond.pricing.market import Market
 
 _ANCHOR_YEARS = 8.0  # between the anchors of an unrefined run
 _LEAST_NOTICES = 4  # that the anchors span, since a payment may lie one notice beyond them
@@ -31,6 +33,7 @@ class CalledPayments:
     def __init__(self, bond: BondProblem, operator: Operator, refinement: int) -> None:
         self._bond = bond
         self._market = bond.market
+        self._shared = bond.problem.shared
         self._operator = operator.for_copies(2)
         rights = bond.dates.rights
         self._notice = rights.notice
@@ -107,28 +110,37 @@ class CalledPayments:
 
     def _solve(self, anchor: int, table: Array) -> None:
         """Fill a table. Its U and J are without their known parts."""
+        key = (CalledPayments, self._pieces, len(self._lags), anchor)
+        if key not in self._shared:
+            self._shared[key] = self._side_problem(anchor)
+        problem, times, discount, known_default = self._shared[key]
         space = self._operator.space
+        final = np.array([np.ones(space.shape), -np.ones(space.shape)])
+        with progress.listening(None):
+            steps = timeline(problem, rate=0.0, splits=1)
+            kept = sweep(problem, self._operator, steps, final, keep=times).kept
+
+        alive, defaulted = table[:-_SLOPES].reshape(2, len(times), -1)
+        for lag, time in enumerate(times):
+            alive[lag] = np.maximum(kept[time][0].ravel(), 0.0) / discount[lag]
+            defaulted[lag] = kept[time][1].ravel() + 1
+        defaulted -= known_default @ alive
+        last = np.array([alive[-1], defaulted[-1]]).reshape(2, *space.shape)
+        table[-_SLOPES:] = (problem.equation.flow or STILL).slopes(space, last).reshape(_SLOPES, -1)
+
+    def _side_problem(self, anchor: int) -> tuple[Problem, list[float], Array, Array]:
+        """What is the same on every mesh: a table's problem, its times, and its known parts."""
         start = max(self._first + anchor * self._spacing, 0.0)
         times = start + self._notice - self._lags
         times[-1] = start
         equation = replace(self._operator.equation, breaks=tuple(times.tolist()))
-        problem = Problem(equation, times[0], source=self._source, start=start)
-        final = np.array([np.ones(space.shape), -np.ones(space.shape)])
-        with progress.listening(None):
-            steps = timeline(problem, rate=0.0, splits=1)
-            kept = sweep(problem, self._operator, steps, final, keep=times.tolist()).kept
-
+        problem = Problem(equation, times[0], source=partial(_source, self._market), start=start)
         lags = np.array([self._lags, self._lags / 2])
         (discount, halfway), (hazard, _) = self._known(times, lags)
-        alive, defaulted = table[:-_SLOPES].reshape(2, len(times), -1)
-        for lag, time in enumerate(times.tolist()):
-            alive[lag] = np.maximum(kept[time][0].ravel(), 0.0) / discount[lag]
-            defaulted[lag] = kept[time][1].ravel() + 1
-        defaulted -= self._hats(self._lags / 2, hazard * halfway) @ alive
-        last = np.array([alive[-1], defaulted[-1]]).reshape(2, *space.shape)
-        table[-_SLOPES:] = (equation.flow or STILL).slopes(space, last).reshape(_SLOPES, -1)
+        return problem, times.tolist(), discount, self._hats(self._lags / 2, hazard * halfway)
 
-    def _source(self, space: Space, starts: Array, ends: Array) -> Array:
-        """The fields are U and J - 1. Like a bond's v, both are 0 at default."""
-        rates = self._market.discount_rates(space, starts, ends)
-        return np.concatenate([0 * rates, -rates], axis=1)
+
+def _source(market: Market, space: Space, starts: Array, ends: Array) -> Array:
+    """The fields are U and J - 1. Like a bond's v, both are 0 at default."""
+    rates = market.discount_rates(space, starts, ends)
+    return np.concatenate([0 * rates, -rates], axis=1)

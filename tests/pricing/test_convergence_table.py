@@ -1,0 +1,63 @@
+"""What `converge` says of its runs."""
+
+import numpy as np
+import pytest
+
+import fem_bond
+from fem_bond.pricing.orders import Series
+from tests.support.known import PRICES
+
+
+@pytest.mark.parametrize("name", ["jpm", "jpm-callable", "agency", "convertible"])
+@pytest.mark.parametrize("meshes", [(4, 8), (4, 8, 16), (12, 18, 32)])
+def test_the_extrapolated_error_covers_the_true_one(name, meshes):
+    table = fem_bond.converge(name, meshes=meshes, steps_per_year=[3, 6, 12])
+    error = abs(table.extrapolated - PRICES[name].price)
+    assert error <= table.extrapolated_error + PRICES[name].accuracy
+    assert table.extrapolated_error <= error + 2 * fem_bond.price(name).tolerance
+
+
+def test_the_extrapolated_error_counts_the_trapezoid_that_all_runs_share():
+    case = fem_bond.load_case("jpm", solver="thesis")
+    table = fem_bond.converge(case, meshes=[8, 16, 32], steps_per_year=[8, 16, 32])
+    assert 0.008 < abs(table.extrapolated - PRICES["jpm"].price) <= table.extrapolated_error
+
+
+@pytest.mark.parametrize("order", [1, 2, 3.5])
+def test_a_regular_series_gives_its_order_and_its_limit(order):
+    series = Series("space", [(cells, 7 + cells**-order) for cells in (6, 10, 24)], nominal=4)
+    assert series.irregularity is None
+    assert series.order == pytest.approx(order, abs=1e-3)
+    assert series.points[-1][1] + series.correction(smooth=False) == pytest.approx(7, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ([1.0, 1.1, 1.09], "change sign"),
+        ([1.0, 1.1, 1.3], "-1.00 is no order"),
+        ([1.0, 1.1, 1.1001], "9.97 is no order"),
+    ],
+)
+def test_an_irregular_series_is_named_and_not_extrapolated(values, words):
+    series = Series("space", list(zip([4, 8, 16], values, strict=True)), nominal=4)
+    assert words in series.irregularity
+    assert series.correction(smooth=True) == 0
+
+
+def test_irregular_runs_get_a_warning_and_regular_ones_none():
+    rough = fem_bond.converge("agency", meshes=[4, 5, 6], steps_per_year=[4])
+    assert "not yet regular enough to show an order in space" in rough.warnings[0]
+    assert rough.extrapolated == rough.rows[-1].value
+    regular = fem_bond.converge("high-yield", meshes=[16, 32, 64], steps_per_year=[8, 16, 32])
+    assert not regular.warnings
+
+
+def test_the_plots_have_every_run_and_reference_slopes(run, figures):
+    run("converge jpm --meshes 8,16,32 --steps-per-year 8,16,32 -o orders.png")
+    for plot, expected in zip(figures[0].axes, [(2, 4), (1, 2)], strict=True):
+        lines = [np.log(line.get_xydata().T) for line in plot.lines]
+        observed, *slopes = (-np.polyfit(x, y, 1)[0] for x, y in lines)
+        assert lines[0].shape == (2, 3)
+        assert slopes == pytest.approx(expected)
+        assert observed == pytest.approx(expected[1], abs=1)
