@@ -93,3 +93,10 @@ def test_with_notice_a_call_pays_cash_only_if_the_shares_have_fallen_by_then():
     # Under the stock's own drift, the shares are below 90 when the notice runs out.
     below = norm.cdf((math.log(0.9) - 0.01 * 0.25) / (0.2 * 0.5))
     assert (ways["call"], ways["conversion"]) == pytest.approx((below, 1 - below), abs=2e-3)
+
+
+@pytest.mark.parametrize("call", [calls(2), [{"from": 2, "to": 3, "price": 100}]])
+def test_a_call_that_is_certain_ends_all_who_survive_until_its_notice(call):
+    document = case(FLAT, coupon=0.15, call=call, call_notice=0.2)
+    endings = fem_bond.price(document, detail=True).ending_probabilities
+    assert endings["call"] == pytest.approx(math.exp(-0.02 * 1.8), abs=1e-5)

@@ -94,8 +94,9 @@ class _Replay:
         events = tuple(Event(time, partial(self._cross, time)) for time in self._dates.times)
         obstacle = bond.problem.obstacle and replace(bond.problem.obstacle, bounds=self._bounds)
         problem = Problem(self._market.equation, end, events, obstacle=obstacle)
+        steps = self._solution.timeline
         density = todays_density(self._market, space)
-        sweep(problem, self._operator, self._solution.timeline, density, self._note_losses)
+        sweep(problem.with_knots(steps.knots), self._operator, steps, density, self._note_losses)
         self._endings.on[end, "maturity"] = self._alive
         return self._endings
 
