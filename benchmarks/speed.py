@@ -17,10 +17,10 @@ import fem_bond
 from benchmarks import peers
 from benchmarks.timing import COMMAND, best, heading, machine, row, shown, whole_command
 from fem_bond.fem import kernel, threads
-from fem_bond.fem.grid import Resolution
-from fem_bond.pricing.bonds.price import bond_sweep
+from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import numerics
+from fem_bond.products.bond.price import bond_sweep
 from tests.support.cases import HAZARD, HULL_WHITE
 
 AGENCY = 97.8955472  # by finite differences

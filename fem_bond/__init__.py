@@ -11,7 +11,7 @@ from fem_bond.schema.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from fem_bond.api import calibrate, converge, load_case, price, price_book, surface
-    from fem_bond.pricing.case import Case
+    from fem_bond.case import Case
 
 __all__ = [
     "Case",

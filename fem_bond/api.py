@@ -3,23 +3,23 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from fem_bond.case import Case
 from fem_bond.files.case_file import CaseSource, Changes, Reference, load
-from fem_bond.pricing import products
-from fem_bond.pricing.bonds.price import Extras
-from fem_bond.pricing.case import Case
-from fem_bond.pricing.parallel import Workers
 from fem_bond.pricing.settings import Solver
+from fem_bond.products import registry as products
+from fem_bond.products.bond.price import Extras
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.numbers import number
 from fem_bond.schema.quantities import years
+from fem_bond.studies.workers import Workers
 
 if TYPE_CHECKING:
     from fem_bond.files.book_file import BookSource
-    from fem_bond.pricing.book import Book
-    from fem_bond.pricing.calibration.result import Calibrated
-    from fem_bond.pricing.convergence import Convergence
-    from fem_bond.pricing.surface import Surface
+    from fem_bond.studies.book import Book
+    from fem_bond.studies.calibration.result import Calibrated
+    from fem_bond.studies.convergence import Convergence
+    from fem_bond.studies.surface import Surface
 
 
 def load_case(
@@ -60,7 +60,7 @@ def converge(
     scheduler: str | None = None,
 ) -> "Convergence":
     """The main result on every mesh with every step, and the orders that they show."""
-    from fem_bond.pricing import convergence
+    from fem_bond.studies import convergence
 
     return convergence.converge(
         load_case(case),
@@ -79,7 +79,7 @@ def surface(
     charts: bool = False,
 ) -> "Surface":
     """The solution over a window of states. `charts` adds the curves that a picture shows."""
-    from fem_bond.pricing import surface as surfaces
+    from fem_bond.studies import surface as surfaces
 
     case = load_case(case)
     return surfaces.surface(
@@ -92,7 +92,7 @@ def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrate
 
     `tolerance` is that of the model's spreads, in bp; by default it is well below the fit's error.
     """
-    from fem_bond.pricing.calibration import calibrator
+    from fem_bond.studies.calibration import calibrator
 
     if tolerance is not None:
         with located(table="solver"):
@@ -113,7 +113,7 @@ def price_book(
 ) -> "Book":
     """Value a CSV or xlsx table of bonds, or a list of dictionaries. A bad row gets its `error`."""
     from fem_bond.files.book_file import read_book
-    from fem_bond.pricing import book
+    from fem_bond.studies import book
 
     workers = Workers(jobs, scheduler)
     issuer, holdings = read_book(

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from fem_bond.case import Case
 from fem_bond.models import CREDIT, RATES
-from fem_bond.pricing.case import Case
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

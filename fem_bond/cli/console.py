@@ -16,8 +16,8 @@ from fem_bond.files.text import printable
 from fem_bond.schema.errors import CaseError
 
 if TYPE_CHECKING:
-    from fem_bond.pricing.report import Report
-    from fem_bond.pricing.result import Result
+    from fem_bond.results.report import Report
+    from fem_bond.results.result import Result
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fem_bond.contracts.schedule import payment_times
+from fem_bond.contracts.bond.schedule import payment_times
 from fem_bond.fem.arrays import Array
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError

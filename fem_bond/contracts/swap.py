@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from fem_bond.contracts.bond.schedule import payment_times
 from fem_bond.contracts.cds import Side
-from fem_bond.contracts.schedule import payment_times
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT
 from fem_bond.schema import limits

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.grid import WIDER, Resolution
+from fem_bond.fem.resolution import WIDER, Resolution
 from fem_bond.fem.round import Round
 from fem_bond.fem.runs import Recipe, Runs
 from fem_bond.fem.task import Cause, Errors, Task

@@ -11,7 +11,7 @@ from itertools import chain
 
 import numpy as np
 
-from fem_bond.fem.grid import Resolution
+from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.runs import Recipe, Runs
 from fem_bond.fem.tails import RICHARDSON, Smoothness, mesh_error, time_error
 from fem_bond.fem.task import Cause, Errors, Task

@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_bond.fem import threads
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.grid import Resolution
+from fem_bond.fem.resolution import Resolution
 
 Run = Callable[[Resolution], Array]
 

@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.grid import Resolution
+from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.runs import Run, Work
 from fem_bond.fem.tails import Smoothness
 

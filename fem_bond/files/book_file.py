@@ -10,16 +10,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from fem_bond.contracts.bond import Bond
-from fem_bond.files import grids, library
+from fem_bond.case import CONTRACTS, Case, Origin
+from fem_bond.contracts.bond.keys import Bond
+from fem_bond.files import cells as grids
+from fem_bond.files import library
 from fem_bond.files.case_file import CaseSource, Changes, Document, Reader, resolved, set_key
 from fem_bond.files.tables import Layout, Row, Sheet, read_table, sheet_from
 from fem_bond.files.toml_text import value_of
-from fem_bond.pricing.book import Holding
-from fem_bond.pricing.case import CONTRACTS, Case, Origin
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located, suggestion
 from fem_bond.schema.numbers import number
+from fem_bond.studies.book import Holding
 
 BookSource = str | PathLike[str] | Iterable[Mapping[str, Any]]
 

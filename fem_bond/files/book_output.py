@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_bond.files.output import Writers, write_csv
-from fem_bond.pricing.book import Book
+from fem_bond.studies.book import Book
 
 
 def _rows(book: Book) -> list[list[Any]]:

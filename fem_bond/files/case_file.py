@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from fem_bond.case import Case, Origin, check_format, valuation_date
 from fem_bond.files import library, toml_text
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.models import CREDIT, RATES
-from fem_bond.pricing.case import Case, Origin, check_format, valuation_date
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located

@@ -7,8 +7,8 @@ from pathlib import Path
 from fem_bond.files.output import Writers, write_csv
 from fem_bond.files.pictures import PICTURES, convergence_picture
 from fem_bond.files.text import printable
-from fem_bond.pricing.convergence import Convergence, Run
-from fem_bond.pricing.report import Grid
+from fem_bond.results.report import Grid
+from fem_bond.studies.convergence import Convergence, Run
 
 _LATEX = {
     "\\": r"\textbackslash{}",

@@ -5,13 +5,13 @@ from typing import Any
 
 import tomlkit
 
+from fem_bond.case import Case
 from fem_bond.files.output import Writers
 from fem_bond.files.pictures import PICTURES, fit_picture
 from fem_bond.files.toml_text import normalised, plain_key
-from fem_bond.pricing.calibration.result import Calibrated
-from fem_bond.pricing.case import Case
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.table import Table
+from fem_bond.studies.calibration.result import Calibrated
 
 
 def fitted_text(case: Case) -> str:

@@ -14,10 +14,10 @@ import numpy as np
 from fem_bond.files.text import printable
 
 if TYPE_CHECKING:
-    from fem_bond.pricing.calibration.result import Calibrated
-    from fem_bond.pricing.charts import Chart
-    from fem_bond.pricing.convergence import Convergence
-    from fem_bond.pricing.surface import Surface
+    from fem_bond.products.bond.charts import Chart
+    from fem_bond.studies.calibration.result import Calibrated
+    from fem_bond.studies.convergence import Convergence
+    from fem_bond.studies.surface import Surface
 
 PICTURES = (".png", ".svg", ".pdf")
 

@@ -9,7 +9,7 @@ import numpy as np
 from fem_bond.fem.arrays import Array, Indices
 from fem_bond.files.output import Writers, write_csv
 from fem_bond.files.pictures import PICTURES, surface_picture
-from fem_bond.pricing.surface import Surface
+from fem_bond.studies.surface import Surface
 
 # VTK's and Gmsh's order: the corners anticlockwise, then the sides' midpoints, then the centre.
 _NINE_NODES = np.array([(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1), (1, 1)])

@@ -12,7 +12,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
 
-from fem_bond.files import grids
+from fem_bond.files import cells as grids
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.files.toml_text import plain_key
 from fem_bond.schema import limits

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from fem_bond.curves.hazard import HazardCurve, Quotes, bootstrap
 from fem_bond.fem.arrays import Array
 from fem_bond.models.credit import CreditModel, Dynamics, RiskyDates, Use, atoms
-from fem_bond.models.hazard_curve import HazardCurve, Quotes, bootstrap
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Setting
 from fem_bond.schema import limits

@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from fem_bond.curves.hazard import HazardCurve
 from fem_bond.fem.arrays import Array, Times
 from fem_bond.models.cir import Intensity
 from fem_bond.models.credit import Dynamics
 from fem_bond.models.fitting import Fitting, Range, geometric
 from fem_bond.models.hazard import OnQuotes
-from fem_bond.models.hazard_curve import HazardCurve
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Setting
 from fem_bond.models.square_root import SquareRoot

@@ -1,1 +1,1 @@
-"""Joins a model and a contract into a problem for the engine, and its solution into a result."""
+"""What knows no product: the market's equation, its mesh, the error control and the legs."""

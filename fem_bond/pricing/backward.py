@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.grid import Resolution
 from fem_bond.fem.problem import Problem
+from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.sweep import sweep
 from fem_bond.pricing.market import Market
@@ -47,6 +47,6 @@ def swept(
     """The quoted value of a problem that starts from zero and has no obstacle."""
     times = list(times)
     problem = problem.with_knots(times)
-    operator = market.grids.operator(resolution)
+    operator = market.discretisation.operator(resolution)
     kept = sweep(problem, operator, resolution.timeline(problem), keep=times).kept
     return Readout(operator.space, lambda time, probe: market.quoted(probe.read(kept[time]), time))

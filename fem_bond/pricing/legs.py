@@ -8,9 +8,9 @@ from itertools import repeat
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.grid import Resolution
 from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Event, Problem
+from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Space
 from fem_bond.fem.sweep import Stretch, sweep
 from fem_bond.models.credit import Atom
@@ -82,7 +82,10 @@ def todays_density(market: Market, space: Space) -> Array:
 
 def sweep_legs(market: Market, problem: Problem, resolution: Resolution) -> Legs:
     """The legs at the end of every step; `rate_alive` holds only on the knots."""
-    operator, timeline = market.grids.operator(resolution, True), resolution.timeline(problem)
+    operator, timeline = (
+        market.discretisation.operator(resolution, True),
+        resolution.timeline(problem),
+    )
     space = operator.space
     record = _Record(market, space)
     looks = tuple(Event(time, partial(record.look, time)) for time in timeline.knots)

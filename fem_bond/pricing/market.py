@@ -9,8 +9,8 @@ import numpy as np
 from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.flow import Flow
-from fem_bond.fem.grid import Grids
 from fem_bond.fem.problem import Coupling, Equation, Factor
+from fem_bond.fem.resolution import Discretisation
 from fem_bond.fem.space import Probe, Space
 from fem_bond.models.credit import CreditModel, Dynamics, State
 from fem_bond.models.fx import Fx
@@ -90,8 +90,8 @@ class Market:
         return absorbs or any(atom.sharp for atom in self.dynamics.atoms)
 
     @cached_property
-    def grids(self) -> Grids:
-        return Grids(self.equation)
+    def discretisation(self) -> Discretisation:
+        return Discretisation(self.equation)
 
     @cached_property
     def equation(self) -> Equation:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fem_bond.models.hazard_curve import Quotes
+from fem_bond.curves.hazard import Quotes
 from fem_bond.models.rates import Curve
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError

@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.control import Estimate, refine
-from fem_bond.fem.grid import Resolution
 from fem_bond.fem.problem import Problem
+from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.runs import Recipe, Runs
 from fem_bond.fem.schedule import coupling_passes
 from fem_bond.fem.tails import Smoothness

@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import fem_bond
-from fem_bond.contracts.yields import yield_to_maturity
+from fem_bond.contracts.bond.yields import yield_to_maturity
 from tests.support.cases import FLAT, assert_covers, case, dated, dirty, refusal
 
 DAY_COUNTS = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fem_bond.fem.control import refine
-from fem_bond.fem.grid import Resolution
+from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.span import Span, crowded, widened
 from fem_bond.fem.task import Task
 

@@ -6,8 +6,8 @@ import pytest
 from fem_bond.fem.arrays import constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.flow import Flow
-from fem_bond.fem.grid import Grids, Resolution
 from fem_bond.fem.problem import Coupling, Equation, Factor, Problem
+from fem_bond.fem.resolution import Discretisation, Resolution
 from fem_bond.fem.span import Span, crowded
 from fem_bond.fem.sweep import sweep
 
@@ -55,7 +55,7 @@ def error(cells, steps, points):
         Resolution((cells, cells), step_rate=steps),
         Problem(EQUATION, 1.0, source=source),
     )
-    operator = Grids(EQUATION).operator(resolution)
+    operator = Discretisation(EQUATION).operator(resolution)
     space = operator.space
     final = space.project_samples(exact(1.0, space.fine.x, space.fine.y)[None])
     values = sweep(problem, operator, resolution.timeline(problem), final).values

@@ -117,7 +117,9 @@ def test_bad_input_names_the_key_and_the_fix(keys, words):
     ],
 )
 def test_input_past_a_limit_is_refused_before_any_solve(keys, monkeypatch):
-    monkeypatch.setattr("fem_bond.fem.grid.Grids.space", lambda *_: pytest.fail("a solve began"))
+    monkeypatch.setattr(
+        "fem_bond.fem.resolution.Discretisation.space", lambda *_: pytest.fail("a solve began")
+    )
     assert refusal("ubs", keys).startswith("ubs: ")
 
 

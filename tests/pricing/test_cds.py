@@ -7,9 +7,9 @@ from functools import partial
 import pytest
 
 import fem_bond
-from fem_bond.pricing.cds_sweep import CdsSweep
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import solve
+from fem_bond.products.cds.sweep import CdsSweep
 from tests.support import closed_forms
 from tests.support.cases import FLAT, FORD, HAZARD, HULL_WHITE, JDCEV, VASICEK, refusal
 from tests.support.known import PRICES

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fem_bond
-from fem_bond.pricing.orders import Series
+from fem_bond.studies.orders import Series
 from tests.support.known import PRICES
 
 

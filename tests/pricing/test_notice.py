@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import fem_bond
-from fem_bond.fem.grid import Resolution
-from fem_bond.pricing.bonds.notice.payments import CalledPayments
-from fem_bond.pricing.bonds.notice.sweeps import CalledSweeps
-from fem_bond.pricing.bonds.price import bond_sweep
+from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.settings import Mesh
+from fem_bond.products.bond.notice.payments import CalledPayments
+from fem_bond.products.bond.notice.sweeps import CalledSweeps
+from fem_bond.products.bond.price import bond_sweep
 from tests.support.cases import FORD, assert_covers
 from tests.support.finite_differences import reference_price
 
@@ -53,7 +53,7 @@ def test_the_table_of_a_called_bond_converges_to_its_own_sweep(time):
     keys = {"credit.a1": 0.2, "bond.amortisation": [{"at": "2030-02-01", "amount": 40}]}
     valuation = bond_sweep(fem_bond.load_case("step-down", keys), Mesh())
     resolution = Resolution((32, 8), splits=32)
-    operator = valuation.market.grids.operator(resolution)
+    operator = valuation.market.discretisation.operator(resolution)
     steps = resolution.timeline(valuation.outline)
     swept = CalledSweeps(valuation.bond, operator, steps, 32).at(time, 70.0)
     errors = []

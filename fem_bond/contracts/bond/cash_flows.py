@@ -1,0 +1,181 @@
+"""A bond's payments, outstanding face and accrued interest, per 100 outstanding at settlement."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from fem_bond.contracts.bond.keys import Bond
+from fem_bond.contracts.bond.schedule import Period, Schedule, schedule_in_years
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import INSTANT, distinct
+from fem_bond.schema.errors import CaseError
+
+
+@dataclass(frozen=True, slots=True)
+class Payment:
+    """`principal` is face repaid before maturity. The rest is the redemption."""
+
+    time: float
+    coupon: float = 0.0
+    principal: float = 0.0
+
+
+class CashFlows:
+    """What the buyer at settlement is owed. `before` means just before a time's payments."""
+
+    def __init__(self, bond: Bond, today: date | None) -> None:
+        self.schedule = schedule = _schedule(bond, today)
+        self.frequency, self.settlement = bond.frequency, schedule.settlement
+        self.maturity = schedule.periods[-1].paid
+        self._paid = [period.paid for period in schedule.periods]
+        self._rates = _coupon_rates(bond, schedule)
+        self._repayments = _repayments(bond, schedule)
+        due = [(schedule.adjusted(time), amount) for time, amount in self._repayments]
+        self.outstanding_share = 1 - sum(a for t, a in due if t <= self.settlement) / 100
+        self._due = [(t, a / self.outstanding_share) for t, a in due if t > self.settlement]
+        self._repaid_on = [time for time, _ in self._due]
+        self._faces = np.array(
+            [100 - repaid for repaid in accumulate((a for _, a in self._due), initial=0.0)]
+        )
+        self._interests: dict[tuple[float, float], float] = {}
+        self._ex_coupon = schedule.periods[0].ex <= self.settlement
+        self.payments = self._payments()
+        self._yield_times = [0.0]
+
+    def outstanding(self, time: float, before: bool = False) -> float:
+        limit = time - INSTANT if before else time + INSTANT
+        return float(self._faces[bisect_left(self._repaid_on, limit)])
+
+    def faces(self, times: Array) -> Array:
+        """`outstanding` at each of the times."""
+        return self._faces[np.searchsorted(self._repaid_on, times + INSTANT)]
+
+    @property
+    def accrued(self) -> float:
+        """The interest added to the clean price at settlement; negative when ex coupon."""
+        period, now = self.schedule.periods[0], self.settlement
+        if not self._ex_coupon:
+            return self._interest(period, now)
+        pieces = self._pieces(period, min(max(now, period.start), period.end), period.end)
+        return -sum(rate * period.fraction(a, b) for a, b, rate in pieces)
+
+    def owed(self, time: float, before: bool = False, through: float | None = None) -> float:
+        """The interest paid with an early redemption at `time`, accrued `through` that time.
+
+        A buyer who settled ex coupon hands back the part of that coupon which is not yet earned.
+        """
+        first = bisect_left(self._paid, time - INSTANT if before else time + INSTANT)
+        periods = self.schedule.periods[first : first + 2]
+        owed = sum(
+            self._interest(period, time if through is None else through) for period in periods
+        )
+        if first == 0 and self._ex_coupon:
+            owed -= self._interest(periods[0], periods[0].end)
+        return owed
+
+    def accrual_kinks(self, start: float, end: float) -> list[float]:
+        """The times between which accrued interest is linear: a 30-day count stalls and leaps."""
+        changes = [time for time, _ in (*self._rates, *self._repayments)]
+        kinks = list(changes)
+        for period in self.schedule.periods:
+            if period.start < end and start < period.end:
+                kinks += [period.end, *self._bends(period, changes)]
+        return [time for time in kinks if start < time < end]
+
+    def _bends(self, period: Period, changes: list[float]) -> list[float]:
+        """Those of a period's possible bends at which the interest does change its pace."""
+        if not (possible := period.bends()):
+            return []
+        inside = (time for time in changes if period.start < time < period.end)
+        times = np.array(distinct([period.start, *possible, *inside, period.end]))
+        paces = np.diff([self._interest(period, time) for time in times.tolist()]) / np.diff(times)
+        return times[1:-1][np.abs(np.diff(paces)) > 1e-6].tolist()
+
+    def yield_time(self, time: float) -> float:
+        """Years from settlement by the bond's day count, added up from payment to payment."""
+        index = min(bisect_left(self._paid, time - INSTANT), len(self._paid) - 1)
+        while len(self._yield_times) <= index:
+            done = len(self._yield_times) - 1
+            self._yield_times.append(
+                self._yield_times[done] + self._since_paid(done, self._paid[done])
+            )
+        return self._yield_times[index] + self._since_paid(index, time)
+
+    def _since_paid(self, index: int, time: float) -> float:
+        period = self.schedule.periods[index]
+        last = self._paid[index - 1] if index else self.settlement
+        return period.fraction(period.start, time) - period.fraction(period.start, last)
+
+    def _payments(self) -> list[Payment]:
+        coupons, principal = defaultdict[float, float](float), defaultdict[float, float](float)
+        for index, period in enumerate(self.schedule.periods):
+            forgone = self._ex_coupon and index == 0
+            coupons[period.paid] += 0.0 if forgone else self._interest(period, period.end)
+        for time, amount in self._due:
+            principal[time] += amount
+        times = sorted(coupons.keys() | principal.keys())
+        return [Payment(t, coupons[t], principal[t]) for t in times]
+
+    def _interest(self, period: Period, time: float) -> float:
+        end = min(time, period.end)
+        if end <= period.start:
+            return 0.0
+        key = (period.start, round(end, 12))  # a window's knots are each asked for several times
+        if key not in self._interests:
+            interest = counted = 0.0
+            for _, until, rate in self._pieces(period, period.start, end):
+                earlier, counted = counted, period.fraction(period.start, until)
+                interest += rate * (counted - earlier)
+            self._interests[key] = interest
+        return self._interests[key]
+
+    def _pieces(self, period: Period, start: float, end: float) -> list[tuple[float, float, float]]:
+        """Stretches of one coupon rate and one face, with the interest a year on each."""
+        changes = sorted(t for t, _ in (*self._rates, *self._repayments) if start < t < end)
+        pieces = []
+        for a, b in pairwise([start, *changes, end]):
+            coupon = self._rates[bisect_right(self._rates, (a, np.inf)) - 1][1]
+            face = 100 - sum(amount for time, amount in self._repayments if time <= a)
+            pieces.append((a, b, coupon * face / self.outstanding_share))
+        return pieces
+
+
+def _schedule(bond: Bond, today: date | None) -> Schedule:
+    if not isinstance(bond.maturity, date):
+        return schedule_in_years(bond.maturity, bond.frequency, today)
+    from fem_bond.contracts.bond.calendar import dated_schedule
+
+    assert today is not None
+    return dated_schedule(bond, today)
+
+
+def _coupon_rates(bond: Bond, schedule: Schedule) -> list[tuple[float, float]]:
+    """Each coupon rate with the time from which it accrues."""
+    rates = {-np.inf: bond.coupon}
+    for index, step in enumerate(bond.coupon_steps, 1):
+        time = schedule.time(step.start)
+        if time in rates or time >= schedule.periods[-1].end:
+            problem = "must be before maturity, and differ from the other steps' dates"
+            raise CaseError(problem, f"coupon_steps[{index}].from", step.start)
+        rates[time] = step.coupon
+    return sorted(rates.items())
+
+
+def _repayments(bond: Bond, schedule: Schedule) -> list[tuple[float, float]]:
+    """Repayments before maturity, per 100 of original face. Maturity repays what is left."""
+    maturity = schedule.periods[-1].end
+    repayments = [(schedule.time(item.at), item.amount) for item in bond.amortisation]
+    for index, (time, _) in enumerate(repayments):
+        if time > maturity:
+            problem = f"is after the maturity, {bond.maturity}"
+            raise CaseError(problem, f"amortisation[{index + 1}].at", bond.amortisation[index].at)
+    early = sorted(item for item in repayments if item[0] < maturity)
+    total = sum(amount for _, amount in repayments)
+    if total > 100 + 1e-6 or sum(amount for _, amount in early) > 100 - 1e-6:
+        problem = f"repays {total:g} per 100 of face; some of the 100 must be left until maturity"
+        raise CaseError(problem, "amortisation")
+    return early

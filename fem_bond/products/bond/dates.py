@@ -1,0 +1,246 @@
+"""A bond's dates in model time, and what its rights pay on them and between them.
+
+Nothing here depends on a mesh or a step, so all the runs of a price share it.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from operator import attrgetter
+
+import numpy as np
+
+from fem_bond.contracts.bond.cash_flows import CashFlows, Payment
+from fem_bond.contracts.bond.rights import Exercise, Rights
+from fem_bond.fem.arrays import Array, Indices, Times
+from fem_bond.fem.instants import INSTANT, distinct, nearest
+from fem_bond.models.credit import Atom
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The cash that a call or a put pays, and the shares that converting does.
+
+    A call pays once its notice has run. Cash is infinite where there is no such right.
+    """
+
+    call: float = np.inf
+    put: float = -np.inf
+    shares: float = 0.0
+
+
+@dataclass(frozen=True)
+class Date:
+    """What happens on a date. If it `decides`, `offers` are those on it and just before it.
+
+    A `sharp` one leaves a kink or a step in the value.
+    """
+
+    time: float
+    payment: Payment
+    atoms: list[Atom]
+    offers: tuple[Offer, ...]
+    sharp: bool
+
+    @property
+    def decides(self) -> bool:
+        return bool(self.offers)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The intervals in which a right is open, cut so short that its cash is linear in each.
+
+    `calls` and `puts` have a row for each interval: the cash just after its start, and just before
+    its end.
+    """
+
+    starts: Array
+    ends: Array
+    calls: Array
+    puts: Array
+    shares: Array
+
+    def containing(self, times: Array) -> Indices:
+        """The interval of each row of times."""
+        return np.searchsorted(self.starts, times.mean(axis=1)) - 1
+
+    def cash(self, amounts: Array, intervals: Indices, times: Array) -> Array:
+        """`calls` or `puts` at the times, which have a row for each of the intervals."""
+        starts = self.starts[intervals, None]
+        share = (times - starts) / (self.ends[intervals, None] - starts)
+        first = amounts[intervals, :1]
+        last = amounts[intervals, 1:]
+        return first + share * np.subtract(last, first, np.zeros_like(first), where=last != first)
+
+
+@dataclass(frozen=True, eq=False)
+class BondDates:
+    """The bond from `start` to `end`, with the `risky` dates of its issuer."""
+
+    flows: CashFlows
+    rights: Rights
+    risky: tuple[Atom, ...]
+    start: float
+    end: float
+
+    @cached_property
+    def times(self) -> list[float]:
+        """The times after `start` at which something is paid, decided or risked."""
+        rights = self.rights
+        paid = [payment.time for payment in self.flows.payments if self._inside(payment.time)]
+        others = [atom.time for atom in self.risky]
+        others += [t - rights.notice for call in rights.calls.all for t in (call.start, call.end)]
+        others += [t for put in rights.puts.all for t in (put.start, put.end)]
+        others += [self.flows.settlement] if rights.shares else []
+        # A payment keeps its own time, so that no second date can claim it.
+        apart = (t for t in others if self._inside(t) and not self._payments_at(t))
+        return [*distinct([*paid, *apart]), self.end]
+
+    @cached_property
+    def all(self) -> list[Date]:
+        def date(time: float) -> Date:
+            offers = (self.offer_on(time), self.offer_before(time)) if self.decides(time) else ()
+            atoms = self.atoms(time)
+            sharp = any(atom.sharp for atom in atoms) or (bool(offers) and self._kinks(time))
+            return Date(time, self.payment(time), atoms, offers, sharp)
+
+        return [date(time) for time in self.times]
+
+    def payment(self, time: float) -> Payment:
+        due = self._payments_at(time)
+        return Payment(time, sum(p.coupon for p in due), sum(p.principal for p in due))
+
+    def atoms(self, time: float) -> list[Atom]:
+        return self._atoms.get(time, [])
+
+    def offer_on(self, time: float) -> Offer:
+        """The rights on a date, which leave that date's payment with the holder."""
+        calls = self.rights.calls.at(time + self.rights.notice)
+        # At maturity the holder takes the shares or the face with its coupon, never both.
+        shares = 0.0 if time > self.flows.maturity - INSTANT else self._shares(time, before=False)
+        return self._offer(time, calls, self.rights.puts.at(time), shares, before=False)
+
+    def offer_before(self, time: float) -> Offer:
+        """The rights an instant before a date, with its coupon accrued in full.
+
+        A call with notice is left to the obstacle, which applies it on entering each interval.
+        """
+        calls = [] if self.rights.notice else self.rights.calls.just_before(time)
+        puts = self.rights.puts.just_before(time)
+        return self._offer(time, calls, puts, self._shares(time, before=True), before=True)
+
+    def decides(self, time: float) -> bool:
+        """Whether rights act on this date in a way that the windows around it do not cover."""
+        rights = self.rights
+        if any(side.last_chance(at) for side, at in rights.sides(time)):
+            return True
+        calls = rights.calls.just_before(time + rights.notice)
+        if rights.shares and (calls or time == self.end):
+            return True
+        jumps = self.atoms(time) or self.payment(time).principal
+        return bool(jumps and (rights.shares or calls or rights.puts.just_before(time)))
+
+    def opens(self, time: float) -> bool:
+        """Whether a window begins on this date."""
+        sides = self.rights.sides(time)
+        return any(set(side.just_after(at)) - set(side.just_before(at)) for side, at in sides)
+
+    @cached_property
+    def windows(self) -> Windows | None:
+        rights = self.rights
+        if not (rights.calls.windows or rights.puts.windows or rights.shares):
+            return None
+        rows = []
+        for start, end in pairwise(distinct([self.start, *self.times, *self.jumps, *self._bends])):
+            calls = rights.calls.just_after(start + rights.notice)
+            puts = rights.puts.just_after(start)
+            shares = self._shares(start, before=False)
+            if calls or puts or shares:
+                first = self._offer(start, calls, puts, shares, before=False)
+                last = self._offer(end, calls, puts, shares, before=True)
+                rows.append((start, end, first.call, last.call, first.put, last.put, shares))
+        if not rows:
+            return None
+        table = np.array(rows)
+        return Windows(table[:, 0], table[:, 1], table[:, 2:4], table[:, 4:6], table[:, 6])
+
+    @cached_property
+    def uncancelled(self) -> list[float]:
+        """The payments, puts and risky dates, which still count while a call's notice runs."""
+        times = [payment.time for payment in self.flows.payments]
+        times += [atom.time for atom in self.risky]
+        times += [time for put in self.rights.puts.all for time in (put.start, put.end)]
+        return sorted(times)
+
+    @cached_property
+    def jumps(self) -> list[float]:
+        """Where one of those first falls within the notice of an open call."""
+        rights = self.rights
+        if not (rights.notice and rights.calls.windows):
+            return []
+        within = (time for time in self.uncancelled if rights.calls.just_before(time))
+        return [time - rights.notice for time in within if self._inside(time - rights.notice)]
+
+    def notice_is_plain(self, times: Times) -> Array:
+        """Whether a bond called at each time has no right or risky date until it is paid."""
+        rights = self.rights
+        periods = [(put.start, put.end) for put in rights.puts.all]
+        periods += [(atom.time, atom.time) for atom in self.risky]
+        starts, ends = np.sort(np.reshape(periods, (-1, 2)), axis=0).T
+        begun = np.searchsorted(starts, times + rights.notice + INSTANT)
+        over = np.searchsorted(ends, times + INSTANT)
+        return (begun == over) & (not rights.shares)
+
+    @property
+    def _bends(self) -> list[float]:
+        """Where accrued interest changes its pace within a window."""
+        bends = []
+        for side, lead in self.rights.sides(0.0):
+            if side.windows:
+                first = max(min(window.start for window in side.windows), self.start + lead)
+                last = min(max(window.end for window in side.windows), self.end)
+                kinks = self.flows.accrual_kinks(first, last)
+                bends += [time - lead for time in kinks if side.just_before(time)]
+        return bends
+
+    def _kinks(self, time: float) -> bool:
+        """Cash that is due at the end is weighed against the face, alike in every state."""
+        rights = self.rights
+        early = (side.at(due) and due < self.end - INSTANT for side, due in rights.sides(time))
+        return bool(rights.shares or self.atoms(time) or any(early))
+
+    def _offer(
+        self, time: float, calls: list[Exercise], puts: list[Exercise], shares: float, before: bool
+    ) -> Offer:
+        due = time + self.rights.notice
+        return Offer(
+            min((call.amount(self.flows, due, before) for call in calls), default=np.inf),
+            max((put.amount(self.flows, time, before) for put in puts), default=-np.inf),
+            shares,
+        )
+
+    def _shares(self, time: float, before: bool) -> float:
+        """The buyer can convert from settlement on."""
+        settled = time > self.flows.settlement + (INSTANT if before else -INSTANT)
+        if not (self.rights.shares and settled):
+            return 0.0
+        return self.rights.shares * self.flows.outstanding(time, before) / 100
+
+    def _inside(self, time: float) -> bool:
+        return self.start + INSTANT < time < self.end - INSTANT
+
+    def _payments_at(self, time: float) -> list[Payment]:
+        payments = self.flows.payments
+        first = bisect_left(payments, time - INSTANT, key=attrgetter("time"))
+        return payments[first : bisect_right(payments, time + INSTANT, key=attrgetter("time"))]
+
+    @cached_property
+    def _atoms(self) -> dict[float, list[Atom]]:
+        by_date = defaultdict(list)
+        for atom in self.risky:
+            if self.start + INSTANT < atom.time <= self.end + INSTANT:
+                by_date[self.times[nearest(self.times, atom.time)]].append(atom)
+        return by_date

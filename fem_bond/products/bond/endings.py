@@ -1,0 +1,204 @@
+"""How a bond ends: the risk-neutral probabilities of call, put, conversion, default and maturity.
+
+A backward sweep finds where each right is used. The undiscounted density then runs forward over
+the same steps, and loses its mass in those places.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array, Indices, stretches
+from fem_bond.fem.flow import MovedNodes
+from fem_bond.fem.problem import Bounds, Event, Problem
+from fem_bond.fem.resolution import Resolution
+from fem_bond.fem.space import Space
+from fem_bond.fem.sweep import Stretch, sweep
+from fem_bond.pricing.legs import survivors, todays_density
+from fem_bond.products.bond.dates import Offer
+from fem_bond.products.bond.policy import (
+    CALL,
+    CONVERSION,
+    HOLD,
+    NEAR_BOUND,
+    PUT,
+    TIE,
+    advantage,
+    choices,
+    converting_on_notice,
+    in_window,
+)
+from fem_bond.products.bond.problem import Limits
+from fem_bond.products.bond.sweep import BondSweep
+
+WAYS = ("default", "call", "put", "conversion", "maturity")
+
+Table = dict[tuple[float, str], float]
+
+
+@dataclass(frozen=True)
+class Endings:
+    """Probabilities by (date, way): on the date itself, and in the stretch that ends with it."""
+
+    on: Table
+    up_to: Table
+
+    def at(self, time: float, way: str) -> float:
+        return max(self.on.get((time, way), 0.0), 0.0)
+
+    def before(self, time: float, way: str) -> float:
+        return max(self.up_to.get((time, way), 0.0), 0.0)
+
+    def gradual_default(self) -> float:
+        """The probability of default other than on a risky date."""
+        return max(sum(value for (_, way), value in self.up_to.items() if way == "default"), 0.0)
+
+    def totals(self) -> dict[str, float]:
+        items = [*self.on.items(), *self.up_to.items()]
+        return {way: sum(value for (_, how), value in items if how == way) for way in WAYS}
+
+
+def endings(valuation: BondSweep, resolution: Resolution) -> Endings:
+    return _Replay(valuation, resolution).run()
+
+
+class _Replay:
+    def __init__(self, valuation: BondSweep, resolution: Resolution) -> None:
+        self._market = replace(valuation.market, discounted=False, fitted_to=valuation.market)
+        self._operator = self._market.discretisation.operator(resolution, transposed=True)
+        self._bond = valuation.bond
+        self._dates = dates = valuation.bond.dates
+        self._policy: dict[float, Indices] = {}
+        decided = [time for time in dates.times if dates.decides(time) or dates.opens(time)]
+        self._solution = valuation.solve(resolution, [0.0, *decided], self._note_policy)
+        self._bond = self._solution.bond
+        self._endings = Endings(defaultdict(float), defaultdict(float))
+        self._alive = 1.0
+
+    def run(self) -> Endings:
+        bond, space = self._bond, self._operator.space
+        today = self._market.today(space)
+        value = self._market.quoted(today.read(self._solution.values[0.0]), 0.0) + bond.recovered(
+            0.0
+        )
+        limits = bond.limits_on(0.0, today)
+        if advantage(limits, value).item() > -TIE:
+            self._record(self._endings.on, 0.0, choices(limits, value).item(), 1.0)
+            if choices(limits, value).item() == CALL:
+                share = today.read(self._converting(0.0, self._dates.offer_on(0.0).call)[None])
+                self._count_as_conversion(self._endings.on, 0.0, share.item())
+            return self._endings
+        end = self._dates.end
+        events = tuple(Event(time, partial(self._cross, time)) for time in self._dates.times)
+        obstacle = bond.problem.obstacle and replace(bond.problem.obstacle, bounds=self._bounds)
+        problem = Problem(self._market.equation, end, events, obstacle=obstacle)
+        steps = self._solution.timeline
+        density = todays_density(self._market, space)
+        sweep(problem.with_knots(steps.knots), self._operator, steps, density, self._note_losses)
+        self._endings.on[end, "maturity"] = self._alive
+        return self._endings
+
+    def _note_policy(self, stretch: Stretch) -> None:
+        """The choice at each node in each step, by the time at which that step ends."""
+        windows = self._dates.windows
+        if not (stretch.bounded and windows):
+            return
+        times = np.column_stack([stretch.times[:-1], stretch.times[1:]])
+        intervals = windows.containing(times)
+        calls = windows.cash(windows.calls, intervals, times)[:, 1]
+        puts = windows.cash(windows.puts, intervals, times)[:, 1]
+        offers = map(Offer, calls, puts, windows.shares[intervals])
+        for (end, start), offer, side in zip(
+            times.tolist(), offers, stretch.history.side[:, 0], strict=True
+        ):
+            self._policy[end] = in_window(self._bond, self._operator.space, offer, start, side)
+
+    def _bounds(self, times: Array, _nodes: MovedNodes) -> Bounds:
+        policies = np.array([self._policy[end] for end in times[:, 1].tolist()])
+        ended = policies[:, None, None] != HOLD
+        return np.where(ended, 0.0, -np.inf), np.where(ended, 0.0, np.inf)
+
+    def _note_losses(self, stretch: Stretch) -> None:
+        dates = self._dates.times
+        history = stretch.history
+        date = dates[min(int(np.searchsorted(dates, stretch.times[:2].mean())), len(dates) - 1)]
+        if stretch.bounded:
+            policies = np.array([self._policy[end] for end in stretch.times[1:].tolist()])
+            for choice in (CALL, PUT, CONVERSION):
+                lost = -float(history.reaction[:, 0][policies == choice].sum())
+                self._record(self._endings.up_to, date, choice, lost)
+            self._note_conversions(
+                stretch.times, date, -history.reaction[:, 0] * (policies == CALL)
+            )
+        self._default(self._endings.up_to, date, history.values[-1])
+
+    def _note_conversions(self, times: Array, date: float, called: Array) -> None:
+        """Of the mass that these steps lose to calls, the part that converts during the notice."""
+        windows = self._dates.windows
+        if not (windows and self._dates.rights.notice and self._dates.rights.shares):
+            return
+        intervals = windows.containing(np.column_stack([times[:-1], times[1:]]))
+        for rows in stretches(intervals):
+            interval = intervals[rows.start]
+            middle = (windows.starts[interval] + windows.ends[interval]) / 2
+            share = self._converting(middle, windows.calls[interval].mean())
+            self._count_as_conversion(
+                self._endings.up_to, date, float((called[rows] * share).sum())
+            )
+
+    def _converting(self, time: float, cash: float) -> Array:
+        return converting_on_notice(self._bond, self._operator.space, float(time), float(cash))
+
+    def _record(self, table: Table, time: float, choice: int, lost: float) -> None:
+        table[time, WAYS[choice]] += lost
+        self._alive -= lost
+
+    def _count_as_conversion(self, table: Table, time: float, called: float) -> None:
+        table[time, WAYS[CALL]] -= called
+        table[time, WAYS[CONVERSION]] += called
+
+    def _cross(self, time: float, space: Space, density: Array) -> Array:
+        bond, fine, values = self._bond, space.fine, self._solution.values.get(time)
+        if values is not None:
+            holding = fine.read(values) + bond.recovered(time)
+            limits = bond.limits_on(time, fine)
+            paid = bond.with_payment(time, fine, limits.applied(holding))
+            density = self._exercise(time, density, bond.limits_before(time, fine), paid)
+        for atom in self._dates.atoms(time):
+            density = survivors(atom, space, density)
+            self._default(self._endings.on, time, density)
+        if values is None:
+            return density
+        return self._exercise(
+            time, density, limits, holding, NEAR_BOUND if self._dates.opens(time) else -TIE
+        )
+
+    def _exercise(
+        self, time: float, density: Array, limits: Limits, value: Array, margin: float = -TIE
+    ) -> Array:
+        gain, space = advantage(limits, value) + margin, self._operator.space
+        if not (gain > 0).any():
+            return density
+        # The boundary runs between the points, so each counts by the share of its patch beyond it.
+        change = sum(
+            np.abs(np.gradient(gain, axis=axis)) for axis in (-1, -2) if gain.shape[axis] > 1
+        )
+        ending = space.fine.read(density) * np.clip(0.5 + gain / (change + 1e-300), 0, 1)
+        chosen = choices(limits, value)
+        for choice in (CALL, PUT, CONVERSION):
+            lost = space.project_samples(ending * (chosen == choice))
+            self._record(self._endings.on, time, choice, self._mass(lost))
+            if choice == CALL and np.isfinite(limits.call).any():
+                share = self._converting(time, self._dates.offer_on(time).call)
+                self._count_as_conversion(self._endings.on, time, self._mass(lost * share))
+            density = density - lost
+        return density
+
+    def _default(self, table: Table, time: float, density: Array) -> None:
+        table[time, "default"] += self._alive - self._mass(density)
+        self._alive = self._mass(density)
+
+    def _mass(self, density: Array) -> float:
+        return float((density * self._operator.space.volumes).sum())

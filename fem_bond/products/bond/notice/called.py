@@ -1,0 +1,54 @@
+"""The called bond on one run's mesh, by whichever of two methods its terms allow."""
+
+from math import ceil
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array, Indices, stretches
+from fem_bond.fem.operator import Operator
+from fem_bond.fem.timeline import Timeline
+from fem_bond.products.bond.notice.payments import CalledPayments
+from fem_bond.products.bond.notice.sweeps import CalledSweeps
+from fem_bond.products.bond.problem import BondProblem
+
+
+class CalledBond:
+    """From a table where it is a sum of payments, and else from sweeps of its own."""
+
+    def __init__(self, bond: BondProblem, operator: Operator, timeline: Timeline) -> None:
+        self._dates = bond.dates
+        self._shape = operator.space.shape
+        per_notice = bond.dates.rights.notice * bond.market.equation.pace
+        refinement = ceil(timeline.refinement * max(per_notice, 1.0))
+        self._payments = CalledPayments(bond, operator, refinement)
+        self._sweeps = CalledSweeps(bond, operator, timeline, refinement)
+        floor = bond.market.equation.fields[0].floor
+        self._floor_stays = floor is None or floor(0.0) == floor(bond.dates.end)
+
+    def on(self, time: float, redemption: float) -> Array:
+        times = np.array([[time]])
+        if not self._is_plain(times[0])[0]:
+            return self._sweeps.at(time, redemption)
+        values = np.empty((1, 1, *self._shape))
+        self._payments.fill(values, times, np.array([[redemption]]), np.zeros((1, 1, 3)))
+        return values[0, 0]
+
+    def within(self, intervals: Indices, times: Array, exponents: Array) -> Array:
+        windows = self._dates.windows
+        assert windows
+        cash = windows.cash(windows.calls, intervals, times)
+        is_open = np.isfinite(cash[:, 0])
+        plain = self._is_plain(times.mean(axis=1))
+        values = np.empty((*times.shape, *self._shape))
+        for rows in stretches(is_open, plain, intervals * ~plain):
+            if not is_open[rows.start]:
+                values[rows] = 0.0
+            elif plain[rows.start]:
+                self._payments.fill(values[rows], times[rows], cash[rows], exponents[rows])
+            else:
+                interval = int(intervals[rows.start])
+                values[rows] = self._sweeps.within(windows, interval, times[rows], exponents[rows])
+        return values
+
+    def _is_plain(self, times: Array) -> Array:
+        return self._dates.notice_is_plain(times) & self._floor_stays

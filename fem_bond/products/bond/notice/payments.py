@@ -1,0 +1,146 @@
+"""A called bond without rights, as a sum over its payments.
+
+A payment `lag` away is worth its amount times U(lag), and its principal also earns the recovery
+times J(lag), the value of 1 paid at a default until then. The parts of U and J that follow the
+known discount and hazard rates are taken exactly. What is left of them hardly depends on the time.
+So it is solved for at a few anchors, and interpolated linearly in the time and in the lag.
+"""
+
+from dataclasses import replace
+from functools import partial
+from math import ceil
+
+import numpy as np
+
+from fem_bond.fem import progress
+from fem_bond.fem.arrays import Array, stretches
+from fem_bond.fem.flow import STILL, moving
+from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.operator import Operator
+from fem_bond.fem.problem import Problem
+from fem_bond.fem.space import Space
+from fem_bond.fem.sweep import sweep
+from fem_bond.fem.timeline import timeline
+from fem_bond.pricing.market import Market
+from fem_bond.products.bond.problem import BondProblem
+
+_ANCHOR_YEARS = 8.0  # between the anchors of an unrefined run
+_LEAST_NOTICES = 4  # that the anchors span, since a payment may lie one notice beyond them
+_SLOPES = 6  # three for U and three for J
+
+
+class CalledPayments:
+    def __init__(self, bond: BondProblem, operator: Operator, refinement: int) -> None:
+        self._bond = bond
+        self._market = bond.market
+        self._shared = bond.problem.shared
+        self._operator = operator.for_copies(2)
+        rights = bond.dates.rights
+        self._notice = rights.notice
+        self._lags = np.linspace(0.0, rights.notice, 2 * refinement + 1)
+        self._first = min(call.start for call in rights.calls.all) - rights.notice
+        years = max(bond.dates.end - rights.notice - self._first, _LEAST_NOTICES * rights.notice)
+        self._pieces = refinement * ceil(years / _ANCHOR_YEARS)
+        self._spacing = years / self._pieces
+        self._due = np.array([(p.time, p.coupon, p.principal) for p in bond.dates.flows.payments])
+        # The tables of two neighbouring anchors, each in the place that its parity gives it. Their
+        # rows are nodal values: U at each lag, J at each lag, and the slopes of the last U and J.
+        self._tables = np.empty((2, 2 * len(self._lags) + _SLOPES, operator.space.size))
+        self._anchors: list[int | None] = [None, None]
+
+    def fill(self, values: Array, times: Array, redemptions: Array, exponents: Array) -> None:
+        """V for a call at each time. Those of a row owe what one at its middle would."""
+        sides = times.mean(axis=1).repeat(times.shape[1])
+        times = times.ravel()
+        pieces = np.clip(self._place(times).astype(int), 0, self._pieces - 1)
+        lags, weights = self._payments(times, sides, redemptions.ravel())
+
+        # A table runs up to its anchor's due date, so a payment is placed by its own date.
+        odd = (self._place(times + lags - self._notice) - pieces)[..., None, None]
+        odd = np.where(pieces[:, None, None] % 2, 1 - odd, odd)
+        weights = np.stack([((1 - odd) * weights).sum(axis=0), (odd * weights).sum(axis=0)], axis=1)
+        # U - 1 and J grow about in proportion to the lag, and so then do their slopes.
+        at_last_lag = weights @ (self._lags / self._notice)
+        moved = moving(at_last_lag, exponents.reshape(-1, 1, 3))
+        weights = np.concatenate([weights.reshape(len(times), 2, -1), moved], axis=-1)
+        weights = weights.reshape(len(times), -1)
+
+        flat = values.reshape(len(weights), -1)
+        for rows in stretches(pieces):
+            for anchor in (pieces[rows.start], pieces[rows.start] + 1):
+                if self._anchors[anchor % 2] != anchor:
+                    self._solve(anchor, self._tables[anchor % 2])
+                    self._anchors[anchor % 2] = anchor
+            np.matmul(weights[rows], self._tables.reshape(-1, flat.shape[1]), out=flat[rows])
+
+    def _place(self, times: Array) -> Array:
+        return (times - self._first) / self._spacing
+
+    def _payments(self, times: Array, sides: Array, redemptions: Array) -> tuple[Array, Array]:
+        """By payment and call: its lag, and its weights on U and on J at each lag of a table."""
+        paid, coupons, principals = self._due.T
+        first = np.searchsorted(paid, sides + INSTANT)
+        last = np.searchsorted(paid, sides + self._notice + INSTANT)
+        faces = self._bond.dates.flows.faces(sides + self._notice)
+        # A row for the redemption, and then one for each payment that any of the calls owes.
+        index = first + np.arange((last - first).max())[:, None]
+        owed = index < last
+        index = np.minimum(index, len(paid) - 1)
+        lags = np.vstack([np.full_like(times, self._notice), paid[index] - times])
+        lags = np.clip(lags, 0.0, self._notice)
+        amounts = np.vstack([redemptions, owed * (coupons[index] + principals[index])])
+        recovered = self._bond.recovery * np.vstack([faces, owed * principals[index]])
+
+        (discount, halfway), (hazard, _) = self._known(times, np.array([lags, lags / 2]))
+        on_alive = self._hats(lags, amounts * discount)
+        on_alive += self._hats(lags / 2, recovered * hazard * halfway)
+        return lags, np.stack([on_alive, self._hats(lags, recovered)], axis=-2)
+
+    def _known(self, times: Array, lags: Array) -> tuple[Array, Array]:
+        """Discounting with survival, and the accumulated hazard, at the rates of no state."""
+        ends = times + np.maximum(lags, INSTANT)
+        starts = np.broadcast_to(times, ends.shape)
+        hazard = self._market.mean_hazard(starts, ends) * lags
+        return np.exp(-hazard - self._market.mean_rate(starts, ends) * lags), hazard
+
+    def _hats(self, lags: Array, amounts: Array) -> Array:
+        """Each amount, shared between the two lags of the table about its own."""
+        distances = np.abs(lags[..., None] - self._lags) / self._lags[1]
+        return amounts[..., None] * np.maximum(1 - distances, 0.0)
+
+    def _solve(self, anchor: int, table: Array) -> None:
+        """Fill a table. Its U and J are without their known parts."""
+        key = (CalledPayments, self._pieces, len(self._lags), anchor)
+        if key not in self._shared:
+            self._shared[key] = self._side_problem(anchor)
+        problem, times, discount, known_default = self._shared[key]
+        space = self._operator.space
+        final = np.array([np.ones(space.shape), -np.ones(space.shape)])
+        with progress.listening(None):
+            steps = timeline(problem, rate=0.0, splits=1)
+            kept = sweep(problem, self._operator, steps, final, keep=times).kept
+
+        alive, defaulted = table[:-_SLOPES].reshape(2, len(times), -1)
+        for lag, time in enumerate(times):
+            alive[lag] = np.maximum(kept[time][0].ravel(), 0.0) / discount[lag]
+            defaulted[lag] = kept[time][1].ravel() + 1
+        defaulted -= known_default @ alive
+        last = np.array([alive[-1], defaulted[-1]]).reshape(2, *space.shape)
+        table[-_SLOPES:] = (problem.equation.flow or STILL).slopes(space, last).reshape(_SLOPES, -1)
+
+    def _side_problem(self, anchor: int) -> tuple[Problem, list[float], Array, Array]:
+        """What is the same on every mesh: a table's problem, its times, and its known parts."""
+        start = max(self._first + anchor * self._spacing, 0.0)
+        times = start + self._notice - self._lags
+        times[-1] = start
+        equation = replace(self._operator.equation, breaks=tuple(times.tolist()))
+        problem = Problem(equation, times[0], source=partial(_source, self._market), start=start)
+        lags = np.array([self._lags, self._lags / 2])
+        (discount, halfway), (hazard, _) = self._known(times, lags)
+        return problem, times.tolist(), discount, self._hats(self._lags / 2, hazard * halfway)
+
+
+def _source(market: Market, space: Space, starts: Array, ends: Array) -> Array:
+    """The fields are U and J - 1. Like a bond's v, both are 0 at default."""
+    rates = market.discount_rates(space, starts, ends)
+    return np.concatenate([0 * rates, -rates], axis=1)

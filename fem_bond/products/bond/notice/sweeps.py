@@ -1,0 +1,92 @@
+"""A called bond that may still be put or converted, or meets a risky date: a short sweep each."""
+
+from bisect import bisect_left
+from dataclasses import replace
+from math import ceil, log2
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from fem_bond.fem import progress
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.flow import STILL, moving
+from fem_bond.fem.instants import INSTANT, nearest
+from fem_bond.fem.operator import Operator
+from fem_bond.fem.sweep import sweep
+from fem_bond.fem.timeline import Timeline, timeline
+from fem_bond.products.bond.dates import Windows
+from fem_bond.products.bond.problem import BondProblem
+
+_BESIDE = 4 * INSTANT  # this far from a date, its events are plainly past or still to come
+_KEPT = 16  # sweeps; neighbouring steps and intervals share them
+
+
+class CalledSweeps:
+    def __init__(
+        self, bond: BondProblem, operator: Operator, steps: Timeline, refinement: int
+    ) -> None:
+        self._bond = bond
+        self._operator = operator
+        self._steps = steps
+        self._notice = bond.dates.rights.notice
+        self._refinement = refinement
+        self._jumps = sorted([*bond.dates.times, *bond.dates.jumps])
+        self._swept: dict[tuple[float, float], Array] = {}
+
+    def at(self, time: float, redemption: float) -> Array:
+        if (time, redemption) not in self._swept:
+            if len(self._swept) == _KEPT:
+                del self._swept[next(iter(self._swept))]
+            self._swept[time, redemption] = self._sweep(time, redemption)
+        return self._swept[time, redemption]
+
+    def within(self, windows: Windows, interval: int, times: Array, exponents: Array) -> Array:
+        """At the times of some steps in one interval, and at the nodes as the flow moves them."""
+        start, end = windows.starts[interval], windows.ends[interval]
+        if self._last_event((start + end) / 2):
+            anchors, places = np.unique(times, return_inverse=True)
+            weights = np.eye(len(anchors))[places.reshape(times.shape)]
+        else:
+            anchors, weights = self._polynomial(start, end, times)
+        cash = windows.cash(windows.calls, np.array([interval]), anchors[None])[0].round(10)
+        anchors = np.clip(anchors, self._beside(start, +1), self._beside(end, -1))
+        pairs = zip(anchors.tolist(), cash.tolist(), strict=True)
+        swept = np.array([self.at(time, redemption) for time, redemption in pairs])
+
+        slopes = (self._operator.equation.flow or STILL).slopes(self._operator.space, swept)
+        weights = np.concatenate([weights, moving(weights, exponents)], axis=-1)
+        return np.tensordot(weights, np.vstack([swept, slopes]), axes=1)
+
+    def _polynomial(self, start: float, end: float, times: Array) -> tuple[Array, Array]:
+        """Chebyshev's points, one more each time that the steps double, and the weights on them."""
+        first, last = np.searchsorted(self._steps.times, [start - INSTANT, end - INSTANT])
+        degree = max(ceil(log2(last - first)), 1)
+        points = -np.cos(np.linspace(0, np.pi, degree + 1))
+        wanted = chebvander(2 * (times - start) / (end - start) - 1, degree)
+        weights = wanted @ np.linalg.inv(chebvander(points, degree))
+        return ((1 - points) * start + (1 + points) * end) / 2, weights
+
+    def _last_event(self, time: float) -> float | None:
+        """The last payment, put or risky date within the notice of a call at this time."""
+        events = self._bond.dates.uncancelled
+        index = bisect_left(events, time + self._notice - INSTANT) - 1
+        return events[index] if index >= 0 and events[index] > time + INSTANT else None
+
+    def _beside(self, time: float, side: int) -> float:
+        """Two intervals share the sweep at the knot between them, unless the value jumps there."""
+        jumps = abs(self._jumps[nearest(self._jumps, time)] - time) <= INSTANT
+        return time + side * _BESIDE * jumps
+
+    def _sweep(self, time: float, redemption: float) -> Array:
+        dates = self._bond.dates
+        rights = dates.rights.without_calls()
+        dates = replace(dates, rights=rights, start=time, end=time + self._notice)
+        called = replace(self._bond, dates=dates, redemption=redemption)
+        problem = replace(called.problem, stiff=True)
+        steps = timeline(problem, self._refinement / self._notice, splits=2)
+        if event := self._last_event(time):
+            steps = steps.following(self._steps, until=event)
+        with progress.listening(None):
+            final = called.final_values(self._operator.space)
+            values = sweep(problem, self._operator, steps, final).values
+        return values[0] + called.recovered(time)

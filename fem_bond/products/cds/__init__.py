@@ -1,0 +1,1 @@
+"""Par spreads of credit default swaps."""

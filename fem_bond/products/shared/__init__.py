@@ -1,0 +1,1 @@
+"""What all products are made from."""

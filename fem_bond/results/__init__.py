@@ -1,0 +1,1 @@
+"""What a command gives back: typed results, their reports, and a renderer for each format."""

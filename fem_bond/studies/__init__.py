@@ -1,0 +1,1 @@
+"""Work that takes many solves: surfaces, convergence tables, books and calibration."""
