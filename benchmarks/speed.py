@@ -20,7 +20,7 @@ from fem_bond.fem import kernel, threads
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import numerics
-from fem_bond.products.bond.price import bond_sweep
+from fem_bond.products.registry import product_of
 from tests.support.cases import HAZARD, HULL_WHITE
 
 AGENCY = 97.8955472  # by finite differences
@@ -93,7 +93,7 @@ def pricing(source, keys=None, repeats=5):
 
 
 def fixed_run(cells, steps, name="jpm"):
-    valuation = bond_sweep(fem_bond.load_case(name), Mesh())
+    valuation = product_of(fem_bond.load_case(name)).valuation(Mesh())
     with numerics():
         return best(lambda: valuation.run(Resolution((cells, cells), step_rate=steps)), 3)
 

@@ -4,7 +4,7 @@ Only the names in `__all__` are public. They load on first use, which keeps the 
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.version import VERSION as __version__
@@ -12,10 +12,33 @@ from fem_bond.schema.version import VERSION as __version__
 if TYPE_CHECKING:
     from fem_bond.api import calibrate, converge, load_case, price, price_book, surface
     from fem_bond.case import Case
+    from fem_bond.products.bond.result import BondPrice
+    from fem_bond.products.bond.sections import DatedEvent
+    from fem_bond.products.cds.result import CdsCurve
+    from fem_bond.products.cds_option import CdsOptionPrice
+    from fem_bond.products.cva import SwapCvaPrice
+    from fem_bond.results.result import Result
+    from fem_bond.studies.book.result import Book, BookRow
+    from fem_bond.studies.calibration.result import Calibrated, Fit
+    from fem_bond.studies.convergence import Convergence, Run
+    from fem_bond.studies.surface.result import Surface
 
 __all__ = [
+    "BondPrice",
+    "Book",
+    "BookRow",
+    "Calibrated",
     "Case",
     "CaseError",
+    "CdsCurve",
+    "CdsOptionPrice",
+    "Convergence",
+    "DatedEvent",
+    "Fit",
+    "Result",
+    "Run",
+    "Surface",
+    "SwapCvaPrice",
     "__version__",
     "calibrate",
     "converge",
@@ -25,10 +48,26 @@ __all__ = [
     "surface",
 ]
 
+_MODULES = {
+    "api": ["calibrate", "converge", "load_case", "price", "price_book", "surface"],
+    "case": ["Case"],
+    "products.bond.result": ["BondPrice"],
+    "products.bond.sections": ["DatedEvent"],
+    "products.cds.result": ["CdsCurve"],
+    "products.cds_option": ["CdsOptionPrice"],
+    "products.cva": ["SwapCvaPrice"],
+    "results.result": ["Result"],
+    "studies.book.result": ["Book", "BookRow"],
+    "studies.calibration.result": ["Calibrated", "Fit"],
+    "studies.convergence": ["Convergence", "Run"],
+    "studies.surface.result": ["Surface"],
+}
 
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(import_module("fem_bond.api"), name)
+
+def __getattr__(name: str) -> object:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"fem_bond.{module}"), name)
     raise AttributeError(f"module 'fem_bond' has no attribute {name!r}")
 
 

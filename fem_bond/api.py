@@ -1,13 +1,15 @@
 """The public functions. Each imports its own heavy parts, so that a price starts at once."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from datetime import date
+from typing import TYPE_CHECKING, Any, cast
 
 from fem_bond.case import Case
 from fem_bond.files.case_file import CaseSource, Changes, Reference, load
 from fem_bond.pricing.settings import Solver
-from fem_bond.products import registry as products
-from fem_bond.products.bond.price import Extras
+from fem_bond.pricing.solving import numerics
+from fem_bond.products.bond.product import BondProduct, Extras
+from fem_bond.products.registry import Price, product_of
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.numbers import number
@@ -16,10 +18,13 @@ from fem_bond.studies.workers import Workers
 
 if TYPE_CHECKING:
     from fem_bond.files.book_file import BookSource
-    from fem_bond.studies.book import Book
+    from fem_bond.studies.book.result import Book
     from fem_bond.studies.calibration.result import Calibrated
     from fem_bond.studies.convergence import Convergence
-    from fem_bond.studies.surface import Surface
+    from fem_bond.studies.surface.result import Surface
+
+When = float | str | date
+"""Years from the valuation date, a tenor such as "6M", or a date."""
 
 
 def load_case(
@@ -29,10 +34,25 @@ def load_case(
     solver: Reference | None = None,
     mesh: Reference | None = None,
 ) -> Case:
-    """A frozen case from a file, a bundled name, a dictionary or another case.
+    """Read and check a case. The other functions call this on whatever they are given.
 
-    `solver` and `mesh` replace the case's own. `overrides` such as {"credit.s0": 0.8} come last;
-    None removes a key.
+    Args:
+        source: The path of a case file, the name of a bundled case, a dictionary with a case
+            file's tables, or a `Case`.
+        overrides: Keys to set last, such as `{"credit.s0": 0.8}`. None removes a key.
+        solver: In place of the case's own: a bundled name, a path or a dictionary.
+        mesh: Likewise, or a number of cells a side.
+
+    Returns:
+        A frozen `Case`, which holds the content of its curve and quote files.
+
+    Raises:
+        CaseError: If a file cannot be read, or a key is unknown, missing or out of range.
+
+    Example:
+        >>> case = fem_bond.load_case("ubs", {"bond.coupon": "2%"})
+        >>> case.bond.coupon
+        0.02
     """
     return load(source, Changes(solver, mesh, overrides or {}))
 
@@ -41,14 +61,42 @@ def price(
     case: CaseSource,
     *,
     detail: bool = False,
-    survival: Iterable[Any] = (),
+    survival: Iterable[When] = (),
     risk: bool = False,
     market_price: float | None = None,
-) -> products.Price:
-    """Value the case's contract. The options are for bonds, and match those of the command."""
+) -> Price:
+    """Value the case's contract. The options are for bonds only.
+
+    Args:
+        case: Anything that `load_case` takes.
+        detail: Add the table of dated events, and the probabilities of how the bond ends.
+        survival: Add the probability of survival to these times: years, tenors or dates.
+        risk: Add duration, convexity, DV01, CS01, the Greeks and the jump to default.
+        market_price: A clean price per 100 of face. It adds `oas_bp`, in basis points.
+
+    Returns:
+        A `BondPrice`, per 100 of outstanding face; or a `CdsCurve`, `CdsOptionPrice` or
+        `SwapCvaPrice`, in basis points. `error_estimate` is in the same unit. A tolerance that is
+        not reached raises nothing: see `converged` and `warnings`.
+
+    Raises:
+        CaseError: If the case is not valid, or an option does not apply to it.
+
+    Example:
+        >>> result = fem_bond.price("agency", risk=True)
+        >>> round(result.dirty_price, 2), result.converged
+        (97.9, True)
+    """
     case = load_case(case)
     extras = Extras(detail, _times(survival, case, "survival"), risk, _clean_price(market_price))
-    return products.price(case, extras)
+    with located(case.origin.name), numerics():
+        product = product_of(case)
+        if isinstance(product, BondProduct):
+            return product.price(extras)
+        if extras.asked:
+            problem = f"is for bonds, and this case has [{case.contract_name}]: leave it out"
+            raise CaseError(problem, extras.asked[0])
+        return cast(Price, product.price())  # or the result of a contract that the user added
 
 
 def converge(
@@ -59,7 +107,27 @@ def converge(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> "Convergence":
-    """The main result on every mesh with every step, and the orders that they show."""
+    """Tabulate the main result on every mesh with every step, and the orders that they show.
+
+    Args:
+        case: Anything that `load_case` takes.
+        meshes: Cells a side.
+        steps_per_year: Time steps a year.
+        jobs: Processes on this machine; -1 for one on each core.
+        scheduler: The address of a Dask scheduler, to run there instead.
+
+    Returns:
+        A `Convergence`: its `rows`, `order_in_space`, `order_in_time`, and `extrapolated` with
+        `extrapolated_error`, in the unit of the price.
+
+    Raises:
+        CaseError: If the case is not valid, its solver has no mesh, or the runs are past a limit.
+
+    Example:
+        >>> table = fem_bond.converge("roll-over", meshes=[16, 32], steps_per_year=[8, 16, 32])
+        >>> len(table.rows), round(table.order_in_time)
+        (6, 2)
+    """
     from fem_bond.studies import convergence
 
     return convergence.converge(
@@ -75,22 +143,58 @@ def surface(
     *,
     stock: tuple[float, float] | None = None,
     rate: tuple[float, float] | None = None,
-    times: Iterable[Any] = (0.0,),
+    times: Iterable[When] = (0.0,),
     charts: bool = False,
 ) -> "Surface":
-    """The solution over a window of states. `charts` adds the curves that a picture shows."""
-    from fem_bond.studies import surface as surfaces
+    """Solve for the main result over a window of states, to the tolerance at every point.
+
+    Args:
+        case: Anything that `load_case` takes.
+        stock: The lowest and highest stock price, or other credit state. By default, a range
+            about today's.
+        rate: The same for the short rate, in decimals.
+        times: Years, tenors or dates.
+        charts: Also work out the curves that a picture shows beside the surface.
+
+    Returns:
+        A `Surface`: the points `stock` and `rate`, and `fields` with an array for the result, its
+        derivatives, the intensity and any exercise.
+
+    Raises:
+        CaseError: If the case is not valid or has no random factor, or the window or a time lies
+            outside it.
+
+    Example:
+        >>> found = fem_bond.surface("ubs", stock=(0.5, 2), rate=(-0.01, 0.02))
+        >>> found.dirty_price.shape == (len(found.stock), len(found.rate))
+        True
+    """
+    from fem_bond.studies.surface import study
 
     case = load_case(case)
-    return surfaces.surface(
-        case, _window(stock, "stock"), _window(rate, "rate"), _times(times, case, "times"), charts
-    )
+    windows = _window(stock, "stock"), _window(rate, "rate")
+    return study.surface(case, *windows, _times(times, case, "times"), charts)
 
 
 def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrated":
-    """Fit the models to the case's [calibration] table. The result's `case` is the fitted one.
+    """Fit the rate model to a discount curve, and the credit model to CDS quotes.
 
-    `tolerance` is that of the model's spreads, in bp; by default it is well below the fit's error.
+    Args:
+        case: Anything that `load_case` takes. Its [calibration] table has the data and free keys.
+        tolerance: For the model's spreads, in basis points. By default it is well below the error
+            of the fit.
+
+    Returns:
+        A `Calibrated`: the fitted `case`, its `parameters`, and `rms_error_pct`, the relative
+        error in per cent. A poor fit raises nothing: see `warnings`.
+
+    Raises:
+        CaseError: If the case is not valid, has nothing to fit, or its model cannot be fitted.
+
+    Example:
+        >>> fit = fem_bond.calibrate("ford-calibration")
+        >>> sorted(fit.parameters)
+        ['credit.kappa', 'credit.theta', 'credit.volatility', 'credit.x0']
     """
     from fem_bond.studies.calibration import calibrator
 
@@ -111,22 +215,46 @@ def price_book(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> "Book":
-    """Value a CSV or xlsx table of bonds, or a list of dictionaries. A bad row gets its `error`."""
+    """Value a table of bonds.
+
+    Args:
+        case: Anything that `load_case` takes: the models, and the terms that rows leave out.
+        bonds: The path of a CSV or xlsx file, or a dictionary for each bond. The columns are `id`
+            and the keys of [bond].
+        overrides: As for `load_case`, for every case that the book uses.
+        solver: Likewise.
+        risk: As for `price`.
+        market_price: As for `price`, for rows without their own.
+        jobs: As for `converge`.
+        scheduler: Likewise.
+
+    Returns:
+        A `Book`, with a `BookRow` for each bond in `rows`, per 100 of outstanding face. A bad row
+        raises nothing: it gets its `error`, and is listed in `failed`.
+
+    Raises:
+        CaseError: If the case, or the table as a whole, cannot be read.
+
+    Example:
+        >>> bonds = [{"id": "A", "maturity": 3}, {"id": "B", "maturity": -3}]
+        >>> [row.id for row in fem_bond.price_book("ubs", bonds).failed]
+        ['B']
+    """
     from fem_bond.files.book_file import read_book
-    from fem_bond.studies import book
+    from fem_bond.studies.book import study
 
     workers = Workers(jobs, scheduler)
-    issuer, holdings = read_book(
-        case, Changes(solver, None, overrides or {}), bonds, _clean_price(market_price)
-    )
-    return book.price_book(issuer, holdings, risk, workers)
+    changes = Changes(solver, None, overrides or {})
+    issuer, holdings = read_book(case, changes, bonds, _clean_price(market_price))
+    return study.price_book(issuer, holdings, risk, workers)
 
 
-def _each(values: Any, key: str, read: Callable[[Any], float]) -> tuple[float, ...]:
+def _each(values: object, key: str, read: Callable[[object], float]) -> tuple[float, ...]:
     """One value, or each of several, read as a number."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
     found = []
-    for value in values if several else [values]:
+    for value in values:
         try:
             found.append(read(value))
         except CaseError as error:
@@ -134,22 +262,22 @@ def _each(values: Any, key: str, read: Callable[[Any], float]) -> tuple[float, .
     return tuple(found)
 
 
-def _times(times: Any, case: Case, key: str) -> tuple[float, ...]:
+def _times(times: object, case: Case, key: str) -> tuple[float, ...]:
     found = _each(times, key, lambda time: years(time, case.valuation_date))
     if len(found) > limits.DATES:
         raise CaseError(f"is past the limit of {limits.DATES:,} times", key)
     return found
 
 
-def _window(ends: Any, key: str) -> tuple[float, float] | None:
+def _window(ends: object, key: str) -> tuple[float, float] | None:
     if ends is None:
         return None
-    if len(found := _each(ends, key, number)) != 2:
-        raise CaseError(
-            "must be a low and a high end, such as 0.5:2", key, ":".join(map(str, found))
-        )
+    found = _each(ends, key, number)
+    if len(found) != 2:
+        typed = ":".join(map(str, found))
+        raise CaseError("must be a low and a high end, such as 0.5:2", key, typed)
     return found[0], found[1]
 
 
-def _clean_price(value: Any) -> float | None:
+def _clean_price(value: object) -> float | None:
     return None if value is None else _each([value], "market_price", lambda v: number(v, "%"))[0]

@@ -1,12 +1,18 @@
 """Runs the manual: each page's files, commands and Python, in order, in an empty folder."""
 
+import doctest
+import inspect
 import re
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
+import fem_bond
 from fem_bond.case import Case
+from fem_bond.contracts import CONTRACTS
 from fem_bond.models import CREDIT, RATES
+from fem_bond.products.registry import PRODUCTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,7 +24,31 @@ def steady(output):
     """The words and numbers of a report, without its timings and error estimates."""
     text = re.sub(r"(?s)\nSeconds\n.*?\n\n", "\n", output)
     text = re.sub(r"\+/- \S+|within about \S+|\S+e-\d+|\n.*\d s\n", " ", text)
-    return NUMBER.sub(" ", text).split(), [float(number) for number in NUMBER.findall(text)]
+    return NUMBER.sub(" ", text).split(), NUMBER.findall(text)
+
+
+def assert_shows(printed, shown):
+    """Each number to two units of its last decimal, or to the usual tolerance of a price."""
+    words, numbers = steady(printed)
+    shown_words, shown_numbers = steady(shown)
+    assert words == shown_words
+    for number, expected in zip(numbers, shown_numbers, strict=True):
+        decimals = len(expected.partition(".")[2])
+        slack = 2.01 * 10.0**-decimals if decimals else 0
+        assert float(number) == pytest.approx(float(expected), rel=1e-5, abs=slack)
+
+
+def test_a_small_figure_is_held_to_its_own_digits():
+    assert_shows("Rate vega -0.007077", "Rate vega -0.007076")
+    with pytest.raises(AssertionError):
+        assert_shows("Rate vega -0.007176", "Rate vega -0.007076")
+
+
+@pytest.fixture
+def _registries():
+    """The manual registers a model and a contract; this undoes it."""
+    with patch.dict(CREDIT), patch.dict(CONTRACTS), patch.dict(PRODUCTS):
+        yield
 
 
 @pytest.mark.parametrize(
@@ -26,22 +56,55 @@ def steady(output):
     [page for page in PAGES if "```" in page.read_text(encoding="utf-8")],
     ids=lambda page: page.stem,
 )
-def test_the_page_runs_and_shows_what_it_says(page, run, monkeypatch):
-    monkeypatch.setitem(CREDIT, "ageing", None)  # the manual registers a model; this undoes it
-    monkeypatch.delitem(CREDIT, "ageing")
+@pytest.mark.usefixtures("_registries")
+def test_the_page_runs_and_shows_what_it_says(page, run):
     for language, name, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
             Path(name).write_text(text)
         elif language == "python":
             exec(text, {"__name__": __name__})
         for line, shown in re.findall(r"^\$ fem-bond (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
-            command, _, target = line.partition(" > ")
-            printed = run(command).stdout
-            if target:
-                Path(target).write_text(printed)
+            printed = run_redirected(run, line)
             if shown:
-                assert steady(printed)[0] == steady(shown)[0]
-                assert steady(printed)[1] == pytest.approx(steady(shown)[1], rel=2e-5, abs=0.011)
+                assert_shows(printed, shown)
+
+
+@pytest.mark.parametrize("name", [name for name in fem_bond.__all__ if name[0].islower()])
+def test_each_function_documents_its_parameters_and_its_example_runs(name):
+    function = getattr(fem_bond, name)
+    text = inspect.getdoc(function)
+    documented = re.findall(r"^    (\w+): ", text.partition("Returns:")[0], re.MULTILINE)
+    assert documented == list(inspect.signature(function).parameters)
+    assert "Raises:" in text
+    example = doctest.DocTestParser().get_doctest(text, {"fem_bond": fem_bond}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted
+    assert not failed
+
+
+@pytest.mark.parametrize("verb", ["price", "converge", "export", "calibrate", "book", "cases"])
+def test_the_examples_in_each_verbs_help_run(verb, run):
+    lines = re.findall(r"^ +fem-bond (.*)", run(f"{verb} --help").stdout, re.MULTILINE)
+    assert lines[-1].startswith(verb)
+    for line in lines:
+        run_redirected(run, line)
+
+
+def run_redirected(run, line):
+    command, _, target = line.partition(" > ")
+    printed = run(command).stdout
+    if target:
+        Path(target).write_text(printed)
+    return printed
+
+
+def test_the_layout_names_every_layer_and_only_files_that_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    package = ROOT / "fem_bond"
+    layers = [path for path in package.iterdir() if not path.name.startswith(("_", "py."))]
+    assert all(f"`{path.name}{'/' if path.is_dir() else ''}`" in text for path in layers)
+    for name in re.findall(r"`([\w/]+\.py)`", text):
+        assert any(package.rglob(name)) or (ROOT / name).exists(), name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -57,17 +120,13 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_key_is_in_the_manual():
-    from fem_bond.contracts import bond, cds, swap
     from fem_bond.models.fx import Fx
     from fem_bond.pricing import settings
 
     tables = [
         Case,
         Fx,
-        bond.Bond,
-        cds.Cds,
-        cds.CdsOption,
-        swap.SwapCva,
+        *CONTRACTS.values(),
         *RATES.values(),
         *CREDIT.values(),
     ]

@@ -7,7 +7,6 @@ import typer
 
 import fem_bond
 from fem_bond.cli import console, options
-from fem_bond.files.output import check_outputs, write_all
 
 
 def book(
@@ -25,9 +24,16 @@ def book(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Value a table of bonds. A bad row gets its message, and the others are still priced."""
+    """Value a table of bonds. A bad row gets its message, and the others are still priced.
+
+    \b
+    For example:
+      fem-bond cases holdings.csv > holdings.csv
+      fem-bond book term-sheet holdings.csv -o prices.xlsx
+    """
     with console.command():
         from fem_bond.files.book_output import WRITERS
+        from fem_bond.files.output import check_outputs, write_all
 
         paths = outputs or []
         check_outputs(paths, WRITERS, [bonds])

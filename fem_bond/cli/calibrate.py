@@ -6,7 +6,6 @@ import typer
 
 import fem_bond
 from fem_bond.cli import console, options
-from fem_bond.files.output import check_outputs, write_all
 
 
 def calibrate(
@@ -20,14 +19,18 @@ def calibrate(
     tolerance: options.Tolerance = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the models to a discount curve and CDS quotes."""
+    """Fit the models to a discount curve and CDS quotes.
+
+    \b
+    For example:
+      fem-bond calibrate ford-calibration -o fitted.toml -o fit.png
+    """
     with console.command():
         from fem_bond.files.fitted_case import WRITERS
+        from fem_bond.files.output import check_outputs, write_all
 
-        case, paths = (
-            fem_bond.load_case(name, options.overrides(settings, None), solver=solver),
-            outputs or [],
-        )
+        case = fem_bond.load_case(name, options.overrides(settings, None), solver=solver)
+        paths = outputs or []
         check_outputs(paths, WRITERS, case.origin.files)
         with console.progress_bar():
             fit = fem_bond.calibrate(case, tolerance=tolerance)

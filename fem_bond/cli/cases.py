@@ -7,6 +7,7 @@ import typer
 
 from fem_bond.cli import console, options
 from fem_bond.files import library
+from fem_bond.results.renderers import aligned
 from fem_bond.schema.errors import CaseError, suggestion
 
 
@@ -14,7 +15,12 @@ def cases(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """List what is bundled, or print one file to start from."""
+    """List what is bundled, or print one file to start from.
+
+    \b
+    For example:
+      fem-bond cases step-down > my-bond.toml
+    """
     groups = {kind: library.entries(kind) for kind in library.KINDS}
     groups["data"] = library.entries("cases", pattern="*.csv")
     listed = [(kind, entry) for kind, entries in groups.items() for entry in entries]
@@ -36,8 +42,6 @@ def cases(
                 )
         else:
             for kind, entries in groups.items():
-                rows = console.aligned(
-                    [(entry.name, entry.description) for entry in entries], left=(0, 1)
-                )
+                rows = aligned([(entry.name, entry.description) for entry in entries], left=(0, 1))
                 typer.echo("\n".join([typer.style(kind.capitalize(), bold=True), *rows, ""]))
             typer.echo("To start from one: fem-bond cases ubs > my-bond.toml")

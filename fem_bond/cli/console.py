@@ -2,9 +2,9 @@
 
 import json
 import sys
-import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from fem_bond.fem.progress import listening
-from fem_bond.files.text import printable
+from fem_bond.results.renderers import as_text, printable
 from fem_bond.schema.errors import CaseError
 
 if TYPE_CHECKING:
-    from fem_bond.results.report import Report
     from fem_bond.results.result import Result
 
-BAD_INPUT, NOT_CONVERGED = 2, 3
+BAD_INPUT = 2
+NOT_CONVERGED = 3
 
-_QUIET_SECONDS = 1.0
-_MOST_WARNINGS = 10
+_QUIET_SECONDS = 1.0  # shorter work shows no bar
+_MOST_WARNINGS = 10  # the JSON and a book's output have them all
 
 
 @contextmanager
@@ -61,44 +61,12 @@ def show(
         files = {"files": [str(path) for path in written]} if written else {}
         typer.echo(json.dumps((fields or result.to_dict()) | files, allow_nan=False))
     else:
-        typer.echo(
-            "\n".join(
-                [*_lines(result.report()), *(f"Wrote {printable(str(path))}" for path in written)]
-            )
-        )
+        bold = partial(typer.style, bold=True)
+        typer.echo(as_text(result.report(), bold, dim=partial(typer.style, dim=True)))
+        for path in written:
+            typer.echo(f"Wrote {printable(str(path))}")
     complain_of(result.warnings, "Warning")
     return NOT_CONVERGED if result.missed_tolerance else 0
-
-
-def aligned(rows: Sequence[Sequence[str]], left: Sequence[int]) -> list[str]:
-    """Columns that are never cut or wrapped; those in `left` are set to the left."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-
-    def padded(cell: str, index: int) -> str:
-        room = " " * (widths[index] - _width(cell))
-        return cell + room if index in left else room + cell
-
-    return [
-        ("  " + "  ".join(padded(cell, index) for index, cell in enumerate(row))).rstrip()
-        for row in cells
-    ]
-
-
-def _width(text: str) -> int:
-    return sum(
-        1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c)
-    )
-
-
-def _lines(report: "Report") -> list[str]:
-    lines = [typer.style(printable(report.title), bold=True), report.subtitle]
-    if report.lines:
-        lines += ["", *aligned(report.lines, left=(0, 2))]
-    for grid in report.grids:
-        header, *rows = aligned([grid.header, *grid.rows], left=range(grid.text_columns))
-        lines += ["", grid.caption, typer.style(header, bold=True), *rows]
-    return [*lines, "", typer.style(report.footer, dim=True)]
 
 
 @contextmanager

@@ -6,7 +6,6 @@ import typer
 
 import fem_bond
 from fem_bond.cli import console, options
-from fem_bond.files.output import check_outputs, write_all
 
 
 def converge(
@@ -27,14 +26,18 @@ def converge(
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
-    """Tabulate the value over meshes and time steps."""
+    """Tabulate the value over meshes and time steps.
+
+    \b
+    For example:
+      fem-bond converge ubs --meshes 8,16,32 --steps-per-year 12,24,48 -o table.md
+    """
     with console.command():
         from fem_bond.files.convergence_output import WRITERS
+        from fem_bond.files.output import check_outputs, write_all
 
-        case, paths = (
-            fem_bond.load_case(name, options.overrides(settings, tolerance), solver=solver),
-            outputs or [],
-        )
+        case = fem_bond.load_case(name, options.overrides(settings, tolerance), solver=solver)
+        paths = outputs or []
         check_outputs(paths, WRITERS, case.origin.files)
         grid = options.counts(meshes, "--meshes"), options.counts(steps, "--steps-per-year")
         with console.progress_bar():

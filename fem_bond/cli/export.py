@@ -7,7 +7,6 @@ import typer
 
 import fem_bond
 from fem_bond.cli import console, options
-from fem_bond.files.output import check_outputs, write_all
 
 
 def export(
@@ -41,9 +40,15 @@ def export(
     steps: options.Steps = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write the solution surface, as data or as a picture."""
+    """Write the solution surface, as data or as a picture.
+
+    \b
+    For example:
+      fem-bond export jpm-callable --rate 0%:4% -o surface.vtu -o surface.png
+    """
     with console.command():
-        from fem_bond.files.pictures import PICTURES
+        from fem_bond.files.output import check_outputs, write_all
+        from fem_bond.files.pictures.canvas import PICTURES
         from fem_bond.files.surface_output import WRITERS
 
         case = fem_bond.load_case(

@@ -86,14 +86,17 @@ def overrides(
         if not (key and equals):
             raise CaseError("must be TABLE.KEY=VALUE, such as credit.s0=0.8", "--set", setting)
         try:
-            keys[key] = (
-                (text if key == "title" and text[0] not in "\"'" else value_of(text))
-                if text
-                else None
-            )
+            keys[key] = _value(key, text)
         except CaseError as error:
             raise CaseError(error.problem, key, text) from None
     return keys
+
+
+def _value(key: str, text: str) -> object:
+    """Nothing removes the key. A title stays text, even if it looks like a number or a list."""
+    if not text:
+        return None
+    return text if key == "title" and text[0] not in "\"'" else value_of(text)
 
 
 def items(text: str | None) -> list[str]:

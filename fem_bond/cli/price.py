@@ -29,10 +29,17 @@ def price(
     market_price: options.MarketPrice = None,
     as_json: options.Json = False,
 ) -> None:
-    """Value the contract in each case."""
+    """Value the contract in each case.
+
+    \b
+    For example:
+      fem-bond price step-down --detail
+      fem-bond price high-yield --set credit.b2=2% --risk --market-price 98.5
+    """
     statuses: list[int] = []
     with console.command():
-        keys, times = options.overrides(settings, tolerance, steps), options.items(survival)
+        keys = options.overrides(settings, tolerance, steps)
+        times = options.items(survival)
         for name in cases:
             try:
                 with console.progress_bar():

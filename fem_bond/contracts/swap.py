@@ -6,17 +6,17 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from fem_bond.contracts.bond.schedule import payment_times
 from fem_bond.contracts.cds import Side
+from fem_bond.contracts.contract import ContractInYears
+from fem_bond.curves.periods import payment_times
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.instants import count_up_to
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import Frequency, Maturity, Rate, Recovery, Time
-from fem_bond.schema.table import Table
+from fem_bond.schema.quantities import USUAL_RECOVERY, Frequency, Maturity, Rate, Recovery, Time
 
 
-class SwapCva(Table):
+class SwapCva(ContractInYears):
     """An interest-rate swap of unit notional with a counterparty that may default.
 
     A payer pays the fixed rate, which is the par rate unless it is given.
@@ -27,13 +27,17 @@ class SwapCva(Table):
     maturity: Maturity
     frequency: Frequency = 4
     fixed_rate: Rate | None = None
-    recovery: Recovery = 0.4
+    recovery: Recovery = USUAL_RECOVERY
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
         if self.maturity < self.start + limits.SHORTEST:
             raise CaseError(f"must be after the start, {self.start:g}", "maturity", self.maturity)
         return self
+
+    @property
+    def horizon(self) -> float:
+        return self.maturity
 
     def dates(self) -> Array:
         """The start, and then each payment."""
@@ -49,7 +53,7 @@ class SwapCva(Table):
         The running coupon is fixed from the present short rate, so that no past rate matters.
         """
         dates = self.dates()
-        following = int(np.searchsorted(dates, time + INSTANT))
+        following = count_up_to(dates, time)
         if following == len(dates):
             return 0 * zero_bond(dates[-1:, None])[0]
         first = max(following, 1)

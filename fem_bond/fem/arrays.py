@@ -16,7 +16,7 @@ Times = Array | float
 Shape = Callable[[Array], Array]
 """A function of one coordinate, or a linear map along the last axis of an array."""
 
-Mean = Callable[[Times, Times], Any]
+Mean = Callable[[Times, Times], Times]
 """A coefficient that depends on time, given as its mean between two times.
 
 Means, not point values, keep the scheme accurate where a coefficient jumps or is singular. The

@@ -10,6 +10,9 @@ from skfem.quadrature import get_quadrature_line
 from fem_bond.fem import lines
 from fem_bond.fem.arrays import Array, Indices, Mean, Shape, constant, steady
 
+NODES_A_CELL = 2
+"""A vertex and a midpoint."""
+
 # Five points, where three would do for constant coefficients: a CEV stock's are singular at 0.
 (_GAUSS_POINTS,), _GAUSS_WEIGHTS = get_quadrature_line(9)
 _DENSE_ENTRIES = 50_000  # up to here, a projection is faster as one dense product
@@ -89,7 +92,9 @@ class Axis:
         With the weight w it is   -(a w u', v') + ((b w - (a w)') u', v) - (c w u, v).
         """
         if term not in self._assembled:
-            x, lengths, weights = self._points, self._lengths, self._weights
+            x = self._points
+            lengths = self._lengths
+            weights = self._weights
             entries = np.zeros((self.cells, 9))
             if term.diffusion:
                 step = 1e-20 * lengths
@@ -140,7 +145,9 @@ class Axis:
         cell, s = self.locate(points)
         fields, rows, _ = values.shape
         cell = cell + self.cells * np.arange(rows)[:, None]
-        left, middle, right = values[..., :-1:2], values[..., 1::2], values[..., 2::2]
+        left = values[..., :-1:2]
+        middle = values[..., 1::2]
+        right = values[..., 2::2]
         curve = 2 * (left + right) - 4 * middle
         result = curve.reshape(fields, -1).take(cell, axis=1)
         result *= s

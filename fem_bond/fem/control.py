@@ -55,7 +55,8 @@ def refine(task: Task, start: Resolution) -> Estimate:
         following = next((each for each in rounds if runs.cost(each.runs()) <= left), None)
         if following is None:
             break
-        before, errors = errors, following.measure(runs)
+        before = errors
+        errors = following.measure(runs)
         stalled = following.finest.cells != now.finest.cells and _has_stalled(task, before, errors)
         now = following
     errors = now.measure(runs, final=True)

@@ -30,7 +30,8 @@ class Flow:
 
     def slopes(self, space: Space, planes: Array) -> Array:
         """The derivatives of u(X, Y) in a for each of the planes u, then in b, then in c."""
-        x, y = space.nodes.x, space.nodes.y
+        x = space.nodes.x
+        y = space.nodes.y
         slopes = np.zeros((3, *planes.shape))
         slopes[0] = (x - self.pivot) * np.gradient(planes, x[0], axis=-1)
         if len(y) > 1:

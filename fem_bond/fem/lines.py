@@ -79,8 +79,10 @@ class Lines:
         self._scale = 1 / bands[2]
         bands = bands * self._scale
         vertex, middle = (part.reshape(5, -1) for part in _parted(bands))
-        self._left, self._right = middle[1, :-1], middle[3, :-1]
-        self._before, self._after = vertex[1, 1:], vertex[3, :-1]
+        self._left = middle[1, :-1]
+        self._right = middle[3, :-1]
+        self._before = vertex[1, 1:]
+        self._after = vertex[3, :-1]
         centre = vertex[2]
         centre[1:] -= self._before * self._right
         centre[:-1] -= self._after * self._left
@@ -92,7 +94,8 @@ class Lines:
         size = len(self._left) + 1
         shape = (size,) if load.size < 2 * size else (-1, size)
         vertices, middles = _parted(load * self._scale)
-        vertex, middle = vertices.reshape(shape), middles.reshape(shape)
+        vertex = vertices.reshape(shape)
+        middle = middles.reshape(shape)
         middle = middle[..., :-1]
         vertex[..., 1:] -= self._before * middle
         vertex[..., :-1] -= self._after * middle
@@ -100,7 +103,8 @@ class Lines:
         middle -= self._left * vertex[..., :-1]
         middle -= self._right * vertex[..., 1:]
         result = np.empty(load.shape)
-        result[..., ::2], result[..., 1::2] = vertex.reshape(vertices.shape), middles[..., :-1]
+        result[..., ::2] = vertex.reshape(vertices.shape)
+        result[..., 1::2] = middles[..., :-1]
         return result
 
 

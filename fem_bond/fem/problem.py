@@ -16,7 +16,7 @@ import numpy as np
 from fem_bond.fem.arrays import Array, Mask, Mean, Shape, Times, steady
 from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.flow import Flow, MovedNodes
-from fem_bond.fem.instants import INSTANT, distinct, nearest
+from fem_bond.fem.instants import INSTANT, count_up_to, distinct, nearest
 from fem_bond.fem.space import Space
 from fem_bond.fem.span import Span
 
@@ -64,7 +64,7 @@ class Field:
     rate * (other - this) to its equation.
     """
 
-    floor: Callable[[Times], Any] | None = None
+    floor: Callable[[Times], Times] | None = None
     beyond: int | None = None
     switch: tuple[float, int] | None = None
 
@@ -110,10 +110,10 @@ class Obstacle:
     ends: Array
     bounds: Callable[[Array, MovedNodes], Bounds]
 
-    def holds(self, times: Times) -> Any:
+    def holds(self, times: Times) -> Mask:
         """Whether the obstacle holds just after each of the times."""
-        later = times + INSTANT
-        return np.searchsorted(self.starts, later) > np.searchsorted(self.ends, later)
+        times = np.asarray(times)
+        return count_up_to(self.starts, times) > count_up_to(self.ends, times)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,8 @@ class Space:
 
     def point_mass(self, x: float, y: float) -> Array:
         """The function whose inner product with any other is that one's value at (x, y)."""
-        rows, columns = self.across.sampler(np.array([y])), self.along.sampler(np.array([x]))
+        rows = self.across.sampler(np.array([y]))
+        columns = self.along.sampler(np.array([x]))
         return self.from_load(rows.T @ columns)
 
     def project_samples(self, samples: Array) -> Array:

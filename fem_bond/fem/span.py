@@ -8,8 +8,8 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array, Shape
 
-_SAMPLES = 257
-_COARSEST = 4
+_SAMPLES = 257  # of the stretch: it only has to place the cells smoothly
+_COARSEST = 4  # cells from which finer meshes are made by halving
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,10 @@ None of this relies on the scheme's nominal order. The values have a row for eac
 """
 
 from enum import Enum, auto
-from typing import Any
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Mask
 
 _SECOND_ORDER = 4.0  # the fall of a second-order error when the step is halved
 RICHARDSON = 1 / (_SECOND_ORDER - 1)  # of the last difference: the whole tail at that order
@@ -73,7 +72,7 @@ def time_error(values: Array, smoothness: Smoothness, splits: int) -> Array:
     return np.maximum(left, doubt * np.abs(corrections[-1]))
 
 
-def _below_second_order(differences: Array) -> Any:
+def _below_second_order(differences: Array) -> Array:
     """How many times its last change an extrapolated value may still move.
 
     If the differences fall at a ratio q other than 4, so do the changes of the extrapolated values,
@@ -86,7 +85,7 @@ def _below_second_order(differences: Array) -> Any:
     return np.maximum(credence * tail, 1.0)
 
 
-def _is_second_order(differences: Array) -> Any:
+def _is_second_order(differences: Array) -> Mask | np.bool_:
     """Whether there are three differences, and each is close to a quarter of the one before."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = differences[:-1] / differences[1:]

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
-from fem_bond.fem.instants import INSTANT, distinct
+from fem_bond.fem.instants import INSTANT, count_before, distinct
 from fem_bond.fem.problem import Problem
 
 _OVERRUN = 0.02  # of a step: so little more than a whole number of steps does not earn another
@@ -43,7 +43,7 @@ class Timeline:
         kept = self.times[self.times > until + INSTANT]
         taken = other.times[(other.times > self.times[0]) & (other.times < until)]
         times = np.array(distinct([*self.knots, *kept.tolist(), *taken.tolist()]))
-        places = np.searchsorted(times, np.array(self.knots) - INSTANT)
+        places = count_before(times, np.array(self.knots))
         return Timeline(self.knots, times, places, self.refinement)
 
 
@@ -70,7 +70,7 @@ def _unsplit_steps(problem: Problem) -> Array:
     # stand for one on any of its knots.
     paid = [time for time, _ in problem.payments] or problem.knots
     rough = np.sort([*knots[1:][problem.kinked], *paid, problem.end])
-    ahead = rough[np.searchsorted(rough, knots[1:] - INSTANT).clip(max=len(rough) - 1)]
+    ahead = rough[count_before(rough, knots[1:]).clip(max=len(rough) - 1)]
     scale = np.minimum(knots[1:] - problem.start, ahead - knots[:-1])
     share = np.maximum(wanted, lengths / scale).clip(min=_LEAST_SHARE)
     return np.where(share < _SHORT, 2 ** np.ceil(np.log2(share)), _whole_steps(problem, wanted))

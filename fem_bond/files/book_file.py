@@ -10,17 +10,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from fem_bond.case import CONTRACTS, Case, Origin
-from fem_bond.contracts.bond.keys import Bond
-from fem_bond.files import cells as grids
+from fem_bond.case import Case, Origin
+from fem_bond.contracts import CONTRACTS
+from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files import library
 from fem_bond.files.case_file import CaseSource, Changes, Document, Reader, resolved, set_key
+from fem_bond.files.cells import from_records
 from fem_bond.files.tables import Layout, Row, Sheet, read_table, sheet_from
 from fem_bond.files.toml_text import value_of
+from fem_bond.products.registry import checked_case
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located, suggestion
 from fem_bond.schema.numbers import number
-from fem_bond.studies.book import Holding
+from fem_bond.studies.book.result import BookRow
+from fem_bond.studies.book.study import Holding, failure
 
 BookSource = str | PathLike[str] | Iterable[Mapping[str, Any]]
 
@@ -63,13 +66,14 @@ _LAYOUT = Layout(
 
 def read_book(
     source: CaseSource, changes: Changes, bonds: BookSource, market_price: float | None
-) -> tuple[Case, Iterator[Holding]]:
+) -> tuple[Case, Iterator[Holding | BookRow]]:
     """The issuer's case, and the holdings. A row's cells are laid over its issuer's [bond]."""
     warnings: list[str] = []
     name, folder = (
         (str(bonds), Path(bonds).parent) if isinstance(bonds, str | PathLike) else ("", Path())
     )
-    main, sheet = _Issuer(*resolved(source, changes)), _sheet(bonds, warnings)
+    main = _Issuer(*resolved(source, changes))
+    sheet = _sheet(bonds, warnings)
     with located(name):
         sheet = _known_columns(sheet, warnings)
 
@@ -91,7 +95,7 @@ def read_book(
         ]
         return found
 
-    def holding(row: Row) -> Holding:
+    def holding(row: Row) -> Holding | BookRow:
         label = row.cells.get("id", str(row.line))
         place = f"{name}, line {row.line}" if name else f"row {row.line}"
         wanted = row.cells.get("case"), row.cells.get("valuation_date")
@@ -103,7 +107,7 @@ def read_book(
                 label, place, own.case_for(row, sheet, folder), _market_price(row, market_price)
             )
         except CaseError as error:
-            return Holding(label, place, error.with_traceback(None))
+            return failure(label, place, error)
 
     origin = replace(main.case.origin, warnings=(*main.doubts(sheet), *warnings))
     return Case.of(dict(main.case), origin), (
@@ -117,7 +121,7 @@ def _sheet(bonds: BookSource, warnings: list[str]) -> Sheet:
     records = list(islice(bonds, limits.ROWS + 1)) if isinstance(bonds, Iterable) else []
     if not records or not all(isinstance(record, Mapping) for record in records):
         raise CaseError("must be a file, or a list with a dictionary for each bond", "bonds")
-    return sheet_from(grids.from_records(records), _LAYOUT, ".")
+    return sheet_from(from_records(records), _LAYOUT, ".")
 
 
 def _is_comment(row: Row) -> bool:
@@ -133,7 +137,8 @@ class _Issuer:
     def __init__(self, document: Document, origin: Origin) -> None:
         dropped = (*CONTRACTS, "calibration")
         self._document = {key: value for key, value in document.items() if key not in dropped}
-        self.case, self._bond = Case.of(self._document, origin), document.get("bond", {})
+        self.case = checked_case(self._document, origin)
+        self._bond = document.get("bond", {})
         self.warnings: list[str] = []
         with located(origin.name):
             self.case.require_fitted()
@@ -154,13 +159,14 @@ class _Issuer:
         for column, hint in (("maturity", ""), ("coupon", ", with 0 for a zero-coupon bond")):
             if column in sheet.columns and column not in row.cells:
                 raise CaseError(f"is empty: fill it in{hint}", column)
-        document, reader = self._document | {"bond": self._bond}, Reader()
+        document = self._document | {"bond": self._bond}
+        reader = Reader()
         for key, value in _keys(row, sheet):
             set_key(document, key, value)
         reader.data(document, folder, set())
         untouched = (key for key, table in self._document.items() if document[key] is table)
         document |= {key: getattr(self.case, key) for key in untouched}
-        return Case.of(document, Origin(warnings=(*self.warnings, *reader.warnings)))
+        return checked_case(document, Origin(warnings=(*self.warnings, *reader.warnings)))
 
 
 def _keys(row: Row, sheet: Sheet) -> Iterator[tuple[str, Any]]:

@@ -1,13 +1,12 @@
 """A priced book as CSV or xlsx."""
 
 from pathlib import Path
-from typing import Any
 
 from fem_bond.files.output import Writers, write_csv
-from fem_bond.studies.book import Book
+from fem_bond.studies.book.result import Book
 
 
-def _rows(book: Book) -> list[list[Any]]:
+def _rows(book: Book) -> list[list[object]]:
     columns = book.columns
     return [[getattr(row, column) for column in columns] for row in book.rows]
 
@@ -28,7 +27,7 @@ def _xlsx(book: Book, path: Path) -> None:
     for index in range(len(book.columns)):
         sheet.column_dimensions[get_column_letter(index + 1)].width = 18
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if not isinstance(value, str):
             return value
         text = WriteOnlyCell(
@@ -37,7 +36,8 @@ def _xlsx(book: Book, path: Path) -> None:
         text.data_type = "s"  # never a formula
         return text
 
-    for row in (book.columns, *_rows(book)):
+    sheet.append([cell(column) for column in book.columns])
+    for row in _rows(book):
         sheet.append([cell(value) for value in row])
     workbook.save(path)
 

@@ -11,7 +11,9 @@ from fem_bond.case import Case, Origin, check_format, valuation_date
 from fem_bond.files import library, toml_text
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.models import CREDIT, RATES
+from fem_bond.models.model import Model
 from fem_bond.pricing.settings import Mesh, Solver
+from fem_bond.products.registry import checked_case
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.quantities import chosen
@@ -20,7 +22,7 @@ CaseSource = Case | str | PathLike[str] | Mapping[str, Any]
 Reference = str | int | PathLike[str] | Mapping[str, Any]
 Document = dict[str, Any]
 
-_MODELS: dict[str, Mapping[str, Any]] = {"rates": RATES, "credit": CREDIT}
+_MODELS: dict[str, Mapping[str, type[Model]]] = {"rates": RATES, "credit": CREDIT}
 _DATA = (
     ("rates", "curve"),
     ("credit", "quotes"),
@@ -47,7 +49,7 @@ class Changes:
 def load(source: CaseSource, changes: Changes) -> Case:
     if isinstance(source, Case) and changes == Changes():
         return source
-    return Case.of(*resolved(source, changes))
+    return checked_case(*resolved(source, changes))
 
 
 def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
@@ -74,7 +76,8 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
             document["mesh"] = reader.mesh(reader.default_mesh, folder) | _table(document, "mesh")
         reader.data(document, folder, {toml_text.plain_key(key) for key in changes.keys})
         unfitted = (*origin.unfitted, *_prepare_calibration(document))
-    files, warnings = (*origin.files, *reader.files), (*origin.warnings, *reader.warnings)
+    files = (*origin.files, *reader.files)
+    warnings = (*origin.warnings, *reader.warnings)
     return document, replace(origin, files=files, warnings=warnings, unfitted=unfitted)
 
 
@@ -212,7 +215,7 @@ def _table(document: Document, name: str) -> Document:
     return table
 
 
-def _model(document: Document, table: str) -> Any:
+def _model(document: Document, table: str) -> type[Model] | None:
     with suppress(CaseError, KeyError):
         return _MODELS[table][chosen(_table(document, table)["model"], _MODELS[table])]
     return None
@@ -236,12 +239,13 @@ def _prepare_calibration(document: Document) -> list[str]:
         if (model := _model(document, table)) is None:
             continue
         keys = document[table] = dict(document[table])
-        if data in settings and data in model.key_names() and not {data, "hazard"} & keys.keys():
+        given = keys.keys() | {key for key, other in model.alternatives.items() if other in keys}
+        if data in settings and data in model.key_names() and data not in given:
             keys[data] = settings[data]
             if data == "quotes" and "recovery" in settings:
                 keys.setdefault("recovery", settings["recovery"])
         for key, value in model.stand_ins.items() if data in settings or data in keys else ():
-            if key not in keys and not (key == "a2" and "volatility" in keys):
+            if key not in given:
                 keys[key] = value
                 unfitted.append(f"{table}.{key}")
     return unfitted

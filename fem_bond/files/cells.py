@@ -18,7 +18,7 @@ Rows = Iterator[tuple[int, list[str]]]
 """Each row's line number and cells."""
 
 DELIMITERS = ",;\t|"
-_UNPACKED_BYTES = 8 * limits.TABLE_BYTES
+_UNPACKED_BYTES = 8 * limits.TABLE_BYTES  # a sheet's XML is about so much longer than its CSV
 
 
 def is_workbook(data: bytes) -> bool:
@@ -50,7 +50,7 @@ def _check_quotes(cells: list[str], line: int, delimiter: str) -> None:
         )
 
 
-def sheets(data: bytes) -> list[list[tuple[int, list[str]]]]:
+def visible_sheets(data: bytes) -> list[list[tuple[int, list[str]]]]:
     """Every visible sheet. A formula gives its saved value or, if it has none, its own text."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -81,7 +81,7 @@ def from_records(records: Sequence[Mapping[str, Any]]) -> Rows:
         yield line, [as_text(record.get(key)) for key in header]
 
 
-def as_text(value: Any, percent: bool = False) -> str:
+def as_text(value: object, percent: bool = False) -> str:
     """A cell's value, spelled so that it has only one reading."""
     if value is None or value != value:
         return ""
@@ -98,11 +98,11 @@ def as_text(value: Any, percent: bool = False) -> str:
     return str(value).strip()
 
 
-def _as_toml(value: Any) -> str:
+def _as_toml(value: object) -> str:
     return f"'{as_text(value)}'" if isinstance(value, str) else as_text(value)
 
 
-def _shown(value: Any, number_format: str) -> str:
+def _shown(value: object, number_format: str) -> str:
     """A format's % sign scales the value. If it is quoted or escaped, it is only a unit."""
     scales = "%" in re.sub(r'"[^"]*"|\\.|_.', "", number_format)
     labelled = (

@@ -7,7 +7,8 @@ import tomlkit
 
 from fem_bond.case import Case
 from fem_bond.files.output import Writers
-from fem_bond.files.pictures import PICTURES, fit_picture
+from fem_bond.files.pictures.canvas import PICTURES
+from fem_bond.files.pictures.fit import fit_picture
 from fem_bond.files.toml_text import normalised, plain_key
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.table import Table
@@ -16,11 +17,13 @@ from fem_bond.studies.calibration.result import Calibrated
 
 def fitted_text(case: Case) -> str:
     """Only what differs is rewritten. Files give way to their data, so the case can be moved."""
-    document, wanted = tomlkit.parse(case.origin.text or ""), case.to_dict()
+    document = tomlkit.parse(case.origin.text or "")
+    wanted = case.to_dict()
     context = {"valuation_date": case.valuation_date}
     spelled = _keep_only(document, wanted)
     for name, value in wanted.items():
-        place, table = spelled.get(name, name), getattr(case, name)
+        place = spelled.get(name, name)
+        table = getattr(case, name)
         written = document.get(place)
         if not isinstance(table, Table):
             if written != table:

@@ -24,7 +24,8 @@ def read_curve(path: Path, today: date | None, warnings: list[str]) -> Pairs:
     example = "maturity,discount_factor or tenor,zero_rate"
     sheet = read_table(path, Layout((_TIMES + _DISCOUNTS + _ZEROS).__contains__, example), warnings)
     with located(str(path)):
-        time, value = _column(sheet, _TIMES), _column(sheet, _DISCOUNTS + _ZEROS)
+        time = _column(sheet, _TIMES)
+        value = _column(sheet, _DISCOUNTS + _ZEROS)
         if value in _DISCOUNTS:
             return _pairs(sheet, time, value, today, lambda _time, cell: number(cell))
         rate = decimal_below(_HIGHEST_BARE_RATE)
@@ -37,7 +38,8 @@ def read_quotes(path: Path, today: date | None, warnings: list[str]) -> Pairs:
         path, Layout((_TIMES + _SPREADS).__contains__, "maturity,spread_bp"), warnings
     )
     with located(str(path)):
-        time, value = _column(sheet, _TIMES), _column(sheet, _SPREADS)
+        time = _column(sheet, _TIMES)
+        value = _column(sheet, _SPREADS)
         if any("recovery" in column for column in sheet.columns):
             warnings.append(f"the recovery column of {path} is not read; the case's recovery holds")
         return _pairs(sheet, time, value, today, lambda _time, cell: number(cell, "bp"))
@@ -65,7 +67,8 @@ def _pairs(
         try:
             maturity = years(row.cells[time], today)
             column = value
-            figure, column = read(maturity, row.cells[value]), time
+            figure = read(maturity, row.cells[value])
+            column = time
             if pairs.setdefault(maturity, figure) != figure:
                 raise CaseError("repeats an earlier maturity with another value: keep one")
         except KeyError:

@@ -7,8 +7,11 @@ import tempfile
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from fem_bond.results.renderers import as_latex, as_markdown
+from fem_bond.results.report import Report
+from fem_bond.results.result import Result
 from fem_bond.schema.errors import CaseError
 
 T = TypeVar("T")
@@ -50,7 +53,7 @@ def write_all(result: T, paths: Sequence[Path], writers: Writers[T]) -> None:
         ) from None
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
         writer = csv.writer(stream)
@@ -60,6 +63,16 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
                 f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
                 for cell in row
             )
+
+
+def _report_writer(render: Callable[[Report], str]) -> Callable[[Result, Path], None]:
+    def write(result: Result, path: Path) -> None:
+        path.write_text(render(result.report()), encoding="utf-8")
+
+    return write
+
+
+REPORTS: Writers[Result] = {".md": _report_writer(as_markdown), ".tex": _report_writer(as_latex)}
 
 
 def _obstacle(path: Path, endings: Collection[str], read: set[str]) -> str | None:

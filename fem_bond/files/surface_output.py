@@ -8,8 +8,9 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
 from fem_bond.files.output import Writers, write_csv
-from fem_bond.files.pictures import PICTURES, surface_picture
-from fem_bond.studies.surface import Surface
+from fem_bond.files.pictures.canvas import PICTURES
+from fem_bond.files.pictures.surface import surface_picture
+from fem_bond.studies.surface.result import Surface
 
 # VTK's and Gmsh's order: the corners anticlockwise, then the sides' midpoints, then the centre.
 _NINE_NODES = np.array([(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1), (1, 1)])
@@ -88,9 +89,8 @@ WRITERS: Writers[Surface] = {
     ".vtu": partial(_mesh, file_format="vtu"),
     ".vtk": partial(_mesh, file_format="vtk"),
     ".xdmf": _series,
-    ".msh": partial(
-        _mesh, file_format="gmsh22", binary=True
-    ),  # meshio's ASCII Gmsh is corrupt under numpy 2
+    # meshio's ASCII Gmsh is corrupt under NumPy 2.
+    ".msh": partial(_mesh, file_format="gmsh22", binary=True),
     ".csv": _csv,
     ".npz": _npz,
     **dict.fromkeys(PICTURES, surface_picture),

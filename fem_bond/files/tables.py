@@ -12,7 +12,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
 
-from fem_bond.files import cells as grids
+from fem_bond.files.cells import DELIMITERS, delimited, is_workbook, visible_sheets
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.files.toml_text import plain_key
 from fem_bond.schema import limits
@@ -22,7 +22,7 @@ from fem_bond.schema.numbers import decimal_mark, has_unit, with_point
 
 T = TypeVar("T")
 
-_HEADER_WITHIN = 60
+_HEADER_WITHIN = 60  # rows: more than any preamble
 _UNIT = re.compile(
     r"(.+?)_*(?:[(\[](?:in_)?(%|pct|percent|bps?|years?|yrs|y)[)\]]|(%)|_(?:in_)?(pct|percent|bps?))"
 )
@@ -58,19 +58,17 @@ class Layout:
 def read_table(path: Path, layout: Layout, warnings: list[str]) -> Sheet:
     data = read_bytes(path, limits.TABLE_BYTES)
     with located(str(path)):
-        if grids.is_workbook(data):
-            sheets = [sheet for sheet in grids.sheets(data) if _header(sheet, layout)[0]]
+        if is_workbook(data):
+            sheets = [sheet for sheet in visible_sheets(data) if _header(sheet, layout)[0]]
             if len(sheets) > 1:
                 warnings.append(
                     f"{path} has {len(sheets)} sheets with such a table; only the first is read"
                 )
             return sheet_from(sheets[0] if sheets else [], layout)
         text = decoded(data, str(path), warnings)
-        delimiter = max(
-            grids.DELIMITERS, key=lambda mark: _header(grids.delimited(text, mark), layout)[0]
-        )
+        delimiter = max(DELIMITERS, key=lambda mark: _header(delimited(text, mark), layout)[0])
         usual_mark = {",": ".", ";": ","}.get(delimiter)
-        return sheet_from(grids.delimited(text, delimiter), layout, usual_mark)
+        return sheet_from(delimited(text, delimiter), layout, usual_mark)
 
 
 def sheet_from(

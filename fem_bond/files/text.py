@@ -1,8 +1,7 @@
-"""Text as it was saved, and text made safe to show."""
+"""Text as it was saved."""
 
 import codecs
 import re
-import unicodedata
 from pathlib import Path
 
 from fem_bond.schema.errors import CaseError
@@ -54,16 +53,6 @@ def decoded(data: bytes, name: str, warnings: list[str]) -> str:
     if "\0" in text.rstrip("\0"):
         raise CaseError("is not a text file", file=name)
     return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\0\x1a"))
-
-
-def printable(text: str) -> str:
-    """The text with control characters spelled out, so that it cannot steer a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c
-        for c in text
-    )
 
 
 def _code_page(data: bytes) -> str:

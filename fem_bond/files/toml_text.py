@@ -6,8 +6,8 @@ from typing import Any
 
 from fem_bond.schema.errors import CaseError
 
-_MOST_REPAIRS = 200
-_DEEPEST = 6
+_MOST_REPAIRS = 200  # each parses the text again
+_DEEPEST = 6  # levels; a case has four
 _TYPOGRAPHY = str.maketrans(
     {
         "\u201c": '"',
@@ -34,7 +34,8 @@ def parse(text: str) -> tuple[dict[str, Any], str]:
         except tomllib.TOMLDecodeError as error:
             place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
             number = int(place[1]) if place and place[1] else len(lines)
-            line, reason = lines[number - 1], str(error)[: place.start() if place else None].lower()
+            line = lines[number - 1]
+            reason = str(error)[: place.start() if place else None].lower()
         except ValueError as error:
             if isinstance(error, CaseError):
                 raise
@@ -62,7 +63,7 @@ def value_of(text: str) -> Any:
         return text.strip()
 
 
-def plain_key(key: Any) -> str:
+def plain_key(key: object) -> str:
     text = str(key).strip().lower()
     if text.isidentifier():
         return text

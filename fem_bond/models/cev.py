@@ -10,8 +10,15 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array, Shape
 
-_LOGNORMAL = 1e-5
-_LARGEST_LOG = 60.0
+SAMPLED_TIMES = 16
+"""At which the range is worked out. It needs only to be roughly right."""
+
+_LOGNORMAL = 1e-5  # an elasticity that stands for 0, where the formulas are 0 / 0
+_LARGEST_LOG = 60.0  # keeps the exponentials finite
+_NEAR_ZERO = 0.2  # of the Bessel process's start: from there 0 is soon reached
+_BOTH_AT_ONCE = 0.7  # the stock's and the rate's noise are seldom at their extremes together
+_WIDEST_CROWD = 0.7  # over the elasticity: a wider crowd of cells would reach down to 0
+_LEAST_SPREAD = 0.002  # in log S, so that a stock without noise still has a domain
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class CevRange:
     def lowest(self, start: float, reach: float) -> float:
         """A level that is seldom reached from `start`; 0 if the process may come near that."""
         low = self._extreme(start, reach, -1) if start > 0 else 0.0
-        return 0.0 if self.e > 0 and low ** min(self.e, 1.0) < 0.2 else low
+        return 0.0 if self.e > 0 and low ** min(self.e, 1.0) < _NEAR_ZERO else low
 
     def highest(self, start: float, reach: float) -> float:
         return self._extreme(start, reach, +1)
@@ -44,20 +51,19 @@ class CevRange:
         variance = self.variance.sum()
         centre = (low + high) / 2 - min(variance / 4, 0.5)  # default lies below
         travel = np.abs(self.growth).max() / 2 + self.growth_deviation[-1]
-        width = min(np.sqrt(variance) + travel + 1e-3, 0.7 / max(abs(self.e), 0.5))
+        width = min(np.sqrt(variance) + travel + 1e-3, _WIDEST_CROWD / max(abs(self.e), 0.5))
         return lambda s: np.arcsinh((straightened(s) - centre) / (width + (high - low) / 2))
 
     def _extreme(self, start: float, reach: float, side: int) -> float:
         e = self.e if abs(self.e) > _LOGNORMAL else _LOGNORMAL
-        # Both sources of noise are seldom at their extremes together.
-        growth = self.growth[side > 0] + side * 0.7 * reach * self.growth_deviation
+        growth = self.growth[side > 0] + side * _BOTH_AT_ONCE * reach * self.growth_deviation
         shrink = np.exp(np.clip(-2 * e * growth, -_LARGEST_LOG, _LARGEST_LOG))
         clock = np.cumsum(self.variance * shrink)
         push = e * side * max(side * (2 * self.c - 1 + 2 * e), 0.0) * clock
         bessel = np.sqrt(np.maximum(start ** (2 * e) + push, 0)) + side * e * reach * np.sqrt(clock)
         logs = growth + np.log(np.maximum(bessel, 1e-300)) / e - np.log(start)
         furthest = min(max((side * logs).max(), 0.0), _LARGEST_LOG if e > 0 else 2 * reach)
-        return float(start * np.exp(side * (furthest + 0.002 * reach)))
+        return float(start * np.exp(side * (furthest + _LEAST_SPREAD * reach)))
 
 
 def taming_weight(power: float) -> Shape | None:

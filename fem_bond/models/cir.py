@@ -1,25 +1,22 @@
 """A square-root intensity with risky dates (Gehmlich and Schmidt, 2015)."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field
-
+from fem_bond.curves.hazard import RiskyDates
 from fem_bond.fem.arrays import Array
-from fem_bond.models.credit import CreditModel, Dynamics, RiskyDates, atoms
+from fem_bond.models.credit import CreditModel, Dynamics, atoms
 from fem_bond.models.setting import Setting
 from fem_bond.models.square_root import SquareRoot
-from fem_bond.schema.quantities import Rate, Speed, Volatility
-
-Intensity = Annotated[Rate, Field(ge=0)]
+from fem_bond.schema.quantities import DefaultRate, Speed, Volatility
 
 
 class Cir(CreditModel):
     """The intensity is x, with dx = kappa (theta - x) dt + volatility sqrt(x) dW."""
 
     model: Literal["cir"] = "cir"
-    x0: Intensity
+    x0: DefaultRate
     kappa: Speed
-    theta: Intensity
+    theta: DefaultRate
     volatility: Volatility
     risky_dates: RiskyDates = ()
 

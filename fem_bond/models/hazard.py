@@ -1,39 +1,62 @@
-"""Default at a known intensity: one number, or a curve bootstrapped from CDS quotes."""
+"""Default at a known intensity: none, one number, or a curve bootstrapped from CDS quotes."""
 
-from typing import Annotated, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from fem_bond.curves.hazard import HazardCurve, Quotes, bootstrap
-from fem_bond.fem.arrays import Array
-from fem_bond.models.credit import CreditModel, Dynamics, RiskyDates, Use, atoms
+from fem_bond.curves.bootstrap import Quotes, bootstrap
+from fem_bond.curves.hazard import HazardCurve, RiskyDates
+from fem_bond.fem.arrays import Array, Mean, steady
+from fem_bond.models.abilities import (
+    Bootstrapped,
+    DefaultDensity,
+    LimitsCorrelation,
+    Paths,
+    Quanto,
+    Simulated,
+    WithoutRights,
+    WrongWay,
+)
+from fem_bond.models.credit import STEPS_PER_DEFAULT, CreditModel, Dynamics, atoms
+from fem_bond.models.model import NEARLY_COVERED
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Setting
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import Correlation, Rate, Recovery
+from fem_bond.schema.quantities import USUAL_RECOVERY, Correlation, DefaultRate, Recovery
 
 
-class Hazard(CreditModel):
+class DefaultFree(CreditModel, Simulated):
+    """Stands in when a case has no [credit] table."""
+
+    model: Literal["default-free"] = "default-free"
+
+    def dynamics(self, setting: Setting) -> Dynamics:
+        return Dynamics(intensity=lambda _time, x: np.zeros_like(x))
+
+    def paths(self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator) -> Paths:
+        return _KnownPaths(steady(0.0), shape)
+
+
+class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
     """`recovery` is the one at which the `quotes` were made, 40% unless it is given."""
 
     model: Literal["hazard"] = "hazard"
-    hazard: Annotated[Rate, Field(ge=0)] | None = None
+    hazard: DefaultRate | None = None
     quotes: Quotes | None = None
     recovery: Recovery | None = None
     risky_dates: RiskyDates = ()
 
-    uses = frozenset({Use.RIGHTS, Use.QUANTO, Use.CVA, Use.MONTE_CARLO})
+    alternatives: ClassVar = {"quotes": "hazard"}
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
         if self.hazard is None and self.quotes is None:
             raise CaseError("is missing: give a hazard rate, or CDS spreads as quotes", "hazard")
         if self.hazard is not None and self.quotes is not None:
-            raise CaseError(
-                "cannot go with quotes: give only one of the two", "hazard", self.hazard
-            )
+            problem = "cannot go with quotes: give only one of the two"
+            raise CaseError(problem, "hazard", self.hazard)
         if self.quotes is None and self.recovery is not None:
             problem = "only serves to bootstrap quotes: move it to the contract's table"
             raise CaseError(problem, "recovery", self.recovery)
@@ -42,7 +65,7 @@ class Hazard(CreditModel):
     def curve(self, rates: RateModel) -> HazardCurve:
         if self.quotes is None:
             return HazardCurve((limits.YEARS,), (self.hazard or 0.0,))
-        recovery = 0.4 if self.recovery is None else self.recovery
+        recovery = USUAL_RECOVERY if self.recovery is None else self.recovery
         return bootstrap(self.quotes, recovery, rates, self.risky_dates)
 
     def check(self, horizon: float, rates: RateModel) -> list[str]:
@@ -51,14 +74,25 @@ class Hazard(CreditModel):
     def dynamics(self, setting: Setting) -> Dynamics:
         return curve_dynamics(self.curve(setting.rates), setting, self.risky_dates)
 
+    def on_quotes(self, quotes: Quotes, recovery: float) -> Self:
+        return self.changed(quotes=quotes, recovery=recovery, hazard=None)
+
+    def paths(self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator) -> Paths:
+        return _KnownPaths(self.dynamics(setting).hazard, shape)
+
+    def default_density(self, rates: RateModel) -> DefaultDensity:
+        curve = self.curve(rates)
+        return lambda start, end, x: np.full_like(x, curve.mean(start, end))
+
+    def marginal(self) -> Self:
+        return self
+
 
 def beyond_quotes(curve: HazardCurve, horizon: float) -> list[str]:
-    if horizon <= 1.05 * curve.ends[-1]:
+    last = curve.ends[-1]
+    if horizon <= NEARLY_COVERED * last:
         return []
-    return [
-        f"the quotes end at {curve.ends[-1]:g} years;"
-        f" the last hazard rate is used up to {horizon:g}"
-    ]
+    return [f"the quotes end at {last:g} years; the last hazard rate is used up to {horizon:g}"]
 
 
 def curve_dynamics(curve: HazardCurve, setting: Setting, risky_dates: RiskyDates = ()) -> Dynamics:
@@ -67,25 +101,22 @@ def curve_dynamics(curve: HazardCurve, setting: Setting, risky_dates: RiskyDates
 
     return Dynamics(
         intensity,
-        hazard=lambda start, end: setting.loss_scale * curve.mean(start, end),
-        default_density=lambda start, end, x: np.full_like(x, curve.mean(start, end)),
+        hazard=lambda start, end: setting.intensity_scale * curve.mean(start, end),
         atoms=atoms(risky_dates, intensity, setting),
         breaks=curve.breaks,
-        pace=2 * max(curve.hazards),
+        pace=STEPS_PER_DEFAULT * max(curve.hazards),
     )
 
 
-class OnQuotes(CreditModel):
+class OnQuotes(CreditModel, Bootstrapped, LimitsCorrelation, WithoutRights, WrongWay):
     """A model that is built on the bootstrapped curve, and so reprices its quotes exactly.
 
     `rho` > 0 means that rates and default risk rise together.
     """
 
     quotes: Quotes
-    recovery: Recovery = 0.4
+    recovery: Recovery = USUAL_RECOVERY
     rho: Correlation = 0.0
-
-    uses = frozenset({Use.CDS_OPTION, Use.CVA})
 
     def curve(self, rates: RateModel) -> HazardCurve:
         return bootstrap(self.quotes, self.recovery, rates)
@@ -95,11 +126,27 @@ class OnQuotes(CreditModel):
 
     def check_correlation(self, rates: RateModel) -> None:
         if self.rho and rates.volatility:
-            problem = (
-                f"{self.model} prices bonds and CDS only with flat or uncorrelated rates:"
-                " set it to 0"
-            )
-            raise CaseError(problem, "rho", self.rho)
+            problem = f"{self.model} prices bonds and CDS only with flat or uncorrelated rates"
+            raise CaseError(f"{problem}: set it to 0", "rho", self.rho)
+
+    def on_quotes(self, quotes: Quotes, recovery: float) -> Self:
+        return self.changed(quotes=quotes, recovery=recovery)
 
     def marginal(self) -> Hazard:
         return Hazard.model_construct(quotes=self.quotes, recovery=self.recovery)
+
+
+class _KnownPaths:
+    """Every path has the same intensity."""
+
+    correlation = 0.0
+
+    def __init__(self, hazard: Mean, shape: tuple[int, ...]) -> None:
+        self._hazard = hazard
+        self._shape = shape
+
+    def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
+        return np.full(self._shape, np.exp(-self._hazard(start, end) * (end - start)))
+
+    def x(self) -> Array:
+        return np.zeros(self._shape)

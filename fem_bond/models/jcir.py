@@ -1,35 +1,38 @@
 """Square-root intensities with jumps that fit a CDS curve, by a shift or by a change of clock."""
 
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from fem_bond.curves.hazard import HazardCurve
 from fem_bond.fem.arrays import Array, Times
-from fem_bond.models.cir import Intensity
-from fem_bond.models.credit import Dynamics
-from fem_bond.models.fitting import Fitting, Range, geometric
+from fem_bond.models.abilities import DefaultDensity, ForwardSurvival, Shifted
+from fem_bond.models.credit import STEPS_PER_DEFAULT, Dynamics
+from fem_bond.models.fitting import Fitting, geometric
 from fem_bond.models.hazard import OnQuotes
 from fem_bond.models.rates import RateModel
-from fem_bond.models.setting import Setting
+from fem_bond.models.setting import Range, Setting
 from fem_bond.models.square_root import SquareRoot
+from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import NonNegative, Speed, Volatility
+from fem_bond.schema.quantities import DefaultRate, NonNegative, Speed, Volatility
 
-_LONGEST_CLOCK = 1e4
+_LONGEST_CLOCK = 1e4  # years: a process that needs more has next to no intensity
+_SHIFT_SAMPLES = 201  # the shift is smooth between quotes
+_NEWTON_STEPS = 3  # from the table's three digits, they give all the others
 
 
-class Jcir(OnQuotes):
+class Jcir(OnQuotes, ForwardSurvival, Shifted):
     """The keys of the process, whose jumps come at `jump_rate` with a mean size of `jump_mean`."""
 
-    x0: Intensity
+    x0: DefaultRate
     kappa: Speed
-    theta: Intensity
+    theta: DefaultRate
     volatility: Volatility
     jump_rate: Annotated[NonNegative, Field(le=50)] = 0.0
-    jump_mean: Intensity = 0.0
+    jump_mean: DefaultRate = 0.0
 
     stand_ins: ClassVar = {"x0": 0.01, "kappa": 0.3, "theta": 0.02, "volatility": 0.1}
 
@@ -40,13 +43,20 @@ class Jcir(OnQuotes):
         )
 
     def fitting(self, horizon: float) -> Fitting:
-        return _JcirFitting(horizon)
+        return _JcirFitting()
+
+    def closed_form_survival(self, setting: Setting, times: Array) -> Array:
+        return np.exp(-self.process.exponent(times, self.x0))
+
+    def shift_deficit(self, rates: RateModel, horizon: float) -> Array:
+        _, hazard, shift = self.shift(rates, horizon)
+        return -shift / np.maximum(hazard, 1e-6)
 
     def shift(self, rates: RateModel, horizon: float) -> tuple[Array, Array, Array]:
         """Times that include both sides of each quote, the hazard rate, and its excess over x's."""
         curve = self.curve(rates)
         sides = [t + side for t in curve.breaks if t < horizon for side in (0.0, 1e-6)]
-        times = np.union1d(np.linspace(0.0, horizon, 201), sides)
+        times = np.union1d(np.linspace(0.0, horizon, _SHIFT_SAMPLES), sides)
         return times, curve.hazard(times), curve.hazard(times) - self.process.forward(times)
 
 
@@ -66,27 +76,32 @@ class ShiftedJcir(Jcir):
         return warnings
 
     def dynamics(self, setting: Setting) -> Dynamics:
-        curve, process = self.curve(setting.rates), self.process
-
-        def shifted(time: Times) -> Any:
-            return curve.accumulated(time) - process.exponent(time, self.x0)
-
-        def shift(start: Times, end: Times) -> Any:
-            return (shifted(end) - shifted(start)) / (end - start)
-
-        def outlook(now: float, times: Array, x: Array) -> Array:
-            later = times[:, None]
-            return np.exp(shifted(now) - shifted(later) - process.exponent(later - now, x))
-
+        curve = self.curve(setting.rates)
+        process = self.process
         return Dynamics(
             intensity=lambda time, x: x + curve.hazard(time) - process.forward(time),
-            hazard=shift,
+            hazard=lambda start, end: self._total_shift(curve, start, end) / (end - start),
             state=process.state(setting, setting.horizon, rho=self.rho),
             breaks=curve.breaks,
-            pace=max(process.pace, 2 * max(curve.hazards)),
-            default_density=lambda start, end, x: x + shift(start, end),
-            outlook=outlook,
+            pace=max(process.pace, STEPS_PER_DEFAULT * max(curve.hazards)),
         )
+
+    def default_density(self, rates: RateModel) -> DefaultDensity:
+        curve = self.curve(rates)
+        return lambda start, end, x: x + self._total_shift(curve, start, end) / (end - start)
+
+    def survival_from(self, rates: RateModel, now: float, times: Array, x: Array) -> Array:
+        later = times[:, None]
+        shift = self._total_shift(self.curve(rates), now, later)
+        return np.exp(-shift - self.process.exponent(later - now, x))
+
+    def _total_shift(self, curve: HazardCurve, start: Times, end: Times) -> Times:
+        """The integral of the shift."""
+
+        def since_today(time: Times) -> Times:
+            return curve.accumulated(time) - self.process.exponent(time, self.x0)
+
+        return since_today(end) - since_today(start)
 
 
 class TimeChangedJcir(Jcir):
@@ -101,41 +116,46 @@ class TimeChangedJcir(Jcir):
         return super().check(horizon, rates)
 
     def dynamics(self, setting: Setting) -> Dynamics:
-        curve, process = self.curve(setting.rates), self.process
+        curve = self.curve(setting.rates)
+        process = self.process
         clock = _Clock(process, curve)
-
-        def speed(start: Times, end: Times) -> Any:
-            return np.maximum(clock(end) - clock(start), 0.0) / (end - start)
-
-        def outlook(now: float, times: Array, x: Array) -> Array:
-            return np.exp(-process.exponent(clock(times[:, None]) - clock(now), x))
-
         return Dynamics(
-            intensity=lambda time, x: speed(time, time + 1e-4) * x,
-            state=process.state(setting, float(clock(setting.horizon)), speed, self.rho),
+            intensity=lambda time, x: clock.speed(time, time + limits.SHORTEST) * x,
+            state=process.state(setting, float(clock(setting.horizon)), clock.speed, self.rho),
             breaks=curve.breaks,
-            pace=process.pace * speed(0.0, setting.horizon),
+            pace=process.pace * float(clock.speed(0.0, setting.horizon)),
             sharp_start=True,  # from x0 = 0 the clock starts like the square root of time
-            default_density=lambda start, end, x: speed(start, end) * x,
-            outlook=outlook,
         )
+
+    def default_density(self, rates: RateModel) -> DefaultDensity:
+        clock = _Clock(self.process, self.curve(rates))
+        return lambda start, end, x: clock.speed(start, end) * x
+
+    def survival_from(self, rates: RateModel, now: float, times: Array, x: Array) -> Array:
+        clock = _Clock(self.process, self.curve(rates))
+        return np.exp(-self.process.exponent(clock(times[:, None]) - clock(now), x))
 
 
 class _Clock:
     """The time at which the process has the curve's survival: from a table, then by Newton."""
 
     def __init__(self, process: SquareRoot, curve: HazardCurve) -> None:
-        self._process, self._curve = process, curve
+        self._process = process
+        self._curve = curve
         self._times = np.append(0.0, np.geomspace(1e-5, _LONGEST_CLOCK, 1000))
         self._roots = np.sqrt(np.maximum(process.exponent(self._times, process.x0), 0.0))
 
-    def __call__(self, time: Times) -> Any:
-        process, target = self._process, self._curve.accumulated(time)
+    def __call__(self, time: Times) -> Times:
+        process = self._process
+        target = self._curve.accumulated(time)
         clock = np.interp(np.sqrt(target), self._roots, self._times)
-        for _ in range(3):
+        for _ in range(_NEWTON_STEPS):
             excess = process.exponent(clock, process.x0) - target
             clock = np.maximum(clock - excess / np.maximum(process.forward(clock), 1e-12), 0.0)
         return clock
+
+    def speed(self, start: Times, end: Times) -> Times:
+        return np.maximum(self(end) - self(start), 0.0) / (end - start)
 
 
 class _JcirFitting(Fitting):
@@ -143,15 +163,10 @@ class _JcirFitting(Fitting):
 
     keys = ("x0", "kappa", "theta", "volatility", "jump_rate", "jump_mean")
     free = keys[:4]
-    shifted = True
-
-    def __init__(self, horizon: float) -> None:
-        self._horizon = horizon
 
     def sensible(self, key: str, values: Mapping[str, float]) -> Range:
-        return {"kappa": (0.01, 3.0), "volatility": (0.01, 1.0), "jump_rate": (0.0, 2.0)}.get(
-            key, (0.0, 0.9)
-        )
+        ranges = {"kappa": (0.01, 3.0), "volatility": (0.01, 1.0), "jump_rate": (0.0, 2.0)}
+        return ranges.get(key, (0.0, 0.9))  # the others are intensities
 
     def allowed(self, key: str, values: Mapping[str, float], free: Collection[str]) -> Range:
         return 0.0, 20.0
@@ -165,10 +180,3 @@ class _JcirFitting(Fitting):
             "jump_rate": draw[4] / 2,
             "jump_mean": hazards[1] * draw[5],
         }
-
-    def survival(self, model: Jcir, setting: Setting, times: Array) -> Array:
-        return np.exp(-model.process.exponent(times, model.x0))
-
-    def shift_deficit(self, model: Jcir, rates: RateModel) -> Array:
-        _, hazard, shift = model.shift(rates, self._horizon)
-        return -shift / np.maximum(hazard, 1e-6)

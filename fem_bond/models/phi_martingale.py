@@ -1,21 +1,25 @@
 """The conic martingale model of Mbaye and Vrins."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
+from fem_bond.curves.hazard import HazardCurve
 from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor
 from fem_bond.fem.span import Span, crowded
+from fem_bond.models.abilities import DefaultDensity, ForwardSurvival
 from fem_bond.models.credit import Dynamics, State
 from fem_bond.models.hazard import OnQuotes, curve_dynamics
+from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Setting
+from fem_bond.schema import limits
 from fem_bond.schema.quantities import Volatility
 
 
-class PhiMartingale(OnQuotes):
+class PhiMartingale(OnQuotes, ForwardSurvival):
     """Survival to T, seen at t, is N((N^-1(G(T)) - y) / s(t)), with s = exp(-eta^2 t / 2).
 
     The factor has dy = eta s dB. This is no Cox model: nothing is killed, and default is a density.
@@ -26,32 +30,39 @@ class PhiMartingale(OnQuotes):
     eta: Annotated[Volatility, Field(gt=0)]
 
     def dynamics(self, setting: Setting) -> Dynamics:
-        from scipy.special import ndtr, ndtri
-
         curve = self.curve(setting.rates)
-        if not setting.needs_state:
+        if not setting.domain.needs_state:
             return curve_dynamics(curve, setting)
+        density = self.default_density(setting.rates)
 
-        def defaulted(now: float, times: Times, y: Array) -> Any:
-            return ndtr((y + ndtri(-np.expm1(-curve.accumulated(times)))) / self._scale(now))
+        def intensity(time: float, y: Array) -> Array:
+            alive = np.maximum(1 - self._defaulted(curve, time, time, y), 1e-12)
+            return density(time, time + limits.SHORTEST, y) / alive
+
+        state = self._state(setting)
+        return Dynamics(intensity, state=state, breaks=curve.breaks, pace=self.eta**2)
+
+    def default_density(self, rates: RateModel) -> DefaultDensity:
+        curve = self.curve(rates)
 
         def density(start: float, end: float, y: Array) -> Array:
             now = (start + end) / 2
-            return (defaulted(now, end, y) - defaulted(now, start, y)) / (end - start)
+            within = self._defaulted(curve, now, end, y) - self._defaulted(curve, now, start, y)
+            return within / (end - start)
 
-        def intensity(time: float, y: Array) -> Array:
-            return density(time, time + 1e-4, y) / np.maximum(1 - defaulted(time, time, y), 1e-12)
+        return density
 
-        return Dynamics(
-            intensity,
-            state=self._state(setting),
-            breaks=curve.breaks,
-            pace=self.eta**2,
-            default_density=density,
-            outlook=lambda now, times, y: 1 - defaulted(now, times[:, None], y),
-        )
+    def survival_from(self, rates: RateModel, now: float, times: Array, x: Array) -> Array:
+        return 1 - self._defaulted(self.curve(rates), now, times[:, None], x)
 
-    def _scale(self, time: Times) -> Any:
+    def _defaulted(self, curve: HazardCurve, now: float, times: Times, y: Array) -> Array:
+        """The probability of default by `times`, as seen `now`."""
+        from scipy.special import ndtr, ndtri
+
+        today = -np.expm1(-curve.accumulated(times))
+        return ndtr((y + ndtri(today)) / self._scale(now))
+
+    def _scale(self, time: Times) -> Times:
         return np.maximum(np.exp(-(self.eta**2) * time / 2), 1e-100)
 
     def _state(self, setting: Setting) -> State:
@@ -59,7 +70,7 @@ class PhiMartingale(OnQuotes):
         low, high = setting.covering(0.0)
         stretch = crowded((low + high + deviation) / 2, 2 * deviation + (high - low) / 2)
 
-        def variance(start: Times, end: Times) -> Any:
+        def variance(start: Times, end: Times) -> Times:
             lost = -np.expm1(-(self.eta**2) * (end - start))
             return self._scale(start) ** 2 * lost / (end - start)
 

@@ -2,30 +2,63 @@
 
 from dataclasses import dataclass
 
+from fem_bond.models.fx import Fx
 from fem_bond.models.rates import RateModel
+
+Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Setting:
-    """The surroundings in which a credit model is solved.
+class Scenario:
+    """Moves of the market: `shift` in the short rate, `spread` in the discount rate alone, and
+    `extra_hazard` in the intensity. If not `discounted`, the value of 1 is the chance of survival.
+    """
 
-    `states` and `rate_states` are starting points to be covered besides today's. `growth` is added
-    to a stock's drift, and `extra_hazard` to the intensity that risky dates see.
-    Under a foreign measure the intensity is multiplied by `loss_scale`, and the
-    factor's Brownian motion gains the drift `tilt`. `needs_state` keeps a factor that default does
-    not depend on, as the contract does.
+    shift: float = 0.0
+    spread: float = 0.0
+    extra_hazard: float = 0.0
+    discounted: bool = True
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Where the solution is wanted: up to `horizon`, from today's state and from any `states`.
+
+    `rate_states` are deviations of the rate from its mean. `needs_state` keeps a credit factor
+    that default does not depend on, and `needs_rate` a rate that the credit factor does not feel.
     """
 
     horizon: float
-    rates: RateModel
-    states: tuple[float, float] | None = None
-    rate_states: tuple[float, float] = (0.0, 0.0)
-    growth: float = 0.0
-    extra_hazard: float = 0.0
-    loss_scale: float = 1.0
-    tilt: float = 0.0
+    states: Range | None = None
+    rate_states: Range = (0.0, 0.0)
     needs_state: bool = False
+    needs_rate: bool = True
 
-    def covering(self, today: float) -> tuple[float, float]:
-        low, high = self.states or (today, today)
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """All of a market but its credit model and its mesh. With `fx`, the measure is the foreign."""
+
+    rates: RateModel
+    domain: Domain
+    fx: Fx | None = None
+    scenario: Scenario = Scenario()
+
+    @property
+    def horizon(self) -> float:
+        return self.domain.horizon
+
+    def covering(self, today: float) -> Range:
+        """The least and the greatest state from which the solution is wanted."""
+        low, high = self.domain.states or (today, today)
         return min(low, today), max(high, today)
+
+    @property
+    def intensity_scale(self) -> float:
+        """What the change of measure multiplies the intensity by."""
+        return 1 + self.fx.jump if self.fx else 1.0
+
+    @property
+    def noise_drift(self) -> float:
+        """The drift that the change of measure gives to the credit factor's Brownian motion."""
+        return self.fx.rho * self.fx.volatility if self.fx else 0.0

@@ -4,25 +4,27 @@ On first touching a threshold, the sovereign defaults if a shock has come since 
 market does not see the shock, so each stage has two fields: the value without one, and with one.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field as Constraint
 from pydantic import model_validator
 
-from fem_bond.fem.arrays import Array, steady
+from fem_bond.fem.arrays import Array, Times, steady
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.fem.span import Span
-from fem_bond.models.cev import CevRange, taming_weight
-from fem_bond.models.cir import Intensity
-from fem_bond.models.credit import CreditModel, Dynamics, State
+from fem_bond.models.abilities import Staged, StagedPath, WithoutRights
+from fem_bond.models.cev import SAMPLED_TIMES, CevRange, taming_weight
+from fem_bond.models.credit import STEPS_PER_DEFAULT, CreditModel, Dynamics, State
 from fem_bond.models.setting import Setting
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import (
     ONE_OR_MORE,
+    DefaultRate,
     Duration,
     NonNegative,
     Number,
@@ -34,9 +36,14 @@ from fem_bond.schema.quantities import (
 
 _STAGES = (ONE_OR_MORE, Constraint(min_length=1, max_length=limits.STAGES))
 _FORGOTTEN = 40.0  # e-folds after which the Riccati equation has forgotten where it started
+_SHARE_IN_LAYERS = 0.5  # of the cells, for the thin layers above the thresholds
+# The path that a picture shows is chosen for its looks.
+_PATHS_TRIED = 64
+_FURTHEST_LOG = 3.0  # twenty times today's solvency, or a twentieth
+_LOWEST_DRAWN = 0.85  # of the last threshold
 
 
-class Solvency(CreditModel):
+class Solvency(CreditModel, WithoutRights, Staged):
     """dS = mu S dt + volatility S^(beta + 1) dW, with the intensity a S^(-2 intensity_beta) + b.
 
     Stage i runs until threshold i is first touched. One `shock_intensity` may stand for all stages.
@@ -47,15 +54,13 @@ class Solvency(CreditModel):
     mu: Rate = 0.0
     volatility: Annotated[Volatility, Constraint(gt=0)]
     beta: Annotated[Number, Constraint(ge=-10, le=3)] = 0.0
-    a: Intensity = 0.0
-    b: Intensity = 0.0
+    a: DefaultRate = 0.0
+    b: DefaultRate = 0.0
     intensity_beta: Annotated[NonNegative, Constraint(le=10)] = 0.0
     thresholds: Annotated[tuple[Positive, ...], *_STAGES]
     shock_intensity: Annotated[tuple[Annotated[NonNegative, Constraint(le=1e9)], ...], *_STAGES]
     stage: Annotated[Whole, Constraint(ge=1)] = 1
     time_in_stage: Duration = 0.0
-
-    uses = frozenset()  # a right would be used knowing only part of the state
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -86,18 +91,20 @@ class Solvency(CreditModel):
         return list(zip(self.thresholds, shocks, strict=True))[self.stage - 1 :]
 
     def dynamics(self, setting: Setting) -> Dynamics:
-        fields = [Field(floor=lambda _time: 0.0)]
+        fields = [Field(_at_all_times(0.0))]
         for level, shock in reversed(self._ahead):
-            shocked = Field(floor=lambda _time, floor=level / self.s0: floor)  # type: ignore[misc]
-            fields += [shocked, Field(shocked.floor, len(fields) - 1, (shock, len(fields)))]
+            threshold = _at_all_times(level / self.s0)
+            next_stage = len(fields) - 1
+            shocked = len(fields)
+            fields.append(Field(threshold))
+            fields.append(Field(threshold, beyond=next_stage, switch=(shock, shocked)))
         return Dynamics(
             intensity=lambda _time, x: self._intensity(self.s0 * np.maximum(x, 1e-12)),
             hazard=steady(self.b),
             state=self._state(setting),
             fields=tuple(fields),
             weights=lambda time: self._weights(0, self.time_in_stage + time),
-            pace=2 * float(self._intensity(self.s0)),
-            story=self._story,
+            pace=STEPS_PER_DEFAULT * float(self._intensity(self.s0)),
         )
 
     def past_next_threshold(self) -> tuple[CreditModel, float] | None:
@@ -109,11 +116,15 @@ class Solvency(CreditModel):
     def critical_default_probabilities(self) -> list[float]:
         """With no time limit. A threshold that has been passed has the probability 0."""
         probabilities = [0.0] * (self.stage - 1)
-        start, reached, calm = self.s0, 1.0, float(self._weights(0, self.time_in_stage)[-1])
+        start = self.s0
+        reached = 1.0
+        calm = float(self._weights(0, self.time_in_stage)[-1])
         for level, shock in self._ahead:
             unshocked = calm * self.reaching(start, level, shock)
             probabilities.append(reached * max(self.reaching(start, level, 0.0) - unshocked, 0.0))
-            start, reached, calm = level, reached * unshocked, 1.0
+            start = level
+            reached = reached * unshocked
+            calm = 1.0
         return probabilities
 
     def reaching(self, start: float, level: float, shock: float) -> float:
@@ -124,30 +135,28 @@ class Solvency(CreditModel):
         """
         from scipy.integrate import solve_ivp
 
-        def coefficients(u: Any) -> tuple[Any, Any]:
+        def coefficients(u: Array) -> tuple[Array, Array]:
             variance = (self.volatility * np.exp(self.beta * u)) ** 2
             return self.mu / variance - 0.5, 2 * (self._intensity(np.exp(u)) + shock) / variance
 
-        def slope(u: float, state: Array) -> list[float]:
+        def slope(u: Array, state: Array) -> list[Array]:
             drift, decay = coefficients(u)
             return [decay - state[0] * (2 * drift + state[0]), state[0]]
 
         heights = np.log(start) + np.append(0.0, np.geomspace(1e-7, 30.0, 400))
         drift, decay = coefficients(heights)
         gap = np.sqrt(drift**2 + decay)
-        top = min(
-            int(np.searchsorted(np.cumsum(2 * gap[1:] * np.diff(heights)), _FORGOTTEN)) + 2, 400
-        )
-        root = -decay[top] / (gap[top] - drift[top]) if drift[top] < 0 else -drift[top] - gap[top]
-        state = np.array([root, 0.0])
+        forgotten = np.cumsum(2 * gap[1:] * np.diff(heights))
+        top = min(int(np.searchsorted(forgotten, _FORGOTTEN)) + 2, len(heights) - 1)
+        # Start from the negative root of the slope, in the form that does not cancel.
+        p = -decay[top] / (gap[top] - drift[top]) if drift[top] < 0 else -drift[top] - gap[top]
         for ends in pairwise([heights[top], heights[0], np.log(level)]):
-            state = solve_ivp(slope, ends, [state[0], 0.0], "LSODA", rtol=1e-10, atol=1e-12).y[
-                :, -1
-            ]
-        return float(np.exp(min(-state[1], 0.0)))
+            solution = solve_ivp(slope, ends, [p, 0.0], "LSODA", rtol=1e-10, atol=1e-12)
+            p, log_ratio = solution.y[:, -1]
+        return float(np.exp(min(-log_ratio, 0.0)))
 
-    def _intensity(self, solvency: Any) -> Any:
-        return self.a * solvency ** (-2 * self.intensity_beta) + self.b
+    def _intensity(self, solvency: Times) -> Array:
+        return self.a * np.asarray(solvency) ** (-2 * self.intensity_beta) + self.b
 
     def _weights(self, passed: int, elapsed: float) -> Array:
         """The fields' weights, `elapsed` into the stage that is `passed` thresholds on."""
@@ -158,11 +167,11 @@ class Solvency(CreditModel):
         return weights
 
     def _state(self, setting: Setting) -> State:
-        sigma, times = self.volatility * self.s0**self.beta, np.linspace(0, setting.horizon, 17)[1:]
+        sigma = self.volatility * self.s0**self.beta
+        times = np.linspace(0, setting.horizon, SAMPLED_TIMES + 1)[1:]
         growth = self.mu * times
-        extent = CevRange(
-            -self.beta, 0.0, np.full(16, sigma**2 * times[0]), (growth, growth), 0 * times
-        )
+        variances = np.full_like(times, sigma**2 * times[0])
+        extent = CevRange(-self.beta, 0.0, variances, (growth, growth), np.zeros_like(times))
         low, high = (s / self.s0 for s in setting.covering(self.s0))
         levels = [level / self.s0 for level, _ in self._ahead]
         # Above a threshold, the two fields part within a layer that frequent shocks make thin.
@@ -175,7 +184,7 @@ class Solvency(CreditModel):
             ends = extent.lowest(low, reach), extent.highest(high, reach)
             plain = Span(*ends, extent.stretch((low, high)), (1.0, *levels))
             reached = [layer for layer in layers if layer[0] > plain.low]
-            return plain.focused(reached, 0.5) if reached else plain
+            return plain.focused(reached, _SHARE_IN_LAYERS) if reached else plain
 
         generator = Term(
             diffusion=lambda x: sigma**2 * x ** (2 * self.beta + 2) / 2,
@@ -196,24 +205,26 @@ class Solvency(CreditModel):
             lowest=lowest,
         )
 
-    def _story(self, random: np.random.Generator, times: Array) -> tuple[Array, Array]:
+    def sample_path(self, random: np.random.Generator, times: Array) -> StagedPath:
         """Of a few paths that stay in range, the one that passes the most thresholds."""
-        logs = np.zeros((len(times), 64))
+        logs = np.zeros((len(times), _PATHS_TRIED))
         for index, step in enumerate(np.diff(times)):
             sigma = self.volatility * (self.s0 * np.exp(logs[index])) ** self.beta
-            move = (self.mu - sigma**2 / 2) * step + sigma * np.sqrt(step) * random.standard_normal(
-                64
-            )
-            logs[index + 1] = np.clip(logs[index] + move, -3.0, 3.0)
+            noise = random.standard_normal(_PATHS_TRIED)
+            move = (self.mu - sigma**2 / 2) * step + sigma * np.sqrt(step) * noise
+            logs[index + 1] = np.clip(logs[index] + move, -_FURTHEST_LOG, _FURTHEST_LOG)
         levels = np.array([level / self.s0 for level, _ in self._ahead])
-        passed = (np.exp(np.minimum.accumulate(logs))[..., None] <= levels).sum(axis=-1)
-        best = np.argmax(
-            passed[-1] + np.minimum(logs.min(axis=0) - np.log(0.85 * min([*levels, 1.0])), 0) * 100
-        )
+        lowest_so_far = np.exp(np.minimum.accumulate(logs))
+        passed = (lowest_so_far[..., None] <= levels).sum(axis=-1)
+        in_range = np.log(_LOWEST_DRAWN * min([*levels, 1.0]))
+        per_cent_below = 100 * np.maximum(in_range - logs.min(axis=0), 0)
+        best = np.argmax(passed[-1] - per_cent_below)
+
         stages = passed[:, best]
         entered = np.where(stages == 0, -self.time_in_stage, times[np.searchsorted(stages, stages)])
-        weights = [
-            self._weights(stage, elapsed)
-            for stage, elapsed in zip(stages, times - entered, strict=True)
-        ]
-        return np.exp(logs[:, best]), np.array(weights)
+        weights = list(map(self._weights, stages, times - entered))
+        return StagedPath(np.exp(logs[:, best]), np.array(weights), stages)
+
+
+def _at_all_times(level: float) -> Callable[[Times], float]:
+    return lambda _time: level

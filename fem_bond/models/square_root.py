@@ -1,7 +1,6 @@
 """The square-root process with exponential jumps, which three credit models are built on."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,11 +8,13 @@ from fem_bond.fem.arrays import Array, Mean, Times, steady
 from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.problem import Factor
 from fem_bond.fem.span import Span
-from fem_bond.models.credit import State
+from fem_bond.models.credit import STEPS_PER_DEFAULT, State
 from fem_bond.models.rates import decayed
 from fem_bond.models.setting import Setting
 
 _REAL_TIME = steady(1.0)
+_LEAST_DEVIATION = 0.02  # of sqrt(x), so that a process without noise still has a domain
+_JUMPS_PER_DEVIATION = 3  # mean jumps, since their tail is only exponential
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,13 @@ class SquareRoot:
     jump_rate: float = 0.0
     jump_mean: float = 0.0
 
-    def exponent(self, time: Times, x: Times) -> Any:
+    def exponent(self, time: Times, x: Times) -> Times:
         """-log E exp(-integral of x over `time`), which is affine in the starting point."""
         diffusion = self.kappa * self.theta * self._integral(time, 0.0)
         jumps = self.jump_rate * self.jump_mean * self._integral(time, self.jump_mean)
         return diffusion + jumps + self._slope(time) * x
 
-    def forward(self, time: Times) -> Any:
+    def forward(self, time: Times) -> Times:
         """The derivative of the exponent in time, from x0."""
         b = self._slope(time)
         jumps = self.jump_rate * self.jump_mean * b / (1 + self.jump_mean * b)
@@ -47,17 +48,18 @@ class SquareRoot:
 
         Nothing is imposed at x = 0: the equation itself holds there.
         """
-        sigma, relaxed = self.volatility, float(decayed(self.kappa, elapsed))
+        sigma = self.volatility
+        relaxed = float(decayed(self.kappa, elapsed))
         low, high = setting.covering(self.x0)
         jumps = self.jump_mean if self.jump_rate else 0.0
         inflow = self.kappa * self.theta + self.jump_rate * jumps
         highest_mean = max(high, high + (inflow - self.kappa * high) * relaxed)
-        deviation = sigma / 2 * np.sqrt(relaxed) + 0.02  # of sqrt(x)
+        deviation = sigma / 2 * np.sqrt(relaxed) + _LEAST_DEVIATION  # of sqrt(x)
         roots = np.sqrt([min(low, low + (inflow - self.kappa * low) * relaxed), highest_mean])
         width = deviation + np.ptp(roots) / 2 + np.sqrt(jumps) / 2
 
         def top(reach: float) -> float:
-            return float((roots[1] + reach * deviation) ** 2 + 3 * reach * jumps)
+            return float((roots[1] + reach * deviation) ** 2 + _JUMPS_PER_DEVIATION * reach * jumps)
 
         def span(reach: float) -> Span:
             return Span(
@@ -85,27 +87,29 @@ class SquareRoot:
             noise=noise if rho else None,
             jumps=Jumps(jumps, lambda a, b: self.jump_rate * speed(a, b)) if jumps else None,
             lowest=0.0,
-            outlook=self._outlook,
+            intensity_trend=self._trend,
         )
 
-    def _outlook(self, times: Array) -> tuple[Array, Array]:
+    def _trend(self, times: Array) -> tuple[Array, Array]:
         gap = (self.theta - self.x0) * np.exp(-self.kappa * times)
         variance = self.volatility**2 * (self.theta - gap) * decayed(2 * self.kappa, times)
         return self.kappa * gap, np.sqrt(np.maximum(variance, 0.0))
 
     @property
     def pace(self) -> float:
-        return max(self.kappa / 2, self.jump_rate, 2 * max(self.x0, self.theta), self.volatility)
+        defaults = STEPS_PER_DEFAULT * max(self.x0, self.theta)
+        return max(self.kappa / 2, self.jump_rate, defaults, self.volatility)
 
     @property
     def _root(self) -> float:
+        """sqrt(kappa^2 + 2 volatility^2), kept off the values at which the formulas are 0 / 0."""
         return max(float(np.sqrt(self.kappa**2 + 2 * self.volatility**2)), self.kappa + 1e-12, 1e-6)
 
-    def _slope(self, time: Times) -> Any:
+    def _slope(self, time: Times) -> Times:
         grown = -np.expm1(-self._root * time)
         return 2 * grown / (2 * self._root - (self._root - self.kappa) * grown)
 
-    def _integral(self, time: Times, mean: float) -> Any:
+    def _integral(self, time: Times, mean: float) -> Times:
         """The integral of B / (1 + mean B), where B is the exponent's slope in x."""
         w = self._root
         d = (w - self.kappa - 2 * mean) or 1e-300

@@ -49,7 +49,8 @@ class BlackCox(CreditModel):
         return self
 
     def dynamics(self, setting: Setting) -> Dynamics:
-        raised, date = self.barrier + self.step, self.step_date or np.inf
+        raised = self.barrier + self.step
+        date = self.step_date or np.inf
         return Dynamics(
             _no_intensity,
             state=_firm_value(self.w0, setting, setting.horizon, raised, self.barrier),

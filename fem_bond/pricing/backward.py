@@ -1,9 +1,7 @@
 """Valuations that sweep backwards, and so know the value in every state."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -12,29 +10,46 @@ from fem_bond.fem.problem import Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.sweep import sweep
+from fem_bond.pricing.exercise import HOLD, Region
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.solving import Valuation
 
 
-class Solution(Protocol):
-    @property
-    def space(self) -> Space: ...
-
-    def price(self, time: float, probe: Probe) -> Array:
-        """The main result at one of the times that were kept."""
-
-
-@dataclass(frozen=True)
-class Readout:
-    """A solution that is a function."""
+class Solution(ABC):
+    """What a sweep has kept, at the times that were asked for."""
 
     space: Space
-    price: Callable[[float, Probe], Array]
+
+    @abstractmethod
+    def price(self, time: float, probe: Probe) -> Array:
+        """The main result at the probe's points."""
+
+    def region(self, time: float, probe: Probe) -> Region:
+        """Where rights are used among the probe's points."""
+        return Region(np.full(probe.shape, HOLD), np.full(probe.shape, -1.0))
+
+
+class Readout(Solution):
+    """A solution that is a function."""
+
+    def __init__(self, space: Space, price: Callable[[float, Probe], Array]) -> None:
+        self.space = space
+        self._price = price
+
+    def price(self, time: float, probe: Probe) -> Array:
+        return self._price(time, probe)
 
 
 class Backward(Valuation):
+    is_ratio = False
+    """Whether the result is 0 / 0 once the contract has ended, at maturity or by default."""
+
     @abstractmethod
     def solve(self, resolution: Resolution, times: Iterable[float] = (0.0,)) -> Solution: ...
+
+    def decision_times(self) -> list[float]:
+        """The times at which rights can be used."""
+        return []
 
     def run(self, resolution: Resolution) -> Array:
         solution = self.solve(resolution)

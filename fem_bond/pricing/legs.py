@@ -7,6 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
+from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Event, Problem
@@ -16,50 +17,6 @@ from fem_bond.fem.sweep import Stretch, sweep
 from fem_bond.models.credit import Atom
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.solving import Valuation
-
-
-@dataclass(frozen=True)
-class Legs:
-    """Today's values at a list of times. A risky date stands twice: before it, and after.
-
-    `alive` (the thesis's u1) is the value of 1 paid at t if there was no default, `rate_alive`
-    (u2) that of the short rate paid likewise, and `interest` the integral of u2. `waiting` is the
-    integral of `defaulted`.
-    """
-
-    times: Array
-    alive: Array
-    rate_alive: Array
-    interest: Array
-    waiting: Array
-
-    @classmethod
-    def over_steps(cls, times: Array, alive: Array, rate_alive: Array, interest: Array) -> "Legs":
-        """From times close enough for the trapezoid to give `waiting`."""
-        return cls(times, alive, rate_alive, interest, _integral(times, 1 - alive - interest))
-
-    @property
-    def defaulted(self) -> Array:
-        """The value of 1 paid at a default up to t, counting those at a boundary too."""
-        return 1 - self.alive - self.interest
-
-    def at(self, times: Array | list[float], before: bool = False) -> "Legs":
-        """The legs at those of their own times that are given."""
-        times = np.asarray(times)
-        if before:
-            index = np.searchsorted(self.times, times - INSTANT)
-        else:
-            index = np.searchsorted(self.times, times + INSTANT) - 1
-        columns = (self.alive, self.rate_alive, self.interest, self.waiting)
-        return Legs(times, *(column[..., index] for column in columns))
-
-    def by_trapezoid(self) -> "Legs":
-        """With the integral of u2 taken by the trapezoid over these times, as in formula 4.2.3."""
-        return replace(self, interest=_integral(self.times, self.rate_alive))
-
-
-def _integral(times: Array, values: Array) -> Array:
-    return np.append(0.0, np.cumsum(np.diff(times) * (values[1:] + values[:-1]) / 2))
 
 
 def forward_problem(market: Market, times: Iterable[float]) -> Problem:
@@ -82,17 +39,17 @@ def todays_density(market: Market, space: Space) -> Array:
 
 def sweep_legs(market: Market, problem: Problem, resolution: Resolution) -> Legs:
     """The legs at the end of every step; `rate_alive` holds only on the knots."""
-    operator, timeline = (
-        market.discretisation.operator(resolution, True),
-        resolution.timeline(problem),
-    )
+    operator = market.discretisation.operator(resolution, transposed=True)
+    timeline = resolution.timeline(problem)
     space = operator.space
     record = _Record(market, space)
-    looks = tuple(Event(time, partial(record.look, time)) for time in timeline.knots)
-    after = tuple(
-        Event(t, partial(record.look, t)) for t in distinct(e.time for e in problem.events)
-    )
-    watched = replace(problem, events=(*looks, *problem.events, *after))
+
+    def looks(times: Iterable[float]) -> list[Event]:
+        return [Event(time, partial(record.look, time)) for time in times]
+
+    risky_dates = distinct(event.time for event in problem.events)
+    events = (*looks(timeline.knots), *problem.events, *looks(risky_dates))
+    watched = replace(problem, events=events)
     sweep(watched, operator, timeline, todays_density(market, space), record.steps)
     return Legs.over_steps(*np.array(record.rows).T)
 
@@ -108,12 +65,13 @@ class _Record:
     stepped: bool = False
 
     def __post_init__(self) -> None:
-        z = self.market.discounted * self.market.z(self.space.nodes)
+        z = self.market.scenario.discounted * self.market.z(self.space.nodes)
         z_volumes = self.space.load(np.broadcast_to(z, self.space.shape))
         self._loads = np.array([self.space.volumes.ravel(), z_volumes.ravel()])
 
     def steps(self, stretch: Stretch) -> None:
-        times, history = stretch.times, stretch.history
+        times = stretch.times
+        history = stretch.history
         mass, z_mass = self._moments(history.mean)
         paid = self.market.mean_rate(times[:-1], times[1:]) * mass + z_mass
         interest = self.interest + np.cumsum(np.diff(times) * paid)
@@ -142,7 +100,7 @@ class Survival(Valuation):
 
     def __init__(self, market: Market, times: Iterable[float]) -> None:
         self._times = list(times)
-        self.market = replace(market, horizon=max(self._times)).undiscounted()
+        self.market = market.until(max(self._times)).undiscounted()
         self.outline = forward_problem(self.market, self._times)
 
     def tolerances(self, tolerance: float) -> Array:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +12,9 @@ from fem_bond.fem.problem import Coupling, Equation, Factor
 from fem_bond.fem.resolution import Discretisation
 from fem_bond.fem.space import Probe, Space
 from fem_bond.models.credit import CreditModel, Dynamics, State
-from fem_bond.models.fx import Fx
-from fem_bond.models.rates import RateModel, decayed
-from fem_bond.models.setting import Setting
-from fem_bond.pricing.meshing import Focus, constrained, focused, focused_on_today
+from fem_bond.models.rates import decayed
+from fem_bond.models.setting import Range, Scenario, Setting
+from fem_bond.pricing.meshing import Focus, check_inside, constrained, focused, focused_on_today
 from fem_bond.pricing.settings import Mesh
 
 _EDGE_OF_MESH = 6  # standard deviations of the rate, a little more than the usual reach
@@ -24,60 +22,67 @@ _STEPS_PER_DECAY = 1.5  # Crank-Nicolson then stays well away from changing a va
 _FASTEST_PACE = 50  # steps a year that a credit model may ask for; the error control adds more
 
 
-@dataclass(frozen=True)
-class Market:
-    """The models up to a horizon. The credit factor x comes first, then the rate's deviation z.
+@dataclass(frozen=True, kw_only=True)
+class Market(Setting):
+    """The models under a scenario, on a domain. With the short rate r = level(t) + z, they give
 
-    A factor that plays no part is left out. So is the rate, unless the contract `needs_rate` or the
-    credit factor feels it; today's forward rates then stand for it. `shift` moves the short rate,
-    `spread` the discount rate alone and `extra_hazard` the intensity. A market `fitted_to` another
-    takes its mesh and steps, so that the difference between their values is smooth.
+        V_t + (credit factor's terms) + v^2 / 2 V_zz - kappa z V_z - (r + hazard) V = 0
+
+    The credit factor x comes first, and then z. A factor that plays no part is left out; today's
+    forward rates then stand for the rate. A market that is `meshed_like` another takes its mesh
+    and steps, so that the difference between their values is smooth.
     """
 
-    rates: RateModel
     credit: CreditModel
-    horizon: float
     mesh: Mesh = field(default_factory=Mesh)
-    fx: Fx | None = None
-    states: tuple[float, float] | None = None
-    rate_states: tuple[float, float] = (0.0, 0.0)
-    needs_state: bool = False
-    needs_rate: bool = True
     focus: Focus = field(default_factory=Focus)
-    discounted: bool = True
-    shift: float = 0.0
-    spread: float = 0.0
-    extra_hazard: float = 0.0
-    fitted_to: "Market | None" = None
+    meshed_like: "Market | None" = None
+
+    def under(self, scenario: Scenario) -> "Market":
+        return replace(self, scenario=scenario)
+
+    def until(self, horizon: float) -> "Market":
+        return replace(self, domain=replace(self.domain, horizon=horizon))
+
+    def with_state(self) -> "Market":
+        """For a contract that depends on the credit factor, even where default does not."""
+        return replace(self, domain=replace(self.domain, needs_state=True))
+
+    def with_mean_rate(self) -> "Market":
+        """For known payments, which feel the rate's noise only through the credit factor."""
+        return replace(self, domain=replace(self.domain, needs_rate=False))
+
+    def from_states(self, states: Range | None, rate_states: Range = (0.0, 0.0)) -> "Market":
+        return replace(self, domain=replace(self.domain, states=states, rate_states=rate_states))
 
     def undiscounted(self) -> "Market":
         """The market in which the value of 1 is the probability of survival."""
-        return replace(self, discounted=False, needs_rate=False)
+        return self.under(replace(self.scenario, discounted=False)).with_mean_rate()
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        return self.credit.dynamics(self.setting)
-
-    @property
-    def setting(self) -> Setting:
-        growth, fx = self.shift + self.extra_hazard, self.fx
-        setting = Setting(
-            self.horizon, self.rates, self.states, self.rate_states, growth, self.extra_hazard
-        )
-        if fx:
-            setting = replace(setting, loss_scale=1 + fx.jump, tilt=fx.rho * fx.volatility)
-        return replace(setting, needs_state=self.needs_state)
+        return self.credit.dynamics(self)
 
     @property
     def state(self) -> State | None:
         return self.dynamics.state
 
+    @property
+    def required_state(self) -> State:
+        """The credit factor, for a contract that has asked for a model with one."""
+        if self.state is None:
+            raise TypeError(f"the {self.credit.model} model has no state")
+        return self.state
+
     @cached_property
     def axes(self) -> tuple[str, ...]:
         """The mesh's name for each factor."""
-        felt = self.needs_rate or bool(self.state and (self.state.growth or self.state.noise))
-        moves = self.rates.volatility != 0
-        return ("stock",) * bool(self.state) + ("rate",) * (felt and moves)
+        state = self.state
+        axes = ["stock"] if state else []
+        felt = state and (state.growth or state.noise)
+        if self.rates.volatility and (self.domain.needs_rate or felt):
+            axes.append("rate")
+        return tuple(axes)
 
     @property
     def has_steps(self) -> bool:
@@ -89,64 +94,71 @@ class Market:
         absorbs = self.state is not None and self.state.absorbs
         return absorbs or any(atom.sharp for atom in self.dynamics.atoms)
 
+    def check_mesh(self) -> list[str]:
+        """Warnings about the user's mesh; a `CaseError` if it misses today's state."""
+        warnings = []
+        if state := self.state:
+            warnings += check_inside(self.mesh, "stock", state.name, state.level, state.lowest)
+        if "rate" in self.axes:
+            warnings += check_inside(self.mesh, "rate", "short rate", self.rates.today, -np.inf)
+        return warnings
+
     @cached_property
     def discretisation(self) -> Discretisation:
         return Discretisation(self.equation)
 
     @cached_property
     def equation(self) -> Equation:
-        dynamics = self.dynamics
-        factors = tuple(self._stock() if axis == "stock" else self._rate() for axis in self.axes)
-        flows = "rate" in self.axes or (self.state and self.state.growth)
-        equation = Equation(
-            factors,
-            lambda t0, t1: self.mean_rate(t0, t1) + self.mean_hazard(t0, t1),
-            self._couplings(),
-            self._flow() if flows else None,
-            dynamics.fields,
-            breaks=(*self.rates.knots(self.horizon), *dynamics.breaks),
-            pace=self._pace(),
-            sharp_start=dynamics.sharp_start,
+        factors = [self._credit_factor(self.state)] if self.state else []
+        if "rate" in self.axes:
+            factors.append(self._rate_factor())
+        pace = self._pace()
+        if self.meshed_like and self.meshed_like.axes == self.axes:
+            other = self.meshed_like.equation
+            pairs = zip(factors, other.factors, strict=True)
+            factors = [replace(ours, span=theirs.span) for ours, theirs in pairs]
+            pace = other.pace
+        return Equation(
+            tuple(factors),
+            decay=lambda start, end: self.mean_rate(start, end) + self.mean_hazard(start, end),
+            couplings=self._couplings(self.state) if self.state else (),
+            flow=self._flow(),
+            fields=self.dynamics.fields,
+            breaks=(*self.rates.knots(self.horizon), *self.dynamics.breaks),
+            pace=pace,
+            sharp_start=self.dynamics.sharp_start,
         )
-        if self.fitted_to is None or self.fitted_to.axes != self.axes:
-            return equation
-        fitted = self.fitted_to.equation
-        shared = (replace(a, span=b.span) for a, b in zip(factors, fitted.factors, strict=True))
-        return replace(equation, factors=tuple(shared), pace=fitted.pace)
 
-    def mean_rate(self, start: Times, end: Times) -> Any:
+    def mean_rate(self, start: Times, end: Times) -> Times:
         """The mean discount rate at z = 0; at one time if `start` is `end`."""
-        if not self.discounted:
+        if not self.scenario.discounted:
             return 0.0
         if self.fx:
             return self.fx.foreign_rate
         rates = self.rates
+        is_factor = "rate" in self.axes
         if isinstance(start, float) and start == end:
-            level = rates.level(start) - ("rate" not in self.axes) * rates.convexity(start)
+            level = rates.level(start) if is_factor else rates.forward(start)
         else:
-            accumulated = rates.accumulated if "rate" in self.axes else rates.accumulated_forward
-            first, last = accumulated(np.array([start, end]))
+            accumulated = rates.accumulated if is_factor else rates.accumulated_forward
+            first, last = np.asarray(accumulated(np.array([start, end])))
             level = (last - first) / (end - start)
-        return level + self.shift + self.spread
+        return level + self.scenario.shift + self.scenario.spread
 
-    def mean_hazard(self, start: Times, end: Times) -> Any:
+    def mean_hazard(self, start: Times, end: Times) -> Times:
         """The mean of that part of the intensity which is the same in every state."""
-        return self.dynamics.hazard(start, end) + self.extra_hazard
-
-    def intensity_outlook(self, times: Array) -> tuple[Times, Times]:
-        """The drift of the state's part of the intensity at these times, and its spread by then."""
-        return self.state.outlook(times) if self.state else (0.0, 0.0)
+        return self.dynamics.hazard(start, end) + self.scenario.extra_hazard
 
     def discount_rates(self, space: Space, starts: Array, ends: Array) -> Array:
         """The mean discount rate at the nodes over each step, in the shape of a source."""
         levels = np.reshape(self.mean_rate(starts, ends), (-1, 1, 1, 1))
-        return levels + self.discounted * self.z(space.nodes)
+        z = self.z(space.nodes)
+        return levels + (z if self.scenario.discounted else np.zeros_like(z))
 
-    def discount(self, time: float, now: float = 0.0, z: Array | float = 0.0) -> Array:
+    def discount(self, time: float, now: float = 0.0, z: Times = 0.0) -> Array:
         """The value `now`, in state z, of 1 paid at `time` without default."""
-        return self.rates.zero_bond(now, time, z) * np.exp(
-            (self.shift + self.spread) * (now - time)
-        )
+        added = self.scenario.shift + self.scenario.spread
+        return self.rates.zero_bond(now, time, z) * np.exp(added * (now - time))
 
     def z(self, probe: Probe) -> Array:
         return probe.x if self.axes == ("rate",) else probe.y
@@ -162,36 +174,40 @@ class Market:
         """The fields' values, weighted by how likely each hidden state is."""
         return (self.dynamics.weights(time)[:, None, None] * values).sum(axis=0)
 
-    def _stock(self) -> Factor:
-        assert self.state
-        state, factor = self.state, self.state.factor
+    def _credit_factor(self, state: State) -> Factor:
         bands = [tuple(state.to_axis(np.array(band))) for band in self.focus.bands]
         anchors = state.to_axis(np.array(self.focus.vertices)).tolist()
-        factor = focused_on_today(focused(factor, bands, anchors), state.today, self.focus.soon)
+        factor = focused(state.factor, bands, anchors)
+        factor = focused_on_today(factor, state.today, self.focus.soon)
         return constrained(factor, self.mesh, "stock", state.today, state.to_axis)
 
-    def _rate(self) -> Factor:
-        factor = self.rates.factor(self.horizon, self.rate_states)
+    def _rate_factor(self) -> Factor:
+        factor = self.rates.factor(self.horizon, self.domain.rate_states)
         factor = focused_on_today(factor, 0.0, self.focus.soon)
-        if self.discounted:
-            factor = replace(factor, terms=(*factor.terms, Term(decay=np.asarray)))
-        return constrained(factor, self.mesh, "rate", 0.0, lambda r: r - self.rates.level(0.0))
+        if self.scenario.discounted:
+            discounting = Term(decay=lambda z: z)
+            factor = replace(factor, terms=(*factor.terms, discounting))
+        return constrained(factor, self.mesh, "rate", 0.0, lambda r: r - self.rates.today)
 
-    def _couplings(self) -> tuple[Coupling, ...]:
-        state, couplings = self.state, []
-        if state and state.jumps:
-            couplings.append(Coupling(state.jumps))
-        if state and state.noise and "rate" in self.axes:
+    def _couplings(self, state: State) -> tuple[Coupling, ...]:
+        couplings = [Coupling(state.jumps)] if state.jumps else []
+        if "rate" not in self.axes:
+            return tuple(couplings)
+        if state.noise:
             rate_noise = Term(drift=constant(self.rates.volatility))
             couplings.append(Coupling(state.noise, rate_noise, state.correlation))
-        if state and state.rate_drift and "rate" in self.axes:
-            couplings.append(Coupling(state.rate_drift, Term(decay=np.negative)))
+        if state.growth and state.growth.pivot:
+            # z times the drift at the pivot, which the characteristics leave out.
+            at_pivot = Term(drift=constant(state.growth.per_rate * state.growth.pivot))
+            couplings.append(Coupling(at_pivot, Term(decay=lambda z: -z)))
         return tuple(couplings)
 
-    def _flow(self) -> Flow:
+    def _flow(self) -> Flow | None:
         """z reverts to 0, and a stock grows at its regular drift, which includes z."""
         kappa = self.rates.kappa
         growth = self.state.growth if self.state else None
+        if growth is None and "rate" not in self.axes:
+            return None
 
         def exponents(starts: Array, ends: Array) -> tuple[Times, Times, Times]:
             reversion = -kappa * (ends - starts)
@@ -199,15 +215,16 @@ class Market:
                 return reversion, 0.0, 0.0
             if growth is None:
                 return 0.0, 0.0, reversion
-            first, last = growth.accumulated(np.array([starts, ends]))
+            first, last = np.asarray(growth.accumulated(np.array([starts, ends])))
             return last - first, growth.per_rate * decayed(kappa, ends - starts), reversion
 
         return Flow(exponents, growth.pivot if growth else 0.0)
 
     def _pace(self) -> float:
         """Steps a year such that no rate on the mesh, and no reversion, outruns a step."""
-        rates, horizon = self.rates, self.horizon
-        level = abs(self.mean_rate(0.0, horizon)) + max(map(abs, self.rate_states))
+        rates = self.rates
+        horizon = self.horizon
+        level = abs(float(self.mean_rate(0.0, horizon))) + max(map(abs, self.domain.rate_states))
         extreme = level + _EDGE_OF_MESH * rates.deviation(horizon) + 2 * rates.convexity(horizon)
         credit = min(self.dynamics.pace, _FASTEST_PACE)
-        return float(max(1.0, 1 / horizon, rates.kappa, _STEPS_PER_DECAY * extreme, credit))
+        return max(1.0, 1 / horizon, rates.kappa, float(_STEPS_PER_DECAY * extreme), credit)

@@ -59,7 +59,8 @@ def focused_on_today(factor: Factor, today: float, soon: float | None) -> Factor
 
 def constrained(factor: Factor, mesh: Mesh, key: str, today: float, to_axis: Shape) -> Factor:
     """The factor with the mesh's bounds, nodes and grading for the axis named `key`."""
-    bounds, nodes = getattr(mesh, key), getattr(mesh, f"{key}_nodes")
+    bounds = getattr(mesh, key)
+    nodes = getattr(mesh, f"{key}_nodes")
     points = to_axis(np.array(nodes or bounds)) if nodes or bounds else None
 
     def span(reach: float) -> Span:
@@ -82,7 +83,8 @@ def check_inside(mesh: Mesh, axis: str, name: str, today: float, lowest: float) 
     key = axis if getattr(mesh, axis) else f"{axis}_nodes"
     if not (points := getattr(mesh, key)):
         return []
-    low, high = points[0], points[-1]
+    low = points[0]
+    high = points[-1]
     margin = 1e-9 * (high - low)
     if low < 0 <= lowest:
         raise CaseError(f"cannot start below 0, as the {name} cannot", f"mesh.{key}", points)

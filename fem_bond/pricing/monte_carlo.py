@@ -8,32 +8,36 @@ half the steps, which shows the bias of the time step.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from math import ceil
+from math import ceil, exp
 
 import numpy as np
 
+from fem_bond.curves.legs import Legs
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.timeline import Timeline, timeline
+from fem_bond.models.abilities import Paths, Simulated
 from fem_bond.models.rates import decayed
-from fem_bond.pricing.legs import Legs, forward_problem
+from fem_bond.pricing.legs import forward_problem
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Solver
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
-_STEPS_PER_YEAR = 48
-_BATCHES_AT_ONCE = 20
-_PATHS_AT_ONCE = 20_000
-_MOST_PATH_STEPS = 5e10
+_STEPS_PER_YEAR = 48  # about weekly: the step's bias is then usually below the standard error
+_STEPS_PER_PACE = 12  # paths are of first order, and need more steps than the elements do
+_BATCHES_AT_ONCE = 20  # each a row of the arrays
+_ROUNDS_AT_LEAST = 5  # a hundred batches give the standard error to 7%
+_PATHS_AT_ONCE = 20_000  # their arrays stay in the processor's cache
+_MOST_PATH_STEPS = 5e10  # some hours
 
 Figures = Callable[[Legs, Legs], Array]
 """Results, on the last axis, from the legs and from the legs without discounting."""
 
 
 @dataclass(frozen=True)
-class Simulated:
+class Simulation:
     values: Array
     standard_errors: Array
     step_bias: Array
@@ -52,15 +56,17 @@ class Simulated:
         ]
 
 
-def simulate(market: Market, times: Iterable[float], figures: Figures, solver: Solver) -> Simulated:
-    rate = solver.steps_per_year or max(_STEPS_PER_YEAR, 12 * market.equation.pace)
+def simulate(
+    model: Simulated, market: Market, times: Iterable[float], figures: Figures, solver: Solver
+) -> Simulation:
+    rate = solver.steps_per_year or max(_STEPS_PER_YEAR, _STEPS_PER_PACE * market.equation.pace)
     steps = timeline(forward_problem(market, times), rate / 2, splits=2)
     if steps.steps > limits.STEPS or steps.steps * solver.paths > _MOST_PATH_STEPS:
         problem = (
             f"times {steps.steps:,} steps is past the limit of {_MOST_PATH_STEPS:.0e}: use fewer"
         )
         raise CaseError(problem, "solver.paths", solver.paths)
-    rounds = 5 * ceil(solver.paths / (5 * _PATHS_AT_ONCE))
+    rounds = _ROUNDS_AT_LEAST * ceil(solver.paths / (_ROUNDS_AT_LEAST * _PATHS_AT_ONCE))
     at_once = min(_BATCHES_AT_ONCE, solver.paths // (2 * rounds))
     batches = rounds * at_once
     size = 2 * ceil(solver.paths / batches / 2)
@@ -68,29 +74,35 @@ def simulate(market: Market, times: Iterable[float], figures: Figures, solver: S
     pooled: Array = np.zeros(1)
     results = []
     for done in range(0, batches, at_once):
-        columns = _batches(market, steps, random, (at_once, size))
+        columns = _batches(model, market, steps, random, (at_once, size))
         pooled = pooled + columns.sum(axis=2) / batches
         results.append(_evaluate(figures, steps, columns[0]))
         progress.report("batches of paths", done + at_once, batches)
     fine, coarse = (_evaluate(figures, steps, columns) for columns in pooled)
     deviation = np.concatenate(results).std(axis=0, ddof=1)
-    return Simulated(
+    return Simulation(
         fine, deviation / np.sqrt(batches), np.abs(fine - coarse), batches * size, steps.steps
     )
 
 
 def _evaluate(figures: Figures, steps: Timeline, columns: Array) -> Array:
     alive, rate_alive, defaulted, waiting, survival = columns
-    times, none = np.array(steps.knots), np.zeros_like(alive)
+    times = np.array(steps.knots)
+    none = np.zeros_like(alive)
     legs = Legs(times, alive, rate_alive, 1 - alive - defaulted, waiting)
     return figures(legs, Legs(times, survival, none, none, none))
 
 
 def _batches(
-    market: Market, steps: Timeline, random: np.random.Generator, shape: tuple[int, int]
+    model: Simulated,
+    market: Market,
+    steps: Timeline,
+    random: np.random.Generator,
+    shape: tuple[int, int],
 ) -> Array:
     """Batch means, indexed by (fine or coarse, leg, batch, knot)."""
-    fine, coarse = _Walk(market, shape, random), _Walk(market, shape, random)
+    fine = _Walk(market, model.paths(market, shape, random), shape)
+    coarse = _Walk(market, model.paths(market, shape, random), shape)
     rows = [[fine.legs(0.0), coarse.legs(0.0)]]
     for times in steps.intervals:
         for index, (start, end) in enumerate(pairwise(times[::2].tolist())):
@@ -108,28 +120,37 @@ def _batches(
 class _Walk:
     """Paths of the rate and the credit model, a row for each batch, and the legs so far."""
 
-    def __init__(self, market: Market, shape: tuple[int, int], random: np.random.Generator) -> None:
-        self._market, self._credit = market, market.credit.paths(market.setting, shape, random)
-        self._z, self._survival = np.zeros(shape), np.ones(shape)
-        self._discount, self._exact_discount, self._level_discount = np.ones(shape), 1.0, 1.0
-        self._defaulted, self._waiting = np.zeros(shape[0]), np.zeros(shape[0])
+    def __init__(self, market: Market, credit: Paths, shape: tuple[int, int]) -> None:
+        self._market = market
+        self._credit = credit
+        self._z = np.zeros(shape)
+        self._survival = np.ones(shape)
+        self._discount = np.ones(shape)
+        self._exact_discount = 1.0
+        self._level_discount = 1.0
+        self._defaulted = np.zeros(shape[0])
+        self._waiting = np.zeros(shape[0])
 
     def advance(self, start: float, end: float, noise: Array) -> None:
-        market, rates, rho = self._market, self._market.rates, self._credit.correlation
+        market = self._market
+        rates = self._market.rates
+        rho = self._credit.correlation
         dt = end - start
         shock = rho * noise[0] + np.sqrt(1 - rho * rho) * noise[1]
         z = self._z * np.exp(-rates.kappa * dt)
         z += rates.volatility * np.sqrt(decayed(2 * rates.kappa, dt)) * shock
-        accumulated, self._z = (self._z + z) * (dt / 2), z
-        level = np.exp(-market.mean_rate(start, end) * dt)
+        accumulated = (self._z + z) * (dt / 2)
+        self._z = z
+        level = exp(-float(market.mean_rate(start, end)) * dt)
         discount = self._discount * level * np.exp(-accumulated)
         self._level_discount *= level
-        exact = self._level_discount * np.exp(rates.accumulated_variance(end) / 2)
+        exact = self._level_discount * exp(float(rates.accumulated_variance(end)) / 2)
         before = self._defaulted
         factor = self._credit.advance(start, end, noise[0], accumulated)
         self._lose(factor, (self._discount + discount) / 2, (self._exact_discount + exact) / 2)
         self._waiting = self._waiting + (before + self._defaulted) * dt / 2
-        self._discount, self._exact_discount = discount, exact
+        self._discount = discount
+        self._exact_discount = exact
 
     def legs(self, time: float) -> Array:
         """The legs after any risky date at `time`."""

@@ -1,19 +1,29 @@
 """The [mesh], [solver] and [calibration] tables."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from math import inf
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fem_bond.curves.hazard import Quotes
-from fem_bond.models.rates import Curve
+from fem_bond.curves.bootstrap import QUARTERLY, Quotes
+from fem_bond.curves.discount import Pillars
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import Flag, Frequency, Number, Rate, Recovery, Whole, one_of
+from fem_bond.schema.quantities import (
+    USUAL_RECOVERY,
+    Flag,
+    Frequency,
+    Number,
+    Rate,
+    Recovery,
+    Whole,
+    one_of,
+)
 from fem_bond.schema.table import Table
 
 
-def _pair(cells: Any) -> Any:
+def _pair(cells: object) -> object:
     return cells if isinstance(cells, list | tuple) else (cells, cells)
 
 
@@ -45,10 +55,16 @@ class Mesh(Table):
                 raise CaseError(f"cannot go with {key}_nodes: keep one", key, getattr(self, key))
         return self
 
+    def bounds_on(self, key: str) -> tuple[float, float]:
+        """The ends of the "stock" or "rate" axis; infinite unless they are fixed."""
+        points = getattr(self, key) or getattr(self, f"{key}_nodes") or (-inf, inf)
+        return points[0], points[-1]
+
     def cells_on(self, key: str) -> int | None:
         """The fixed number of cells on the "stock" or "rate" axis, if any."""
         if self.cells:
-            return self.cells[key == "rate"]
+            stock, rate = self.cells
+            return rate if key == "rate" else stock
         nodes = getattr(self, f"{key}_nodes")
         return len(nodes) - 1 if nodes else None
 
@@ -73,7 +89,7 @@ def is_fixed(mesh: Mesh, solver: Solver) -> bool:
     return mesh != Mesh() or solver.steps_per_year is not None or solver.recovery_leg != "exact"
 
 
-def _key(text: Any) -> Any:
+def _key(text: object) -> object:
     return "".join(text.lower().split()) if isinstance(text, str) else text
 
 
@@ -83,10 +99,10 @@ Key = Annotated[str, BeforeValidator(_key)]
 class Calibration(Table):
     """What to fit, and the quotes' conventions. `free` and `bounds` name keys as credit.a1."""
 
-    curve: Curve | None = None
+    curve: Pillars | None = None
     quotes: Quotes | None = None
-    recovery: Annotated[Recovery, Field(lt=1)] = 0.4
-    frequency: Frequency = 4
+    recovery: Annotated[Recovery, Field(lt=1)] = USUAL_RECOVERY
+    frequency: Frequency = QUARTERLY
     accrual_on_default: Flag = True
     non_negative_shift: Flag = False
     free: tuple[Key, ...] | None = None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -78,7 +78,7 @@ class Valuation(ABC):
         return 1e-6 * self.effort * solving * nodes * resolution.steps(self.outline)
 
 
-V = TypeVar("V", bound=Valuation)
+V = TypeVar("V", bound=Valuation, covariant=True)
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Solved(Generic[V]):
         """Another valuation's numbers at this resolution, by the same method."""
         return Runs(partial(run_fixed, other), other.work).combined(self.recipe)
 
-    def description(self) -> dict[str, Any]:
+    def description(self) -> dict[str, object]:
         market = self.valuation.market
         return {
             "cells": dict(zip(market.axes, self.resolution.cells, strict=False)),
@@ -203,5 +203,5 @@ def finite(values: Array) -> Array:
 
 
 @cache
-def _threads() -> Any:
+def _threads() -> ThreadpoolController:
     return ThreadpoolController()

@@ -1,36 +1,39 @@
 """Options on a CDS, with the forward spread and Black's implied volatility."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field
 from math import erfc, log, sqrt
 
 import numpy as np
 
-from fem_bond.case import Case
 from fem_bond.contracts.cds import CdsOption
+from fem_bond.curves.cds import CdsLegs
+from fem_bond.curves.legs import Quadrature
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT, distinct
+from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.tails import Smoothness
+from fem_bond.models.abilities import ForwardSurvival
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
-from fem_bond.products.cds.product import TOLERANCE_BP
-from fem_bond.results.report import Report, cell, places
-from fem_bond.results.result import Job, Result
+from fem_bond.products.shared.product import Product
+from fem_bond.results.report import Report, cell
+from fem_bond.results.result import NOT_JSON, Result
+from fem_bond.schema.errors import CaseError
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_VOLATILITIES = (1e-6, 20.0)
-_VAGUE_VOLATILITY = 0.005
+_VOLATILITIES = (1e-6, 20.0)  # beyond these, Black's price is at its limits
+_VAGUE_VOLATILITY = 0.005  # half a point, the finest that such options are quoted in
+_LONGEST_PIECE = 0.25  # years, over which the quadrature of the legs is exact
 
 
 @dataclass(frozen=True, kw_only=True)
 class CdsOptionPrice(Result):
     """In basis points of the notional. `annuity` is today's value of the forward premium leg."""
 
+    option: CdsOption = field(repr=False, metadata=NOT_JSON)
     price_bp: float
     forward_spread_bp: float
     strike_bp: float
@@ -38,24 +41,16 @@ class CdsOptionPrice(Result):
     implied_volatility: float | None
 
     def report(self) -> Report:
-        option = self.case.cds_option
-        assert option
         lines = [
-            (
-                "Price",
-                cell(self.price_bp, f".{places(self.error_estimate, 2)}f"),
-                f"{self._error()} bp",
-            ),
+            ("Price", cell(self.price_bp, self._places(2)), f"{self._error()} bp"),
             ("Forward spread", f"{self.forward_spread_bp:.2f}", "bp"),
             ("Strike", f"{self.strike_bp:.2f}", "bp"),
             ("Annuity", f"{self.annuity:.4f}", "years"),
             ("Implied volatility", cell(self.implied_volatility, ".2%") or "none", "Black's"),
         ]
-        name = (
-            f"{option.side.capitalize()} option on a CDS from {option.expiry:g} to"
-            f" {option.maturity:g} years"
-        )
-        return Report(self.case.name, self._models(name), lines, footer=self._footer())
+        option = self.option
+        period = f"from {option.expiry:g} to {option.maturity:g} years"
+        return self._report(f"{option.side.capitalize()} option on a CDS {period}", lines)
 
 
 class OptionSweep(Backward):
@@ -63,19 +58,17 @@ class OptionSweep(Backward):
 
     smoothness = Smoothness.KINKED
 
-    def __init__(self, market: Market, option: CdsOption) -> None:
-        self.market = market = replace(market, horizon=option.expiry, needs_state=True)
-        self._option, self._sign = option, 1 if option.side == "payer" else -1
-        assert market.state
-        discount = float(market.discount(option.expiry))
-        protection, self.annuity = (
-            discount * leg.item() for leg in self._legs(0.0, np.array([market.state.today]))
-        )
-        self.forward_bp = 1e4 * protection / self.annuity
+    def __init__(self, market: Market, model: ForwardSurvival, option: CdsOption) -> None:
+        self.market = market = market.until(option.expiry)
+        self._model = model
+        self._option = option
+        self._sign = 1 if option.side == "payer" else -1
+        protection, annuity = self._legs(0.0, np.array([market.required_state.today]))
+        self.annuity = float(market.discount(option.expiry)) * annuity.item()
+        self.forward_bp = protection.item() / annuity.item()
         self.strike_bp = self.forward_bp if option.strike_bp is None else option.strike_bp
-        self.outline = Problem(
-            market.equation, option.expiry, (Event(option.expiry, self._payoff, sharp=True),)
-        )
+        expiry = Event(option.expiry, self._payoff, sharp=True)
+        self.outline = Problem(market.equation, option.expiry, (expiry,))
 
     def solve(self, resolution: Resolution, times: Iterable[float] = (0.0,)) -> Readout:
         solution = swept(self.market, self.outline, resolution, times)
@@ -91,18 +84,22 @@ class OptionSweep(Backward):
         """None for a price that Black's formula cannot give."""
         from scipy.optimize import brentq
 
-        def excess(volatility: float) -> float:
-            forward, strike, sign = self.forward_bp, self.strike_bp, self._sign
-            deviation = volatility * sqrt(self._option.expiry)
-            d1 = log(forward / strike) / deviation + deviation / 2
-            tails = (erfc(-sign * d / sqrt(2)) / 2 for d in (d1, d1 - deviation))
-            return self.annuity * sign * (forward * next(tails) - strike * next(tails)) - price_bp
-
-        if min(self.forward_bp, self.strike_bp) <= 0 or not excess(_VOLATILITIES[0]) < 0 < excess(
-            _VOLATILITIES[1]
-        ):
+        if min(self.forward_bp, self.strike_bp) <= 0:
             return None
-        return float(brentq(excess, *_VOLATILITIES, xtol=1e-12))
+        lowest, highest = map(self._black, _VOLATILITIES)
+        if not lowest < price_bp < highest:
+            return None
+        return brentq(lambda trial: self._black(trial) - price_bp, *_VOLATILITIES, xtol=1e-12)
+
+    def _black(self, volatility: float) -> float:
+        def normal(d: float) -> float:
+            return erfc(-self._sign * d / sqrt(2)) / 2
+
+        deviation = volatility * sqrt(self._option.expiry)
+        d1 = log(self.forward_bp / self.strike_bp) / deviation + deviation / 2
+        d2 = d1 - deviation
+        payer = self.forward_bp * normal(d1) - self.strike_bp * normal(d2)
+        return self.annuity * self._sign * payer
 
     def _payoff(self, space: Space, _values: Array) -> Array:
         underlying = space.fine.read(self._underlying(space.along.nodes)[None, None])
@@ -110,61 +107,66 @@ class OptionSweep(Backward):
 
     def _underlying(self, x: Array) -> Array:
         protection, annuity = self._legs(self._option.expiry, x)
-        return self._sign * (1e4 * protection - self.strike_bp * annuity)
+        return self._sign * (protection - self.strike_bp * annuity)
 
     def _legs(self, now: float, x: Array) -> tuple[Array, Array]:
-        """Protection and annuity, with accrual, discounted to expiry; integrated by parts."""
-        option, dynamics = self._option, self.market.dynamics
-        assert dynamics.outlook
-        rate, starts = (
-            self.market.mean_rate(0.0, 0.0),
-            np.append(option.expiry, option.premium_times()),
-        )
-        quarters = np.arange(option.expiry, option.maturity, 0.25).tolist()
-        edges = np.array(
-            distinct(
-                [*starts, *quarters, *(t for t in dynamics.breaks if starts[0] < t < starts[-1])]
-            )
-        )
-        halves = np.diff(edges)[:, None] / 2
-        times, weights = (
-            (edges[:-1, None] + halves * (1 + _NODES)).ravel(),
-            (halves * _WEIGHTS).ravel(),
-        )
-        every = np.append(times, edges[[0, -1]])
-        alive = np.exp(-rate * (every - option.expiry))[:, None] * dynamics.outlook(now, every, x)
-        accrued = times - starts[np.searchsorted(starts, times) - 1]
-        protection = (1 - option.recovery) * (alive[-2] - alive[-1] - rate * weights @ alive[:-2])
-        return protection, (weights * (1 - rate * accrued)) @ alive[:-2]
+        """Protection and annuity as seen `now` from each state, discounted to the expiry."""
+        expiry = self._option.expiry
+        maturity = self._option.maturity
+        cds = CdsLegs([self._option.schedule()], self._option.recovery)
+        breaks = [time for time in self.market.dynamics.breaks if expiry < time < maturity]
+        rule = Quadrature([*cds.times, *breaks, *np.arange(expiry, maturity, _LONGEST_PIECE)])
+        times = np.append(expiry, rule.times)
+        rate = self.market.mean_rate(0.0, 0.0)
+        survival = self._model.survival_from(self.market.rates, now, times, x).T
+        alive = np.exp(-rate * (times - expiry)) * survival
+        legs = rule.legs(alive[:, 0], alive[:, 1:].reshape(len(x), *rule.times.shape), rate)
+        protection, annuity = cds.values(legs)
+        return protection[:, 0], annuity[:, 0]
 
 
-def option_sweep(case: Case, mesh: Mesh) -> OptionSweep:
-    assert case.cds_option
-    return OptionSweep(case.market(mesh), case.cds_option)
+class CdsOptionProduct(Product[CdsOption]):
+    field = "price_bp"
+    label = "Option price (bp)"
 
+    def check(self) -> None:
+        self._model()
+        if self.case.rates.model != "flat":
+            problem = 'a CDS option needs a flat rate: use "flat"'
+            raise CaseError(problem, "rates.model", self.case.rates.model)
+        super().check()
 
-def price_cds_option(case: Case) -> CdsOptionPrice:
-    job = Job(case, TOLERANCE_BP)
-    solved = job.solve(partial(option_sweep, case), "the price")
-    option, price, error = (
-        solved.valuation,
-        max(float(solved.values[0]), 0.0),
-        float(solved.errors[0]),
-    )
-    low, volatility, high = (option.implied_volatility(price + side * error) for side in (-1, 0, 1))
-    if volatility is None:
-        job.warnings.append(
-            "no Black volatility gives this price, so there is no implied_volatility"
+    def market(self, mesh: Mesh) -> Market:
+        return super().market(mesh).with_state()
+
+    def sweep(self, market: Market) -> OptionSweep:
+        return OptionSweep(market, self._model(), self.terms)
+
+    def price(self) -> CdsOptionPrice:
+        job = self.job()
+        solved = job.solve(lambda mesh: self.sweep(self.market(mesh)), "the price")
+        option = solved.valuation
+        price = max(float(solved.values[0]), 0.0)
+        error = float(solved.errors[0])
+        volatility = option.implied_volatility(price)
+        low = option.implied_volatility(price - error)
+        high = option.implied_volatility(price + error)
+        if volatility is None:
+            problem = "no Black volatility gives this price, so there is no implied_volatility"
+            job.warnings.append(problem)
+        elif low is None or high is None or high - low > 2 * _VAGUE_VOLATILITY:
+            problem = "the price says little about implied_volatility at this strike"
+            job.warnings.append(f"{problem}; lower the tolerance")
+        result = CdsOptionPrice(
+            case=self.case,
+            option=self.terms,
+            price_bp=price,
+            forward_spread_bp=option.forward_bp,
+            strike_bp=option.strike_bp,
+            annuity=option.annuity,
+            implied_volatility=volatility,
         )
-    elif low is None or high is None or high - low > 2 * _VAGUE_VOLATILITY:
-        job.warnings.append(
-            "the price says little about implied_volatility at this strike; lower the tolerance"
-        )
-    return CdsOptionPrice(
-        price_bp=price,
-        forward_spread_bp=option.forward_bp,
-        strike_bp=option.strike_bp,
-        annuity=option.annuity,
-        implied_volatility=volatility,
-        **job.shared(solved),
-    )
+        return job.finished(result, job.accuracy(solved))
+
+    def _model(self) -> ForwardSurvival:
+        return self.case.credit_with(ForwardSurvival, "a CDS option")

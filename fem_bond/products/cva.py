@@ -1,38 +1,48 @@
 """The credit valuation adjustment of a swap, with default correlated to rates."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from fem_bond.case import Case
 from fem_bond.contracts.swap import SwapCva
+from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Space
-from fem_bond.models.credit import Atom
+from fem_bond.models.abilities import WrongWay
+from fem_bond.models.credit import Atom, CreditModel
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.market import Market
-from fem_bond.pricing.settings import Mesh
-from fem_bond.products.cds.product import TOLERANCE_BP
-from fem_bond.results.report import Report, cell, places
-from fem_bond.results.result import Job, Result
+from fem_bond.pricing.settings import Mesh, Solver
+from fem_bond.pricing.solving import solve
+from fem_bond.products.shared.product import Product
+from fem_bond.results.chart import Chart
+from fem_bond.results.report import Report, cell
+from fem_bond.results.result import NOT_JSON, Result
+from fem_bond.schema.errors import CaseError
+
+_CORRELATIONS_DRAWN = np.linspace(-0.9, 0.9, 7).round(9)
+_TIMES_DRAWN = 201  # several in each period of the swap
+_JUST_BEFORE = 1e-5  # years: the exposure drops at a payment, and both sides are drawn
+_NORMAL = np.linspace(-7, 7, 1401)  # fine enough for the trapezoid to cross the exposure's kink
 
 
 @dataclass(frozen=True, kw_only=True)
 class SwapCvaPrice(Result):
     """In basis points of the notional."""
 
+    swap: SwapCva = field(repr=False, metadata=NOT_JSON)
     cva_bp: float
     independent_cva_bp: float
     fixed_rate: float
 
     def report(self) -> Report:
-        swap, spec = self.case.swap_cva, f".{places(self.error_estimate, 2)}f"
-        assert swap
+        swap = self.swap
+        spec = self._places(2)
         lines = [
             ("CVA", cell(self.cva_bp, spec), f"{self._error()} bp"),
             ("Independent CVA", cell(self.independent_cva_bp, spec), "bp, with no correlation"),
@@ -40,18 +50,18 @@ class SwapCvaPrice(Result):
             ("Fixed rate", f"{self.fixed_rate:.4%}", "par" if swap.fixed_rate is None else ""),
         ]
         name = f"CVA of a {swap.side} swap from {swap.start:g} to {swap.maturity:g} years"
-        return Report(self.case.name, self._models(name), lines, footer=self._footer())
+        return self._report(name, lines)
 
 
 class CvaSweep(Backward):
     """The loss rate, default density times positive exposure, is the source."""
 
-    def __init__(self, market: Market, swap: SwapCva) -> None:
-        self.market = market = replace(market, needs_state=True)
+    def __init__(self, market: Market, model: WrongWay, swap: SwapCva) -> None:
+        self.market = market
         self._swap = swap
-        self.fixed_rate = (
-            swap.par_rate(market.rates.discount) if swap.fixed_rate is None else swap.fixed_rate
-        )
+        self._density = model.default_density(market.rates)
+        par = swap.par_rate(market.rates.discount)
+        self.fixed_rate = par if swap.fixed_rate is None else swap.fixed_rate
         # The exposure of a swap at par grows like the square root of time.
         breaks = (*market.equation.breaks, *swap.dates().tolist())
         equation = replace(market.equation, breaks=breaks, sharp_start=True)
@@ -65,41 +75,101 @@ class CvaSweep(Backward):
     def exposure(self, time: float, z: Array) -> Array:
         """The swap's positive value in basis points."""
         zero_bond = partial(self.market.rates.zero_bond, time, z=z.ravel())
-        return 1e4 * np.maximum(self._swap.value(time, self.fixed_rate, zero_bond), 0.0).reshape(
-            z.shape
-        )
+        value = self._swap.value(time, self.fixed_rate, zero_bond).reshape(z.shape)
+        return BASIS_POINTS * np.maximum(value, 0.0)
+
+    def expected_exposure(self, time: float) -> float:
+        """E[discount * exposure]. Under the forward measure z is normal about -convexity."""
+        rates = self.market.rates
+        z = rates.deviation(time) * _NORMAL - rates.convexity(time)
+        mean = np.average(self.exposure(time, z), weights=np.exp(-(_NORMAL**2) / 2))
+        return float(rates.discount(time) * mean)
 
     def _loss(self, space: Space, time: float) -> Array:
         exposure = self.exposure(time, self.market.z(space.fine))
         return (1 - self._swap.recovery) * space.project_samples(exposure)
 
     def _source(self, space: Space, starts: Array, ends: Array) -> Array:
-        density = self.market.dynamics.default_density
-        assert density
         steps = list(zip(starts.tolist(), ends.tolist(), strict=True))
         # Each of the two depends on its own factor, so they are projected apart.
-        rates = space.project_samples(np.array([density(*step, space.fine.x) for step in steps]))
+        densities = np.array([self._density(*step, space.fine.x) for step in steps])
         losses = np.array([self._loss(space, (start + end) / 2) for start, end in steps])
-        return (rates * losses)[:, None]
+        return (space.project_samples(densities) * losses)[:, None]
 
     def _risky_date(self, atom: Atom, space: Space, values: Array) -> Array:
         survival = atom.survival(space.nodes.x)
         return survival * values + (1 - survival) * self._loss(space, atom.time - 2 * INSTANT)
 
 
-def cva_sweep(case: Case, mesh: Mesh) -> CvaSweep:
-    assert case.swap_cva
-    return CvaSweep(case.market(mesh), case.swap_cva)
+class CvaProduct(Product[SwapCva]):
+    field = "cva_bp"
+    label = "CVA (bp)"
 
+    def check(self) -> None:
+        self._model()
+        if self.case.rates.model != "vasicek":
+            problem = 'a swap\'s CVA needs Vasicek rates: use "vasicek"'
+            raise CaseError(problem, "rates.model", self.case.rates.model)
+        super().check()
 
-def price_cva(case: Case) -> SwapCvaPrice:
-    job = Job(case, TOLERANCE_BP)
-    solved = job.solve(partial(cva_sweep, case), "the CVA")
-    marginal = case.changed(credit=case.credit_model.marginal())
-    independent = job.solve(partial(cva_sweep, marginal), "the independent CVA")
-    return SwapCvaPrice(
-        cva_bp=float(solved.values[0]),
-        independent_cva_bp=max(float(independent.values[0]), 0.0),
-        fixed_rate=solved.valuation.fixed_rate,
-        **job.shared(solved),
-    )
+    def market(self, mesh: Mesh) -> Market:
+        return super().market(mesh).with_state()
+
+    def sweep(self, market: Market) -> CvaSweep:
+        return CvaSweep(market, self._model(), self.terms)
+
+    def valuation(self, mesh: Mesh) -> CvaSweep:
+        return self.sweep(self.market(mesh))
+
+    def price(self) -> SwapCvaPrice:
+        job = self.job()
+        solved = job.solve(self.valuation, "the CVA")
+        marginal = self._under(self._model().marginal())
+        independent = job.solve(marginal.valuation, "the independent CVA")
+        result = SwapCvaPrice(
+            case=self.case,
+            swap=self.terms,
+            cva_bp=float(solved.values[0]),
+            independent_cva_bp=max(float(independent.values[0]), 0.0),
+            fixed_rate=solved.valuation.fixed_rate,
+        )
+        return job.finished(result, job.accuracy(solved))
+
+    def charts(self) -> list[Chart]:
+        charts = [self._exposure_chart()]
+        if "rho" in self.case.credit_model.key_names():
+            charts.append(self._correlation_chart())
+        return charts
+
+    def _model(self) -> WrongWay:
+        return self.case.credit_with(WrongWay, "a swap's CVA")
+
+    def _under(self, credit: CreditModel) -> "CvaProduct":
+        return CvaProduct(self.case.changed(credit=credit), self.terms)
+
+    def _exposure_chart(self) -> Chart:
+        sweep = self.valuation(Mesh())
+        dates = self.terms.dates()
+        both_sides = np.append(dates, np.maximum(dates - _JUST_BEFORE, 0))
+        times = np.union1d(np.linspace(0, self.terms.maturity, _TIMES_DRAWN), both_sides)
+        profile = np.array([sweep.expected_exposure(time) for time in times.tolist()])
+        title = "Discounted expected positive exposure"
+        return Chart(title, "Years", "Basis points", times, {"": profile})
+
+    def _correlation_chart(self) -> Chart:
+        model = self.case.credit_model
+
+        def cva(rho: float) -> float:
+            product = self._under(model.changed(rho=rho))
+            return solve(product.valuation, Mesh(), Solver(), self.surface_tolerance).values.item()
+
+        values = np.array([cva(rho) for rho in _CORRELATIONS_DRAWN.tolist()])
+        uncorrelated = values[len(values) // 2]
+        return Chart(
+            "CVA against correlation; this case dotted",
+            "Correlation",
+            "Basis points",
+            _CORRELATIONS_DRAWN,
+            {model.model: values, "independent": np.full_like(values, uncorrelated)},
+            marks=(model.to_dict()["rho"],),
+        )

@@ -34,7 +34,9 @@ def parse_date(text: str, day_first: bool | None = None) -> date | None:
     if match := _COMPACT.fullmatch(bare):
         return _date(match[1], int(match[2]), match[3])
     if match := _NAMED.fullmatch(bare):
-        name, first, last = match[2] or match[3], match[1] or match[4], match[5]
+        name = match[2] or match[3]
+        first = match[1] or match[4]
+        last = match[5]
         month = next((i for i, full in enumerate(_MONTHS, 1) if full.startswith(name)), None)
         year, day = (first, last) if len(first) == 4 else (last, first)
         return _date(year, month, day) if month else None
@@ -46,7 +48,8 @@ def parse_date(text: str, day_first: bool | None = None) -> date | None:
     proved = day_comes_first(text)
     day_first = day_first if proved is None else proved
     if day_first is None and mark != "." and int(first) != int(second):
-        one, other = _date(last, int(second), first), _date(last, int(first), second)
+        one = _date(last, int(second), first)
+        other = _date(last, int(first), second)
         raise CaseError(
             f"is ambiguous, as day and month could be either way: write {one} or {other}"
         )

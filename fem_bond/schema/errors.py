@@ -7,7 +7,7 @@ from datetime import date
 from difflib import get_close_matches
 from typing import Any
 
-_LONGEST_VALUE = 80
+_LONGEST_VALUE = 80  # characters: a message stays on about two lines
 
 
 class CaseError(ValueError):
@@ -17,7 +17,10 @@ class CaseError(ValueError):
         self, problem: str, key: str | None = None, value: Any = None, file: str | None = None
     ) -> None:
         super().__init__(problem, key, value, file)
-        self.problem, self.key, self.value, self.file = problem, key, value, file
+        self.problem = problem
+        self.key = key
+        self.value = value
+        self.file = file
 
     def __str__(self) -> str:
         subject = self.key
@@ -36,7 +39,7 @@ def located(file: str | None = None, table: str | None = None) -> Iterator[None]
         raise CaseError(error.problem, key, error.value, error.file or file) from None
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A value much as it would be typed in a case file, cut short if it is long."""
     if isinstance(value, bool | str | list | tuple | dict):
         text = json.dumps(value, default=str, ensure_ascii=False, skipkeys=True)

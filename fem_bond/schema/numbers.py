@@ -4,7 +4,6 @@ import math
 import re
 from decimal import Decimal, DecimalException
 from numbers import Real
-from typing import Any
 
 from fem_bond.schema.errors import CaseError
 
@@ -17,7 +16,7 @@ _GROUPED = {
 }
 _TENOR = re.compile(r"(\d+(?:[.,]\d+)?)(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)")
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
-_LONGEST = 64
+_LONGEST = 64  # characters: no typed number has more, and patterns stay quick
 _NUMBER_TYPES = (float, int, Decimal, Real)  # the test for the last is slow
 _PLAIN = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full width
 
@@ -36,7 +35,7 @@ def decimal_mark(text: str) -> str | None:
     return possible[0] if len(possible) == 1 else None
 
 
-def has_unit(value: Any) -> bool:
+def has_unit(value: object) -> bool:
     return isinstance(value, str) and squeezed(value).endswith(tuple(_UNITS))
 
 
@@ -47,7 +46,7 @@ def with_point(text: str, mark: str) -> str:
     return plain + (match[2] or "") if match and plain else text
 
 
-def number(value: Any, unit: str = "") -> float:
+def number(value: object, unit: str = "") -> float:
     """A finite number. `unit` ("%" or "bp") is the unit of the result and of a bare number."""
     if isinstance(value, str):
         value = _from_text(value, unit)

@@ -13,6 +13,8 @@ from fem_bond.schema.errors import CaseError, suggestion
 from fem_bond.schema.numbers import has_unit, number, squeezed, tenor
 
 DAYS_A_YEAR = 365
+USUAL_RECOVERY = 0.4  # the market's convention for senior unsecured debt
+_SPREADSHEET_DAYS = range(30_001, 80_000)  # 1982 to 2119, counted from 30 December 1899
 _FREQUENCIES = {"annual": 1, "yearly": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _FLAGS = {
     "true": True,
@@ -31,7 +33,7 @@ def plain_name(text: str) -> str:
     return re.sub(r"[_\-\u2013]+", "", squeezed(text))
 
 
-def chosen(value: Any, choices: Mapping[str, Any] | tuple[str, ...]) -> str:
+def chosen(value: object, choices: Mapping[str, Any] | tuple[str, ...]) -> str:
     """The choice that `value` names."""
     for choice in choices:
         if isinstance(value, str) and plain_name(value) == plain_name(choice):
@@ -40,16 +42,16 @@ def chosen(value: Any, choices: Mapping[str, Any] | tuple[str, ...]) -> str:
 
 
 def one_of(*choices: str, **aliases: str) -> BeforeValidator:
-    def read(value: Any) -> str:
+    def read(value: object) -> str:
         return aliases.get(plain_name(str(value))) or chosen(value, choices)
 
     return BeforeValidator(read)
 
 
-def decimal_below(limit: float) -> Callable[[Any], float]:
+def decimal_below(limit: float) -> Callable[[object], float]:
     """A bare number of `limit` or more is taken to be a percentage without its sign."""
 
-    def read(value: Any) -> float:
+    def read(value: object) -> float:
         result = number(value)
         if abs(result) >= limit and not has_unit(value):
             raise CaseError(
@@ -70,18 +72,24 @@ def years_between(start: date, end: date) -> float:
     return (end - start).days / DAYS_A_YEAR
 
 
-def _when(value: Any, today: date | None) -> float | date:
+def required(today: date | None) -> date:
+    """The valuation date, without which no other date has a time."""
+    if today is None:
+        raise CaseError("is a date, so the case needs a valuation_date; or give years")
+    return today
+
+
+def _when(value: object, today: date | None) -> float | date:
     if isinstance(value, str):
         value = parse_date(value) or tenor(value) or value
     if isinstance(value, date):
-        if today is None:
-            raise CaseError("is a date, so the case needs a valuation_date; or give years")
+        required(today)
         return checked(value)
     try:
         time = number(value)
     except CaseError:
         raise CaseError('must be years (2.5), a tenor ("6M") or a date (2030-01-15)') from None
-    if 30_000 < time < 80_000 and time.is_integer():
+    if time.is_integer() and int(time) in _SPREADSHEET_DAYS:
         serial = date(1899, 12, 30) + timedelta(days=time)
         raise CaseError(
             f"looks like a spreadsheet's number for {serial}: write or format it as a date"
@@ -95,53 +103,53 @@ def _today(info: ValidationInfo) -> date | None:
     return (info.context or {}).get("valuation_date")
 
 
-def years(value: Any, today: date | None) -> float:
+def years(value: object, today: date | None) -> float:
     """Years from today, from a number, a tenor or a date."""
     when = _when(value, today)
     if not isinstance(when, date):
         return when
-    assert today
+    today = required(today)
     if when < today:
         raise CaseError(f"is before the valuation date, {today}: remove it or change the date")
     return years_between(today, when)
 
 
-def day(value: Any) -> date:
+def day(value: object) -> date:
     found = parse_date(str(value)) if isinstance(value, str | int) else value
     if not isinstance(found, date):
         raise CaseError("must be a date, such as 2030-01-15")
     return checked(found)
 
 
-def _duration(value: Any) -> float:
+def _duration(value: object) -> float:
     span = tenor(value) if isinstance(value, str) else None
     return number(value) if span is None else span
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _whole(value: Any) -> int:
+def _whole(value: object) -> int:
     result = number(value)
     if not result.is_integer():
         raise CaseError("must be a whole number")
     return int(result)
 
 
-def _frequency(value: Any) -> int:
+def _frequency(value: object) -> int:
     if isinstance(value, str) and (name := plain_name(value)).isalpha():
         return _FREQUENCIES[chosen(name.replace("annually", "annual"), _FREQUENCIES)]
     return _whole(value)
 
 
-def _flag(value: Any) -> bool:
+def _flag(value: object) -> bool:
     if (flag := _FLAGS.get(str(value).strip().lower())) is None:
         raise CaseError("must be true or false")
     return flag
 
 
-def _recovery(value: Any) -> float:
+def _recovery(value: object) -> float:
     return decimal_below(1.0 + 1e-12)(value)
 
 
@@ -173,6 +181,7 @@ Volatility = Annotated[
     Field(ge=0, le=20),
     PlainSerializer(typed_below(5.0), when_used="json"),
 ]
+DefaultRate = Annotated[Rate, Field(ge=0)]
 Recovery = Annotated[float, BeforeValidator(_recovery), Field(ge=0, le=1)]
 PerHundred = Annotated[float, BeforeValidator(lambda value: number(value, "%")), Field(le=1e6)]
 BasisPoints = Annotated[float, BeforeValidator(lambda value: number(value, "bp")), Field(le=1e5)]

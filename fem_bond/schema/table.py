@@ -77,7 +77,8 @@ def _worded(error: ErrorDetails) -> CaseError:
         problem = wording.format(**context) if wording else error["msg"].lower()
         return CaseError(problem, path.lstrip(".") or None, value)
     if cause.key:
-        path, value = f"{path}.{cause.key}", cause.value
+        path = f"{path}.{cause.key}"
+        value = cause.value
     elif isinstance(value, dict) and not error["loc"]:
         value = None
     return CaseError(cause.problem, path.lstrip(".") or None, value, cause.file)

@@ -10,8 +10,8 @@ from fem_bond.schema.errors import CaseError
 
 T = TypeVar("T")
 
-_MOST_JOBS = 256
-_CONNECT_SECONDS = 10
+_MOST_JOBS = 256  # more than one machine has cores
+_CONNECT_SECONDS = 10  # a scheduler that is there answers at once
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import matplotlib.image
 import meshio
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import fem_bond
 from tests.support import closed_forms
@@ -124,7 +125,7 @@ def test_the_charts_of_a_solvency_case():
 def test_the_exposure_profile_integrates_to_the_independent_cva():
     loaded = fem_bond.load_case("ford-cva", {"solver.tolerance": 5})
     exposure, against = fem_bond.surface(loaded, charts=True).charts
-    defaults = -np.diff(loaded.credit.curve(loaded.rates).survival(exposure.x))
+    defaults = -np.diff(np.exp(-loaded.credit.curve(loaded.rates).accumulated(exposure.x)))
     profile = exposure.lines[""]
     assert 0.6 * defaults @ (profile[1:] + profile[:-1]) / 2 == pytest.approx(61.75, abs=0.05)
     assert (np.diff(against.lines["tc-jcir"]) > 0).all()
@@ -154,3 +155,30 @@ def test_states_below_a_raised_barrier_have_defaulted():
     surface = fem_bond.surface(case(FLAT, credit, put=[{"at": 3, "price": 90}]), times=[3, 5])
     assert surface.dirty_price[0].tolist() == [40, 40]
     assert not surface.exercise[0].any()
+
+
+def test_a_cds_options_surface_is_its_payoff_at_expiry_and_the_mean_of_that_before():
+    """Under the phi-martingale both are integrals of the normal law."""
+    loaded = fem_bond.load_case("ford-option")
+    surface = fem_bond.surface(loaded, times=[0, 1])
+    eta = loaded.credit.eta
+    rate = loaded.rates.rate
+    times = np.linspace(1, 5, 4001)
+    alive_today = np.exp(-loaded.credit.curve(loaded.rates).accumulated(times))
+    middles = (times[1:] + times[:-1]) / 2
+
+    def payoff(y):
+        alive = norm.cdf((norm.ppf(alive_today) - y[:, None]) / np.exp(-(eta**2) / 2))
+        defaults = -np.diff(alive) * np.exp(-rate * (middles - 1))
+        premiums = alive[:, 250::250] @ np.exp(-rate * (times[250::250] - 1)) / 4
+        annuity = premiums + defaults @ (middles % 0.25)
+        return np.maximum(6000 * defaults.sum(axis=1) - 240 * annuity, 0)
+
+    assert surface.price_bp[:, 1] == pytest.approx(payoff(surface.stock), abs=0.01)
+    noise = np.linspace(-7, 7, 701)
+    deviation = np.sqrt(-np.expm1(-(eta**2)))
+    for index in (0, 64, 128):
+        mean = np.average(payoff(surface.stock[index] + deviation * noise), weights=norm.pdf(noise))
+        assert (
+            abs(surface.price_bp[index, 0] - np.exp(-rate) * mean) < surface.error_estimate + 0.01
+        )

@@ -35,7 +35,10 @@ def test_straight_bonds_share_a_sweep_and_meet_their_own_runs(credit, monkeypatc
     ]
     bonds[-1]["amortisation"] = [{"at": 3, "amount": 50}]
     with monkeypatch.context() as patch:
-        patch.setattr("fem_bond.studies.book.price_bond", lambda *_: pytest.fail("priced alone"))
+        patch.setattr(
+            "fem_bond.products.bond.product.BondProduct.price",
+            lambda *_: pytest.fail("priced alone"),
+        )
         book = fem_bond.price_book(case(VASICEK, credit), bonds)
     for row, bond in zip(book.rows, bonds, strict=True):
         own = fem_bond.price(

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import fem_bond
-from fem_bond.models.jdcev.fitting import bessel_survival
 from fem_bond.pricing.settings import Mesh
 from tests.support import closed_forms
 from tests.support.cases import CURVE, FLAT, HULL_WHITE, JDCEV, VASICEK, case
@@ -45,7 +44,7 @@ def own_quotes(rates, credit, **tables):
 )
 def test_the_closed_form_of_the_search_agrees_with_mpmath(keys):
     loaded, times = fem_bond.load_case(case(FLAT, JDCEV | keys)), np.arange(1, 21) / 2
-    found = bessel_survival(loaded.credit, loaded.market(Mesh()).setting, times)
+    found = loaded.credit.closed_form_survival(loaded.market(Mesh()), times)
     assert found == pytest.approx(
         [closed_forms.jdcev_survival(JDCEV | keys, 0.03, t) for t in times], abs=1e-6
     )
@@ -91,9 +90,9 @@ def test_a_pinned_volatility_and_the_users_bounds_hold():
     fitted = fem_bond.calibrate(
         {"rates": FLAT, "credit": credit, "calibration": settings}
     ).case.credit
-    assert fitted.sigma(0.0) == 0.12
+    assert fitted.coefficients.sigma(0.0) == 0.12
     assert 0.3 <= fitted.beta <= 0.4
-    assert min(fitted.sigma(6.0), fitted.base_hazard(6.0, 6.0)) >= 0
+    assert min(fitted.coefficients.sigma(6.0), fitted.base_hazard(6.0, 6.0)) >= 0
 
 
 def test_vasicek_is_recovered_from_its_own_curve():

@@ -8,7 +8,7 @@ from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.settings import Mesh
 from fem_bond.products.bond.notice.payments import CalledPayments
 from fem_bond.products.bond.notice.sweeps import CalledSweeps
-from fem_bond.products.bond.price import bond_sweep
+from fem_bond.products.registry import product_of
 from tests.support.cases import FORD, assert_covers
 from tests.support.finite_differences import reference_price
 
@@ -42,7 +42,7 @@ def test_one_factor_meets_finite_differences(keys):
 
 def test_the_price_falls_into_place_as_the_steps_double():
     """Near default, the issuer would take any error of the side solves as a cheap call."""
-    valuation = bond_sweep(fem_bond.load_case("step-down"), Mesh())
+    valuation = product_of(fem_bond.load_case("step-down")).valuation(Mesh())
     prices = [valuation.run(Resolution((32, 8), splits))[0] for splits in (1, 2, 4, 8)]
     assert np.ptp(prices) < 1e-3
     assert abs(prices[-1] - prices[-2]) < 1e-4
@@ -51,7 +51,7 @@ def test_the_price_falls_into_place_as_the_steps_double():
 @pytest.mark.parametrize("time", [2.5, 2.83, 4.0, 4.97])
 def test_the_table_of_a_called_bond_converges_to_its_own_sweep(time):
     keys = {"credit.a1": 0.2, "bond.amortisation": [{"at": "2030-02-01", "amount": 40}]}
-    valuation = bond_sweep(fem_bond.load_case("step-down", keys), Mesh())
+    valuation = product_of(fem_bond.load_case("step-down", keys)).valuation(Mesh())
     resolution = Resolution((32, 8), splits=32)
     operator = valuation.market.discretisation.operator(resolution)
     steps = resolution.timeline(valuation.outline)

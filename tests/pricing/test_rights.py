@@ -274,3 +274,9 @@ def test_a_payment_at_an_absorbing_zero_is_resolved_however_short_the_interval_b
     credit = {"model": "jdcev", "volatility": 0.31, "beta": -2.3, "c": 0.024}
     document = case(FLAT, credit, maturity=0.37, call=calls(0.25, 0.29, 0.33))
     assert_covers(fem_bond.price(document), *reference_price(document))
+
+
+@pytest.mark.parametrize("name", ["greece-gbm", "ford-option"])
+def test_a_model_that_cannot_say_what_an_issuer_knows_refuses_calls(name):
+    keys = {"cds_option": None, "bond.maturity": 5, "bond.call": calls(1)}
+    assert "cannot be used with calls and puts" in refusal(name, keys)

@@ -9,11 +9,10 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import cache
 from math import floor
-from typing import Any
 
 import QuantLib as ql
 
-from fem_bond.contracts.bond.keys import Bond
+from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.schedule import Period, Schedule
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, suggestion
@@ -45,12 +44,12 @@ _CALENDARS = {
 _ALIASES = {"unitedstates": "us", "usa": "us", "newyork": "us", "london": "uk", "target2": "target"}
 
 
-def dated_schedule(bond: Bond, today: date) -> Schedule:
-    assert isinstance(bond.maturity, date)
-    calendar, rule = _calendar(bond.calendar or "none"), _BUSINESS_DAYS[bond.business_day or ""]
+def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
+    calendar = _calendar(bond.calendar or "none")
+    rule = _BUSINESS_DAYS[bond.business_day or ""]
     origin = _day(today).serialNumber()
 
-    def time(day: Any) -> float:
+    def time(day: ql.Date) -> float:
         return float(day.serialNumber() - origin) / DAYS_A_YEAR
 
     def adjusted(moment: float) -> float:
@@ -63,10 +62,10 @@ def dated_schedule(bond: Bond, today: date) -> Schedule:
     if not bond.settlement_days:
         settlement = _day(today)
     settlement = max(settlement, _day(bond.issue_date or today))
-    _check_dates(bond, today, settlement, calendar.adjust(_day(bond.maturity), rule))
+    _check_dates(bond, maturity, today, settlement, calendar.adjust(_day(maturity), rule))
     day_count = _DAY_COUNTS[bond.day_count or ""]
     periods = []
-    for flow in ql.FixedRateLeg(_accrual_dates(bond, today), day_count, [1.0], [1.0]):
+    for flow in ql.FixedRateLeg(_accrual_dates(bond, maturity, today), day_count, [1.0], [1.0]):
         coupon = ql.as_coupon(flow)
         paid = calendar.adjust(coupon.accrualEndDate(), rule)
         if paid > settlement:
@@ -75,7 +74,8 @@ def dated_schedule(bond: Bond, today: date) -> Schedule:
                 if bond.ex_coupon_days
                 else paid
             )
-            start, end = time(coupon.accrualStartDate()), time(coupon.accrualEndDate())
+            start = time(coupon.accrualStartDate())
+            end = time(coupon.accrualEndDate())
             counter = _DayCounter(day_count, coupon, origin)
             periods.append(Period(start, end, time(paid), time(ex), counter, counter.bends))
     if len(periods) > 1 and periods[1].ex <= time(settlement):
@@ -90,8 +90,9 @@ class _DayCounter:
 
     __slots__ = ("_counted", "_day_count", "_days", "_origin", "_reference")
 
-    def __init__(self, day_count: Any, coupon: Any, origin: int) -> None:
-        self._day_count, self._origin = day_count, origin
+    def __init__(self, day_count: ql.DayCounter, coupon: ql.Coupon, origin: int) -> None:
+        self._day_count = day_count
+        self._origin = origin
         self._counted: dict[tuple[int, int], float] = {}
         self._days = (
             coupon.accrualStartDate().serialNumber(),
@@ -104,12 +105,13 @@ class _DayCounter:
 
     def __call__(self, start: float, end: float) -> float:
         day = floor(end * DAYS_A_YEAR + 1e-6)
-        first, part = round(start * DAYS_A_YEAR), end * DAYS_A_YEAR - day
+        first = round(start * DAYS_A_YEAR)
+        part = end * DAYS_A_YEAR - day
         whole = self._between(first, day)
         return whole if part < 1e-6 else whole + part * (self._between(first, day + 1) - whole)
 
     def bends(self) -> list[float]:
-        """A 30-day count stalls or leaps at the end of a month; ICMA's turns in an odd period."""
+        """A 30-day count stalls or jumps at the end of a month; ICMA's turns in an odd period."""
         first, last = self._days
         days: Iterable[int] = ()
         if self._day_count.name().startswith("30"):
@@ -144,15 +146,15 @@ def _odd_months_ends(first: int, last: int) -> Iterator[int]:
             yield day
 
 
-def _accrual_dates(bond: Bond, today: date) -> Any:
+def _accrual_dates(bond: BondKeys, last: date, today: date) -> ql.Schedule:
     """Counted back from maturity. Without an issue date, the running period is a regular one."""
-    assert isinstance(bond.maturity, date)
-    months, maturity = 12 // bond.frequency, _day(bond.maturity)
+    months = 12 // bond.frequency
+    maturity = _day(last)
     end_of_month = bool(bond.end_of_month) and ql.Date.isEndOfMonth(maturity)
     if bond.issue_date:
         issue = _day(bond.issue_date)
     else:
-        elapsed = 12 * (bond.maturity.year - today.year) + bond.maturity.month - today.month + 1
+        elapsed = 12 * (last.year - today.year) + last.month - today.month + 1
         back = ql.Period(-months * (elapsed // months + 1), ql.Months)
         issue = ql.NullCalendar().advance(maturity, back, ql.Unadjusted, end_of_month)
     return ql.Schedule(
@@ -168,9 +170,11 @@ def _accrual_dates(bond: Bond, today: date) -> Any:
     )
 
 
-def _check_dates(bond: Bond, today: date, settlement: Any, redemption: Any) -> None:
-    maturity, issue, first = bond.maturity, bond.issue_date, bond.first_coupon_date
-    assert isinstance(maturity, date)
+def _check_dates(
+    bond: BondKeys, maturity: date, today: date, settlement: ql.Date, redemption: ql.Date
+) -> None:
+    issue = bond.issue_date
+    first = bond.first_coupon_date
     if 12 % bond.frequency:
         raise CaseError("must be 1, 2, 3, 4, 6 or 12 for a dated bond", "frequency", bond.frequency)
     if issue and issue >= maturity:
@@ -190,12 +194,12 @@ def _check_dates(bond: Bond, today: date, settlement: Any, redemption: Any) -> N
         )
 
 
-def _day(day: date) -> Any:
+def _day(day: date) -> ql.Date:
     return ql.Date(day.day, day.month, day.year)
 
 
 @cache
-def _calendar(name: str) -> Any:
+def _calendar(name: str) -> ql.Calendar:
     """One of the names above or a country that QuantLib knows; "TARGET+UK" joins holidays."""
     first, _, rest = name.partition("+")
     if rest and name.count("+") < 10:

@@ -1,6 +1,6 @@
 """A bond's payments, outstanding face and accrued interest, per 100 outstanding at settlement."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
@@ -8,11 +8,14 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from fem_bond.contracts.bond.keys import Bond
+from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.schedule import Period, Schedule, schedule_in_years
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT, distinct
+from fem_bond.fem.instants import count_before, count_up_to, distinct, nearest
 from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import required
+
+_ROUNDING = 1e-6  # per 100 of face
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,9 +30,10 @@ class Payment:
 class CashFlows:
     """What the buyer at settlement is owed. `before` means just before a time's payments."""
 
-    def __init__(self, bond: Bond, today: date | None) -> None:
+    def __init__(self, bond: BondKeys, today: date | None) -> None:
         self.schedule = schedule = _schedule(bond, today)
-        self.frequency, self.settlement = bond.frequency, schedule.settlement
+        self.frequency = bond.frequency
+        self.settlement = schedule.settlement
         self.maturity = schedule.periods[-1].paid
         self._paid = [period.paid for period in schedule.periods]
         self._rates = _coupon_rates(bond, schedule)
@@ -44,20 +48,22 @@ class CashFlows:
         self._interests: dict[tuple[float, float], float] = {}
         self._ex_coupon = schedule.periods[0].ex <= self.settlement
         self.payments = self._payments()
+        self.times = [payment.time for payment in self.payments]
         self._yield_times = [0.0]
 
     def outstanding(self, time: float, before: bool = False) -> float:
-        limit = time - INSTANT if before else time + INSTANT
-        return float(self._faces[bisect_left(self._repaid_on, limit)])
+        count = count_before if before else count_up_to
+        return float(self._faces[count(self._repaid_on, time)])
 
     def faces(self, times: Array) -> Array:
         """`outstanding` at each of the times."""
-        return self._faces[np.searchsorted(self._repaid_on, times + INSTANT)]
+        return self._faces[count_up_to(self._repaid_on, times)]
 
     @property
     def accrued(self) -> float:
         """The interest added to the clean price at settlement; negative when ex coupon."""
-        period, now = self.schedule.periods[0], self.settlement
+        period = self.schedule.periods[0]
+        now = self.settlement
         if not self._ex_coupon:
             return self._interest(period, now)
         pieces = self._pieces(period, min(max(now, period.start), period.end), period.end)
@@ -68,7 +74,8 @@ class CashFlows:
 
         A buyer who settled ex coupon hands back the part of that coupon which is not yet earned.
         """
-        first = bisect_left(self._paid, time - INSTANT if before else time + INSTANT)
+        count = count_before if before else count_up_to
+        first = count(self._paid, time)
         periods = self.schedule.periods[first : first + 2]
         owed = sum(
             self._interest(period, time if through is None else through) for period in periods
@@ -78,7 +85,7 @@ class CashFlows:
         return owed
 
     def accrual_kinks(self, start: float, end: float) -> list[float]:
-        """The times between which accrued interest is linear: a 30-day count stalls and leaps."""
+        """The times between which accrued interest is linear: a 30-day count stalls and jumps."""
         changes = [time for time, _ in (*self._rates, *self._repayments)]
         kinks = list(changes)
         for period in self.schedule.periods:
@@ -93,11 +100,11 @@ class CashFlows:
         inside = (time for time in changes if period.start < time < period.end)
         times = np.array(distinct([period.start, *possible, *inside, period.end]))
         paces = np.diff([self._interest(period, time) for time in times.tolist()]) / np.diff(times)
-        return times[1:-1][np.abs(np.diff(paces)) > 1e-6].tolist()
+        return times[1:-1][np.abs(np.diff(paces)) > _ROUNDING].tolist()
 
     def yield_time(self, time: float) -> float:
         """Years from settlement by the bond's day count, added up from payment to payment."""
-        index = min(bisect_left(self._paid, time - INSTANT), len(self._paid) - 1)
+        index = nearest(self._paid, time)
         while len(self._yield_times) <= index:
             done = len(self._yield_times) - 1
             self._yield_times.append(
@@ -111,7 +118,8 @@ class CashFlows:
         return period.fraction(period.start, time) - period.fraction(period.start, last)
 
     def _payments(self) -> list[Payment]:
-        coupons, principal = defaultdict[float, float](float), defaultdict[float, float](float)
+        coupons = defaultdict[float, float](float)
+        principal = defaultdict[float, float](float)
         for index, period in enumerate(self.schedule.periods):
             forgone = self._ex_coupon and index == 0
             coupons[period.paid] += 0.0 if forgone else self._interest(period, period.end)
@@ -128,7 +136,8 @@ class CashFlows:
         if key not in self._interests:
             interest = counted = 0.0
             for _, until, rate in self._pieces(period, period.start, end):
-                earlier, counted = counted, period.fraction(period.start, until)
+                earlier = counted
+                counted = period.fraction(period.start, until)
                 interest += rate * (counted - earlier)
             self._interests[key] = interest
         return self._interests[key]
@@ -144,16 +153,15 @@ class CashFlows:
         return pieces
 
 
-def _schedule(bond: Bond, today: date | None) -> Schedule:
+def _schedule(bond: BondKeys, today: date | None) -> Schedule:
     if not isinstance(bond.maturity, date):
         return schedule_in_years(bond.maturity, bond.frequency, today)
     from fem_bond.contracts.bond.calendar import dated_schedule
 
-    assert today is not None
-    return dated_schedule(bond, today)
+    return dated_schedule(bond, bond.maturity, required(today))
 
 
-def _coupon_rates(bond: Bond, schedule: Schedule) -> list[tuple[float, float]]:
+def _coupon_rates(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float]]:
     """Each coupon rate with the time from which it accrues."""
     rates = {-np.inf: bond.coupon}
     for index, step in enumerate(bond.coupon_steps, 1):
@@ -165,7 +173,7 @@ def _coupon_rates(bond: Bond, schedule: Schedule) -> list[tuple[float, float]]:
     return sorted(rates.items())
 
 
-def _repayments(bond: Bond, schedule: Schedule) -> list[tuple[float, float]]:
+def _repayments(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float]]:
     """Repayments before maturity, per 100 of original face. Maturity repays what is left."""
     maturity = schedule.periods[-1].end
     repayments = [(schedule.time(item.at), item.amount) for item in bond.amortisation]
@@ -175,7 +183,7 @@ def _repayments(bond: Bond, schedule: Schedule) -> list[tuple[float, float]]:
             raise CaseError(problem, f"amortisation[{index + 1}].at", bond.amortisation[index].at)
     early = sorted(item for item in repayments if item[0] < maturity)
     total = sum(amount for _, amount in repayments)
-    if total > 100 + 1e-6 or sum(amount for _, amount in early) > 100 - 1e-6:
+    if total > 100 + _ROUNDING or sum(amount for _, amount in early) > 100 - _ROUNDING:
         problem = f"repays {total:g} per 100 of face; some of the 100 must be left until maturity"
         raise CaseError(problem, "amortisation")
     return early

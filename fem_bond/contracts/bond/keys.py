@@ -5,10 +5,12 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from fem_bond.contracts.contract import Contract
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import (
     ONE_OR_MORE,
+    USUAL_RECOVERY,
     Day,
     Duration,
     Flag,
@@ -42,7 +44,9 @@ _DATED_DEFAULTS = {
     "settlement_days": 0,
     "ex_coupon_days": 0,
 }
-_LOWEST_PRICE = 5.0
+_LOWEST_PRICE = 5.0  # per 100 of face: less is a share of par, such as 1.02
+_HIGHEST_USUAL_PRICE = 200.0  # per 100 of face
+_HIGHEST_USUAL_COUPON = 0.25  # more may be a percentage without its sign
 
 Coupon = Annotated[Rate, Field(ge=0)]
 DayCount = Annotated[
@@ -78,9 +82,9 @@ class Right(Table):
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if (self.at is None) == (self.start is None) or (
-            self.at is not None and self.to is not None
-        ):
+        is_date = self.at is not None and self.start is None and self.to is None
+        is_window = self.at is None and self.start is not None
+        if not (is_date or is_window):
             raise CaseError("needs either at, or from and to")
         if self.price < _LOWEST_PRICE:
             raise CaseError("is per 100 of face: write 100 for par", "price", self.price)
@@ -117,14 +121,14 @@ _RIGHTS = (ONE_OR_MORE, Field(max_length=limits.DATES), AfterValidator(_few_wind
 _CHANGES = (ONE_OR_MORE, Field(max_length=limits.CHANGES_OF_TERMS))
 
 
-class Bond(Table):
-    """A fixed-coupon bond. Default pays `recovery` of the outstanding face, and no coupon."""
+class BondKeys(Contract):
+    """Each key, with the checks that need no schedule."""
 
     face: Positive = 100.0
     maturity: When
     coupon: Coupon = 0.0
     frequency: Frequency = 1
-    recovery: Recovery = 0.4
+    recovery: Recovery = USUAL_RECOVERY
 
     call: Annotated[tuple[Right, ...], *_RIGHTS] = ()
     put: Annotated[tuple[Right, ...], *_RIGHTS] = ()
@@ -152,10 +156,11 @@ class Bond(Table):
     def doubts(self) -> list[str]:
         """Terms that are valid, but more often a slip."""
         doubts = []
-        if self.coupon >= 0.25:
+        if self.coupon >= _HIGHEST_USUAL_COUPON:
             doubts.append(f"bond.coupon = {self.coupon:g} means {self.coupon:.0%} a year")
         highest = max((right.price for right in (*self.call, *self.put)), default=0.0)
-        if self.face > 200 and highest > 0.6 * self.face and highest > 200:
+        near_face = highest > 0.6 * self.face
+        if near_face and min(self.face, highest) > _HIGHEST_USUAL_PRICE:
             doubts.append(f"a call or put price of {highest:g} is per 100 of face, not per bond")
         if self.business_day not in (None, "unadjusted") and self.calendar == "none":
             doubts.append('bond.business_day moves nothing without a calendar, such as "weekends"')

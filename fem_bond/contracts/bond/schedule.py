@@ -4,12 +4,11 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
-from math import ceil
 
-from fem_bond.fem.instants import INSTANT
+from fem_bond.curves.periods import MINUTE, payment_times
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import DAYS_A_YEAR, years_between
+from fem_bond.schema.quantities import DAYS_A_YEAR, required, years_between
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,22 +39,13 @@ class Schedule:
     def time(self, when: float | date) -> float:
         """Model time, snapped to the end of a period that it misses by about a minute or less."""
         if isinstance(when, date):
-            assert self.today is not None
-            return years_between(self.today, when)
-        near = bisect_left(self.periods, when - 20 * INSTANT, key=lambda period: period.end)
+            return years_between(required(self.today), when)
+        near = bisect_left(self.periods, when - MINUTE, key=lambda period: period.end)
         end = self.periods[min(near, len(self.periods) - 1)].end
-        return end if abs(end - when) < 20 * INSTANT else when
+        return end if abs(end - when) < MINUTE else when
 
     def day(self, time: float) -> date | None:
         return self.today and self.today + timedelta(days=round(time * DAYS_A_YEAR))
-
-
-def payment_times(maturity: float, frequency: int, start: float = 0.0) -> list[float]:
-    """Regular times counted back from maturity, so that any short period comes first."""
-    count = max(1, ceil((maturity - start - 20 * INSTANT) * frequency))
-    if count > limits.DATES:
-        raise CaseError(f"gives {count} dates; the limit is {limits.DATES}", "frequency", frequency)
-    return [maturity - back / frequency for back in reversed(range(count))]
 
 
 def schedule_in_years(maturity: float, frequency: int, today: date | None) -> Schedule:
@@ -64,7 +54,7 @@ def schedule_in_years(maturity: float, frequency: int, today: date | None) -> Sc
         raise CaseError(f"must be at least {limits.SHORTEST:g} years", "maturity", maturity)
     ends = payment_times(maturity, frequency)
     first = ends[0] - 1 / frequency
-    starts = [0.0 if abs(first) < 20 * INSTANT else first, *ends[:-1]]
+    starts = [0.0 if abs(first) < MINUTE else first, *ends[:-1]]
     periods = [Period(a, b, b, b, _elapsed) for a, b in zip(starts, ends, strict=True)]
     return Schedule(periods, today)
 

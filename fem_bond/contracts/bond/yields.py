@@ -5,7 +5,7 @@ import numpy as np
 from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.rights import Rights
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.instants import INSTANT, count_up_to
 
 _LARGEST_EXPONENT = 700  # beyond it a yield overflows
 
@@ -18,11 +18,7 @@ def yield_to_worst(flows: CashFlows, rights: Rights, dirty_price: float) -> floa
     """The lowest yield to maturity or to a call. A window counts on its ends and coupon dates."""
     endings = [(flows.maturity, flows.outstanding(flows.maturity))]
     for call in rights.calls.all:
-        inside = (
-            []
-            if call.is_date
-            else [p.time for p in flows.payments if call.start < p.time < call.end]
-        )
+        inside = [] if call.is_date else [t for t in flows.times if call.start < t < call.end]
         times = {call.start, *inside, call.end}
         endings += [(t, call.amount(flows, t)) for t in times if t > flows.settlement + INSTANT]
     return _lowest_yield(flows, endings, dirty_price)
@@ -38,8 +34,9 @@ def _lowest_yield(
     """
     times = np.array([flows.yield_time(payment.time) for payment in flows.payments])
     amounts = np.array([payment.coupon + payment.principal for payment in flows.payments])
-    ends, redemptions = np.array(endings).T
-    counts = np.searchsorted([payment.time for payment in flows.payments], ends + INSTANT)
+    ends = np.array([time for time, _ in endings])
+    redemptions = np.array([amount for _, amount in endings])
+    counts = count_up_to(flows.times, ends)
     end_times = np.array([flows.yield_time(end) for end in ends.tolist()])
 
     lowest = np.inf
@@ -68,7 +65,8 @@ def continuous_yield(times: Array, amounts: Array, price: float) -> float | None
     if not price > amounts[times <= 0].sum() or times[-1] <= 0:
         return None
     paying = times[amounts > 0]
-    first, last = paying.min(), paying.max()
+    first = paying.min()
+    last = paying.max()
     rate = 0.0
     for _ in range(100):  # the log of the value is convex in the rate, so Newton's method converges
         largest = -rate * (first if rate > 0 else last)

@@ -27,7 +27,8 @@ A node that one solve has released this often stays held, which ends every solve
 TOUCHING = 1e-11
 """A value this near its bound, relative to its size plus one, is on it to rounding."""
 
-LOWER, UPPER = -1, 1
+LOWER = -1
+UPPER = 1
 
 Limit = tuple[int, Times]
 """A side, `LOWER` or `UPPER`, and the finite nodal values of a bound on that side."""

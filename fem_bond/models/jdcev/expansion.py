@@ -11,25 +11,21 @@ from math import factorial
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array, Mean
 from fem_bond.fem.instants import distinct
-from fem_bond.models.jdcev.model import Jdcev
+from fem_bond.models.jdcev.coefficients import Coefficients
 from fem_bond.models.setting import Setting
 
 
 def expand(
-    model: Jdcev,
+    model: Coefficients,
     setting: Setting,
     discount_rate: Mean | None,
     times: Array,
     order: int,
     frozen: bool,
-) -> Array:
-    """u1, u2, the integral of u2, and that of 1 - u1 less it: a row of each, over `times`.
-
-    Without a `discount_rate`, u1 is the probability of survival. The centre is the rate's mean or,
-    if `frozen`, today's rate decaying at the speed of reversion.
-    """
+) -> Legs:
     generator = _Generator(model, setting, discount_rate, order, frozen)
     knots = distinct([0.0, *times, *(t for t in setting.rates.breaks if t < times.max())])
     state = np.zeros((order + 1) * generator.size + 2)
@@ -39,24 +35,36 @@ def expand(
         inside = (start, end - 1e-12 * end)  # the level may jump at a knot
         state = solve_ivp(generator.slope, inside, state, "DOP853", rtol=1e-11, atol=1e-14).y[:, -1]
         rows.append(generator.legs(end, state))
-    return np.array(rows).T[:, np.abs(times[:, None] - knots).argmin(axis=1)]
+    return Legs(np.array(knots), *np.array(rows).T).at(times)
 
 
 class _Generator:
     def __init__(
-        self, model: Jdcev, setting: Setting, discount_rate: Mean | None, order: int, frozen: bool
+        self,
+        model: Coefficients,
+        setting: Setting,
+        discount_rate: Mean | None,
+        order: int,
+        frozen: bool,
     ) -> None:
-        self._model, self._setting, self._discount_rate = model, setting, discount_rate
-        self._order, self._frozen, self.size = order, frozen, (order + 2) ** 2
-        one, derive, lift = (
-            np.eye(order + 2),
-            np.diag(np.arange(1.0, order + 2), 1),
-            np.eye(order + 2, k=-1),
-        )
-        self._one, self._dx, self._z = np.eye(self.size), np.kron(derive, one), np.kron(one, lift)
-        dx, dz, x, rates = self._dx, np.kron(one, derive), np.kron(lift, one), setting.rates
-        stock = (dx @ dx - dx) / 2 + model.c * (dx - setting.loss_scale * self._one)
-        mixed = model.rho * rates.volatility * dx @ dz + setting.tilt * dx
+        self._model = model
+        self._setting = setting
+        self._discount_rate = discount_rate
+        self._order = order
+        self._frozen = frozen
+        self.size = (order + 2) ** 2
+        # Matrices on the powers of one variable, and from them those on the monomials in both.
+        one = np.eye(order + 2)
+        derivative = np.diag(np.arange(1.0, order + 2), 1)
+        times_itself = np.eye(order + 2, k=-1)
+        self._one = np.eye(self.size)
+        self._dx = dx = np.kron(derivative, one)
+        dz = np.kron(one, derivative)
+        x = np.kron(times_itself, one)
+        self._z = np.kron(one, times_itself)
+        rates = setting.rates
+        stock = (dx @ dx - dx) / 2 + model.c * (dx - setting.intensity_scale * self._one)
+        mixed = model.rho * rates.volatility * dx @ dz + setting.noise_drift * dx
         taylor = [
             np.linalg.matrix_power(-model.elasticity * x, n) / factorial(n)
             for n in range(order + 1)
@@ -66,28 +74,31 @@ class _Generator:
         self._rate = rates.volatility**2 / 2 * dz @ dz - rates.kappa * self._z @ dz
 
     def slope(self, time: float, state: Array) -> Array:
-        terms, rows = self._terms(time), state[:-2].reshape(-1, self.size)
+        terms = self._terms(time)
+        rows = state[:-2].reshape(-1, self.size)
         slopes = [sum(rows[n - h] @ terms[h] for h in range(n + 1)) for n in range(self._order + 1)]
         alive, rate_alive, interest, _ = self.legs(time, state)
         return np.append(slopes, [rate_alive, 1 - alive - interest])
 
     def legs(self, time: float, state: Array) -> Array:
         moments = state[:-2].reshape(-1, self.size).sum(axis=0)
-        rate_alive = (
-            self._discount_rate(time, time) * moments[0] + moments[1]
-            if self._discount_rate
-            else 0.0
-        )
+        rate_alive = 0.0
+        if self._discount_rate:
+            rate_alive = self._discount_rate(time, time) * moments[0] + moments[1]
         return np.array([moments[0], rate_alive, *state[-2:]])
 
     def _terms(self, time: float) -> Array:
-        model, rates, one, dx = self._model, self._setting.rates, self._one, self._dx
-        sigma, level = model.sigma(time), rates.level(time)
+        model = self._model
+        rates = self._setting.rates
+        one = self._one
+        dx = self._dx
+        sigma = model.sigma(time)
+        level = rates.level(time)
         terms: Array = sigma**2 * self._by_variance + sigma * self._by_volatility
         carried = dx - one if self._discount_rate else dx
         off_centre = level - rates.level(0.0) * np.exp(-rates.kappa * time) if self._frozen else 0.0
         terms[0] += self._rate + (level - model.dividend_yield) * dx - off_centre * carried
-        terms[0] += model.base_hazard(time, time) * (dx - self._setting.loss_scale * one)
+        terms[0] += model.base_hazard(time, time) * (dx - self._setting.intensity_scale * one)
         if self._discount_rate:
             terms[0] -= self._discount_rate(time, time) * one
         if self._order:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ive
 
 from fem_bond.fem.arrays import Array
-from fem_bond.models.jdcev.model import Stock
+from fem_bond.models.jdcev.equation import Stock
 
 _NEAR_ZERO = 50.0  # y^2 over the variance of a step
 _STEEPEST_FALL = -3.0  # below this index, paths near zero are lost in any case
@@ -19,25 +19,28 @@ class StockPaths:
     """
 
     def __init__(self, stock: Stock, shape: tuple[int, ...], random: np.random.Generator) -> None:
-        self._stock, self._random, self.correlation = stock, random, stock.model.rho
+        self._stock = stock
+        self._random = random
+        self.correlation = stock.model.rho
         self._e = max(stock.model.elasticity, 1e-6)
         self._index = (stock.model.c - 0.5) / self._e
-        self._killing = stock.setting.loss_scale * stock.model.c / self._e**2
+        self._killing = stock.setting.intensity_scale * stock.model.c / self._e**2
         self._floor = (stock.model.barrier / stock.model.s0) ** self._e
         self._y = np.ones(shape)
 
     def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
-        model, setting = self._stock.model, self._stock.setting
-        variance = max(self._e**2 * model.mean_variance(start, end) * (end - start), 1e-300)
+        model = self._stock.model
+        setting = self._stock.setting
+        variance = max(self._e**2 * float(model.mean_variance(start, end)) * (end - start), 1e-300)
         growth = np.exp(self._e * (self._stock.growth(start, end) + accumulated) / 2)
         old = self._y * growth
-        move = np.sqrt(variance) * (noise + setting.tilt * np.sqrt(end - start))
+        move = np.sqrt(variance) * (noise + setting.noise_drift * np.sqrt(end - start))
         new, survival = self._split(old, move, variance)
         near = old * old < _NEAR_ZERO * variance
         if not self._floor and self._index > _STEEPEST_FALL and near.any():
             new[near], survival[near] = self._exact(old[near], move[near], variance)
         self._y = np.where(survival > 0, new * growth, 1.0)
-        hazard = setting.loss_scale * model.base_hazard(start, end)
+        hazard = setting.intensity_scale * model.base_hazard(start, end)
         return survival * np.exp(-hazard * (end - start))
 
     def x(self) -> Array:
@@ -60,6 +63,7 @@ class StockPaths:
         drawn = max(self._index, -0.5)
         squares = self._random.gamma(drawn + 0.5, 2.0, len(old))
         new = np.sqrt((old + move) ** 2 + variance * squares)
-        z, killed = old * new / variance, np.sqrt(self._index**2 + 2 * self._killing)
+        z = old * new / variance
+        killed = np.sqrt(self._index**2 + 2 * self._killing)
         ratio = np.nan_to_num(ive(killed, z) / ive(drawn, z))
         return new, (new / old) ** (self._index - drawn) * ratio

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.axis import NODES_A_CELL
 from fem_bond.fem.problem import Problem
 from fem_bond.fem.space import Space
 from fem_bond.fem.timeline import Timeline
@@ -12,7 +13,6 @@ from fem_bond.pricing.market import Market
 from fem_bond.products.bond.problem import BondProblem
 
 _ON_BOUND = 1e-8  # per 100 of face: a held node is on its bound to rounding
-_NODES_A_CELL = 2
 _MISSED_GAP = 1 / 4  # of the second difference, which is twice the gap one node from the boundary
 _SAFETY = 2.0  # times the change in the value of holding on: its tail at any order above 0.6
 
@@ -55,7 +55,7 @@ def _beside_boundary(gaps: Array, today: int) -> float:
     is off it. The gap grows as the square of the distance, and a mesh places the boundary to about
     a node, so the gap that it can miss is a part of the second difference.
     """
-    near = gaps[max(today - _NODES_A_CELL, 0) : today + _NODES_A_CELL + 1]
+    near = gaps[max(today - NODES_A_CELL, 0) : today + NODES_A_CELL + 1]
     held = near < _ON_BOUND
     if held.all() or not held.any() or len(near) < 3:
         return 0.0
@@ -85,7 +85,7 @@ def between_steps(market: Market, problem: Problem, timeline: Timeline) -> float
     middles = (starts + ends) / 2
     steps = ends - starts
     decay = market.equation.decay
-    drift, spread = market.intensity_outlook(middles)
+    drift, spread = market.state.intensity_trend(middles) if market.state else (0.0, 0.0)
     pace = np.abs(drift + (decay(middles, ends) - decay(starts, middles)) / (steps / 2))
     spread = np.hypot(spread, market.rates.deviation(middles))
     unaveraged = np.exp(-2 * (np.pi * spread / (pace * steps + 1e-300)) ** 2)

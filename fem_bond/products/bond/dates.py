@@ -3,19 +3,17 @@
 Nothing here depends on a mesh or a step, so all the runs of a price share it.
 """
 
-from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from operator import attrgetter
 
 import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import CashFlows, Payment
 from fem_bond.contracts.bond.rights import Exercise, Rights
-from fem_bond.fem.arrays import Array, Indices, Times
-from fem_bond.fem.instants import INSTANT, distinct, nearest
+from fem_bond.fem.arrays import Array, Indices
+from fem_bond.fem.instants import INSTANT, count_up_to, distinct, nearest, same_as
 from fem_bond.models.credit import Atom
 
 
@@ -90,10 +88,9 @@ class BondDates:
     def times(self) -> list[float]:
         """The times after `start` at which something is paid, decided or risked."""
         rights = self.rights
-        paid = [payment.time for payment in self.flows.payments if self._inside(payment.time)]
+        paid = [time for time in self.flows.times if self._inside(time)]
         others = [atom.time for atom in self.risky]
-        others += [t - rights.notice for call in rights.calls.all for t in (call.start, call.end)]
-        others += [t for put in rights.puts.all for t in (put.start, put.end)]
+        others += [*rights.calls.ends, *rights.puts.ends]
         others += [self.flows.settlement] if rights.shares else []
         # A payment keeps its own time, so that no second date can claim it.
         apart = (t for t in others if self._inside(t) and not self._payments_at(t))
@@ -118,7 +115,7 @@ class BondDates:
 
     def offer_on(self, time: float) -> Offer:
         """The rights on a date, which leave that date's payment with the holder."""
-        calls = self.rights.calls.at(time + self.rights.notice)
+        calls = self.rights.calls.at(time)
         # At maturity the holder takes the shares or the face with its coupon, never both.
         shares = 0.0 if time > self.flows.maturity - INSTANT else self._shares(time, before=False)
         return self._offer(time, calls, self.rights.puts.at(time), shares, before=False)
@@ -135,9 +132,9 @@ class BondDates:
     def decides(self, time: float) -> bool:
         """Whether rights act on this date in a way that the windows around it do not cover."""
         rights = self.rights
-        if any(side.last_chance(at) for side, at in rights.sides(time)):
+        if any(side.last_chance(time) for side in rights.sides):
             return True
-        calls = rights.calls.just_before(time + rights.notice)
+        calls = rights.calls.just_before(time)
         if rights.shares and (calls or time == self.end):
             return True
         jumps = self.atoms(time) or self.payment(time).principal
@@ -145,8 +142,7 @@ class BondDates:
 
     def opens(self, time: float) -> bool:
         """Whether a window begins on this date."""
-        sides = self.rights.sides(time)
-        return any(set(side.just_after(at)) - set(side.just_before(at)) for side, at in sides)
+        return any(side.opens(time) for side in self.rights.sides)
 
     @cached_property
     def windows(self) -> Windows | None:
@@ -155,7 +151,7 @@ class BondDates:
             return None
         rows = []
         for start, end in pairwise(distinct([self.start, *self.times, *self.jumps, *self._bends])):
-            calls = rights.calls.just_after(start + rights.notice)
+            calls = rights.calls.just_after(start)
             puts = rights.puts.just_after(start)
             shares = self._shares(start, before=False)
             if calls or puts or shares:
@@ -170,55 +166,52 @@ class BondDates:
     @cached_property
     def uncancelled(self) -> list[float]:
         """The payments, puts and risky dates, which still count while a call's notice runs."""
-        times = [payment.time for payment in self.flows.payments]
-        times += [atom.time for atom in self.risky]
-        times += [time for put in self.rights.puts.all for time in (put.start, put.end)]
-        return sorted(times)
+        risky = [atom.time for atom in self.risky]
+        return sorted([*self.flows.times, *risky, *self.rights.puts.ends])
 
     @cached_property
     def jumps(self) -> list[float]:
         """Where one of those first falls within the notice of an open call."""
-        rights = self.rights
-        if not (rights.notice and rights.calls.windows):
+        calls = self.rights.calls
+        if not (calls.notice and calls.windows):
             return []
-        within = (time for time in self.uncancelled if rights.calls.just_before(time))
-        return [time - rights.notice for time in within if self._inside(time - rights.notice)]
+        times = map(calls.deciding, self.uncancelled)
+        return [time for time in times if calls.just_before(time) and self._inside(time)]
 
-    def notice_is_plain(self, times: Times) -> Array:
+    def notice_is_plain(self, times: Array) -> Array:
         """Whether a bond called at each time has no right or risky date until it is paid."""
         rights = self.rights
         periods = [(put.start, put.end) for put in rights.puts.all]
         periods += [(atom.time, atom.time) for atom in self.risky]
         starts, ends = np.sort(np.reshape(periods, (-1, 2)), axis=0).T
-        begun = np.searchsorted(starts, times + rights.notice + INSTANT)
-        over = np.searchsorted(ends, times + INSTANT)
+        begun = count_up_to(starts, times + rights.notice)
+        over = count_up_to(ends, times)
         return (begun == over) & (not rights.shares)
 
     @property
     def _bends(self) -> list[float]:
         """Where accrued interest changes its pace within a window."""
         bends = []
-        for side, lead in self.rights.sides(0.0):
+        for side in self.rights.sides:
             if side.windows:
-                first = max(min(window.start for window in side.windows), self.start + lead)
+                first = max(min(window.start for window in side.windows), side.due(self.start))
                 last = min(max(window.end for window in side.windows), self.end)
-                kinks = self.flows.accrual_kinks(first, last)
-                bends += [time - lead for time in kinks if side.just_before(time)]
+                times = map(side.deciding, self.flows.accrual_kinks(first, last))
+                bends += [time for time in times if side.just_before(time)]
         return bends
 
     def _kinks(self, time: float) -> bool:
         """Cash that is due at the end is weighed against the face, alike in every state."""
         rights = self.rights
-        early = (side.at(due) and due < self.end - INSTANT for side, due in rights.sides(time))
+        early = (side.at(time) and side.due(time) < self.end - INSTANT for side in rights.sides)
         return bool(rights.shares or self.atoms(time) or any(early))
 
     def _offer(
         self, time: float, calls: list[Exercise], puts: list[Exercise], shares: float, before: bool
     ) -> Offer:
-        due = time + self.rights.notice
         return Offer(
-            min((call.amount(self.flows, due, before) for call in calls), default=np.inf),
-            max((put.amount(self.flows, time, before) for put in puts), default=-np.inf),
+            self.rights.calls.cash(calls, self.flows, time, before) if calls else np.inf,
+            self.rights.puts.cash(puts, self.flows, time, before) if puts else -np.inf,
             shares,
         )
 
@@ -233,9 +226,7 @@ class BondDates:
         return self.start + INSTANT < time < self.end - INSTANT
 
     def _payments_at(self, time: float) -> list[Payment]:
-        payments = self.flows.payments
-        first = bisect_left(payments, time - INSTANT, key=attrgetter("time"))
-        return payments[first : bisect_right(payments, time + INSTANT, key=attrgetter("time"))]
+        return self.flows.payments[same_as(self.flows.times, time)]
 
     @cached_property
     def _atoms(self) -> dict[float, list[Atom]]:

@@ -1,49 +1,35 @@
 """The table of a bond's dated events."""
 
-import datetime
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from fem_bond.contracts.bond.rights import Exercise
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT, distinct
+from fem_bond.fem.instants import count_before, distinct
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.legs import forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
-from fem_bond.pricing.solving import Valuation
+from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.solving import Solved, Valuation
 from fem_bond.products.bond.dates import BondDates
 from fem_bond.products.bond.endings import Endings, endings
-from fem_bond.products.bond.straight import StraightBond
+from fem_bond.products.bond.sections import DatedEvent, Detail
+from fem_bond.products.bond.straight import PaymentLegs, StraightBond
 from fem_bond.products.bond.sweep import BondSweep
-from fem_bond.results.result import Job
+from fem_bond.results.job import Job
 
-_NEGLIGIBLE = 5e-7
+_NEGLIGIBLE = 5e-7  # a probability that no report would show
+_TINY = 1e-9  # stands for a value of 0, whose logarithm is wanted
 _DEFAULT = "default, up to here"
-
-
-@dataclass(frozen=True)
-class DatedEvent:
-    """`present_value` is that in the straight bond; `probability` that of ending this way."""
-
-    time: float
-    event: str
-    date: datetime.date | None = None
-    amount: float | None = None
-    u1: float | None = None
-    u2: float | None = None
-    present_value: float | None = None
-    probability: float | None = None
-    forward_rate_atom: float | None = None
 
 
 class Atoms(Valuation):
     """ln P(u-) - ln P(u) at each risky date u, for the zero-recovery zero-coupon bond P."""
 
     def __init__(self, market: Market) -> None:
-        self.market, self.outline = market, forward_problem(market, ())
+        self.market = market
+        self.outline = forward_problem(market, ())
         self.times = distinct(event.time for event in self.outline.events)
 
     def tolerances(self, tolerance: float) -> Array:
@@ -51,47 +37,61 @@ class Atoms(Valuation):
 
     def run(self, resolution: Resolution) -> Array:
         legs = sweep_legs(self.market, self.outline, resolution)
-        before, after = legs.at(self.times, before=True).alive, legs.at(self.times).alive
-        return np.log(np.maximum(before, 1e-9) / np.maximum(after, 1e-9))
+        before = legs.at(self.times, before=True).alive
+        after = legs.at(self.times).alive
+        return np.log(np.maximum(before, _TINY) / np.maximum(after, _TINY))
 
 
 def detail(
-    job: Job, bond: StraightBond, legs: Array, policy: tuple[BondSweep, Resolution] | None
-) -> dict[str, Any]:
-    """The fields of --detail, from rows of u1, u2 and the default leg on the payment dates."""
-    case, fields = job.case, dict[str, Any]()
-    atoms: dict[float, float] = {}
-    if (risky := Atoms(case.market(case.mesh))).times:
-        solved = job.solve(
-            lambda mesh: Atoms(case.market(mesh)), "a forward-rate atom", job.probability_tolerance
-        )
-        atoms = dict(zip(risky.times, solved.values.tolist(), strict=True))
-        fields |= {"risky_dates": list(atoms), "forward_rate_atoms": list(atoms.values())}
+    job: Job, bond: StraightBond, legs: PaymentLegs, policy: Solved[BondSweep] | None = None
+) -> Detail:
+    """`policy` is the solve of a bond with rights, which says where they are used."""
+    atoms = _atoms(job)
     rows = [DatedEvent(time, "risky date", forward_rate_atom=atom) for time, atom in atoms.items()]
-    rows = sorted([*rows, *_payments(job, bond, legs)], key=lambda row: round(row.time, 6))
+    rows += _payments(bond, legs)
+    if job.case.credit:
+        recovered = float(legs.defaulted @ bond.on_default)
+        rows.append(DatedEvent(bond.flows.maturity, _DEFAULT, present_value=recovered))
+    rows.sort(key=lambda row: round(row.time, 6))
+
+    probabilities = error = None
     if policy:
-        found, error = _endings(*policy)
-        rows = _with_rights(rows, policy[0].bond.dates, found)
+        found, error = _endings(policy.valuation, policy.resolution)
+        rows = _with_rights(rows, policy.valuation.bond.dates, found)
         totals = {way: min(max(value, 0.0), 1.0) for way, value in found.totals().items()}
         total = sum(totals.values())
-        fields["ending_probabilities"] = {way: value / total for way, value in totals.items()}
-        fields["ending_probabilities_error"] = error + abs(total - 1)
-    day = case.flows.schedule.day
-    return fields | {"events": [replace(row, date=day(row.time)) for row in rows]}
+        probabilities = {way: value / total for way, value in totals.items()}
+        error += abs(total - 1)
+    return Detail(
+        events=[replace(row, date=bond.flows.schedule.day(row.time)) for row in rows],
+        risky_dates=list(atoms) or None,
+        forward_rate_atoms=list(atoms.values()) or None,
+        ending_probabilities=probabilities,
+        ending_probabilities_error=error,
+    )
 
 
-def _payments(job: Job, bond: StraightBond, legs: Array) -> Iterator[DatedEvent]:
-    flows, end = job.case.flows, job.case.flows.maturity
-    for payment, (u1, u2, _) in zip(flows.payments, legs.T.tolist(), strict=True):
+def _atoms(job: Job) -> dict[float, float]:
+    def build(mesh: Mesh) -> Atoms:
+        return Atoms(job.case.market(mesh))
+
+    if not (times := build(job.case.mesh).times):
+        return {}
+    solved = job.solve(build, "a forward-rate atom", job.probability_tolerance)
+    return dict(zip(times, solved.values.tolist(), strict=True))
+
+
+def _payments(bond: StraightBond, legs: PaymentLegs) -> Iterator[DatedEvent]:
+    flows = bond.flows
+    dated = zip(flows.payments, legs.alive.tolist(), legs.rate_alive.tolist(), strict=True)
+    for payment, u1, u2 in dated:
         parts = {"coupon": payment.coupon, "amortisation": payment.principal}
-        parts["redemption"] = flows.outstanding(end) if payment.time == end else 0.0
-        for name, amount in parts.items():
-            if amount or (name == "coupon" and not any(parts.values())):
-                yield DatedEvent(
-                    payment.time, name, None, amount, u1, u2, amount * u1 * bond.forward
-                )
-    if job.case.credit:
-        yield DatedEvent(end, _DEFAULT, present_value=float(legs[2] @ bond.on_default))
+        if payment.time == flows.maturity:
+            parts["redemption"] = flows.outstanding(flows.maturity)
+        paid = {name: amount for name, amount in parts.items() if amount} or {"coupon": 0.0}
+        for name, amount in paid.items():
+            value = amount * u1 * bond.forward
+            yield DatedEvent(payment.time, name, amount=amount, u1=u1, u2=u2, present_value=value)
 
 
 def _endings(valuation: BondSweep, resolution: Resolution) -> tuple[Endings, float]:
@@ -100,7 +100,8 @@ def _endings(valuation: BondSweep, resolution: Resolution) -> tuple[Endings, flo
     coarse = replace(resolution, cells=cells, splits=max(resolution.splits // 2, 1))
     if resolution.step_rate:
         coarse = replace(coarse, step_rate=resolution.step_rate / 2)
-    fine, rough = endings(valuation, resolution), endings(valuation, coarse).totals()
+    fine = endings(valuation, resolution)
+    rough = endings(valuation, coarse).totals()
     return fine, 2 * max(abs(value - rough[way]) for way, value in fine.totals().items())
 
 
@@ -110,7 +111,7 @@ def _with_rights(rows: list[DatedEvent], bond: BondDates, found: Endings) -> lis
     closing = {"redemption": found.at(bond.end, "maturity"), _DEFAULT: found.gradual_default()}
     for row in rows:
         if row.event not in closing:
-            time = bond.times[np.searchsorted(bond.times, row.time - INSTANT)]
+            time = bond.times[count_before(bond.times, row.time)]
             chance = found.at(time, "default") if row.event == "risky date" else None
             by_date[time].append(replace(row, probability=chance))
     ordered = []
@@ -124,33 +125,23 @@ def _rights_around(
     time: float, bond: BondDates, found: Endings
 ) -> tuple[list[DatedEvent], list[DatedEvent]]:
     """The rows for the windows that run up to a date, and for the rights on the date itself."""
-    rights, before, after = bond.rights, [], []
-    sides = ("call", rights.calls, time + rights.notice), ("put", rights.puts, time)
-    for way, side, due in sides:
-        name = "call notice" if way == "call" and rights.notice else way
-        windows, dates, chance = (
-            side.just_before(due) if time else [],
-            side.dates_at(due),
-            found.at(time, way),
-        )
+    rights = bond.rights
+    before = []
+    after = []
+    for way, side in (("call", rights.calls), ("put", rights.puts)):
+        name = f"{way} notice" if side.notice else way
+        windows = side.just_before(time) if time else []
+        dates = side.dates_at(time)
+        chance = found.at(time, way)
         if windows:
+            price = side.best([window.price for window in windows])
             within = found.before(time, way) + (0.0 if dates else chance)
-            before.append(
-                DatedEvent(
-                    time,
-                    f"{name} window, up to here",
-                    amount=_best(way, windows).price,
-                    probability=within,
-                )
-            )
+            event = f"{name} window, up to here"
+            before.append(DatedEvent(time, event, amount=price, probability=within))
         if dates or (chance > _NEGLIGIBLE and not windows):
-            amount = _best(way, side.at(due)).amount(bond.flows, due)
+            amount = side.cash(side.at(time), bond.flows, time)
             after.append(DatedEvent(time, name, amount=amount, probability=chance))
     converted = found.before(time, "conversion") + found.at(time, "conversion")
     if rights.shares and (time or converted):
         before.append(DatedEvent(time, "conversion, up to here", probability=converted))
     return before, after
-
-
-def _best(way: str, exercises: list[Exercise]) -> Exercise:
-    return (min if way == "call" else max)(exercises, key=lambda exercise: exercise.price)

@@ -16,14 +16,11 @@ from fem_bond.fem.problem import Bounds, Event, Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Space
 from fem_bond.fem.sweep import Stretch, sweep
+from fem_bond.pricing.exercise import CALL, CONVERSION, HOLD, PUT
 from fem_bond.pricing.legs import survivors, todays_density
 from fem_bond.products.bond.dates import Offer
 from fem_bond.products.bond.policy import (
-    CALL,
-    CONVERSION,
-    HOLD,
     NEAR_BOUND,
-    PUT,
     TIE,
     advantage,
     choices,
@@ -35,15 +32,15 @@ from fem_bond.products.bond.sweep import BondSweep
 
 WAYS = ("default", "call", "put", "conversion", "maturity")
 
-Table = dict[tuple[float, str], float]
+Chances = dict[tuple[float, str], float]
 
 
 @dataclass(frozen=True)
 class Endings:
     """Probabilities by (date, way): on the date itself, and in the stretch that ends with it."""
 
-    on: Table
-    up_to: Table
+    on: Chances
+    up_to: Chances
 
     def at(self, time: float, way: str) -> float:
         return max(self.on.get((time, way), 0.0), 0.0)
@@ -66,7 +63,9 @@ def endings(valuation: BondSweep, resolution: Resolution) -> Endings:
 
 class _Replay:
     def __init__(self, valuation: BondSweep, resolution: Resolution) -> None:
-        self._market = replace(valuation.market, discounted=False, fitted_to=valuation.market)
+        market = valuation.market
+        undiscounted = replace(market.scenario, discounted=False)
+        self._market = replace(market, scenario=undiscounted, meshed_like=market)
         self._operator = self._market.discretisation.operator(resolution, transposed=True)
         self._bond = valuation.bond
         self._dates = dates = valuation.bond.dates
@@ -78,11 +77,11 @@ class _Replay:
         self._alive = 1.0
 
     def run(self) -> Endings:
-        bond, space = self._bond, self._operator.space
+        bond = self._bond
+        space = self._operator.space
         today = self._market.today(space)
-        value = self._market.quoted(today.read(self._solution.values[0.0]), 0.0) + bond.recovered(
-            0.0
-        )
+        excess = self._market.quoted(today.read(self._solution.values[0.0]), 0.0)
+        value = excess + bond.recovered(0.0)
         limits = bond.limits_on(0.0, today)
         if advantage(limits, value).item() > -TIE:
             self._record(self._endings.on, 0.0, choices(limits, value).item(), 1.0)
@@ -151,16 +150,18 @@ class _Replay:
     def _converting(self, time: float, cash: float) -> Array:
         return converting_on_notice(self._bond, self._operator.space, float(time), float(cash))
 
-    def _record(self, table: Table, time: float, choice: int, lost: float) -> None:
+    def _record(self, table: Chances, time: float, choice: int, lost: float) -> None:
         table[time, WAYS[choice]] += lost
         self._alive -= lost
 
-    def _count_as_conversion(self, table: Table, time: float, called: float) -> None:
+    def _count_as_conversion(self, table: Chances, time: float, called: float) -> None:
         table[time, WAYS[CALL]] -= called
         table[time, WAYS[CONVERSION]] += called
 
     def _cross(self, time: float, space: Space, density: Array) -> Array:
-        bond, fine, values = self._bond, space.fine, self._solution.values.get(time)
+        bond = self._bond
+        fine = space.fine
+        values = self._solution.values.get(time)
         if values is not None:
             holding = fine.read(values) + bond.recovered(time)
             limits = bond.limits_on(time, fine)
@@ -171,14 +172,14 @@ class _Replay:
             self._default(self._endings.on, time, density)
         if values is None:
             return density
-        return self._exercise(
-            time, density, limits, holding, NEAR_BOUND if self._dates.opens(time) else -TIE
-        )
+        margin = NEAR_BOUND if self._dates.opens(time) else -TIE
+        return self._exercise(time, density, limits, holding, margin)
 
     def _exercise(
         self, time: float, density: Array, limits: Limits, value: Array, margin: float = -TIE
     ) -> Array:
-        gain, space = advantage(limits, value) + margin, self._operator.space
+        gain = advantage(limits, value) + margin
+        space = self._operator.space
         if not (gain > 0).any():
             return density
         # The boundary runs between the points, so each counts by the share of its patch beyond it.
@@ -196,7 +197,7 @@ class _Replay:
             density = density - lost
         return density
 
-    def _default(self, table: Table, time: float, density: Array) -> None:
+    def _default(self, table: Chances, time: float, density: Array) -> None:
         table[time, "default"] += self._alive - self._mass(density)
         self._alive = self._mass(density)
 

@@ -54,9 +54,10 @@ def _beside_barriers(state: State) -> list[tuple[float, float]]:
 def _first_decision(dates: BondDates) -> float | None:
     """The time of the first call or put, if its boundary is still sharp as seen from today."""
     times = []
-    for side, lead in dates.rights.sides(0.0):
+    for side in dates.rights.sides:
         for right in side.all:
-            if right.end - lead > 0:
-                opens = max(right.start - lead, 0.0 if right.is_date else _OPEN_TODAY)
-                times.append(min(opens, right.end - lead))
+            last = side.deciding(right.end)
+            if last > 0:
+                opens = max(side.deciding(right.start), 0.0 if right.is_date else _OPEN_TODAY)
+                times.append(min(opens, last))
     return min((time for time in times if time < _SOON * dates.end), default=None)

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices, Mask
+from fem_bond.fem.axis import NODES_A_CELL
 from fem_bond.fem.kernel.seam import LOWER, UPPER
 from fem_bond.fem.space import Space
+from fem_bond.pricing.exercise import CALL, CONVERSION, HOLD, PUT
 from fem_bond.products.bond.dates import Offer
 from fem_bond.products.bond.problem import BondProblem, Limits
 
-HOLD, CALL, PUT, CONVERSION = range(4)
 NEAR_BOUND = 1e-3  # a price this near an obstacle is on it
 TIE = 1e-7  # per 100 of face
-_NODES_A_CELL = 2
 _CASH_STEP = 0.25  # per 100 of face: well within the spread of the shares' value over a notice
 
 
@@ -41,8 +41,8 @@ def in_window(bond: BondProblem, space: Space, offer: Offer, time: float, side: 
         # Where the shares reach the call's cash the two tie, and the mesh holds the last cell
         # before that at the cash. A call for cash is real only if it reaches further back.
         converts = side == LOWER
-        beside = np.any([_shifted(converts, -nodes) for nodes in range(1, _NODES_A_CELL + 1)], 0)
-        by_issuer = np.where(beside & ~_shifted(called, _NODES_A_CELL), CONVERSION, CALL)
+        beside = np.any([_shifted(converts, -nodes) for nodes in range(1, NODES_A_CELL + 1)], 0)
+        by_issuer = np.where(beside & ~_shifted(called, NODES_A_CELL), CONVERSION, CALL)
     return np.select([side == LOWER, called], [by_holder, by_issuer], HOLD).astype(np.int8)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import Payment
 from fem_bond.fem import kernel
-from fem_bond.fem.arrays import Array, Indices, Mask, Times
+from fem_bond.fem.arrays import Array, Mask, Times
 from fem_bond.fem.flow import MovedNodes
 from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.kernel.seam import LOWER, UPPER, Limit
@@ -50,8 +50,8 @@ class Called(Protocol):
     def on(self, time: float, redemption: float) -> Array:
         """For a call that is announced on a date, and pays `redemption` when its notice has run."""
 
-    def within(self, intervals: Indices, times: Array, exponents: Array) -> Array:
-        """For each of the times, which have a row for each of these intervals of the windows.
+    def within(self, windows: Windows, times: Array, exponents: Array) -> Array:
+        """For each of the times, which have a row for each step within the windows.
 
         They are at the nodes as the flow moves them with these `exponents`. Where no call is open
         the values are finite, and mean nothing.
@@ -158,8 +158,9 @@ class BondProblem:
         if not (self.dates.rights.notice and self.dates.rights.calls.all and time > INSTANT):
             return []
 
-        def apply(_space: Space, _values: Array) -> Array:
-            assert self.called
+        def apply(_space: Space, values: Array) -> Array:
+            if self.called is None:  # an outline, which only has the dates
+                return values
             later = self.dates.payment(time)
             due = 0.0 if self.dates.atoms(time) else self._jump(later)
             return self.called.on(time, self.redemption)[None] - self.recovered(time) + due
@@ -209,13 +210,12 @@ class BondProblem:
         calls = _everywhere(windows.cash(windows.calls, intervals, times))
         if not (self.called and np.isfinite(calls).any()):
             return lower, calls - recovered
-        upper = self.called.within(intervals, times, nodes.exponents)[:, :, None]
+        upper = self.called.within(windows, times, nodes.exponents)[:, :, None]
         upper -= np.where(np.isfinite(calls), recovered, -np.inf)
         return lower, upper
 
     def _stock(self, points: Probe | MovedNodes) -> Array:
-        assert self.market.state
-        return self.market.state.from_axis(points.x)
+        return self.market.required_state.from_axis(points.x)
 
 
 def _everywhere(amounts: Array) -> Array:

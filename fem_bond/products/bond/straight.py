@@ -1,36 +1,57 @@
 """A straight bond as a sum of legs: formula 4.2.3 of Diop (2018)."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from fem_bond.contracts.bond.cash_flows import CashFlows
+from fem_bond.contracts.bond.terms import BondTerms
+from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.resolution import Resolution
-from fem_bond.pricing.legs import Legs, forward_problem, sweep_legs
+from fem_bond.pricing.legs import forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.solving import Valuation
+
+
+class PaymentLegs(NamedTuple):
+    """u1, u2 and the value of 1 paid at default, each on a bond's payment dates."""
+
+    alive: Array
+    rate_alive: Array
+    defaulted: Array
+
+    @classmethod
+    def of(cls, numbers: Array) -> "PaymentLegs":
+        """From what `StraightBond.legs` gives."""
+        return cls(*numbers.reshape(3, -1))
 
 
 class StraightBond:
     """The weights that turn the legs on the payment dates into a dirty price for settlement."""
 
-    def __init__(self, market: Market, flows: CashFlows, recovery: float) -> None:
-        self.times = np.array([payment.time for payment in flows.payments])
+    def __init__(self, market: Market, terms: BondTerms) -> None:
+        self.flows = flows = terms.flows
+        self.times = np.array(flows.times)
         face = np.array([flows.outstanding(time, before=True) for time in self.times.tolist()])
         paid = np.array([payment.coupon for payment in flows.payments]) - np.diff(face, append=0.0)
         self.forward = 1 / float(market.discount(flows.settlement))
         self.on_alive = self.forward * paid
-        self.on_default = self.forward * recovery * -np.diff(face, append=0.0)
+        self.on_default = self.forward * terms.bond.recovery * -np.diff(face, append=0.0)
 
     def price(self, legs: Legs) -> Array:
         """Each piece of the face is recovered in part at any default before its own repayment."""
         legs = legs.at(self.times)
         return legs.alive @ self.on_alive + legs.defaulted @ self.on_default
 
+    def legs(self, legs: Legs) -> Array:
+        """The `PaymentLegs` in one row, as the error control takes numbers."""
+        legs = legs.at(self.times)
+        return np.concatenate([legs.alive, legs.rate_alive, legs.defaulted], axis=-1)
+
 
 class LegsOfBond(Valuation):
-    """The price, then u1, u2 and the value of 1 paid at default, each over `times`.
+    """The price, and then the `PaymentLegs`.
 
     With `trapezoid_points`, the recovery leg is the thesis's: the trapezoid on the payment dates,
     with that many more points in each period.
@@ -43,12 +64,14 @@ class LegsOfBond(Valuation):
         trapezoid_points: int | None,
         leg_tolerance: float = np.inf,
     ) -> None:
-        self.market, self._bond = market, bond
-        self._points, self._leg_tolerance = trapezoid_points, leg_tolerance
+        self.market = market
+        self._bond = bond
+        self._points = trapezoid_points
+        self._leg_tolerance = leg_tolerance
         periods = pairwise([0.0, *bond.times])
         inner = [np.linspace(a, b, (trapezoid_points or 0) + 2)[1:] for a, b in periods]
-        self._grid = np.concatenate([[0.0], *inner])
-        self.outline = forward_problem(market, self._grid.tolist())
+        self._trapezoid_times = np.concatenate([[0.0], *inner])
+        self.outline = forward_problem(market, self._trapezoid_times.tolist())
 
     def tolerances(self, tolerance: float) -> Array:
         count = len(self._bond.times)
@@ -62,8 +85,5 @@ class LegsOfBond(Valuation):
     def run(self, resolution: Resolution) -> Array:
         legs = sweep_legs(self.market, self.outline, resolution)
         if self._points is not None:
-            legs = legs.at(self._grid).by_trapezoid()
-        dated = legs.at(self._bond.times)
-        return np.concatenate(
-            [[self._bond.price(legs)], dated.alive, dated.rate_alive, dated.defaulted]
-        )
+            legs = legs.at(self._trapezoid_times).by_trapezoid()
+        return np.append(self._bond.price(legs), self._bond.legs(legs))

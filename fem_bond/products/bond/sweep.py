@@ -1,21 +1,18 @@
 """A bond's value everywhere, by one backward sweep."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from fem_bond.contracts.bond.cash_flows import CashFlows
-from fem_bond.contracts.bond.rights import NO_RIGHTS, Rights
+from fem_bond.contracts.bond.rights import NO_RIGHTS
+from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.sweep import Observer, sweep
 from fem_bond.fem.tails import Smoothness
 from fem_bond.fem.task import Cause
-from fem_bond.fem.timeline import Timeline
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
@@ -24,57 +21,29 @@ from fem_bond.products.bond.dates import BondDates, Offer
 from fem_bond.products.bond.focus import focused
 from fem_bond.products.bond.notice.called import CalledBond
 from fem_bond.products.bond.problem import BondProblem
+from fem_bond.products.bond.solution import BondSolution
 
 _OBSTACLE_EFFORT = 0.7  # what a bounded step costs beyond a free one
 _SIDE_SWEEP_EFFORT = 4.0  # a step and the side sweeps of its notice, against the step alone
 _GREEK_MOVE = 0.1  # of the state: about a bad day's move in a stock
 _GREEKS_WITH_RIGHTS = 10  # times looser, since a derivative magnifies a free boundary's noise
+_STENCIL = 5  # vertices: a quartic, to match the fourth order of the values there
 _STRAIGHT_CELLS = 64  # rights may have needed more, but a straight bond seldom does
-
-
-@dataclass(frozen=True)
-class BondSolution:
-    """Nodal values just after each of the times that were asked for."""
-
-    bond: BondProblem
-    space: Space
-    timeline: Timeline
-    values: dict[float, Array]
-
-    def price(self, time: float, probe: Probe) -> Array:
-        """The dirty value per 100 of today's face, for settlement if that is still to come.
-
-        Only at maturity is the day's payment in it.
-        """
-        bond, market = self.bond, self.bond.market
-        final = time > bond.dates.end - INSTANT
-        fields = (bond.value_before if final else bond.value_on)(time, probe, self.values[time])
-        recovered = bond.recovered(time, before=final)
-        value = np.where(bond.defaulted(time, probe), recovered, market.quoted(fields, time))
-        if (settlement := bond.dates.flows.settlement) > time:
-            value /= market.discount(settlement, time, market.z(probe))
-        return value
 
 
 class BondSweep(Backward):
     """The dirty price for settlement and, with `greeks`, two derivatives in the credit state."""
 
-    def __init__(
-        self,
-        market: Market,
-        flows: CashFlows,
-        rights: Rights,
-        recovery: float,
-        greeks: bool = False,
-    ) -> None:
+    def __init__(self, market: Market, terms: BondTerms, greeks: bool = False) -> None:
+        self.terms = terms
+        flows = terms.flows
+        rights = terms.rights
         maturity = flows.maturity
-        if rights.shares:
-            market = replace(market, needs_state=True)
         dates = BondDates(flows, rights, market.dynamics.atoms, 0.0, maturity)
         self.market = market = focused(market, dates)
         self._greeks = greeks
         self._today: dict[Resolution, Today] = {}
-        self.bond = BondProblem(market, dates, recovery, flows.outstanding(maturity))
+        self.bond = BondProblem(market, dates, terms.bond.recovery, flows.outstanding(maturity))
         self.outline = self.bond.problem
         self.has_rights = bool(rights.calls.all or rights.puts.all or rights.shares)
         if rights.shares and rights.calls.windows and not rights.notice:
@@ -85,11 +54,12 @@ class BondSweep(Backward):
             self.smoothness = Smoothness.FREE_BOUNDARY
         held = float(np.diff(self.outline.knots) @ self.outline.bounded) / maturity
         self.effort = 1 + held * _OBSTACLE_EFFORT
-        if rights.notice and rights.calls.windows and not dates.notice_is_plain(maturity / 2):
+        midlife = np.array(maturity / 2)
+        if rights.notice and rights.calls.windows and not dates.notice_is_plain(midlife):
             self.effort *= _SIDE_SWEEP_EFFORT
 
     def under(self, market: Market) -> "BondSweep":
-        return BondSweep(market, self.bond.dates.flows, self.bond.dates.rights, self.bond.recovery)
+        return BondSweep(market, self.terms)
 
     def without_rights(self, market: Market, resolution: Resolution) -> "BondSweep":
         """The straight bond in a plain `market`, with what this one has learnt at `resolution`.
@@ -97,14 +67,10 @@ class BondSweep(Backward):
         A rate that the credit factor does not feel then needs no axis. On the user's own mesh it
         keeps one, so that the errors of the two prices cancel in the value of the rights.
         """
-        lean = replace(market, needs_rate=market.mesh != Mesh())
+        lean = market.with_mean_rate() if market.mesh == Mesh() else market
         shares_axes = market == self.market and lean.axes == market.axes
-        straight = BondSweep(
-            self.market if shares_axes else lean,
-            self.bond.dates.flows,
-            NO_RIGHTS,
-            self.bond.recovery,
-        )
+        terms = replace(self.terms, rights=NO_RIGHTS)
+        straight = BondSweep(self.market if shares_axes else lean, terms)
         if shares_axes:
             first, second = (min(cells, _STRAIGHT_CELLS) for cells in resolution.cells)
             straight.first_cells = (first, second)
@@ -126,6 +92,13 @@ class BondSweep(Backward):
         if self._greeks and self.market.state:
             figures += self._derivatives(solution)
         return np.array(figures)
+
+    def decision_times(self) -> list[float]:
+        if not self.has_rights:
+            return []
+        times = self.bond.dates.times
+        sides = self.terms.rights.sides
+        return [time for time in times[:-1] if any(side.at(time) for side in sides)] or times
 
     def hidden(self, cause: Cause, series: list[Resolution]) -> float:
         *_, coarser, finest = series
@@ -163,21 +136,21 @@ class BondSweep(Backward):
     @cached_property
     def _state_scale(self) -> float:
         """Today's state if that is a price; else the width of its range."""
-        state = self.market.state
-        assert state
+        state = self.market.required_state
         if state.growth:
-            return float(state.from_axis(np.array(state.today)))
+            return state.level
         span = state.factor.span(1.0)
         return span.high - span.low
 
     def _derivatives(self, solution: BondSolution) -> list[float]:
         """From a polynomial through the nearest vertices, where the solution is most accurate."""
-        state, vertices = self.market.state, solution.space.along.vertices
-        assert state
-        first = np.clip(np.abs(vertices - state.today).argmin() - 2, 0, max(len(vertices) - 5, 0))
-        near = vertices[first : first + 5]
+        state = self.market.required_state
+        vertices = solution.space.along.vertices
+        first = np.abs(vertices - state.today).argmin() - _STENCIL // 2
+        first = np.clip(first, 0, max(len(vertices) - _STENCIL, 0))
+        near = vertices[first : first + _STENCIL]
         prices = solution.price(0.0, self.market.probe(solution.space, near, np.zeros(1)))[0]
-        moves = state.from_axis(near) - state.from_axis(np.array(state.today))
+        moves = state.from_axis(near) - state.level
         scale = np.abs(moves).max()
         powers = np.linalg.solve(np.vander(moves / scale, increasing=True), prices)
         return [powers[1] / scale, 2 * powers[2] / scale**2]

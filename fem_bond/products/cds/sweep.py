@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fem_bond.contracts.cds import Cds
-from fem_bond.fem.arrays import Array, Times
-from fem_bond.fem.instants import INSTANT
+from fem_bond.curves.cds import BASIS_POINTS
+from fem_bond.fem.arrays import Array
 from fem_bond.fem.problem import Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Probe, Space
@@ -20,26 +19,26 @@ from fem_bond.pricing.market import Market
 class CdsSweep(Backward):
     """The longest CDS. As for a bond, each unknown is a leg less what it pays at default."""
 
+    is_ratio = True
+    effort = 2.0
+
     def __init__(self, market: Market, cds: Cds) -> None:
-        self.market, self._cds = market, cds
-        self._starts = np.append(0.0, cds.premium_times(market.horizon))
-        self.outline = forward_problem(market, self._starts.tolist())
-        self.effort = 2.0
+        self.market = market
+        self._schedule = cds.schedule(market.horizon)
+        self._loss_bp = BASIS_POINTS * (1 - cds.recovery)
+        self.outline = forward_problem(market, self._schedule.times.tolist())
 
     def solve(self, resolution: Resolution, times: Iterable[float] = (0.0,)) -> Readout:
-        legs = (self._protection(), self._annuity())
-        protection, annuity = (swept(self.market, leg, resolution, times) for leg in legs)
+        protection = swept(self.market, self._protection(), resolution, times)
+        annuity = swept(self.market, self._annuity(), resolution, times)
 
         def spread(time: float, probe: Probe) -> Array:
-            clean = annuity.price(time, probe) - (not self._cds.accrual_on_default) * self._accrued(
-                time
-            )
-            return 1e4 * (1 - self._cds.recovery) * (1 + protection.price(time, probe)) / clean
+            clean = annuity.price(time, probe)
+            if not self._schedule.accrual_on_default:
+                clean = clean - self._schedule.accrued(np.array(time))
+            return self._loss_bp * (1 + protection.price(time, probe)) / clean
 
         return Readout(protection.space, spread)
-
-    def _accrued(self, time: Times) -> Any:
-        return time - self._starts[np.searchsorted(self._starts, time + INSTANT) - 1]
 
     def _protection(self) -> Problem:
         def source(space: Space, starts: Array, ends: Array) -> Array:
@@ -49,10 +48,11 @@ class CdsSweep(Backward):
 
     def _annuity(self) -> Problem:
         def source(space: Space, starts: Array, ends: Array) -> Array:
-            accrued = self._accrued((starts + ends) / 2)[:, None, None, None]
+            accrued = self._schedule.accrued((starts + ends) / 2)[:, None, None, None]
             return 1 - accrued * self.market.discount_rates(space, starts, ends)
 
-        if self._cds.accrual_on_default:
+        if self._schedule.accrual_on_default:
             return replace(self.outline, source=source)
-        premiums = zip(self._starts[1:].tolist(), np.diff(self._starts).tolist(), strict=True)
+        schedule = self._schedule
+        premiums = zip(schedule.times[1:].tolist(), schedule.fractions.tolist(), strict=True)
         return replace(self.outline, payments=tuple(premiums))

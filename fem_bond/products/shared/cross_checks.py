@@ -2,28 +2,49 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from fem_bond.case import Case
+from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import distinct
-from fem_bond.pricing.legs import Legs
+from fem_bond.models.abilities import Expanded, Simulated
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.monte_carlo import Figures, simulate
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import Valuation, finite, solve
-from fem_bond.results.result import Job
+from fem_bond.results.job import Job
+from fem_bond.results.result import Accuracy
+from fem_bond.schema.errors import CaseError
+
+CROSS_CHECKS = ("monte-carlo", "expansion")
 
 _TRUSTED = 10  # tolerances by which the series may be off without a warning
 
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """The figures, and the fields that say how good the main ones are."""
+    """The figures, and how good the main ones are."""
 
     values: Array
-    fields: dict[str, Any]
+    accuracy: Accuracy
+
+
+def check_solver(case: Case) -> None:
+    """Refuse a solver that does not go with the credit model, or with its own other keys."""
+    solver = case.solver
+    if solver.method == "fem":
+        return
+    if solver.method == "monte-carlo":
+        _simulated(case)
+    else:
+        _expanded(case)
+    if solver.recovery_leg == "trapezoid":
+        problem = (
+            f"is the thesis solver's rule for straight bonds, not for the {solver.method} solver"
+        )
+        raise CaseError(f"{problem}: use the adaptive solver", "solver.recovery_leg", "trapezoid")
 
 
 def cross_check(
@@ -34,31 +55,38 @@ def cross_check(
     exact: Callable[[Mesh], Valuation],
 ) -> CrossCheck:
     """`exact` gives the main results, which come first among the `figures`."""
-    solver, count = job.case.solver, len(exact(Mesh()).tolerances(1.0))
+    solver = job.case.solver
+    count = len(exact(Mesh()).tolerances(1.0))
     if solver.method == "monte-carlo":
-        simulated = simulate(market, times, figures, solver)
-        job.warnings += simulated.warnings(count, job.tolerance)
-        error = float(finite(simulated.standard_errors[:count]).max())
-        resolution = {"paths": simulated.paths, "steps": simulated.steps}
-        return CrossCheck(
-            finite(simulated.values), {"standard_error": error, "resolution": resolution}
+        simulation = simulate(_simulated(job.case), market, times, figures, solver)
+        job.warnings += simulation.warnings(count, job.tolerance)
+        accuracy = Accuracy(
+            standard_error=float(finite(simulation.standard_errors[:count]).max()),
+            resolution={"paths": simulation.paths, "steps": simulation.steps},
         )
-    values = finite(
-        figures(_series(market, times, solver), _series(market.undiscounted(), times, solver))
-    )
+        return CrossCheck(finite(simulation.values), accuracy)
+
+    def series(market: Market) -> Legs:
+        rate = market.mean_rate if market.scenario.discounted else None
+        knots = np.array(distinct(times))
+        frozen = solver.centre == "frozen"
+        return _expanded(job.case).expansion(market, rate, knots, solver.order, frozen)
+
+    values = finite(figures(series(market), series(market.undiscounted())))
     # No term of the series sees default by diffusion, so only another method can vouch for it.
     solved = solve(exact, Mesh(), Solver(budget=solver.budget), job.tolerance)
     error = float((np.abs(values[:count] - solved.values) + solved.errors).max())
     if error > _TRUSTED * job.tolerance:
         job.warnings.append(
-            "the expansion cannot be trusted here:"
-            f" it is {error:.2g} from the finite-element result;"
-            " use the adaptive solver"
+            f"the expansion cannot be trusted here: it is {error:.2g} from the finite-element"
+            " result; use the adaptive solver"
         )
-    return CrossCheck(values, {"error_estimate": error})
+    return CrossCheck(values, Accuracy(error_estimate=error))
 
 
-def _series(market: Market, times: list[float], solver: Solver) -> Legs:
-    knots, rate = np.array(distinct(times)), market.mean_rate if market.discounted else None
-    frozen = solver.centre == "frozen"
-    return Legs(knots, *market.credit.expansion(market.setting, rate, knots, solver.order, frozen))
+def _simulated(case: Case) -> Simulated:
+    return case.credit_with(Simulated, "the monte-carlo solver")
+
+
+def _expanded(case: Case) -> Expanded:
+    return case.credit_with(Expanded, "the expansion solver")

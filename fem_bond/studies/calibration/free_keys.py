@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from fem_bond.case import Case
-from fem_bond.models.fitting import Fitting, Range
+from fem_bond.models.fitting import Fitting
+from fem_bond.models.setting import Range
 from fem_bond.pricing.settings import Calibration
 from fem_bond.schema.errors import CaseError, suggestion
 from fem_bond.studies.calibration.search import Box, Values
@@ -58,7 +59,9 @@ class FreeKeys:
 
     def _candidates(self) -> tuple[list[str], list[str]]:
         """The keys that may be free, and those that are by default."""
-        rates, possible, usual = self.case.rates, [], []
+        rates = self.case.rates
+        possible = []
+        usual = []
         if self.settings.curve and "curve" not in rates.key_names():
             possible += [f"rates.{key}" for key in rates.key_names() if key != "model"]
             usual += [f"rates.{key}" for key in rates.stand_ins]
@@ -69,14 +72,14 @@ class FreeKeys:
         return possible, usual
 
     def _bounds(self, key: str, values: Values) -> Range:
-        if key in _RANGES:
-            sensible, (least, most) = _RANGES[key]
-        else:
-            assert self.fitting
-            name, own = key.removeprefix("credit."), by_table(values)["credit"]
+        name = key.removeprefix("credit.")
+        if self.fitting and name != key:
+            own = by_table(values)["credit"]
             free = [each.removeprefix("credit.") for each in self.keys]
             sensible = self.fitting.sensible(name, own)
             least, most = self.fitting.allowed(name, own, free)
+        else:
+            sensible, (least, most) = _RANGES[key]
         low, high = (self.settings.bounds or {}).get(key, sensible)
         return min(max(low, least), most), min(max(high, least), most)
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.results.report import Grid, Report, cell
+from fem_bond.results.report import Report, TextTable, cell, cells
 from fem_bond.results.result import Result
 
 
@@ -26,18 +26,14 @@ class Fit:
         rms = float(np.sqrt(np.mean(residuals**2)))
         return cls(maturities.tolist(), market.tolist(), model.tolist(), residuals.tolist(), rms)
 
-    def grid(self, name: str, spec: str) -> Grid:
-        columns = zip(self.maturities, self.market, self.model, self.residuals_pct, strict=True)
-        rows = [
-            [f"{time:.4g}", cell(market, spec), cell(model, spec), cell(gap, ".3f")]
-            for time, market, model, gap in columns
-        ]
-        return Grid(
-            f"{name}: RMS error {self.rms_error_pct:.3f}%",
-            ["Years", "Market", "Model", "Residual (%)"],
-            rows,
-            0,
-        )
+    def table(self, name: str, spec: str) -> TextTable:
+        columns = {
+            "Years": cells(self.maturities, ".4g"),
+            "Market": cells(self.market, spec),
+            "Model": cells(self.model, spec),
+            "Residual (%)": cells(self.residuals_pct, ".3f"),
+        }
+        return TextTable.of(f"{name}: RMS error {self.rms_error_pct:.3f}%", columns)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,12 +61,6 @@ class Calibrated(Result):
             (self.curve_fit, "Discount factors", ".6f"),
             (self.quote_fit, "Spreads (bp)", ".3f"),
         )
-        grids = [fit.grid(name, spec) for fit, name, spec in fits if fit]
+        tables = [fit.table(name, spec) for fit, name, spec in fits if fit]
         accuracy = f"Model spreads {self._error()} bp, " if self.error_estimate is not None else ""
-        return Report(
-            self.case.name,
-            self._models("Calibration"),
-            lines,
-            grids,
-            f"{accuracy}{self.seconds:.2f} s",
-        )
+        return self._report("Calibration", lines, tables, f"{accuracy}{self.seconds:.2f} s")

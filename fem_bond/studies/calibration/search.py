@@ -9,16 +9,19 @@ from scipy.optimize import least_squares
 
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array
-from fem_bond.models.fitting import Range
+from fem_bond.models.setting import Range
 
 Values = dict[str, float]
 Residuals = Callable[[Array], Array]
 
-_AT_BOUND = 1e-5
-_FINALISTS = 5
-_RETRIES = 4
-_FAILED = 1e3
+_AT_BOUND = 1e-5  # of a key's range: nearer than this, the bound has stopped the search
+_FIRST_EVALUATIONS = 15  # enough to tell a promising start
+_FINALISTS = 5  # the best after a short descent is often not the best in the end
+_RETRIES = 4  # each with a step about a third as long
+_FAILED = 1e3  # the residual that stands for a model that cannot be evaluated
 _GOOD_ENOUGH = 1e-5  # below the rounding of any quote
+_WORTH_TRYING = 0.998  # of the cost: a step that promises less is not worth an exact solve
+_WORTH_A_ROUND = 0.99  # of the cost: a round that gained less is the last
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Box:
 
     def point(self, wanted: Mapping[str, float]) -> Array:
         """The point nearest to some values, just inside the cube."""
-        values, shares = dict(self.given), []
+        values = dict(self.given)
+        shares = []
         for key in self.keys:
             low, high = self.bounds(key, values)
             values[key] = float(np.clip(wanted.get(key, values[key]), low, high))
@@ -50,20 +54,19 @@ class Box:
         return np.where(np.minimum(point, 1 - point) < 1e-9, np.round(point), point)
 
     def at_bounds(self, point: Array) -> list[str]:
-        return [
-            key
-            for key, share in zip(self.keys, point, strict=True)
-            if min(share, 1 - share) < _AT_BOUND
-        ]
+        gaps = np.minimum(point, 1 - point)
+        return [key for key, gap in zip(self.keys, gaps, strict=True) if gap < _AT_BOUND]
 
     def unidentified(self, point: Array, jacobian: Array, noise: float) -> list[str]:
         """The keys that errors of the size of `noise` could move by half, with the others' help."""
         covariance = np.linalg.inv(jacobian.T @ jacobian / noise**2 + np.eye(len(point)))
-        values = self.values(point)
-        own = np.array([values[key] for key in self.keys])
-        slopes = slope(
-            lambda moved: np.array([self.values(moved)[key] for key in self.keys]), point, own
-        )
+
+        def free_values(place: Array) -> Array:
+            values = self.values(place)
+            return np.array([values[key] for key in self.keys])
+
+        own = free_values(point)
+        slopes = slope(free_values, point, own)
         doubt = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
         scale = np.maximum(np.abs(own), 1e-3 * np.abs(np.diag(slopes)))
         return [key for key, vague in zip(self.keys, doubt > scale / 2, strict=True) if vague]
@@ -72,12 +75,8 @@ class Box:
 def slope(function: Residuals, point: Array, value: Array, step: float = 1e-6) -> Array:
     """The Jacobian, by differences that stay inside the cube."""
     steps = np.where(point > 0.5, -step, step)
-    return np.array(
-        [
-            (function(point + h * unit) - value) / h
-            for h, unit in zip(steps, np.eye(len(point)), strict=True)
-        ]
-    ).T
+    moves = zip(steps, np.eye(len(point)), strict=True)
+    return np.array([(function(point + h * unit) - value) / h for h, unit in moves]).T
 
 
 def descend(residuals: Residuals, start: Array, evaluations: int = 200) -> tuple[float, Array]:
@@ -103,14 +102,14 @@ def best_of(residuals: Residuals, starts: Sequence[Array]) -> Array:
     """A short descent from every start, and a full one from the most promising."""
     trials = []
     for start in starts:
-        trials.append(descend(residuals, start, evaluations=15))
+        trials.append(descend(residuals, start, evaluations=_FIRST_EVALUATIONS))
         if trials[-1][0] < _GOOD_ENOUGH**2:
             break
         progress.report("starting points", len(trials), len(starts))
     trials.sort(key=lambda trial: trial[0])
-    return min(
-        (descend(residuals, point) for _, point in trials[:_FINALISTS]), key=lambda trial: trial[0]
-    )[1]
+    finals = [descend(residuals, point) for _, point in trials[:_FINALISTS]]
+    _, best = min(finals, key=lambda trial: trial[0])
+    return best
 
 
 def corrected(
@@ -125,24 +124,29 @@ def corrected(
     def rough_defect(point: Array) -> Array:
         return rough(point) - quick(point)
 
-    point, residuals, damping = start, exact(start), 0.0
+    point = start
+    residuals = exact(start)
+    damping = 0.0
     for done in range(rounds):
         progress.report("rounds on the exact model", done, rounds)
-        cost, defect = residuals @ residuals, residuals - quick(point)
+        cost = residuals @ residuals
+        defect = residuals - quick(point)
         tilt = slope(rough_defect, point, rough_defect(point), 1e-5)
         for _ in range(_RETRIES):
             model = partial(_modelled, quick, point, defect, tilt, damping)
             hoped, candidate = descend(model, point, evaluations=60)
-            if hoped > 0.998 * cost:
+            if hoped > _WORTH_TRYING * cost:
                 break
             trial = exact(candidate)
             if trial @ trial < cost:
-                point, residuals, damping = candidate, trial, damping / 3
+                point = candidate
+                residuals = trial
+                damping = damping / 3
                 break
             damping = max(
                 3 * damping, 2 * np.sqrt(cost - hoped) / np.linalg.norm(candidate - point)
             )
-        if residuals @ residuals > 0.99 * cost or np.abs(residuals).max() < _GOOD_ENOUGH:
+        if residuals @ residuals > _WORTH_A_ROUND * cost or np.abs(residuals).max() < _GOOD_ENOUGH:
             break
     return point, slope(quick, point, quick(point)) + tilt
 

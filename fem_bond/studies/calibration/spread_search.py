@@ -1,59 +1,72 @@
 """Finds the credit keys that fit CDS quotes: on a closed form first, then on the exact model."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from math import ceil
 
 import numpy as np
 
 from fem_bond.case import Case
+from fem_bond.curves.cds import BASIS_POINTS, CdsLegs
+from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import distinct
-from fem_bond.models.fitting import Fitting
-from fem_bond.pricing.legs import Legs
+from fem_bond.models.abilities import Fittable, Shifted
+from fem_bond.models.fitting import RANDOM_NUMBERS, Fitting
+from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import solve
-from fem_bond.products.cds.product import TOLERANCE_BP, ParSpreads, spreads
+from fem_bond.products.cds.product import CdsProduct, Spreads
+from fem_bond.products.shared.product import TOLERANCE_BP
 from fem_bond.studies.calibration.free_keys import with_values
 from fem_bond.studies.calibration.search import Box, best_of, corrected, draws, slope
 
-_STARTS = 16
-_ROUNDS = 10
+_STARTS = 16  # the closed form is cheap, and has several local minima
+_ROUNDS = 10  # on the exact model; most fits stop after two or three
+# The solver's own error is kept to this share of the fit's, or of the quotes themselves.
+_SHARE_OF_NOISE = 0.05
+_LEAST_SHARE = 1e-4
+_ROUGH_CELLS = (32, 8)  # enough for the slope of the closed form's defect
+# Points a year for the closed form's legs: more where that has the last word.
+_POINTS_A_YEAR = 4
+_POINTS_IF_EXACT = 48
+# A steep penalty that begins just before a constraint keeps the minimum inside it.
+_PENALTY = 300
+_PENALTY_MARGIN = 1e-3
 
 
 @dataclass(frozen=True)
 class SpreadSearch:
-    """`case` holds the quoted CDS, and `market` their spreads."""
+    """`market` has the spreads of the `quoted` CDS. No shift may be negative up to `horizon`."""
 
-    case: Case
+    quoted: CdsProduct
     fitting: Fitting
     box: Box
     market: Array
-    non_negative_shift: bool
-
-    def at(self, point: Array) -> Case:
-        return with_values(self.case, self.box.values(point))
+    horizon: float | None
 
     def closed_form(self, trial: Case) -> Array:
         """The spreads from the model's closed-form survival, with rates taken as independent."""
-        times, discount = self._grid
-        later = self.fitting.survival(trial.credit, trial.market(trial.mesh).setting, times[1:])
-        survival = np.append(1.0, later)
+        times, discount = self._discount_factors
+        model = trial.credit_with(Fittable, "calibrate")
+        survival = np.append(1.0, model.closed_form_survival(trial.market(Mesh()), times[1:]))
         lost = -np.diff(survival) * (discount[1:] + discount[:-1]) / 2
-        defaulted, alive = np.append(0.0, np.cumsum(lost)), survival * discount
-        return self._spreads.of(Legs.over_steps(times, alive, alive, 1 - alive - defaulted))
+        defaulted = np.append(0.0, np.cumsum(lost))
+        alive = survival * discount
+        return self._cds.par_spreads(Legs.over_steps(times, alive, alive, 1 - alive - defaulted))
 
     def first(self) -> tuple[Array, Array]:
         """The best point on the closed form, and the Jacobian of the relative errors there."""
-        assert self.case.cds
-        near, far = self.market[[0, -1]] / (1e4 * (1 - self.case.cds.recovery))
-        guesses = (self.fitting.start(draw, (near, far)) for draw in draws(_STARTS, 6))
-        named = ({f"credit.{key}": value for key, value in guess.items()} for guess in guesses)
-        point = best_of(self._quick, [self.box.point(guess) for guess in ({}, *named)])
+        near, far = self.market[[0, -1]] / (BASIS_POINTS * (1 - self.quoted.terms.recovery))
+        starts = [self.box.point({})]
+        for draw in draws(_STARTS, RANDOM_NUMBERS):
+            guess = self.fitting.start(draw, (near, far))
+            starts.append(self.box.point({f"credit.{key}": guess[key] for key in guess}))
+        point = best_of(self._quick, starts)
         return point, slope(self._quick, point, self._quick(point))[: len(self.market)]
 
     def tolerance(self, point: Array) -> float:
-        """In basis points: the solver's own error must be small beside that of the fit."""
-        share = max(0.05 * self.noise(point), 1e-4)
+        """For the exact model, in basis points."""
+        share = max(_SHARE_OF_NOISE * self.noise(point), _LEAST_SHARE)
         return float(min(share * self.market.min(), TOLERANCE_BP))
 
     def noise(self, point: Array) -> float:
@@ -61,40 +74,45 @@ class SpreadSearch:
 
     def finish(self, point: Array, tolerance: float) -> tuple[Array, Array]:
         """The best point on the exact model near this one. All trials share one resolution."""
-        mesh = self.case.mesh
-        solved = solve(partial(spreads, self.at(point)), mesh, self.case.solver, tolerance)
-        cells = (min(solved.resolution.cells[0], 32), 8)
+
+        def spreads(trial: Array) -> Spreads:
+            return Spreads(self._at(trial).market(Mesh()), self._cds)
+
+        solved = solve(lambda _mesh: spreads(point), Mesh(), self.quoted.case.solver, tolerance)
+        cells = (min(solved.resolution.cells[0], _ROUGH_CELLS[0]), _ROUGH_CELLS[1])
         coarse = replace(solved.resolution, splits=2, cells=cells)
 
-        def exact(moved: Array) -> Array:
-            return solved.again(spreads(self.at(moved), mesh)) / self.market - 1
+        def exact(trial: Array) -> Array:
+            return solved.again(spreads(trial)) / self.market - 1
 
-        def rough(moved: Array) -> Array:
-            return spreads(self.at(moved), mesh).run(coarse) / self.market - 1
+        def rough(trial: Array) -> Array:
+            return spreads(trial).run(coarse) / self.market - 1
 
         return corrected(self._quick, exact, rough, point, _ROUNDS)
 
+    def _at(self, point: Array) -> Case:
+        return with_values(self.quoted.case, self.box.values(point))
+
     def _quick(self, point: Array) -> Array:
-        trial = self.at(point)
-        errors: Array = self.closed_form(trial) / self.market - 1
-        if not self.non_negative_shift:
+        trial = self._at(point)
+        errors = self.closed_form(trial) / self.market - 1
+        if not (self.horizon and isinstance(trial.credit, Shifted)):
             return errors
-        # A steep penalty that begins just before the constraint keeps the minimum inside it.
-        deficit = self.fitting.shift_deficit(trial.credit, trial.rates)
-        return np.append(errors, 300 * np.maximum(deficit + 1e-3, 0))
+        deficit = trial.credit.shift_deficit(trial.rates, self.horizon)
+        return np.append(errors, _PENALTY * np.maximum(deficit + _PENALTY_MARGIN, 0))
 
     @cached_property
-    def _spreads(self) -> ParSpreads:
-        assert self.case.cds
-        return ParSpreads(self.case.cds)
+    def _cds(self) -> CdsLegs:
+        return self.quoted.terms.legs()
 
     @cached_property
-    def _grid(self) -> tuple[Array, Array]:
-        """Times, finer where the closed form is the last word, and the discount factor at each."""
-        case = self.case
-        paid = np.array([0.0, *self._spreads.times])
-        parts = ceil(np.diff(paid).max() * (48 if self.fitting.shifted else 4) - 1e-6)
-        times = np.array(distinct(np.linspace(paid[:-1], paid[1:], parts + 1).ravel().tolist()))
-        return times, np.exp(-case.fx.foreign_rate * times) if case.fx else case.rates.discount(
-            times
-        )
+    def _discount_factors(self) -> tuple[Array, Array]:
+        """Times that include the premium dates, and the discount factor at each."""
+        case = self.quoted.case
+        dates = np.array(self._cds.times)
+        a_year = _POINTS_IF_EXACT if isinstance(case.credit, Shifted) else _POINTS_A_YEAR
+        parts = ceil(np.diff(dates).max() * a_year - 1e-6)
+        times = np.array(distinct(np.linspace(dates[:-1], dates[1:], parts + 1).ravel().tolist()))
+        if case.fx:
+            return times, np.exp(-case.fx.foreign_rate * times)
+        return times, case.rates.discount(times)

@@ -92,9 +92,8 @@ class Bond:
         """From just after a date to just before it: its rights, its payments, and its risk."""
         flows, rights, grid = self._flows, self._rights, self.grid
         # A kink is averaged over its cell only where it is new, and no window holds it in place.
-        due = time + rights.notice
-        if calls and rights.calls.at(due) != rights.calls.just_after(due):
-            values = -grid.larger(-values, -self._call(time, rights.calls.at(due), False))
+        if calls and rights.calls.at(time) != rights.calls.just_after(time):
+            values = -grid.larger(-values, -self._call(time, rights.calls.at(time), False))
         if rights.puts.at(time) != rights.puts.just_after(time):
             values = grid.larger(values, self._put(time, rights.puts.at(time), False))
         if time < flows.maturity - SAME:
@@ -110,7 +109,7 @@ class Bond:
         """Two-stage steps that grow from the later date, where the values may be rough."""
         rights, grid = self._rights, self.grid
         middle = (early + late) / 2
-        open_calls = rights.calls.at(middle + rights.notice) if calls else []
+        open_calls = rights.calls.at(middle) if calls else []
         count = self._level * max(ceil((late - early) * self._steps_a_year), 1 + (early == 0))
         call = self._call_within(early, late, open_calls, count)
         open_puts = rights.puts.at(middle)
@@ -146,7 +145,7 @@ class Bond:
 
     def _bounds_on(self, time, calls):
         rights = self._rights
-        call = self._call(time, rights.calls.at(time + rights.notice) if calls else [], False)
+        call = self._call(time, rights.calls.at(time) if calls else [], False)
         put = self._put(time, rights.puts.at(time), False)
         lower = np.maximum(put, self._converted(time, False))
         return lower, np.maximum(call, lower)

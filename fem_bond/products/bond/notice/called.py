@@ -4,9 +4,10 @@ from math import ceil
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Indices, stretches
+from fem_bond.fem.arrays import Array, stretches
 from fem_bond.fem.operator import Operator
 from fem_bond.fem.timeline import Timeline
+from fem_bond.products.bond.dates import Windows
 from fem_bond.products.bond.notice.payments import CalledPayments
 from fem_bond.products.bond.notice.sweeps import CalledSweeps
 from fem_bond.products.bond.problem import BondProblem
@@ -33,9 +34,8 @@ class CalledBond:
         self._payments.fill(values, times, np.array([[redemption]]), np.zeros((1, 1, 3)))
         return values[0, 0]
 
-    def within(self, intervals: Indices, times: Array, exponents: Array) -> Array:
-        windows = self._dates.windows
-        assert windows
+    def within(self, windows: Windows, times: Array, exponents: Array) -> Array:
+        intervals = windows.containing(times)
         cash = windows.cash(windows.calls, intervals, times)
         is_open = np.isfinite(cash[:, 0])
         plain = self._is_plain(times.mean(axis=1))

@@ -15,7 +15,7 @@ import numpy as np
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array, stretches
 from fem_bond.fem.flow import STILL, moving
-from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.instants import INSTANT, count_up_to
 from fem_bond.fem.operator import Operator
 from fem_bond.fem.problem import Problem
 from fem_bond.fem.space import Space
@@ -38,7 +38,7 @@ class CalledPayments:
         rights = bond.dates.rights
         self._notice = rights.notice
         self._lags = np.linspace(0.0, rights.notice, 2 * refinement + 1)
-        self._first = min(call.start for call in rights.calls.all) - rights.notice
+        self._first = min(rights.calls.ends)
         years = max(bond.dates.end - rights.notice - self._first, _LEAST_NOTICES * rights.notice)
         self._pieces = refinement * ceil(years / _ANCHOR_YEARS)
         self._spacing = years / self._pieces
@@ -79,8 +79,8 @@ class CalledPayments:
     def _payments(self, times: Array, sides: Array, redemptions: Array) -> tuple[Array, Array]:
         """By payment and call: its lag, and its weights on U and on J at each lag of a table."""
         paid, coupons, principals = self._due.T
-        first = np.searchsorted(paid, sides + INSTANT)
-        last = np.searchsorted(paid, sides + self._notice + INSTANT)
+        first = count_up_to(paid, sides)
+        last = count_up_to(paid, sides + self._notice)
         faces = self._bond.dates.flows.faces(sides + self._notice)
         # A row for the redemption, and then one for each payment that any of the calls owes.
         index = first + np.arange((last - first).max())[:, None]

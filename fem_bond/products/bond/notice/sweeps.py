@@ -1,6 +1,5 @@
 """A called bond that may still be put or converted, or meets a risky date: a short sweep each."""
 
-from bisect import bisect_left
 from dataclasses import replace
 from math import ceil, log2
 
@@ -10,7 +9,7 @@ from numpy.polynomial.chebyshev import chebvander
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.flow import STILL, moving
-from fem_bond.fem.instants import INSTANT, nearest
+from fem_bond.fem.instants import INSTANT, count_before, nearest
 from fem_bond.fem.operator import Operator
 from fem_bond.fem.sweep import sweep
 from fem_bond.fem.timeline import Timeline, timeline
@@ -42,7 +41,8 @@ class CalledSweeps:
 
     def within(self, windows: Windows, interval: int, times: Array, exponents: Array) -> Array:
         """At the times of some steps in one interval, and at the nodes as the flow moves them."""
-        start, end = windows.starts[interval], windows.ends[interval]
+        start = windows.starts[interval]
+        end = windows.ends[interval]
         if self._last_event((start + end) / 2):
             anchors, places = np.unique(times, return_inverse=True)
             weights = np.eye(len(anchors))[places.reshape(times.shape)]
@@ -59,7 +59,7 @@ class CalledSweeps:
 
     def _polynomial(self, start: float, end: float, times: Array) -> tuple[Array, Array]:
         """Chebyshev's points, one more each time that the steps double, and the weights on them."""
-        first, last = np.searchsorted(self._steps.times, [start - INSTANT, end - INSTANT])
+        first, last = count_before(self._steps.times, np.array([start, end]))
         degree = max(ceil(log2(last - first)), 1)
         points = -np.cos(np.linspace(0, np.pi, degree + 1))
         wanted = chebvander(2 * (times - start) / (end - start) - 1, degree)
@@ -69,7 +69,7 @@ class CalledSweeps:
     def _last_event(self, time: float) -> float | None:
         """The last payment, put or risky date within the notice of a call at this time."""
         events = self._bond.dates.uncancelled
-        index = bisect_left(events, time + self._notice - INSTANT) - 1
+        index = count_before(events, time + self._notice) - 1
         return events[index] if index >= 0 and events[index] > time + INSTANT else None
 
     def _beside(self, time: float, side: int) -> float:

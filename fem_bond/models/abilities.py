@@ -1,0 +1,143 @@
+"""What a credit model can do besides supplying coefficients.
+
+A model inherits from those that it has. Whatever needs one asks `Case.credit_with` for it, and a
+model without it is refused by name.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, Self
+
+import numpy as np
+
+from fem_bond.curves.bootstrap import Quotes
+from fem_bond.curves.legs import Legs
+from fem_bond.fem.arrays import Array, Mean
+from fem_bond.models.credit import CreditModel
+from fem_bond.models.fitting import Fitting
+from fem_bond.models.rates import RateModel
+from fem_bond.models.setting import Setting
+
+DefaultDensity = Callable[[float, float, Array], Array]
+"""(start, end, x) -> the mean rate of default over a step, in each state."""
+
+
+class HasStock:
+    """Its state is the issuer's stock, which pays nothing after default."""
+
+
+class Quanto:
+    """Its dynamics follow the setting's change to a foreign measure."""
+
+
+class WithoutRights:
+    """Its dynamics are not what the owner of a call or put would know when deciding."""
+
+
+class Paths(Protocol):
+    """Paths of a credit model, on which default is averaged over and never drawn."""
+
+    @property
+    def correlation(self) -> float:
+        """Between its noise and that of the rate."""
+
+    def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
+        """Take a step, given standard normals and the integral of z; return its survival factor."""
+
+    def x(self) -> Array:
+        """The states, in the factor's coordinate."""
+
+
+class Simulated(ABC):
+    @abstractmethod
+    def paths(
+        self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator
+    ) -> Paths: ...
+
+
+class Expanded(ABC):
+    @abstractmethod
+    def expansion(
+        self, setting: Setting, discount_rate: Mean | None, times: Array, order: int, frozen: bool
+    ) -> Legs:
+        """The legs as a series. Without a `discount_rate`, u1 is the probability of survival.
+
+        The centre is the rate's mean or, if `frozen`, today's rate decaying as it reverts.
+        """
+
+
+class ForwardSurvival(ABC):
+    @abstractmethod
+    def survival_from(self, rates: RateModel, now: float, times: Array, x: Array) -> Array:
+        """The survival to each of `times`, as seen `now` from each state: a row for each time."""
+
+
+class WrongWay(ABC):
+    """It can weigh an exposure that moves with rates by the chance of default."""
+
+    @abstractmethod
+    def default_density(self, rates: RateModel) -> DefaultDensity: ...
+
+    @abstractmethod
+    def marginal(self) -> CreditModel:
+        """A model with the same survival curve and no tie to rates."""
+
+
+class LimitsCorrelation(ABC):
+    @abstractmethod
+    def check_correlation(self, rates: RateModel) -> None:
+        """Refuse a correlation under which the value of a payment on survival is not defined."""
+
+
+class Bootstrapped(ABC):
+    """It can be built on CDS quotes, and then reprices them."""
+
+    if TYPE_CHECKING:  # they are keys of the model, which has its own order for them
+        quotes: Quotes | None
+        recovery: float | None
+
+    @abstractmethod
+    def on_quotes(self, quotes: Quotes, recovery: float) -> Self: ...
+
+
+class Fittable(ABC):
+    """`calibrate` can search for its keys."""
+
+    @abstractmethod
+    def fitting(self, horizon: float) -> Fitting: ...
+
+    @abstractmethod
+    def closed_form_survival(self, setting: Setting, times: Array) -> Array:
+        """Near the model's own survival to increasing `times`, and quick."""
+
+
+class Shifted(Fittable):
+    """It is moved onto its quotes. So the search leaves that out, and its closed form is exact."""
+
+    @abstractmethod
+    def shift_deficit(self, rates: RateModel, horizon: float) -> Array:
+        """How far the shift is below zero at a number of times, as a share of the hazard rate."""
+
+
+@dataclass(frozen=True)
+class StagedPath:
+    """At each time: the state x, the fields' weights, and how many thresholds have been passed."""
+
+    x: Array
+    weights: Array
+    passed: Array
+
+
+class Staged(ABC):
+    """It passes thresholds one by one, and may default at each."""
+
+    @abstractmethod
+    def critical_default_probabilities(self) -> list[float]: ...
+
+    @abstractmethod
+    def past_next_threshold(self) -> tuple[CreditModel, float] | None:
+        """The model just after surviving its next threshold now, and the probability of that."""
+
+    @abstractmethod
+    def sample_path(self, random: np.random.Generator, times: Array) -> StagedPath: ...

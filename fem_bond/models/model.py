@@ -1,0 +1,20 @@
+"""What the tables of all models share."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from fem_bond.schema.table import Table
+
+NEARLY_COVERED = 1.05
+"""Market data serve without a warning up to this multiple of their last maturity, since a bond
+often ends a few weeks after the pillar that is meant for it."""
+
+
+class Model(Table):
+    model: str
+
+    stand_ins: ClassVar[Mapping[str, float]] = {}
+    """Values for the required keys that a case may leave to `calibrate`."""
+
+    alternatives: ClassVar[Mapping[str, str]] = {}
+    """For a key that need not be given, the one that a case may give in its place."""

@@ -1,0 +1,207 @@
+"""Prices a bond, with whatever else was asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from fem_bond.contracts.bond.terms import BondTerms
+from fem_bond.curves.legs import Legs
+from fem_bond.fem.arrays import Array
+from fem_bond.models import CREDIT
+from fem_bond.models.abilities import HasStock, WithoutRights
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.solving import Solved, Valuation
+from fem_bond.products.bond.detail import detail
+from fem_bond.products.bond.result import BondPrice
+from fem_bond.products.bond.risk import option_adjusted_spread, sensitivities
+from fem_bond.products.bond.sections import DatedLegs, OptionValue, SurvivalCurve, quote
+from fem_bond.products.bond.straight import LegsOfBond, PaymentLegs, StraightBond
+from fem_bond.products.bond.sweep import BondSweep
+from fem_bond.products.bond.thresholds import path_charts, thresholds
+from fem_bond.products.shared.cross_checks import CROSS_CHECKS, cross_check
+from fem_bond.products.shared.product import Product, check_correlation
+from fem_bond.products.shared.survival import survival, survival_charts
+from fem_bond.results.chart import Chart
+from fem_bond.results.job import Job
+from fem_bond.results.result import Section
+from fem_bond.schema.errors import CaseError
+
+_TOLERANCE = 0.001  # per 100 of face: the last digit of a quoted price
+_CONVERTIBLE_TOLERANCE = 0.01  # its price moves with the stock, and is quoted less finely
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a bond may be asked for besides its price."""
+
+    detail: bool = False
+    survival: Sequence[float] = ()
+    risk: bool = False
+    market_price: float | None = None
+
+    @property
+    def asked(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value != getattr(NO_EXTRAS, name)]
+
+
+NO_EXTRAS = Extras()
+
+
+class BondProduct(Product[BondTerms]):
+    field = "dirty_price"
+    label = "Dirty price"
+    surface_tolerance = 10 * _TOLERANCE
+
+    @property
+    def tolerance(self) -> float:
+        return _CONVERTIBLE_TOLERANCE if self.terms.bond.conversion else _TOLERANCE
+
+    @property
+    def description(self) -> str:
+        return "a bond with calls, puts or conversion"
+
+    @property
+    def solvers(self) -> tuple[str, ...]:
+        others = () if self.terms.bond.has_rights else (*CROSS_CHECKS, "trapezoid")
+        return (*super().solvers, *others)
+
+    def check(self) -> None:
+        case = self.case
+        bond = self.terms.bond
+        if bond.conversion:
+            case.credit_with(HasStock, "conversion into stock")
+        if (bond.call or bond.put) and isinstance(case.credit, WithoutRights):
+            able = [name for name in CREDIT if not issubclass(CREDIT[name], WithoutRights)]
+            raise case.unable("calls and puts", able)
+        check_correlation(case)
+        super().check()
+
+    def warnings(self, horizon: float | None = None) -> list[str]:
+        return super().warnings(horizon) + self.terms.bond.doubts()
+
+    def market(self, mesh: Mesh) -> Market:
+        market = super().market(mesh)
+        return market.with_state() if self.terms.rights.shares else market
+
+    def sweep(self, market: Market) -> BondSweep:
+        return BondSweep(market, self.terms)
+
+    def valuation(self, mesh: Mesh) -> Valuation:
+        if self.case.solver.recovery_leg == "trapezoid":
+            return self._legs(mesh)
+        return super().valuation(mesh)
+
+    def charts(self) -> list[Chart]:
+        return survival_charts(self.case) + path_charts(self.case, self.terms)
+
+    @cached_property
+    def straight(self) -> StraightBond:
+        return StraightBond(self.case.market(Mesh()), self.terms)
+
+    def price(self, extras: Extras = NO_EXTRAS) -> BondPrice:
+        job = self.job(max([self.terms.horizon, *extras.survival]))
+        solver = self.case.solver
+        if solver.method == "fem" and solver.recovery_leg == "exact":
+            return self._by_backward_sweep(job, extras)
+        if extras.risk or extras.market_price is not None:
+            key = "method" if solver.method != "fem" else "recovery_leg"
+            problem = "gives no risk figures and no spread: use the adaptive solver for those"
+            raise CaseError(problem, f"solver.{key}", getattr(solver, key))
+        if solver.method == "fem":
+            return self._by_trapezoid(job, extras)
+        return self._by_cross_check(job, extras)
+
+    def _by_backward_sweep(self, job: Job, extras: Extras) -> BondPrice:
+        def build(mesh: Mesh) -> BondSweep:
+            return BondSweep(self.market(mesh), self.terms, greeks=extras.risk)
+
+        main = solved = job.solve(
+            build, "the price or a stock Greek" if extras.risk else "the price"
+        )
+        sections: list[Section] = []
+        if self.terms.bond.has_rights:
+            main, option_value = self._beside_straight(job, solved)
+            sections.append(option_value)
+        if extras.risk:
+            sections.append(sensitivities(job, solved))
+        if extras.market_price is not None:
+            sections.append(option_adjusted_spread(job, solved, extras.market_price))
+        if extras.detail:
+            # A table of some tens of legs should still add up to the tolerance.
+            precise = partial(self._legs, leg_tolerance=job.probability_tolerance / 10)
+            legs = PaymentLegs.of(job.solve(precise, "the table of events").values[1:])
+            policy = solved if self.terms.bond.has_rights else None
+            sections += [self._dated(legs), detail(job, self.straight, legs, policy)]
+        sections += self._about_the_issuer(job, extras)
+        return self._result(job, float(main.values[0]), *sections, job.accuracy(main))
+
+    def _beside_straight(
+        self, job: Job, solved: Solved[BondSweep]
+    ) -> tuple[Solved[BondSweep], OptionValue]:
+        """The straight bond. A right never harms its owner, so noise may not say that it does."""
+
+        def plain(mesh: Mesh) -> BondSweep:
+            return solved.valuation.without_rights(self.case.market(mesh), solved.resolution)
+
+        straight = job.solve(plain, "the straight bond", min(job.tolerance, _TOLERANCE))
+        price = float(solved.values[0])
+        base = float(straight.values[0])
+        rights = self.terms.rights
+        issuer_has = bool(rights.calls.all)
+        holder_has = bool(rights.puts.all or rights.shares)
+        if (price > base and not holder_has) or (price < base and not issuer_has):
+            price = base
+            errors = np.maximum(solved.errors[:1], straight.errors)
+            solved = replace(solved, values=straight.values, errors=errors)
+        return solved, OptionValue(straight_price=base, option_value=price - base)
+
+    def _by_trapezoid(self, job: Job, extras: Extras) -> BondPrice:
+        solved = job.solve(self._legs, "the price")
+        legs = PaymentLegs.of(solved.values[1:])
+        sections: list[Section] = [self._dated(legs)]
+        if extras.detail:
+            sections.append(detail(job, self.straight, legs))
+        sections += self._about_the_issuer(job, extras)
+        return self._result(job, float(solved.values[0]), *sections, job.accuracy(solved))
+
+    def _by_cross_check(self, job: Job, extras: Extras) -> BondPrice:
+        bond = self.straight
+        times = list(extras.survival)
+
+        def figures(legs: Legs, undiscounted: Legs) -> Array:
+            price = bond.price(legs)[..., None]
+            return np.concatenate([price, undiscounted.at(times).alive, bond.legs(legs)], axis=-1)
+
+        market = self.case.market(Mesh(), max([self.terms.horizon, *times]))
+        found = cross_check(job, market, [*bond.times, *times], figures, self.valuation)
+        price, alive, on_dates = np.split(found.values, [1, 1 + len(times)])
+        sections: list[Section] = [found.accuracy]
+        if extras.detail:
+            legs = PaymentLegs.of(on_dates)
+            sections += [self._dated(legs), detail(job, bond, legs)]
+        if times:
+            sections.append(SurvivalCurve(survival_times=times, survival=alive.tolist()))
+        return self._result(job, price.item(), *sections)
+
+    def _legs(self, mesh: Mesh, leg_tolerance: float = np.inf) -> LegsOfBond:
+        solver = self.case.solver
+        points = solver.trapezoid_points if solver.recovery_leg == "trapezoid" else None
+        return LegsOfBond(self.case.market(mesh), self.straight, points, leg_tolerance)
+
+    def _dated(self, legs: PaymentLegs) -> DatedLegs:
+        dates = self.straight.times.tolist()
+        return DatedLegs(dates=dates, u1=legs.alive.tolist(), u2=legs.rate_alive.tolist())
+
+    def _about_the_issuer(self, job: Job, extras: Extras) -> list[Section]:
+        sections: list[Section] = []
+        if times := list(extras.survival):
+            alive = survival(job, self.case, times)
+            sections.append(SurvivalCurve(survival_times=times, survival=alive))
+        return [*sections, thresholds(job, self.terms)]
+
+    def _result(self, job: Job, dirty: float, *sections: Section) -> BondPrice:
+        quoted = vars(quote(self.terms, dirty))
+        return job.finished(BondPrice(case=self.case, bond=self.terms.bond, **quoted), *sections)

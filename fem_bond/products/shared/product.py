@@ -1,0 +1,110 @@
+"""What the commands ask of any product."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, TypeVar
+
+from fem_bond.case import Case
+from fem_bond.contracts.contract import Terms
+from fem_bond.models.abilities import LimitsCorrelation
+from fem_bond.pricing.backward import Backward
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.solving import Valuation
+from fem_bond.results.chart import Chart
+from fem_bond.results.job import Job
+from fem_bond.results.result import Result
+from fem_bond.schema.errors import CaseError, located
+
+T = TypeVar("T", bound=Terms, covariant=True)
+
+TOLERANCE_BP = 0.05
+"""For results in basis points: well within any bid-ask spread."""
+
+
+class Product(ABC, Generic[T]):
+    """A case's models joined to its contract's `terms`.
+
+    A new one is a subclass and a line in `fem_bond.products.registry.PRODUCTS`.
+    """
+
+    field: ClassVar[str]
+    """The name of the main result."""
+    label: ClassVar[str]
+    surface_tolerance: ClassVar[float] = 10 * TOLERANCE_BP
+    """It must hold at thousands of points, and a picture cannot show more."""
+    takes_fx: ClassVar[bool] = False
+
+    def __init__(self, case: Case, terms: T) -> None:
+        self.case = case
+        self.terms = terms
+
+    @abstractmethod
+    def sweep(self, market: Market) -> Backward:
+        """The main result in every state."""
+
+    @abstractmethod
+    def price(self) -> Result: ...
+
+    @property
+    def tolerance(self) -> float:
+        """The usual one for the main result."""
+        return TOLERANCE_BP
+
+    @property
+    def description(self) -> str:
+        """How an error message names the contract."""
+        return f"[{self.case.contract_name}]"
+
+    @property
+    def solvers(self) -> tuple[str, ...]:
+        """Its values of solver.method and solver.recovery_leg."""
+        return ("fem", "exact")
+
+    def market(self, mesh: Mesh) -> Market:
+        return self.case.market(mesh)
+
+    def valuation(self, mesh: Mesh) -> Valuation:
+        """The main result today, as the case's solver computes it."""
+        return self.sweep(self.market(mesh))
+
+    def charts(self) -> list[Chart]:
+        """What a picture shows beside the surface."""
+        return []
+
+    def check(self) -> None:
+        """Refuse models and solvers that cannot value the contract."""
+        if self.case.fx and not self.takes_fx:
+            problem = f"makes a CDS a quanto, and cannot go with [{self.case.contract_name}]"
+            raise CaseError(problem, "fx")
+        solver = self.case.solver
+        advice = "use the adaptive solver"
+        if solver.method not in self.solvers:
+            problem = f"prices straight bonds and CDS, not {self.description}: {advice}"
+            raise CaseError(problem, "solver.method", solver.method)
+        if solver.recovery_leg not in self.solvers:
+            problem = f"is the thesis solver's rule for straight bonds, not for {self.description}"
+            raise CaseError(f"{problem}: {advice}", "solver.recovery_leg", solver.recovery_leg)
+
+    def warnings(self, horizon: float | None = None) -> list[str]:
+        """About valuing up to `horizon`; a `CaseError` if that cannot be done."""
+        horizon = horizon or self.terms.horizon
+        warnings = [*self.case.origin.warnings, *self.case.check_models(horizon)]
+        if self.case.mesh != Mesh():
+            warnings += self.market(self.case.mesh).until(horizon).check_mesh()
+        return warnings
+
+    def job(self, horizon: float | None = None) -> Job:
+        return Job(self.case, self.tolerance, self.warnings(horizon))
+
+
+def check_correlation(case: Case) -> None:
+    """For a contract that pays on survival."""
+    if isinstance(case.credit, LimitsCorrelation):
+        with located(table="credit"):
+            case.credit.check_correlation(case.rates)
+
+
+def require_finite_elements(case: Case, command: str) -> None:
+    if case.solver.method != "fem":
+        problem = f"has no mesh for {command} to use: use the adaptive solver"
+        raise CaseError(problem, "solver.method", case.solver.method)

@@ -1,0 +1,73 @@
+"""The bookkeeping of the solves behind one result."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from time import perf_counter
+from typing import TypeVar
+
+import numpy as np
+
+from fem_bond.case import Case
+from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.solving import Solved, V, Valuation, solve
+from fem_bond.results.result import Accuracy, Result, Section
+
+R = TypeVar("R", bound=Result)
+
+# Probabilities get five decimals at the usual tolerance, and follow any other within limits.
+_PROBABILITY_TOLERANCE = 1e-5
+_PROBABILITY_LIMITS = (1e-9, 1e-3)
+
+
+class Job:
+    """It gathers the solves' warnings, and whether all of them converged."""
+
+    def __init__(self, case: Case, usual_tolerance: float, warnings: Iterable[str] = ()) -> None:
+        self.case = case
+        self.tolerance = case.solver.tolerance or usual_tolerance
+        scaled = _PROBABILITY_TOLERANCE * self.tolerance / usual_tolerance
+        self.probability_tolerance = float(np.clip(scaled, *_PROBABILITY_LIMITS))
+        self.warnings = list(warnings)
+        self.converged = True
+        self._started = perf_counter()
+
+    def solve(
+        self, build: Callable[[Mesh], V], what: str, tolerance: float | None = None
+    ) -> Solved[V]:
+        """Solve as the case asks. `what` names the numbers in a warning."""
+        tolerance = tolerance or self.tolerance
+        solved = solve(build, self.case.mesh, self.case.solver, tolerance)
+        if not solved.converged:
+            self.converged = False
+            self.warnings.append(self._shortfall(solved, what, tolerance))
+        return solved
+
+    def accuracy(self, solved: Solved[Valuation], count: int = 1) -> Accuracy:
+        """After all the solves. The first `count` numbers of this one are the main result."""
+        return Accuracy(
+            error_estimate=float(solved.errors[:count].max()),
+            converged=self.converged,
+            tolerance=self.tolerance,
+            resolution=solved.description(),
+        )
+
+    def finished(self, result: R, *sections: Section) -> R:
+        """The result with these sections, its warnings and the time that it took."""
+        result = result.including(*sections)
+        warnings = tuple(dict.fromkeys(self.warnings))
+        return replace(result, warnings=warnings, seconds=perf_counter() - self._started)
+
+    def _shortfall(self, solved: Solved[Valuation], what: str, tolerance: float) -> str:
+        solver = self.case.solver
+        allowed = solved.valuation.tolerances(tolerance)
+        worst = int(np.argmax(solved.errors / allowed))
+        gap = (
+            f"may be off by {solved.errors[worst]:.2g}, above the tolerance of {allowed[worst]:.2g}"
+        )
+        if solver.recovery_leg == "trapezoid":
+            cause = "with the trapezoid; raise solver.trapezoid_points, or use the adaptive solver"
+        elif solved.fixed:
+            cause = "on this mesh and step; refine them, or leave them to the solver"
+        else:
+            cause = f"within a budget of {solver.budget:g}; raise solver.budget or the tolerance"
+        return f"{what} {gap}, {cause}"

@@ -1,0 +1,122 @@
+"""Any report as text for a terminal, HTML, Markdown or LaTeX. Users' text stays text in each."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Sequence
+from html import escape
+
+from fem_bond.results.report import Report, TextTable
+
+Style = Callable[[str], str]
+
+_MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|$#&~!])")
+_LATEX_SPECIAL = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    **{character: "\\" + character for character in "&%$#_{}"},
+}
+
+
+def as_text(report: Report, bold: Style = str, dim: Style = str) -> str:
+    lines = [bold(printable(report.title)), report.subtitle]
+    if report.lines:
+        lines += ["", *aligned(report.lines, left=(0, 2))]
+    for table in report.tables:
+        header, *rows = aligned([table.header, *table.rows], left=range(table.text_columns))
+        lines += ["", table.caption, bold(header), *rows]
+    return "\n".join([*lines, "", dim(report.footer)])
+
+
+def as_html(report: Report, warnings: Sequence[str]) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    parts = [f"<h4>{escape(report.title)}</h4>"]
+    for table in (TextTable(report.subtitle, [], report.lines), *report.tables):
+        head = row(table.header, "th") if table.header else ""
+        body = "".join(row(cells, "td") for cells in table.rows)
+        parts.append(f"<table><caption>{escape(table.caption)}</caption>{head}{body}</table>")
+    notes = [report.footer, *(f"Warning: {warning}" for warning in warnings)]
+    parts += [f"<p>{escape(note)}</p>" for note in notes]
+    return "".join(parts)
+
+
+def as_markdown(report: Report) -> str:
+    def text(words: str) -> str:
+        return _MARKDOWN_SPECIAL.sub(r"\\\1", printable(words))
+
+    def row(cells: Sequence[str]) -> str:
+        return f"| {' | '.join(map(text, cells))} |"
+
+    lines = [f"# {text(report.title)}"]
+    for table in _with_summary(report):
+        rule = [":--" if side == "l" else "--:" for side in _sides(table)]
+        lines += ["", f"## {text(table.caption)}", ""]
+        lines += map(row, [table.header, rule, *table.rows])
+    return "\n".join(lines) + "\n"
+
+
+def as_latex(report: Report) -> str:
+    def text(words: str) -> str:
+        return "".join(_LATEX_SPECIAL.get(character, character) for character in printable(words))
+
+    def row(cells: Sequence[str]) -> str:
+        return "    " + " & ".join(map(text, cells)) + r" \\"
+
+    lines = []
+    for table in _with_summary(report):
+        caption = text(f"{report.title}: {table.caption}")
+        lines += [
+            r"\begin{table}",
+            r"  \centering",
+            rf"  \caption{{{caption}}}",
+            rf"  \begin{{tabular}}{{{_sides(table)}}}",
+            row(table.header),
+            r"    \hline",
+            *map(row, table.rows),
+            r"  \end{tabular}",
+            r"\end{table}",
+            "",
+        ]
+    return "\n".join(lines)
+
+
+def aligned(rows: Sequence[Sequence[str]], left: Collection[int]) -> list[str]:
+    """Columns that are never cut or wrapped; those in `left` are set to the left."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+
+    def padded(index: int, cell: str) -> str:
+        room = " " * (widths[index] - _width(cell))
+        return cell + room if index in left else room + cell
+
+    return ["".join("  " + padded(*each) for each in enumerate(row)).rstrip() for row in cells]
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c
+        for c in text
+    )
+
+
+def _width(text: str) -> int:
+    """In a terminal's columns."""
+    shown = (character for character in text if not unicodedata.combining(character))
+    return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in shown)
+
+
+def _with_summary(report: Report) -> list[TextTable]:
+    summary = TextTable("Summary", ["Figure", "Value", "Remark"], report.lines, text_columns=1)
+    return [*report.tables, summary]
+
+
+def _sides(table: TextTable) -> str:
+    return "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)

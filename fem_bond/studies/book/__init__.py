@@ -1,0 +1,1 @@
+"""Many bonds at once."""

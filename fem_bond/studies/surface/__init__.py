@@ -1,0 +1,1 @@
+"""The solution over a window of states, to a tolerance at every point."""

@@ -1,0 +1,63 @@
+"""A surface as a result."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from fem_bond.fem.arrays import Array
+from fem_bond.pricing.exercise import Region
+from fem_bond.results.chart import Chart
+from fem_bond.results.report import Report
+from fem_bond.results.result import NOT_JSON, Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surface(Result):
+    """Fields over the credit state (first axis) and the short rate (second).
+
+    A factor that plays no part has no axis, and several `times` add a last one. Each field is
+    also an attribute. `exercise` is 0 to hold, 1 call, 2 put and 3 conversion.
+    """
+
+    times: list[float]
+    stock: Array | None
+    rate: Array | None
+    fields: dict[str, Array] = field(repr=False, metadata=NOT_JSON)
+    today: dict[str, float] = field(metadata=NOT_JSON)
+    labels: dict[str, str] = field(repr=False, metadata=NOT_JSON)
+    regions: dict[float, Region] = field(repr=False, metadata=NOT_JSON)
+    charts: list[Chart] = field(repr=False, metadata=NOT_JSON)
+
+    def __getattr__(self, name: str) -> Array:
+        try:
+            return self.__dict__["fields"][name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    @property
+    def axes(self) -> dict[str, Array]:
+        axes = {"stock": self.stock, "rate": self.rate}
+        return {name: points for name, points in axes.items() if points is not None}
+
+    def at(self, index: int) -> dict[str, Array]:
+        """The fields at one of the times."""
+        if len(self.times) == 1:
+            return self.fields
+        return {name: values[..., index] for name, values in self.fields.items()}
+
+    def summary(self) -> dict[str, Any]:
+        """The JSON fields without the arrays."""
+        window = {name: [points[0].item(), points[-1].item()] for name, points in self.axes.items()}
+        return {"fields": list(self.fields)} | super().to_dict() | window
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: values.tolist() for name, values in self.fields.items()} | super().to_dict()
+
+    def report(self) -> Report:
+        name, values = next(iter(self.fields.items()))
+        lines = [(self.labels[name], f"{values.min():.4f} to {values.max():.4f}", self._error())]
+        lines += [
+            (self.labels[axis], f"{p[0]:.4g} to {p[-1]:.4g}", f"{len(p)} points")
+            for axis, p in self.axes.items()
+        ]
+        lines.append(("Times", ", ".join(f"{time:g}" for time in self.times), "years"))
+        return self._report("Surface", lines)

@@ -1,0 +1,93 @@
+"""The states and times at which a surface is wanted, checked against the case."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import INSTANT
+from fem_bond.models.setting import Range
+from fem_bond.pricing.backward import Backward
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+
+Axes = dict[str, Array]
+"""The points on "stock" and on "rate", for each that plays a part."""
+
+_CELLS = {1: 64, 2: 32}  # on each axis, by the number of axes: smooth to the eye
+_RATE_DEVIATIONS = 2  # on each side of today's rate
+_MOST_VALUES = 20_000_000  # with all fields, about a gigabyte
+
+
+def checked_times(sweep: Backward, times: Sequence[float]) -> list[float]:
+    if not 0 < len(times) <= limits.EXPORT_TIMES:
+        raise CaseError(f"must be from 1 to {limits.EXPORT_TIMES} times", "times", list(times))
+    end = sweep.outline.end
+    last = end - limits.SHORTEST if sweep.is_ratio else end + INSTANT
+    if not all(0 <= time <= last for time in times):
+        limit = "before" if sweep.is_ratio else "no later than"
+        problem = f"must be {limit} the contract's end, at {end:.6g} years"
+        raise CaseError(problem, "times", list(times))
+    return sorted({min(float(time), end) for time in times})
+
+
+def axes_for(sweep: Backward, mesh: Mesh, asked: dict[str, Range | None], dates: int) -> Axes:
+    """The points on each axis: the vertices and midpoints of equal cells."""
+    market = sweep.market
+    axes = {}
+    for name, window in asked.items():
+        if name in market.axes:
+            bounds = mesh.bounds_on(name)
+            low, high = _usual(market, name)
+            window = window or (max(low, bounds[0]), min(high, bounds[1]))
+            _check(sweep, name, window, bounds)
+            cells = mesh.cells_on(name) or _CELLS[len(market.axes)]
+            axes[name] = np.linspace(*window, 2 * cells + 1)
+        elif window:
+            problem = "plays no part in this case, so it has no axis: leave it out"
+            raise CaseError(problem, name, window)
+    if not axes:
+        advice = "use price, or give the rates a volatility"
+        raise CaseError(f"has no random factor, so there is no surface: {advice}")
+    count = dates * prod(map(len, axes.values()))
+    if count > _MOST_VALUES:
+        problem = f"would give {count:,} values; the limit is {_MOST_VALUES:,}: use fewer"
+        raise CaseError(problem, "times")
+    return axes
+
+
+def covering(market: Market, axes: Axes, times: list[float]) -> Market:
+    """The market on a domain that holds the window at every time."""
+    states = (axes["stock"][0], axes["stock"][-1]) if "stock" in axes else None
+    if "rate" not in axes:
+        return market.from_states(states)
+    levels = [float(market.rates.level(time)) for time in times]
+    deviations = (axes["rate"][0] - max(levels), axes["rate"][-1] - min(levels))
+    return market.from_states(states, deviations)
+
+
+def _usual(market: Market, name: str) -> Range:
+    if name == "stock":
+        return market.required_state.window
+    reach = _RATE_DEVIATIONS * float(market.rates.deviation(market.horizon))
+    return market.rates.today - reach, market.rates.today + reach
+
+
+def _check(sweep: Backward, name: str, window: Range, mesh: Range) -> None:
+    low, high = window
+    if not low < high:
+        raise CaseError("must be LOW:HIGH, with the lower end first", name, window)
+    if not mesh[0] <= low < high <= mesh[1]:
+        problem = f"is not within the mesh, {mesh[0]:g} to {mesh[1]:g}: widen that"
+        raise CaseError(problem, name, window)
+    if name == "rate" and max(-low, high) >= 1:
+        raise CaseError("is in decimals: write 0.01:0.05, or 1%:5%", name, window)
+    if name == "stock":
+        state = sweep.market.required_state
+        in_default = low == state.lowest and sweep.market.equation.fields[-1].floor
+        if low < state.lowest or (in_default and sweep.is_ratio):
+            problem = f"must start above {state.lowest:g}, the {state.name}'s lower limit"
+            raise CaseError(problem, name, window)
