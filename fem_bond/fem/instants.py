@@ -29,7 +29,9 @@ def count_before(times: Ordered, time: float) -> int: ...
 def count_before(times: Ordered, time: Array) -> Indices: ...
 def count_before(times: Ordered, time: Times) -> int | Indices:
     """How many of the times come before `time`. It is the index of `time`, if that is one."""
-    return _count_below(times, time - INSTANT)
+    if isinstance(time, np.ndarray):
+        return np.searchsorted(times, time - INSTANT)
+    return bisect_left(times, time - INSTANT)  # for one time, NumPy would first copy a list
 
 
 @overload
@@ -38,7 +40,9 @@ def count_up_to(times: Ordered, time: float) -> int: ...
 def count_up_to(times: Ordered, time: Array) -> Indices: ...
 def count_up_to(times: Ordered, time: Times) -> int | Indices:
     """How many of the times come before `time`, or are that time."""
-    return _count_below(times, time + INSTANT)
+    if isinstance(time, np.ndarray):
+        return np.searchsorted(times, time + INSTANT)
+    return bisect_left(times, time + INSTANT)
 
 
 def same_as(times: Ordered, time: float) -> slice:
@@ -49,9 +53,3 @@ def same_as(times: Ordered, time: float) -> slice:
 def nearest(knots: Ordered, time: float) -> int:
     """The index of the knot that stands for `time`."""
     return min(count_before(knots, time), len(knots) - 1)
-
-
-def _count_below(times: Ordered, limit: Times) -> int | Indices:
-    if isinstance(limit, np.ndarray):
-        return np.searchsorted(times, limit)
-    return bisect_left(times, limit)  # for one time, NumPy would first copy a list

@@ -63,6 +63,10 @@ class OptionSweep(Backward):
         self._model = model
         self._option = option
         self._sign = 1 if option.side == "payer" else -1
+        self._cds = CdsLegs([option.schedule()], option.recovery)
+        breaks = [time for time in market.dynamics.breaks if option.expiry < time < option.maturity]
+        pieces = np.arange(option.expiry, option.maturity, _LONGEST_PIECE).tolist()
+        self._rule = Quadrature([*self._cds.times, *breaks, *pieces])
         protection, annuity = self._legs(0.0, np.array([market.required_state.today]))
         self.annuity = float(market.discount(option.expiry)) * annuity.item()
         self.forward_bp = protection.item() / annuity.item()
@@ -112,16 +116,13 @@ class OptionSweep(Backward):
     def _legs(self, now: float, x: Array) -> tuple[Array, Array]:
         """Protection and annuity as seen `now` from each state, discounted to the expiry."""
         expiry = self._option.expiry
-        maturity = self._option.maturity
-        cds = CdsLegs([self._option.schedule()], self._option.recovery)
-        breaks = [time for time in self.market.dynamics.breaks if expiry < time < maturity]
-        rule = Quadrature([*cds.times, *breaks, *np.arange(expiry, maturity, _LONGEST_PIECE)])
+        rule = self._rule
         times = np.append(expiry, rule.times)
         rate = self.market.mean_rate(0.0, 0.0)
         survival = self._model.survival_from(self.market.rates, now, times, x).T
         alive = np.exp(-rate * (times - expiry)) * survival
         legs = rule.legs(alive[:, 0], alive[:, 1:].reshape(len(x), *rule.times.shape), rate)
-        protection, annuity = cds.values(legs)
+        protection, annuity = self._cds.values(legs)
         return protection[:, 0], annuity[:, 0]
 
 

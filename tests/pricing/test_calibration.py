@@ -92,7 +92,7 @@ def test_a_pinned_volatility_and_the_users_bounds_hold():
     ).case.credit
     assert fitted.coefficients.sigma(0.0) == 0.12
     assert 0.3 <= fitted.beta <= 0.4
-    assert min(fitted.coefficients.sigma(6.0), fitted.base_hazard(6.0, 6.0)) >= 0
+    assert min(fitted.coefficients.sigma(6.0), fitted.coefficients.base_hazard(6.0, 6.0)) >= 0
 
 
 def test_vasicek_is_recovered_from_its_own_curve():
