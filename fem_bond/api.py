@@ -12,12 +12,12 @@ from fem_bond.products.bond.product import BondProduct, Extras
 from fem_bond.products.registry import Price, product_of
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
-from fem_bond.schema.numbers import number
+from fem_bond.schema.numbers import number, quoted_price
 from fem_bond.schema.quantities import years
 from fem_bond.studies.workers import Workers
 
 if TYPE_CHECKING:
-    from fem_bond.files.book_file import BookSource
+    from fem_bond.files.book.reader import BookSource, Columns
     from fem_bond.studies.book.result import Book
     from fem_bond.studies.calibration.result import Calibrated
     from fem_bond.studies.convergence import Convergence
@@ -214,19 +214,22 @@ def price_book(
     market_price: float | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
+    column: "Columns" = (),
 ) -> "Book":
     """Value a table of bonds.
 
     Args:
         case: Anything that `load_case` takes: the models, and the terms that rows leave out.
-        bonds: The path of a CSV or xlsx file, or a dictionary for each bond. The columns are `id`
-            and the keys of [bond].
+        bonds: The path of a CSV or xlsx file, a DataFrame, or a dictionary for each bond. The
+            columns are `id` and the keys of [bond].
         overrides: As for `load_case`, for every case that the book uses.
         solver: Likewise.
         risk: As for `price`.
         market_price: As for `price`, for rows without their own.
         jobs: As for `converge`.
         scheduler: Likewise.
+        column: The key for each heading of your own, such as `{"Due": "maturity"}`. An empty key
+            passes that column over.
 
     Returns:
         A `Book`, with a `BookRow` for each bond in `rows`, per 100 of outstanding face. A bad row
@@ -240,12 +243,12 @@ def price_book(
         >>> [row.id for row in fem_bond.price_book("ubs", bonds).failed]
         ['B']
     """
-    from fem_bond.files.book_file import read_book
+    from fem_bond.files.book.reader import read_book
     from fem_bond.studies.book import study
 
     workers = Workers(jobs, scheduler)
     changes = Changes(solver, None, overrides or {})
-    issuer, holdings = read_book(case, changes, bonds, _clean_price(market_price))
+    issuer, holdings = read_book(case, changes, bonds, column, _clean_price(market_price))
     return study.price_book(issuer, holdings, risk, workers)
 
 
@@ -280,4 +283,4 @@ def _window(ends: object, key: str) -> tuple[float, float] | None:
 
 
 def _clean_price(value: object) -> float | None:
-    return None if value is None else _each([value], "market_price", lambda v: number(v, "%"))[0]
+    return None if value is None else _each([value], "market_price", quoted_price)[0]

@@ -127,6 +127,10 @@ class Case(Table):
         tables = super().to_dict()
         return {name: tables[name] for name in self.key_names() if name in tables}
 
+    def stated(self) -> dict[str, Any]:
+        tables = {name: table.stated() for name, table in self if isinstance(table, Table)}
+        return {name: tables.get(name, value) for name, value in self.to_dict().items()}
+
     if TYPE_CHECKING:
         bond: Bond | None = None
         cds: Cds | None = None
@@ -143,7 +147,7 @@ class Case(Table):
 
     def __reduce__(self) -> tuple[object, ...]:
         """Pickle as plain data: a dated schedule holds objects that cannot be."""
-        return type(self).of, (self.to_dict(), self.origin)
+        return type(self).of, (self.stated(), self.origin)
 
     @property
     def origin(self) -> Origin:

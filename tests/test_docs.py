@@ -11,6 +11,7 @@ import pytest
 import fem_bond
 from fem_bond.case import Case
 from fem_bond.contracts import CONTRACTS
+from fem_bond.files.market.source import CurveSource, QuoteSource
 from fem_bond.models import CREDIT, RATES
 from fem_bond.products.registry import PRODUCTS
 
@@ -130,10 +131,11 @@ def test_every_key_is_in_the_manual():
         *RATES.values(),
         *CREDIT.values(),
     ]
+    tables += [CurveSource, QuoteSource]
     tables += [settings.Mesh, settings.Solver, settings.Calibration]
     manual = "".join(
         (ROOT / "docs" / name).read_text(encoding="utf-8")
-        for name in ("case-format.md", "calibration.md")
+        for name in ("case-format.md", "calibration.md", "market-data.md")
     )
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
     assert {key for table in tables for key in table.key_names()} <= words

@@ -17,6 +17,11 @@ def main() -> None:
             from fem_bond.cli.app import app
 
             app(prog_name="fem-bond")
+    except OSError as error:  # from printing the help or the version
+        from fem_bond.cli import console
+
+        console.complain_of_output(error)
+        sys.exit(console.NOT_PRINTED)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import fem_bond
 from fem_bond.cli import console, options
 
 
@@ -20,6 +19,14 @@ def book(
     tolerance: options.Tolerance = None,
     risk: options.Risk = False,
     market_price: options.MarketPrice = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            metavar="HEADING=KEY",
+            help="Read a column as this key; no key passes it over. Repeatable.",
+        ),
+    ] = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -32,23 +39,25 @@ def book(
       fem-bond book term-sheet holdings.csv -o prices.xlsx
     """
     with console.command():
-        from fem_bond.files.book_output import WRITERS
+        from fem_bond.files.book.output import WRITERS
+        from fem_bond.files.book.reader import read_book
+        from fem_bond.files.case_file import Changes
         from fem_bond.files.output import check_outputs, write_all
+        from fem_bond.files.text import noting_inputs
+        from fem_bond.studies.book.study import price_book
+        from fem_bond.studies.workers import Workers
 
         paths = outputs or []
+        workers = Workers(jobs, scheduler)
+        changes = Changes(solver, None, options.overrides(settings, tolerance))
         check_outputs(paths, WRITERS, [bonds])
-        with console.progress_bar():
-            priced = fem_bond.price_book(
-                name,
-                bonds,
-                overrides=options.overrides(settings, tolerance),
-                solver=solver,
-                risk=risk,
-                market_price=market_price,
-                jobs=jobs,
-                scheduler=scheduler,
+        with noting_inputs() as inputs:
+            case, holdings = read_book(
+                name, changes, bonds, columns or (), options.price(market_price)
             )
-        check_outputs(paths, WRITERS, priced.case.origin.files)
+        check_outputs(paths, WRITERS, inputs)
+        with console.progress_bar():
+            priced = price_book(case, holdings, risk, workers)
         write_all(priced, paths, WRITERS)
         status = console.show(priced, as_json, paths)
         console.complain_of([f"{row.id}: {row.error}" for row in priced.failed], "Error")

@@ -1,9 +1,10 @@
 """What the user sees: reports on stdout; warnings, errors and progress on stderr."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from time import monotonic
@@ -18,6 +19,7 @@ from fem_bond.schema.errors import CaseError
 if TYPE_CHECKING:
     from fem_bond.results.result import Result
 
+NOT_PRINTED = 1
 BAD_INPUT = 2
 NOT_CONVERGED = 3
 
@@ -33,6 +35,9 @@ def command() -> Iterator[None]:
     except CaseError as error:
         complain(str(error))
         raise typer.Exit(BAD_INPUT) from None
+    except OSError as error:  # files have their own errors, so this is from printing
+        complain_of_output(error)
+        raise typer.Exit(NOT_PRINTED) from None
     except KeyboardInterrupt:
         typer.echo("Interrupted.", err=True)
         raise typer.Exit(130) from None
@@ -41,6 +46,13 @@ def command() -> Iterator[None]:
 def complain(message: str, kind: str = "Error") -> None:
     label = typer.style(f"{kind}:", fg="red" if kind == "Error" else "yellow", bold=True)
     typer.echo(f"{label} {printable(message)}", err=True)
+
+
+def complain_of_output(error: OSError) -> None:
+    with suppress(OSError):
+        complain(f"the output could not be written: {error.strerror or error}")
+    with suppress(OSError, ValueError):  # or Python would try again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def complain_of(messages: Sequence[str], kind: str) -> None:

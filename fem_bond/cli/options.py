@@ -8,7 +8,7 @@ import typer
 
 from fem_bond.files.toml_text import value_of
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.numbers import number
+from fem_bond.schema.numbers import number, quoted_price
 
 CASE_HELP = "A case file, or the name of a bundled case."
 
@@ -55,11 +55,11 @@ Risk = Annotated[
     typer.Option("--risk", help="Add duration, convexity, DV01, CS01, Greeks and jump to default."),
 ]
 MarketPrice = Annotated[
-    float | None,
+    str | None,
     typer.Option(
         "--market-price",
         metavar="CLEAN",
-        help="Add the option-adjusted spread at this clean price.",
+        help="Add the option-adjusted spread at this clean price, such as 99.5 or 99-16.",
     ),
 ]
 Jobs = Annotated[
@@ -97,6 +97,13 @@ def _value(key: str, text: str) -> object:
     if not text:
         return None
     return text if key == "title" and text[0] not in "\"'" else value_of(text)
+
+
+def price(text: str | None) -> float | None:
+    try:
+        return None if text is None else quoted_price(text)
+    except CaseError as error:
+        raise CaseError(error.problem, "market_price", text) from None
 
 
 def items(text: str | None) -> list[str]:

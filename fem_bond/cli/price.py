@@ -40,12 +40,13 @@ def price(
     with console.command():
         keys = options.overrides(settings, tolerance, steps)
         times = options.items(survival)
+        clean = options.price(market_price)
         for name in cases:
             try:
                 with console.progress_bar():
                     case = fem_bond.load_case(name, keys, solver=solver, mesh=mesh)
                     result = fem_bond.price(
-                        case, detail=detail, survival=times, risk=risk, market_price=market_price
+                        case, detail=detail, survival=times, risk=risk, market_price=clean
                     )
             except CaseError as error:
                 console.complain(str(error))

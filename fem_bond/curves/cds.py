@@ -1,41 +1,69 @@
 """The schedule of a CDS, and the one formula for its legs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fem_bond.curves.legs import Legs
 from fem_bond.curves.periods import payment_times
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Times
 from fem_bond.fem.instants import count_before, count_up_to, distinct
 
 BASIS_POINTS = 1e4
 """In a whole."""
 
+Discounts = Callable[[Array], Times]
+
 
 @dataclass(frozen=True, eq=False)
 class CdsSchedule:
-    """Protection runs from the first of `times` to the last, and each later one pays a premium."""
+    """Premium accrues from the first of `times`. Each later one earns a premium, due at `paid`.
+
+    Protection runs to the last time, from the first or from today. A spread of 1 accrues at `pace`
+    a year, and a default gets `head_start` years more. The upfront is paid at `settlement`, when
+    the buyer also gets back the `rebate`: the premium that accrued before the trade.
+    """
 
     times: Array
+    paid: Array
     accrual_on_default: bool = True
+    pace: float = 1.0
+    head_start: float = 0.0
+    settlement: float = 0.0
 
     @classmethod
     def regular(
         cls, maturity: float, frequency: int, start: float = 0.0, accrual_on_default: bool = True
     ) -> "CdsSchedule":
-        times = np.array([start, *payment_times(maturity, frequency, start)])
-        return cls(times, accrual_on_default)
+        paid = np.array(payment_times(maturity, frequency, start))
+        return cls(np.append(start, paid), paid, accrual_on_default)
+
+    @property
+    def maturity(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def protected(self) -> Array:
+        """The start of protection, and then the later `times`."""
+        return np.maximum(self.times, 0.0)
 
     @property
     def fractions(self) -> Array:
         """What each premium pays for a spread of 1."""
-        return np.diff(self.times)
+        return self.pace * np.diff(self.times)
+
+    @property
+    def rebate(self) -> float:
+        return self.pace * max(-float(self.times[0]), 0.0)
+
+    def premiums(self, discounts: Discounts) -> Array:
+        """The fractions as worth when earned. Their few days' wait is at forward rates."""
+        return self.fractions * discounts(self.paid) / discounts(self.times[1:])
 
     def accrued(self, times: Array) -> Array:
         """The part of the running premium that has been earned, for a spread of 1."""
-        return times - self.times[count_up_to(self.times, times) - 1]
+        return self.pace * (times - self.times[count_up_to(self.times, times) - 1])
 
 
 class CdsLegs:
@@ -44,36 +72,51 @@ class CdsLegs:
     With D the value of 1 paid at a default so far, a CDS from S to T with premiums at t_i has
 
         protection = (1 - R) (D(T) - D(S))
-        annuity    = sum of (t_i - t_i-1) u1(t_i)  +  integral of (t - t_i-1) dD(t)
+        annuity    = sum of (t_i - t_i-1) u1(t_i)  +  integral of (t - t_i-1) dD(t)  -  rebate
 
     The integral is the accrual on default. By parts it is the sum of (t_i - t_i-1) D(t_i), less the
     integral of D, so a default on a risky date or at a barrier needs no density.
     """
 
-    def __init__(self, schedules: Sequence[CdsSchedule], recovery: float) -> None:
-        self.times = distinct(np.concatenate([each.times for each in schedules]).tolist())
+    def __init__(
+        self, schedules: Sequence[CdsSchedule], recovery: float, discounts: Discounts
+    ) -> None:
+        self.times = distinct(np.concatenate([each.protected for each in schedules]).tolist())
         self._loss = 1 - recovery
-        self._accrues = np.array([schedule.accrual_on_default for schedule in schedules])
-        self._premiums = np.zeros((len(self.times), len(schedules)))
-        self._last_less_first = np.zeros_like(self._premiums)
+        shape = (len(self.times), len(schedules))
+        self._last_less_first = np.zeros(shape)
+        self._on_alive = np.zeros(shape)
+        self._on_defaulted = np.zeros(shape)
+        self._on_waiting = np.zeros(shape)
         for column, schedule in enumerate(schedules):
-            rows = count_before(self.times, schedule.times)
-            self._premiums[rows[1:], column] = schedule.fractions
-            self._last_less_first[rows[[0, -1]], column] = (-1, 1)
+            rows = count_before(self.times, schedule.protected)
+            whole = self._last_less_first[:, column]
+            whole[rows[[0, -1]]] = (-1, 1)
+            self._on_alive[rows[1:], column] = schedule.premiums(discounts)
+            if schedule.accrual_on_default:
+                self._on_defaulted[rows[1:], column] = schedule.fractions
+                self._on_defaulted[:, column] += schedule.pace * schedule.head_start * whole
+                self._on_waiting[:, column] = -schedule.pace * whole
+        self._to_settlement = discounts(np.array([each.settlement for each in schedules]))
+        self._rebates = self._to_settlement * np.array([each.rebate for each in schedules])
 
     def __len__(self) -> int:
-        return len(self._accrues)
+        return len(self._rebates)
 
     def values(self, legs: Legs) -> tuple[Array, Array]:
         """The protection in basis points, and the annuity, with an entry for each CDS."""
         legs = legs.at(self.times)
         defaulted = legs.defaulted
         protection = BASIS_POINTS * self._loss * (defaulted @ self._last_less_first)
-        accrual = defaulted @ self._premiums - legs.waiting @ self._last_less_first
-        annuity = legs.alive @ self._premiums + np.where(self._accrues, accrual, 0.0)
-        return protection, annuity
+        accrual = defaulted @ self._on_defaulted + legs.waiting @ self._on_waiting
+        return protection, legs.alive @ self._on_alive + accrual - self._rebates
 
     def par_spreads(self, legs: Legs) -> Array:
         """In basis points."""
         protection, annuity = self.values(legs)
         return protection / annuity
+
+    def upfronts(self, legs: Legs, coupon_bp: float) -> Array:
+        """What the buyer pays at settlement, before the rebate, in basis points."""
+        protection, annuity = self.values(legs)
+        return (protection - coupon_bp * annuity) / self._to_settlement

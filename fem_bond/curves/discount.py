@@ -1,5 +1,6 @@
 """A discount curve that is log-linear between its pillars."""
 
+from collections.abc import Hashable
 from itertools import pairwise
 from math import log
 from typing import Annotated, Protocol
@@ -18,7 +19,7 @@ Pillars = Annotated[tuple[tuple[Time, Positive], ...], Field(min_length=1, max_l
 _HIGHEST_FORWARD = 1.0  # more comes from rates in place of discount factors, or swapped columns
 
 
-class Discounting(Protocol):
+class Discounting(Hashable, Protocol):
     """Today's default-free term structure."""
 
     @property

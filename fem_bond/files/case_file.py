@@ -1,14 +1,16 @@
 """From a file, a bundled name or a dictionary to a `Case`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fem_bond.case import Case, Origin, check_format, valuation_date
 from fem_bond.files import library, toml_text
+from fem_bond.files.market.source import as_table
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.models import CREDIT, RATES
 from fem_bond.models.model import Model
@@ -23,12 +25,7 @@ Reference = str | int | PathLike[str] | Mapping[str, Any]
 Document = dict[str, Any]
 
 _MODELS: dict[str, Mapping[str, type[Model]]] = {"rates": RATES, "credit": CREDIT}
-_DATA = (
-    ("rates", "curve"),
-    ("credit", "quotes"),
-    ("calibration", "curve"),
-    ("calibration", "quotes"),
-)
+DATA = ("rates.curve", "credit.quotes", "calibration.curve", "calibration.quotes")
 
 
 @dataclass(frozen=True)
@@ -60,6 +57,7 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
         check_format(document)
         reader.settings(document, folder, changes)
         today = source.valuation_date if isinstance(source, Case) else None
+        before = dict(document)
         for key, value in changes.keys.items():
             set_key(document, key, value)
         check_format(document)
@@ -74,18 +72,45 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
             and not {"cells", "stock_nodes", "rate_nodes"} & _table(document, "mesh").keys()
         ):
             document["mesh"] = reader.mesh(reader.default_mesh, folder) | _table(document, "mesh")
-        reader.data(document, folder, {toml_text.plain_key(key) for key in changes.keys})
+        typed = {toml_text.plain_key(key) for key in changes.keys}
+        if isinstance(source, Case):  # its data have been read, and have had their warnings
+            redated = today != valuation_date(document)
+            changed = [key for key in DATA if _touches(typed, key) or (redated and "quotes" in key)]
+            kept = (w for w in origin.warnings if w.partition(":")[0] not in changed)
+            origin = replace(origin, warnings=tuple(kept))
+            reader.data(document, folder, typed, changed)
+        else:
+            reader.data(document, folder, typed)
+        reader.warnings += change_doubts(before, document)
         unfitted = (*origin.unfitted, *_prepare_calibration(document))
     files = (*origin.files, *reader.files)
     warnings = (*origin.warnings, *reader.warnings)
     return document, replace(origin, files=files, warnings=warnings, unfitted=unfitted)
 
 
+def change_doubts(before: Document, after: Document) -> list[str]:
+    """Warnings about what a change of the credit model's keys does not do."""
+    old = before.get("credit")
+    new = after.get("credit")
+    if old is new or not (isinstance(old, dict) and isinstance(new, dict)):
+        return []
+    model = _model(after, "credit")
+    return model.doubts_about_change(old, new) if model else []
+
+
+def _touches(typed: set[str], key: str) -> bool:
+    return any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in typed)
+
+
 def set_key(document: Document, dotted: str, value: Any) -> None:
     """Set one key, or remove it if the value is None. The tables on the way are copied."""
     *tables, key = toml_text.plain_key(dotted).split(".")
+    if len(tables) > limits.NESTING:
+        raise CaseError(f"has more than {limits.NESTING} levels, as no key does", value=dotted)
     table = document
     for depth, name in enumerate(tables):
+        if name in table and ".".join(tables[: depth + 1]) in DATA:
+            table[name] = as_table(table[name])
         if not isinstance(table.get(name, {}), dict):
             raise CaseError(
                 f"cannot be set, as {'.'.join(tables[: depth + 1])} is not a table", dotted, value
@@ -111,7 +136,7 @@ class Reader:
 
     def case(self, source: CaseSource) -> tuple[Document, Origin, Path]:
         if isinstance(source, Case):
-            return source.to_dict(), source.origin, Path()
+            return source.stated(), source.origin, Path()
         if isinstance(source, Mapping):
             return toml_text.normalised(dict(source)), Origin(), Path()
         if not isinstance(source, str | PathLike):
@@ -156,17 +181,22 @@ class Reader:
         document, path = self._settings_file(reference, "mesh", "meshes", folder)
         return self._checked(Mesh, document, "mesh", path)
 
-    def data(self, document: Document, folder: Path, typed: set[str]) -> None:
-        """Replace the names of curve and quote files by their pairs."""
-        for table, key in _DATA:
+    def data(
+        self, document: Document, folder: Path, typed: set[str], wanted: Iterable[str] = DATA
+    ) -> None:
+        """Resolve curves and quotes. A file whose name was `typed` may be in the working folder."""
+        for dotted in wanted:
+            table, key = dotted.split(".")
             keys = document.get(table)
-            if isinstance(keys, dict) and isinstance(name := keys.get(key), str | PathLike):
-                from fem_bond.files.market_data import read_curve, read_quotes
+            if isinstance(keys, dict) and key in keys:
+                from fem_bond.files.market.resolve import resolve
 
-                folders = [Path(), folder] if f"{table}.{key}" in typed else [folder]
-                path = self._data_file(str(name), folders, f"{table}.{key}")
-                read = read_curve if key == "curve" else read_quotes
-                document[table] = keys | {key: read(path, valuation_date(document), self.warnings)}
+                folders = (
+                    [Path(), folder] if {table, dotted, f"{dotted}.file"} & typed else [folder]
+                )
+                find = partial(self._data_file, folders=folders, key=dotted)
+                data = resolve(keys[key], dotted, valuation_date(document), find, self.warnings)
+                document[table] = keys | {key: data}
 
     def _data_file(self, name: str, folders: list[Path], key: str) -> Path:
         paths = [library.beside(name, folder) for folder in folders]

@@ -53,13 +53,20 @@ def _update(written: Any, table: Table, context: dict[str, Any]) -> None:
     wanted = table.to_dict()
     spelled = _keep_only(written, wanted)
     for key, value in wanted.items():
-        if key not in spelled:
+        if key == "quotes" and key in spelled and _states_convention(written[spelled[key]], value):
+            written[spelled[key]] = _item({"convention": "model", "points": value})
+        elif key not in spelled:
             if key in _stated(table):
                 written[key] = _item(value)
         elif not _reads_as(
             table, wanted | {key: normalised(written.unwrap()[spelled[key]])}, context
         ):
             written[spelled[key]] = _item(value)
+
+
+def _states_convention(typed: object, resolved: object) -> bool:
+    """Whether quotes that resolve to plain pairs said so. They should go on saying it."""
+    return isinstance(typed, dict) and "convention" in typed and isinstance(resolved, list)
 
 
 def _reads_as(table: Table, keys: dict[str, Any], context: dict[str, Any]) -> bool:

@@ -24,7 +24,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def check_outputs(
     paths: Sequence[Path], endings: Collection[str], inputs: Iterable[Path] = ()
 ) -> None:
-    read = {os.path.realpath(path) for path in inputs}
+    read = {_identity(path) for path in set(inputs)} - {None}
     for path in paths:
         if problem := _obstacle(path, endings, read):
             raise CaseError(problem, "-o", str(path))
@@ -75,7 +75,18 @@ def _report_writer(render: Callable[[Report], str]) -> Callable[[Result, Path], 
 REPORTS: Writers[Result] = {".md": _report_writer(as_markdown), ".tex": _report_writer(as_latex)}
 
 
-def _obstacle(path: Path, endings: Collection[str], read: set[str]) -> str | None:
+def _identity(path: Path) -> tuple[int, int] | None:
+    """What a file's names share, through links and in any letter case."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _obstacle(
+    path: Path, endings: Collection[str], read: set[tuple[int, int] | None]
+) -> str | None:
     if path.suffix.lower() not in endings:
         return f"must end in one of {', '.join(endings)}"
     try:
@@ -84,7 +95,7 @@ def _obstacle(path: Path, endings: Collection[str], read: set[str]) -> str | Non
             return f"there is no folder {path.parent}: create it first"
         if target.exists() and not target.is_file():
             return "is a folder or a device: name a file"
-        if str(target) in read:
+        if _identity(target) in read:
             return "is one of the inputs, which would be lost: choose another name"
         if target.exists() and not os.access(target, os.W_OK):
             return "is read-only: choose another name"

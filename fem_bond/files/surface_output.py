@@ -64,6 +64,13 @@ def _series(surface: Surface, path: Path) -> None:
         writer.write_points_cells(*_geometry(surface))
         for index, time in enumerate(surface.times):
             writer.write_data(time, point_data=_flat(surface, index))
+        # meshio leaves the mesh as a grid of its own, which a viewer shows beside the series. The
+        # first time takes its place, and the others include it from there.
+        mesh = writer.domain.find("Grid[@GridType='Uniform']")
+        first = writer.collection[0]
+        first[:1] = list(mesh)
+        first.attrib.update(mesh.attrib)
+        writer.domain.remove(mesh)
 
 
 def _csv(surface: Surface, path: Path) -> None:

@@ -2,6 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from fem_bond.schema.errors import CaseError
@@ -18,7 +21,27 @@ _CODE_PAGES = [
 ]
 
 
+_inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def noting_inputs() -> Iterator[list[Path]]:
+    """Each file that is read within the block, even for a case or a row that then fails."""
+    paths: list[Path] = []
+    token = _inputs.set(paths)
+    try:
+        yield paths
+    finally:
+        _inputs.reset(token)
+
+
+def note_input(path: Path) -> None:
+    if (paths := _inputs.get()) is not None:
+        paths.append(path)
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
+    note_input(path)
     try:
         if path.exists() and not (path.is_file() or path.is_fifo()):
             raise CaseError("is a folder or a device, not a file", file=str(path))

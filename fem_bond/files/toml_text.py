@@ -4,10 +4,10 @@ import re
 import tomllib
 from typing import Any
 
+from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
 _MOST_REPAIRS = 200  # each parses the text again
-_DEEPEST = 6  # levels; a case has four
 _TYPOGRAPHY = str.maketrans(
     {
         "\u201c": '"',
@@ -20,6 +20,10 @@ _TYPOGRAPHY = str.maketrans(
     }
 )
 _BARE_VALUE = re.compile(r"""(\s*[\w. -]+=\s*)([^"'\[\]{}#=\s][^"'\[\]{}#=]*)(#.*)?""")
+# The parser's memory grows as the square of a key's parts. Prose and numbers never have so many.
+_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_ENDLESS_KEY = re.compile(rf"(?<![\w\\-])(?:{_PART}[ \t]*+\.[ \t]*+){{40}}")
+_TOO_DEEP = f"is nested too deeply to be a case; the limit is {limits.NESTING} levels"
 _SPACED_KEY = re.compile(r"(\s*\[?\s*)(\w+(?: +\w+)+)(\s*[=\]].*)")
 
 
@@ -28,9 +32,9 @@ def parse(text: str) -> tuple[dict[str, Any], str]:
     lines = text.split("\n")
     for _ in range(_MOST_REPAIRS if len(text) < 100_000 else 3):
         try:
-            return normalised(tomllib.loads("\n".join(lines))), "\n".join(lines)
+            return normalised(_loaded("\n".join(lines))), "\n".join(lines)
         except RecursionError:
-            raise CaseError("is nested too deeply to be a case") from None
+            raise CaseError(_TOO_DEEP) from None
         except tomllib.TOMLDecodeError as error:
             place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", str(error))
             number = int(place[1]) if place and place[1] else len(lines)
@@ -54,13 +58,19 @@ def parse(text: str) -> tuple[dict[str, Any], str]:
 def value_of(text: str) -> Any:
     """A value as typed on a command line or in a cell; a bare word is a string."""
     try:
-        return normalised(tomllib.loads(f"value = {text}")["value"])
+        return normalised(_loaded(f"value = {text}")["value"])
     except (ValueError, RecursionError):
         if text.lstrip().startswith(("[", "{")):
             raise CaseError(
                 "is not a valid list or table, such as [{at = 2, price = 100}]"
             ) from None
         return text.strip()
+
+
+def _loaded(text: str) -> dict[str, Any]:
+    if _ENDLESS_KEY.search(text):
+        raise CaseError(_TOO_DEEP)
+    return tomllib.loads(text)
 
 
 def plain_key(key: object) -> str:
@@ -72,11 +82,11 @@ def plain_key(key: object) -> str:
 
 def normalised(value: Any, depth: int = 0) -> Any:
     """A copy in which keys are lower case and have underscores for spaces, and None is left out."""
-    if depth > _DEEPEST:
-        raise CaseError("is nested too deeply to be a case")
+    if depth > limits.NESTING:
+        raise CaseError(_TOO_DEEP)
     if type(value) in (float, int, str):
         return value
-    if hasattr(value, "tolist"):
+    if hasattr(value, "tolist") and not hasattr(value, "iloc"):  # a pandas Series keeps its index
         value = value.tolist()
     if isinstance(value, list | tuple):
         return [normalised(item, depth + 1) for item in value]

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 
-from fem_bond.curves.bootstrap import Quotes
 from fem_bond.curves.legs import Legs
+from fem_bond.curves.quotes import Quotes
 from fem_bond.fem.arrays import Array, Mean
 from fem_bond.models.credit import CreditModel
 from fem_bond.models.fitting import Fitting

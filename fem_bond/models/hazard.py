@@ -5,8 +5,9 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from fem_bond.curves.bootstrap import Quotes, bootstrap
+from fem_bond.curves.bootstrap import bootstrap
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
+from fem_bond.curves.quotes import Quotes
 from fem_bond.fem.arrays import Array, Mean, steady
 from fem_bond.models.abilities import (
     Bootstrapped,

@@ -18,3 +18,8 @@ class Model(Table):
 
     alternatives: ClassVar[Mapping[str, str]] = {}
     """For a key that need not be given, the one that a case may give in its place."""
+
+    @classmethod
+    def doubts_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
+        """Warnings for a user who overrides some of the `old` keys. Neither set is checked yet."""
+        return []

@@ -23,7 +23,7 @@ _EVEN_CELLS = 1.4  # standard deviations of the rate, over which cells keep abou
 
 RateVolatility = Annotated[
     float,
-    BeforeValidator(decimal_below(_HIGHEST_BARE_VOLATILITY)),
+    BeforeValidator(decimal_below(_HIGHEST_BARE_VOLATILITY, most_per_cent=5)),
     Field(ge=0, le=1),
     PlainSerializer(typed_below(_HIGHEST_BARE_VOLATILITY), when_used="json"),
 ]

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from fem_bond.fem.arrays import Array
 from fem_bond.models.fx import Fx
 from fem_bond.models.rates import RateModel
 
@@ -52,6 +55,10 @@ class Setting:
         """The least and the greatest state from which the solution is wanted."""
         low, high = self.domain.states or (today, today)
         return min(low, today), max(high, today)
+
+    def discounts(self, times: Array) -> Array:
+        """Today's discount factors in the contract's currency, before any scenario."""
+        return np.exp(-self.fx.foreign_rate * times) if self.fx else self.rates.discount(times)
 
     @property
     def intensity_scale(self) -> float:

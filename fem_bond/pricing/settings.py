@@ -6,8 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fem_bond.curves.bootstrap import QUARTERLY, Quotes
 from fem_bond.curves.discount import Pillars
+from fem_bond.curves.quotes import QUARTERLY, Quotes
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import (

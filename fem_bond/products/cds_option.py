@@ -63,7 +63,7 @@ class OptionSweep(Backward):
         self._model = model
         self._option = option
         self._sign = 1 if option.side == "payer" else -1
-        self._cds = CdsLegs([option.schedule()], option.recovery)
+        self._cds = CdsLegs([option.schedule()], option.recovery, market.discounts)
         breaks = [time for time in market.dynamics.breaks if option.expiry < time < option.maturity]
         pieces = np.arange(option.expiry, option.maturity, _LONGEST_PIECE).tolist()
         self._rule = Quadrature([*self._cds.times, *breaks, *pieces])

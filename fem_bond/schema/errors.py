@@ -4,10 +4,11 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from typing import Any
 
 _LONGEST_VALUE = 80  # characters: a message stays on about two lines
+_ALIKE = 0.75  # of their letters: one wrong in four
 
 
 class CaseError(ValueError):
@@ -51,8 +52,23 @@ def shown(value: object) -> str:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The nearest choice as a question, or else all of them."""
+    """The choice that `word` is a slip for, as a question; or else all of them."""
+    choices = list(choices)
+    if meant := slip_for(word, choices):
+        return f'did you mean "{meant}"?'
+    return f"use one of {', '.join(choices)}."
+
+
+def slip_for(word: str, choices: Iterable[str]) -> str | None:
+    """The one choice that is a typing slip away.
+
+    A word that adds to a choice, as "cir++" or "call_price" do, means something else.
+    """
+    word = word[:_LONGEST_VALUE].lower()
     spelled = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(word[:_LONGEST_VALUE].lower(), spelled, n=1):
-        return f'did you mean "{spelled[close[0]]}"?'
-    return f"use one of {', '.join(spelled.values())}."
+    close = get_close_matches(word, spelled, n=2, cutoff=_ALIKE)
+    close = [name for name in close if not (name in word and len(word) > len(name) + 1)]
+    ratios = [SequenceMatcher(None, word, name).ratio() for name in close]
+    if not close or ratios[1:] == ratios[:1]:
+        return None
+    return spelled[close[0]]

@@ -14,7 +14,8 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)")
+_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)(days?|d|weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y)")
+_THIRTY_SECONDS = re.compile(r"(\d{1,3})-([0-2]\d|3[01])([0-7+])?", re.ASCII)
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
 _LONGEST = 64  # characters: no typed number has more, and patterns stay quick
 _NUMBER_TYPES = (float, int, Decimal, Real)  # the test for the last is slow
@@ -57,14 +58,23 @@ def number(value: object, unit: str = "") -> float:
     return float(value)
 
 
+def quoted_price(value: object) -> float:
+    """Per 100 of face. In 32nds, 99-16 is 99.5; a + adds half of one, and a third digit eighths."""
+    match = _THIRTY_SECONDS.fullmatch(value.strip()) if isinstance(value, str) else None
+    if not match:
+        return number(value, "%")
+    whole, ticks, part = match.groups()
+    eighths = 4 if part == "+" else int(part or 0)
+    return int(whole) + (int(ticks) + eighths / 8) / 32
+
+
 def tenor(text: str) -> float | None:
     """Years, from text such as 30d, 6M, 5Y or 1Y6M; None if the text is not of that kind."""
     text = squeezed(text)
     if text in ("on", "o/n"):
         return 1 / 365
     if not text or len(text) > _LONGEST or _TENOR.sub("", text):
-        parts = re.fullmatch(r"(\d{1,3})years?(\d{1,3})months?", text)
-        return int(parts[1]) + int(parts[2]) / 12 if parts else None
+        return None
     return sum(number(count) / _PER_YEAR[unit[0]] for count, unit in _TENOR.findall(text))
 
 

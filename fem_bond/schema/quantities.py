@@ -15,7 +15,12 @@ from fem_bond.schema.numbers import has_unit, number, squeezed, tenor
 DAYS_A_YEAR = 365
 USUAL_RECOVERY = 0.4  # the market's convention for senior unsecured debt
 _SPREADSHEET_DAYS = range(30_001, 80_000)  # 1982 to 2119, counted from 30 December 1899
-_FREQUENCIES = {"annual": 1, "yearly": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+_FREQUENCIES = {
+    **dict.fromkeys(("annual", "yearly", "a", "ann", "pa"), 1),
+    **dict.fromkeys(("semiannual", "halfyearly", "semi", "sa", "s"), 2),
+    **dict.fromkeys(("quarterly", "quarter", "qtr", "qtrly", "q"), 4),
+    **dict.fromkeys(("monthly", "m"), 12),
+}
 _FLAGS = {
     "true": True,
     "yes": True,
@@ -48,16 +53,19 @@ def one_of(*choices: str, **aliases: str) -> BeforeValidator:
     return BeforeValidator(read)
 
 
-def decimal_below(limit: float) -> Callable[[object], float]:
-    """A bare number of `limit` or more is taken to be a percentage without its sign."""
+def decimal_below(limit: float, most_per_cent: float = 20.0) -> Callable[[object], float]:
+    """A bare number of `limit` or more is taken to be a percentage without its sign.
+
+    Above `most_per_cent` it is as likely to be in basis points, and the error offers both.
+    """
 
     def read(value: object) -> float:
         result = number(value)
         if abs(result) >= limit and not has_unit(value):
-            raise CaseError(
-                f"would mean {100 * result:g}%;"
-                f' for {result:g}% write {result / 100:g} or "{result:g}%"'
-            )
+            advice = f'for {result:g}% write {result / 100:g} or "{result:g}%"'
+            if result > most_per_cent:
+                advice = f'give its unit, as "{result:g}bp" or "{result:g}%"'
+            raise CaseError(f"would mean {100 * result:g}%; {advice}")
         return result
 
     return read
@@ -79,7 +87,8 @@ def required(today: date | None) -> date:
     return today
 
 
-def _when(value: object, today: date | None) -> float | date:
+def when(value: object, today: date | None) -> float | date:
+    """Years, from a number or a tenor; or a date."""
     if isinstance(value, str):
         value = parse_date(value) or tenor(value) or value
     if isinstance(value, date):
@@ -99,19 +108,19 @@ def _when(value: object, today: date | None) -> float | date:
     return time
 
 
-def _today(info: ValidationInfo) -> date | None:
+def today_of(info: ValidationInfo) -> date | None:
     return (info.context or {}).get("valuation_date")
 
 
 def years(value: object, today: date | None) -> float:
     """Years from today, from a number, a tenor or a date."""
-    when = _when(value, today)
-    if not isinstance(when, date):
-        return when
+    given = when(value, today)
+    if not isinstance(given, date):
+        return given
     today = required(today)
-    if when < today:
+    if given < today:
         raise CaseError(f"is before the valuation date, {today}: remove it or change the date")
-    return years_between(today, when)
+    return years_between(today, given)
 
 
 def day(value: object) -> date:
@@ -138,9 +147,16 @@ def _whole(value: object) -> int:
 
 
 def _frequency(value: object) -> int:
-    if isinstance(value, str) and (name := plain_name(value)).isalpha():
-        return _FREQUENCIES[chosen(name.replace("annually", "annual"), _FREQUENCIES)]
-    return _whole(value)
+    """No nearest name is suggested: "biannual" is near "annual", and means something else."""
+    if not isinstance(value, str):
+        return _whole(value)
+    name = re.sub(r"[./]", "", plain_name(value)).replace("annually", "annual")
+    if name.isalpha():
+        if name not in _FREQUENCIES:
+            raise CaseError("is not known; give the payments a year, such as 1, 2, 4 or 12")
+        return _FREQUENCIES[name]
+    period = tenor(value)
+    return _whole(round(1 / period, 9) if period else value)
 
 
 def _flag(value: object) -> bool:
@@ -150,11 +166,11 @@ def _flag(value: object) -> bool:
 
 
 def _recovery(value: object) -> float:
-    return decimal_below(1.0 + 1e-12)(value)
+    return decimal_below(1.0 + 1e-12, 100)(value)
 
 
-def _as_typed(when: float | date) -> float | str:
-    return when.isoformat() if isinstance(when, date) else when
+def _as_typed(given: float | date) -> float | str:
+    return given.isoformat() if isinstance(given, date) else given
 
 
 ONE_OR_MORE = BeforeValidator(_listed)
@@ -177,23 +193,27 @@ Rate = Annotated[
 ]
 Volatility = Annotated[
     float,
-    BeforeValidator(decimal_below(5.0)),
+    BeforeValidator(decimal_below(5.0, 500)),
     Field(ge=0, le=20),
     PlainSerializer(typed_below(5.0), when_used="json"),
 ]
 DefaultRate = Annotated[Rate, Field(ge=0)]
 Recovery = Annotated[float, BeforeValidator(_recovery), Field(ge=0, le=1)]
 PerHundred = Annotated[float, BeforeValidator(lambda value: number(value, "%")), Field(le=1e6)]
-BasisPoints = Annotated[float, BeforeValidator(lambda value: number(value, "bp")), Field(le=1e5)]
+BasisPoints = Annotated[
+    float, BeforeValidator(lambda value: number(value, "bp")), Field(le=limits.SPREAD_BP)
+]
+
+AS_TYPED = PlainSerializer(_as_typed, when_used="json")
 
 Day = Annotated[date, BeforeValidator(day)]
 When = Annotated[
     float | date,
-    PlainValidator(lambda value, info: _when(value, _today(info))),
-    PlainSerializer(_as_typed, when_used="json"),
+    PlainValidator(lambda value, info: when(value, today_of(info))),
+    AS_TYPED,
 ]
 """Years or a date, kept as it was given."""
-Time = Annotated[float, BeforeValidator(lambda value, info: years(value, _today(info)))]
+Time = Annotated[float, BeforeValidator(lambda value, info: years(value, today_of(info)))]
 """Years; a date is turned into years from the valuation date."""
 Maturity = Annotated[Time, Field(ge=limits.SHORTEST)]
 Duration = Annotated[float, BeforeValidator(_duration), Field(ge=0, le=limits.YEARS)]

@@ -45,9 +45,13 @@ class Table(BaseModel):
         """Plain data that reads back as this table."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
+    def stated(self) -> dict[str, Any]:
+        """Only the keys that were given. Read back, they get the same warnings too."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_unset=True)
+
     def changed(self, **keys: Any) -> Self:
         """A copy with other values, which are not checked."""
-        return type(self).model_construct(**{**dict(self), **keys})
+        return type(self).model_construct(self.model_fields_set | keys.keys(), **dict(self) | keys)
 
     @model_validator(mode="before")
     @classmethod

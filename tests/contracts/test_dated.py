@@ -110,14 +110,15 @@ def test_flows_accrued_and_yield_agree_with_quantlib(seed):
         < first.referencePeriodEnd()
         < first.date()
     )
-    if (
-        straddles and bond["day_count"] == "ACT/ACT"
-    ):  # QuantLib has no yield for such a late long coupon
+    is_icma = bond["day_count"] == "ACT/ACT"
+    if is_icma and straddles:  # QuantLib has no yield for such a late long coupon
         assert found == pytest.approx(bond["coupon"], abs=0.05)
-    else:
-        assert found == pytest.approx(
-            ql.BondFunctions.bondYield(peer, price, *terms, settlement, 1e-13), abs=1e-10
-        )
+        return
+    # Late in a month QuantLib counts a moved payment's days in a notional period of the wrong
+    # length, which is worth up to 0.03 bp. test_conventions.py holds that rule by hand.
+    rolls_late = is_icma and bond["maturity"].day >= 28 and bond["business_day"] != "unadjusted"
+    expected = ql.BondFunctions.bondYield(peer, price, *terms, settlement, 1e-13)
+    assert found == pytest.approx(expected, abs=3e-6 if rolls_late else 1e-10)
 
 
 def test_quantlibs_evaluation_date_is_left_alone():

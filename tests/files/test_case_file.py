@@ -195,3 +195,12 @@ def test_any_damage_to_a_file_gives_a_case_or_a_case_error(start, length, noise)
         assert isinstance(
             loaded(UBS.encode()[:start] + noise + UBS.encode()[start + length :]), fem_bond.Case
         )
+
+
+@pytest.mark.parametrize("part", ["a", '"a b"', "'a'"])
+def test_an_endless_key_is_refused_before_it_is_parsed(part, monkeypatch, run):
+    key = " . ".join([part] * 30_000)
+    monkeypatch.setattr("tomllib.loads", lambda _text: pytest.fail("it was parsed"))
+    for text in (f"{key} = 1", f"[{key}]", f"x = {{{key} = 1}}"):
+        Path("deep.toml").write_text(text)
+        assert "the limit is 6 levels" in run("price deep.toml", 2).stderr

@@ -112,6 +112,8 @@ def test_an_xdmf_series_holds_each_time(run):
             np.testing.assert_allclose(
                 data["dirty_price"], expected.dirty_price[..., index].ravel()
             )
+    (series,) = ElementTree.parse("s.xdmf").find("Domain")
+    assert [len(grid.findall("Time")) for grid in series] == [1, 1, 1]
 
 
 def test_the_charts_of_a_solvency_case():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fem_bond import CaseError
-from fem_bond.files.market_data import read_curve, read_quotes
+from tests.support.market import read_curve, read_quotes
 
 TODAY = date(2026, 1, 15)
 QUOTES = [[0.5, 80.5], [1, 125], [5, 1210]]
@@ -18,7 +18,7 @@ CLEAN = "maturity,spread_bp\n0.5,80.5\n1,125\n5,1210\n"
 
 def read(reader, data):
     Path("table.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
-    return reader(Path("table.csv"), TODAY, [])
+    return reader("table.csv")
 
 
 @pytest.mark.parametrize(
@@ -67,14 +67,14 @@ def test_a_workbook_with_a_title_dates_and_percent_cells():
         workbook.active.append(row)
     workbook.active["C4"].number_format = "0.00%"
     workbook.save("curve.xlsx")
-    assert read_curve(Path("curve.xlsx"), TODAY, []) == [[1, math.exp(-0.03125)]]
+    assert read_curve("curve.xlsx") == [[1, math.exp(-0.03125)]]
 
 
 @pytest.mark.parametrize(
     ("saved", "words"),
     [
         ("date,df\n03/04/2030,0.9\n", 'line 2, date = "03/04/2030": is ambiguous'),
-        ("tenor,zero_rate\n1Y,3.5\n", 'write 0.035 or "3.5%"'),
+        ("tenor,zero_rate\n1Y,3.5\n", "give the column's unit as rates.curve.unit"),
         ("tenor,df\n1Y,0,97\n", "line 2: has more cells than the header"),
         ("tenor,df\n1Y,\n", "line 2, df: is empty"),
         ("tenor,df,df\n1Y,1,1\n", "heads two columns"),
@@ -113,7 +113,7 @@ def test_a_percent_sign_that_is_only_a_label_does_not_scale(number_format):
         workbook.active.append(row)
     workbook.active["B2"].number_format = number_format
     workbook.save("curve.xlsx")
-    assert read_curve(Path("curve.xlsx"), TODAY, []) == [[1, math.exp(-0.0015)]]
+    assert read_curve("curve.xlsx") == [[1, math.exp(-0.0015)]]
 
 
 def test_a_point_among_semicolons_needs_something_to_settle_it():

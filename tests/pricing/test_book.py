@@ -6,7 +6,7 @@ import pytest
 
 import fem_bond
 from fem_bond.files import library
-from fem_bond.files.book_output import WRITERS
+from fem_bond.files.book.output import WRITERS
 from tests.support.cases import JDCEV, VASICEK, case, dated, dirty
 from tests.support.known import JPM_WITH_A_WINDOW, PRICES
 

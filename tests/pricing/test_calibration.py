@@ -142,7 +142,7 @@ def test_the_written_case_keeps_comments_and_prices_after_a_move(run, run_json):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"calibration.free": ["credit.a3"]}, "did you mean"),
+        ({"calibration.free": ["credit.betta"]}, "did you mean"),
         ({"calibration.bounds": {"credit.c": [2, 1]}}, "must be [low, high]"),
         ({"calibration.free": ["credit.a1"]}, "is missing: give it, or let it be free"),
         ({"calibration.quotes": [[1, 0.012]]}, "basis points"),

@@ -84,7 +84,9 @@ def test_with_accrual_and_no_discounting_the_spread_is_the_loss_rate():
 def test_the_transposed_sweep_agrees_with_backward_ones(accrual):
     risky = JDCEV | {"risky_dates": [{"at": 1, "phi": 0.03, "psi": 1}, {"at": 1.6, "phi": 0.02}]}
     case = fem_bond.load_case(cds(VASICEK, risky, [3], accrual_on_default=accrual))
-    backward = solve(lambda mesh: CdsSweep(case.market(mesh), case.cds), Mesh(), case.solver, 0.05)
+    backward = solve(
+        lambda mesh: CdsSweep(case.market(mesh), case.terms), Mesh(), case.solver, 0.05
+    )
     assert fem_bond.price(case).spread_bp == pytest.approx(backward.values, abs=0.05)
 
 

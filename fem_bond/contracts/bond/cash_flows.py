@@ -112,6 +112,30 @@ class CashFlows:
             )
         return self._yield_times[index] + self._since_paid(index, time)
 
+    def unadjusted(self) -> tuple[Array, Array]:
+        """Years by the day count to each payment's date before it is moved, and what it pays."""
+        periods = self.schedule.periods
+        ends = [period.end for period in periods]
+        lengths = [period.fraction(period.start, period.end) for period in periods]
+        elapsed = periods[0].fraction(periods[0].start, self.settlement)
+        starts = list(accumulate(lengths, initial=-elapsed))
+        due = defaultdict(float, zip(starts[1:], self._coupons(), strict=True))
+        due[starts[-1]] += self.outstanding(self.maturity)
+        for time, amount in self._repayments:
+            if self.schedule.adjusted(time) > self.settlement:
+                index = nearest(ends, time)
+                within = periods[index].fraction(periods[index].start, time)
+                due[starts[index] + within] += amount / self.outstanding_share
+        times, amounts = np.array(sorted(due.items())).T
+        return np.maximum(times, 0.0), amounts
+
+    def _coupons(self) -> list[float]:
+        """What each period pays to the buyer."""
+        coupons = [self._interest(period, period.end) for period in self.schedule.periods]
+        if self._ex_coupon:
+            coupons[0] = 0.0
+        return coupons
+
     def _since_paid(self, index: int, time: float) -> float:
         period = self.schedule.periods[index]
         last = self._paid[index - 1] if index else self.settlement
@@ -120,9 +144,8 @@ class CashFlows:
     def _payments(self) -> list[Payment]:
         coupons = defaultdict[float, float](float)
         principal = defaultdict[float, float](float)
-        for index, period in enumerate(self.schedule.periods):
-            forgone = self._ex_coupon and index == 0
-            coupons[period.paid] += 0.0 if forgone else self._interest(period, period.end)
+        for period, coupon in zip(self.schedule.periods, self._coupons(), strict=True):
+            coupons[period.paid] += coupon
         for time, amount in self._due:
             principal[time] += amount
         times = sorted(coupons.keys() | principal.keys())
@@ -156,7 +179,7 @@ class CashFlows:
 def _schedule(bond: BondKeys, today: date | None) -> Schedule:
     if not isinstance(bond.maturity, date):
         return schedule_in_years(bond.maturity, bond.frequency, today)
-    from fem_bond.contracts.bond.calendar import dated_schedule
+    from fem_bond.contracts.bond.dated import dated_schedule
 
     return dated_schedule(bond, bond.maturity, required(today))
 

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from fem_bond.contracts.contract import Contract
+from fem_bond.curves.accrual import DayCount
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import (
@@ -49,20 +50,13 @@ _HIGHEST_USUAL_PRICE = 200.0  # per 100 of face
 _HIGHEST_USUAL_COUPON = 0.25  # more may be a percentage without its sign
 
 Coupon = Annotated[Rate, Field(ge=0)]
-DayCount = Annotated[
-    str,
-    one_of(
-        *("30/360", "30E/360", "ACT/ACT", "ACT/360", "ACT/365"),
-        **{f"actual/{days}": f"ACT/{days}" for days in (360, 365)},
-        **dict.fromkeys(("actual/actual", "act/acticma", "act/act(icma)"), "ACT/ACT"),
-        **dict.fromkeys(("act/365f", "act/365fixed"), "ACT/365"),
-    ),
-]
 BusinessDay = Annotated[
     str,
     one_of(
         *("unadjusted", "following", "modified-following", "preceding", "modified-preceding"),
-        none="unadjusted",
+        **dict.fromkeys(("none", "unadj"), "unadjusted"),
+        **dict.fromkeys(("modfollowing", "modfoll", "mf"), "modified-following"),
+        modpreceding="modified-preceding",
     ),
 ]
 
@@ -137,6 +131,7 @@ class BondKeys(Contract):
 
     issue_date: Day | None = None
     first_coupon_date: Day | None = None
+    last_coupon_date: Day | None = None
     day_count: DayCount | None = None
     calendar: str | None = None
     business_day: BusinessDay | None = None
@@ -171,8 +166,8 @@ class BondKeys(Contract):
         """A dated bond gets the default conventions; one in years may not have any."""
         if isinstance(self.maturity, date):
             left_out = {k: v for k, v in _DATED_DEFAULTS.items() if getattr(self, k) is None}
-            return self.model_copy(update=left_out)
-        for key in ("issue_date", "first_coupon_date", *_DATED_DEFAULTS):
+            return self.model_construct(self.model_fields_set, **dict(self) | left_out)
+        for key in ("issue_date", "first_coupon_date", "last_coupon_date", *_DATED_DEFAULTS):
             if (value := getattr(self, key)) not in (None, _DATED_DEFAULTS.get(key)):
                 problem = "needs a maturity that is a date: give one, or remove this key"
                 raise CaseError(problem, key, value)

@@ -35,6 +35,7 @@ class Schedule:
     today: date | None
     settlement: float = 0.0
     adjusted: Callable[[float], float] = float
+    doubts: tuple[str, ...] = ()
 
     def time(self, when: float | date) -> float:
         """Model time, snapped to the end of a period that it misses by about a minute or less."""

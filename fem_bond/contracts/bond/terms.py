@@ -25,3 +25,6 @@ class BondTerms:
     @property
     def horizon(self) -> float:
         return self.flows.maturity
+
+    def doubts(self) -> list[str]:
+        return [*self.bond.doubts(), *self.flows.schedule.doubts]

@@ -14,6 +14,22 @@ def yield_to_maturity(flows: CashFlows, dirty_price: float) -> float | None:
     return _lowest_yield(flows, [(flows.maturity, flows.outstanding(flows.maturity))], dirty_price)
 
 
+def street_yield(flows: CashFlows, dirty_price: float) -> float | None:
+    """As dealers quote it: to dates that no holiday moves, and simple in the last period."""
+    times, amounts = flows.unadjusted()
+    if len(times) > 1:
+        return _compounded(continuous_yield(times, amounts, dirty_price), flows.frequency)
+    if times[0] <= 0 or dirty_price <= 0:
+        return None
+    return float((amounts[0] / dirty_price - 1) / times[0])
+
+
+def _compounded(rate: float | None, frequency: int) -> float | None:
+    if rate is None or rate > _LARGEST_EXPONENT * frequency:
+        return None
+    return float(frequency * np.expm1(rate / frequency))
+
+
 def yield_to_worst(flows: CashFlows, rights: Rights, dirty_price: float) -> float | None:
     """The lowest yield to maturity or to a call. A window counts on its ends and coupon dates."""
     endings = [(flows.maturity, flows.outstanding(flows.maturity))]
@@ -55,9 +71,7 @@ def _lowest_yield(
             with np.errstate(over="ignore", invalid="ignore"):
                 paid = np.append(0.0, np.cumsum(amounts * np.exp(-rate * times)))
                 values = paid[counts] + redemptions * np.exp(-rate * end_times)
-    if lowest > _LARGEST_EXPONENT * flows.frequency:
-        return None
-    return float(flows.frequency * np.expm1(lowest / flows.frequency))
+    return _compounded(lowest, flows.frequency)
 
 
 def continuous_yield(times: Array, amounts: Array, price: float) -> float | None:

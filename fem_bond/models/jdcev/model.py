@@ -68,6 +68,23 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
             raise CaseError(f"must be below s0, which is {self.s0:g}", "barrier", self.barrier)
         return self
 
+    @classmethod
+    def doubts_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
+        try:
+            before = cls.model_validate(_stock_keys(old))
+            after = cls.model_validate(_stock_keys(new))
+        except ValueError:
+            return []
+        moved_alone = after.s0 != before.s0 and after.volatility == before.volatility
+        if not (moved_alone and after.volatility and after.beta < 1):
+            return []
+        a2 = after.volatility * before.s0 ** (1 - after.beta)
+        return [
+            "credit.s0 was changed, but credit.volatility is that at s0, so the model is anchored"
+            " anew and the risk of default stays as it was; to move the stock within the model,"
+            f" give credit.a2 = {a2:.6g} in place of credit.volatility"
+        ]
+
     def check(self, horizon: float, rates: RateModel) -> list[str]:
         model = self.coefficients
         a2 = model.sigma_today * self.s0**model.elasticity
@@ -131,3 +148,7 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
             problem = "cannot be used with the expansion solver: use the adaptive solver"
             raise CaseError(problem, "credit.risky_dates")
         return expand(self.coefficients, setting, discount_rate, times, order, frozen)
+
+
+def _stock_keys(keys: dict[str, object]) -> dict[str, object]:
+    return {key: keys[key] for key in ("s0", "a2", "volatility", "beta") if key in keys}

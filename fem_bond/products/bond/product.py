@@ -15,6 +15,7 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation
 from fem_bond.products.bond.detail import detail
+from fem_bond.products.bond.doubts import conversion_doubts, market_price_doubts
 from fem_bond.products.bond.result import BondPrice
 from fem_bond.products.bond.risk import option_adjusted_spread, sensitivities
 from fem_bond.products.bond.sections import DatedLegs, OptionValue, SurvivalCurve, quote
@@ -80,7 +81,10 @@ class BondProduct(Product[BondTerms]):
         super().check()
 
     def warnings(self, horizon: float | None = None) -> list[str]:
-        return super().warnings(horizon) + self.terms.bond.doubts()
+        warnings = super().warnings(horizon) + self.terms.doubts()
+        if self.terms.rights.shares:
+            warnings += conversion_doubts(self.terms, self.market(Mesh()).required_state.level)
+        return warnings
 
     def market(self, mesh: Mesh) -> Market:
         market = super().market(mesh)
@@ -128,6 +132,8 @@ class BondProduct(Product[BondTerms]):
         if extras.risk:
             sections.append(sensitivities(job, solved))
         if extras.market_price is not None:
+            clean = float(main.values[0]) - self.terms.flows.accrued
+            job.warnings += market_price_doubts(extras.market_price, clean)
             sections.append(option_adjusted_spread(job, solved, extras.market_price))
         if extras.detail:
             # A table of some tens of legs should still add up to the tolerance.

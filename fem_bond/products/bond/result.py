@@ -46,13 +46,16 @@ class BondPrice(
 
     def _price_lines(self) -> list[Line]:
         price = self._places(4)
+        to_maturity = cell(self.yield_to_maturity, ".4%")
+        street = cell(self.street_yield, ".4%")
         lines = [
             ("Dirty price", cell(self.dirty_price, price), self._error()),
             ("Accrued", cell(self.accrued, price), ""),
             ("Clean price", cell(self.clean_price, price), "per 100 of face"),
             ("Straight bond", cell(self.straight_price, price), "dirty, without the rights"),
             ("Option value", cell(self.option_value, price), "to the holder"),
-            ("Yield to maturity", cell(self.yield_to_maturity, ".4%"), ""),
+            ("Yield to maturity", to_maturity, ""),
+            ("Street yield", "" if street == to_maturity else street, ""),
             ("Yield to worst", cell(self.yield_to_worst, ".4%"), ""),
             ("OAS", cell(self.oas_bp, ".2f"), "bp"),
             ("Price jump", cell(self.price_jump, price), "on surviving the next threshold now"),

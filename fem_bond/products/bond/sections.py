@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fem_bond.contracts.bond.terms import BondTerms
-from fem_bond.contracts.bond.yields import yield_to_maturity, yield_to_worst
+from fem_bond.contracts.bond.yields import street_yield, yield_to_maturity, yield_to_worst
 from fem_bond.results.result import Section
 
 
@@ -18,6 +18,7 @@ class Quote(Section):
     accrued: float
     market_value: float
     yield_to_maturity: float | None
+    street_yield: float | None
     yield_to_worst: float | None
     settlement_date: datetime.date | None
 
@@ -31,6 +32,7 @@ def quote(terms: BondTerms, dirty: float) -> Quote:
         accrued=flows.accrued,
         market_value=dirty * (terms.bond.face * flows.outstanding_share / 100),
         yield_to_maturity=yield_to_maturity(flows, dirty),
+        street_yield=street_yield(flows, dirty),
         yield_to_worst=yield_to_worst(flows, terms.rights, dirty) if has_rights else None,
         settlement_date=flows.schedule.day(flows.settlement),
     )

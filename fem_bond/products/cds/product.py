@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from fem_bond.contracts.cds import Cds
-from fem_bond.curves.cds import CdsLegs
+from fem_bond.contracts.cds import CdsTerms
 from fem_bond.curves.legs import Legs
+from fem_bond.curves.quotes import NO_CONVENTION
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.legs import forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation
-from fem_bond.products.cds.result import CdsCurve
+from fem_bond.products.cds.result import CdsCurve, Upfront
 from fem_bond.products.cds.sweep import CdsSweep
 from fem_bond.products.shared.cross_checks import CROSS_CHECKS, CrossCheck, cross_check
 from fem_bond.products.shared.product import Product, check_correlation
@@ -25,22 +25,33 @@ from fem_bond.results.job import Job
 
 
 class Spreads(Valuation):
-    """The par spread of each CDS, by one transposed sweep. The last is the main result."""
+    """Each CDS's par spread and then, with a running coupon, its upfront: all in basis points.
 
-    def __init__(self, market: Market, cds: CdsLegs) -> None:
+    The last spread is the main result.
+    """
+
+    def __init__(self, market: Market, terms: CdsTerms) -> None:
         self.market = market
-        self.main = len(cds) - 1
-        self.outline = forward_problem(market, cds.times)
-        self._cds = cds
+        self._cds = terms.legs(market.discounts)
+        self._coupon_bp = terms.cds.coupon_bp
+        self.main = len(self._cds) - 1
+        self.times = self._cds.times
+        self.outline = forward_problem(market, self.times)
 
     def tolerances(self, tolerance: float) -> Array:
-        return np.full(len(self._cds), tolerance)
+        return np.full(len(self._cds) * (1 if self._coupon_bp is None else 2), tolerance)
 
     def run(self, resolution: Resolution) -> Array:
-        return self._cds.par_spreads(sweep_legs(self.market, self.outline, resolution))
+        return self.of(sweep_legs(self.market, self.outline, resolution))
+
+    def of(self, legs: Legs) -> Array:
+        figures = [self._cds.par_spreads(legs)]
+        if self._coupon_bp is not None:
+            figures.append(self._cds.upfronts(legs, self._coupon_bp))
+        return np.concatenate(figures, axis=-1)
 
 
-class CdsProduct(Product[Cds]):
+class CdsProduct(Product[CdsTerms]):
     field = "spread_bp"
     label = "Par spread (bp)"
     takes_fx = True
@@ -53,11 +64,18 @@ class CdsProduct(Product[Cds]):
         super().check()
         check_correlation(self.case)
 
+    def warnings(self, horizon: float | None = None) -> list[str]:
+        warnings = super().warnings(horizon)
+        if self.case.valuation_date and self.terms.cds.convention is None:
+            advice = 'give cds.convention = "standard" or "model"'
+            warnings.append(f"cds: {NO_CONVENTION}; {advice}")
+        return warnings
+
     def sweep(self, market: Market) -> CdsSweep:
         return CdsSweep(market, self.terms)
 
     def valuation(self, mesh: Mesh) -> Spreads:
-        return Spreads(self.market(mesh), self.terms.legs())
+        return Spreads(self.market(mesh), self.terms)
 
     def charts(self) -> list[Chart]:
         return survival_charts(self.case)
@@ -65,34 +83,45 @@ class CdsProduct(Product[Cds]):
     def price(self) -> CdsCurve:
         case = self.case
         job = self.job()
-        times = list(self.terms.maturities)
+        times = self.terms.maturities
         domestic = survival(job, case.changed(fx=None), times) if case.fx else None
         if case.solver.method == "fem":
             solved = job.solve(self.valuation, "a spread")
-            spreads = np.maximum(solved.values, 0).tolist()
+            spreads, *upfronts = solved.values.reshape(-1, len(times))
+            spreads = np.maximum(spreads, 0)
             alive = survival(job, case, times)
-            accuracy = job.accuracy(solved, len(times))
+            accuracy = job.accuracy(solved, len(solved.values))
         else:
             found = self._cross_check(job)
-            spreads, alive = found.values.reshape(2, -1).tolist()
+            spreads, *upfronts, probabilities = found.values.reshape(-1, len(times))
+            alive = probabilities.tolist()
             accuracy = found.accuracy
         curve = CdsCurve(
             case=case,
-            cds=self.terms,
+            cds=self.terms.cds,
             maturities=times,
-            spread_bp=spreads,
+            maturity_dates=self.terms.dates,
+            spread_bp=spreads.tolist(),
             survival=alive,
             domestic_survival=domestic,
             critical_default_probabilities=critical_default_probabilities(case),
         )
-        return job.finished(curve, accuracy)
+        return job.finished(curve, accuracy, *map(self._upfront, upfronts))
+
+    def _upfront(self, upfront_bp: Array) -> Upfront:
+        accrued_bp = (self.terms.cds.coupon_bp or 0.0) * self.terms.schedules[-1].rebate
+        return Upfront(
+            upfront_pct=(upfront_bp / 100).tolist(),
+            accrued_pct=accrued_bp / 100,
+            cash_pct=((upfront_bp - accrued_bp) / 100).tolist(),
+        )
 
     def _cross_check(self, job: Job) -> CrossCheck:
-        """The spreads, and then the probabilities of survival."""
-        cds = self.terms.legs()
+        """The valuation's numbers, and then the probabilities of survival."""
+        spreads = self.valuation(Mesh())
 
         def figures(legs: Legs, undiscounted: Legs) -> Array:
-            alive = undiscounted.at(list(self.terms.maturities)).alive
-            return np.concatenate([cds.par_spreads(legs), alive], axis=-1)
+            alive = undiscounted.at(self.terms.maturities).alive
+            return np.concatenate([spreads.of(legs), alive], axis=-1)
 
-        return cross_check(job, self.market(Mesh()), cds.times, figures, self.valuation)
+        return cross_check(job, spreads.market, spreads.times, figures, self.valuation)

@@ -1,34 +1,55 @@
 """The result of pricing CDS."""
 
 from dataclasses import dataclass, field
+from datetime import date
 
 from fem_bond.contracts.cds import Cds
 from fem_bond.products.shared.survival import threshold_tables
-from fem_bond.results.report import Report, TextTable, cells
-from fem_bond.results.result import NOT_JSON, Result
+from fem_bond.results.report import Report, TextTable, cell, cells
+from fem_bond.results.result import NOT_JSON, Result, Section
 
 
 @dataclass(frozen=True, kw_only=True)
-class CdsCurve(Result):
+class Upfront(Section):
+    """For a running coupon, in per cent of the notional. Cash is the upfront less accrued."""
+
+    upfront_pct: list[float] | None = None
+    accrued_pct: float | None = None
+    cash_pct: list[float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CdsCurve(Upfront, Result):
     """Lists over `maturities`. For a quanto, `survival` is under the foreign measure."""
 
     cds: Cds = field(repr=False, metadata=NOT_JSON)
     maturities: list[float]
+    maturity_dates: list[date] | None = None
     spread_bp: list[float]
     survival: list[float]
     domestic_survival: list[float] | None = None
     critical_default_probabilities: list[float] | None = None
 
     def report(self) -> Report:
-        columns = {
-            "Years": cells(self.maturities, "g"),
-            "Spread (bp)": cells(self.spread_bp, self._places(2)),
-            "Foreign survival" if self.case.fx else "Survival": cells(self.survival, ".6f"),
-        }
+        columns = {"Years": cells(self.maturities, "g")}
+        if self.maturity_dates:
+            columns = {"Maturity": list(map(str, self.maturity_dates))}
+        columns["Spread (bp)"] = cells(self.spread_bp, self._places(2))
+        lines = []
+        if self.upfront_pct and self.cash_pct:
+            columns["Upfront (%)"] = cells(self.upfront_pct, ".4f")
+            columns["Cash (%)"] = cells(self.cash_pct, ".4f")
+            lines = [
+                ("Coupon", cell(self.cds.coupon_bp, "g"), "bp"),
+                ("Accrued", cell(self.accrued_pct, ".4f"), "% of the notional, back to the buyer"),
+            ]
+        columns["Foreign survival" if self.case.fx else "Survival"] = cells(self.survival, ".6f")
         if self.domestic_survival:
             columns["Domestic survival"] = cells(self.domestic_survival, ".6f")
         tables = [TextTable.of(f"Par spreads, {self._error()} bp", columns)]
         tables += threshold_tables(self.critical_default_probabilities)
         kind = "Quanto CDS" if self.case.fx else "CDS"
+        if self.maturity_dates:
+            return self._report(f"{kind}, standard contract", lines, tables)
         accrual = "with" if self.cds.accrual_on_default else "without"
-        return self._report(f"{kind} {accrual} accrual on default", [], tables)
+        return self._report(f"{kind} {accrual} accrual on default", lines, tables)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem_bond.contracts.cds import Cds
+from fem_bond.contracts.cds import CdsTerms
 from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.problem import Problem
@@ -22,21 +22,25 @@ class CdsSweep(Backward):
     is_ratio = True
     effort = 2.0
 
-    def __init__(self, market: Market, cds: Cds) -> None:
+    def __init__(self, market: Market, terms: CdsTerms) -> None:
         self.market = market
-        self._schedule = cds.schedule(market.horizon)
-        self._loss_bp = BASIS_POINTS * (1 - cds.recovery)
-        self.outline = forward_problem(market, self._schedule.times.tolist())
+        self._schedule = max(terms.schedules, key=lambda schedule: schedule.maturity)
+        self._loss_bp = BASIS_POINTS * (1 - terms.cds.recovery)
+        self.outline = forward_problem(market, self._schedule.protected.tolist())
 
     def solve(self, resolution: Resolution, times: Iterable[float] = (0.0,)) -> Readout:
+        schedule = self._schedule
         protection = swept(self.market, self._protection(), resolution, times)
-        annuity = swept(self.market, self._annuity(), resolution, times)
+        premiums = swept(self.market, self._annuity(), resolution, times)
+        to_settlement = self.market.discounts(np.array(schedule.settlement))
 
         def spread(time: float, probe: Probe) -> Array:
-            clean = annuity.price(time, probe)
-            if not self._schedule.accrual_on_default:
-                clean = clean - self._schedule.accrued(np.array(time))
-            return self._loss_bp * (1 + protection.price(time, probe)) / clean
+            defaulted = 1 + protection.price(time, probe)
+            accrued = schedule.accrued(np.array(time))
+            annuity = premiums.price(time, probe) - to_settlement * accrued
+            if schedule.accrual_on_default:
+                annuity += accrued + schedule.pace * schedule.head_start * defaulted
+            return self._loss_bp * defaulted / annuity
 
         return Readout(protection.space, spread)
 
@@ -47,12 +51,16 @@ class CdsSweep(Backward):
         return replace(self.outline, payments=((self.market.horizon, -1.0),), source=source)
 
     def _annuity(self) -> Problem:
-        def source(space: Space, starts: Array, ends: Array) -> Array:
-            accrued = self._schedule.accrued((starts + ends) / 2)[:, None, None, None]
-            return 1 - accrued * self.market.discount_rates(space, starts, ends)
-
-        if self._schedule.accrual_on_default:
-            return replace(self.outline, source=source)
         schedule = self._schedule
-        premiums = zip(schedule.times[1:].tolist(), schedule.fractions.tolist(), strict=True)
-        return replace(self.outline, payments=tuple(premiums))
+        due = schedule.premiums(self.market.discounts)
+
+        def accruing(space: Space, starts: Array, ends: Array) -> Array:
+            accrued = schedule.accrued((starts + ends) / 2)[:, None, None, None]
+            return schedule.pace - accrued * self.market.discount_rates(space, starts, ends)
+
+        source = None
+        if schedule.accrual_on_default:  # then the premium is earned as it accrues
+            source = accruing
+            due -= schedule.fractions
+        payments = zip(schedule.times[1:].tolist(), due.tolist(), strict=True)
+        return replace(self.outline, payments=tuple(payments), source=source)

@@ -5,7 +5,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from fem_bond.case import Case
 from fem_bond.contracts.contract import Terms
-from fem_bond.models.abilities import LimitsCorrelation
+from fem_bond.models.abilities import Bootstrapped, LimitsCorrelation
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
@@ -89,12 +89,29 @@ class Product(ABC, Generic[T]):
         """About valuing up to `horizon`; a `CaseError` if that cannot be done."""
         horizon = horizon or self.terms.horizon
         warnings = [*self.case.origin.warnings, *self.case.check_models(horizon)]
+        warnings += _two_recoveries(self.case)
         if self.case.mesh != Mesh():
             warnings += self.market(self.case.mesh).until(horizon).check_mesh()
         return warnings
 
     def job(self, horizon: float | None = None) -> Job:
         return Job(self.case, self.tolerance, self.warnings(horizon))
+
+
+def _two_recoveries(case: Case) -> list[str]:
+    """A recovery that is given for the quotes may have been meant for the contract too."""
+    name = case.require_contract()
+    contract = getattr(case, name)
+    if not isinstance(case.credit, Bootstrapped) or "recovery" in contract.model_fields_set:
+        return []
+    quoted = case.credit.recovery
+    own = getattr(contract, "recovery", quoted)
+    if quoted in (None, own):
+        return []
+    return [
+        f"credit.recovery = {quoted:g} serves only to read the quotes, and the contract recovers"
+        f" {own:g}; give {name}.recovery to settle it"
+    ]
 
 
 def check_correlation(case: Case) -> None:

@@ -31,6 +31,7 @@ class _FixedColumns:
 
 @dataclass(frozen=True)
 class _FurtherFigures(_FixedColumns):
+    street_yield: float | None = None
     yield_to_worst: float | None = None
     standard_error: float | None = None
 

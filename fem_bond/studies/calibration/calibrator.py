@@ -1,13 +1,16 @@
 """Fits the rates to a discount curve, and then the credit model to CDS quotes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
 from fem_bond.case import Case
-from fem_bond.contracts.cds import Cds
-from fem_bond.curves.bootstrap import QUARTERLY, Quotes, checked_quotes
+from fem_bond.contracts.cds import Cds, check_standard
+from fem_bond.curves.bootstrap import par_spreads
 from fem_bond.curves.discount import DiscountCurve, Pillars
+from fem_bond.curves.quotes import QUARTERLY, Quotes, StandardQuotes, quoted_cds
 from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
 from fem_bond.models.abilities import Bootstrapped, Fittable, Shifted
@@ -45,7 +48,10 @@ class _Calibrator:
         self._settings = _settings(case)
         self._curve, self._quotes = _data(case, self._settings)
         # The constraints must hold for as long as the fitted case will be used.
-        ends = [time for time, _ in self._quotes]
+        self._maturities = []
+        if self._quotes:
+            self._maturities = [cds.schedule.maturity for cds in quoted_cds(self._quotes)]
+        ends = list(self._maturities)
         ends += [case.horizon] if case.contract_name else []
         self._horizon = max(ends, default=1.0)
 
@@ -123,7 +129,9 @@ class _Calibrator:
                     f"{model.model} bootstraps its quotes as quarterly with accrual on default, so"
                     " it does not reprice them exactly under this calibration's conventions"
                 )
-        maturities, market = np.array(self._quotes).T
+        maturities = np.array(self._maturities)
+        with located(table="calibration"):
+            market = np.array(par_spreads(self._quotes, settings.recovery, self._case.rates))
         box = self._free.box("credit", "fx")
         if fitting := self._free.fitting:
             search = SpreadSearch(self._quoted(), fitting, box, market, self._shift_horizon())
@@ -157,23 +165,29 @@ class _Calibrator:
 
     def _quoted(self) -> CdsProduct:
         """The quoted CDS under the models as they now stand, to be solved adaptively."""
+        convention = "model" if self._case.valuation_date else None
+        maturities: Sequence[float | date] = self._maturities
+        if isinstance(self._quotes, StandardQuotes):
+            convention = "standard"
+            maturities = sorted({quote.maturity for quote in self._quotes.quotes})
         cds = Cds.model_construct(
-            maturities=tuple(time for time, _ in self._quotes),
+            convention=convention,
+            maturities=tuple(maturities),
             frequency=self._settings.frequency,
             recovery=self._settings.recovery,
             accrual_on_default=self._settings.accrual_on_default,
         )
         adaptive = self._case.changed(mesh=Mesh(), solver=Solver(budget=self._case.solver.budget))
-        return CdsProduct(adaptive.with_contract("cds", cds), cds)
+        return CdsProduct(adaptive.with_contract("cds", cds), cds.on(adaptive.valuation_date))
 
     def _fitted_document(self) -> dict[str, object]:
         """A case without a contract gets the quoted CDS, or the curve's longest zero, to price."""
-        document = self._case.to_dict()
+        document = self._case.stated()
         if self._case.contract_name:
             return document
         if not self._quotes:
             return document | {"bond": {"maturity": self._curve[-1][0]}}
-        return document | {"cds": self._quoted().terms.to_dict()}
+        return document | {"cds": self._quoted().terms.cds.to_dict()}
 
 
 def _settings(case: Case) -> Calibration:
@@ -186,13 +200,17 @@ def _settings(case: Case) -> Calibration:
 
 
 def _data(case: Case, settings: Calibration) -> tuple[Pillars, Quotes]:
-    """The curve and the quotes, in order; either may be empty."""
+    """The curve, in order, and the quotes; either may be empty."""
     own = case.credit.quotes if isinstance(case.credit, Bootstrapped) else None
     quotes = settings.quotes or own or ()
     if quotes and not case.credit:
         raise CaseError("is missing: add the model to be fitted to the quotes", "credit")
     with located(table="calibration"):
-        if quotes and min(spread for _, spread in quotes) <= 0:
-            raise CaseError("must all be above 0, as the errors are relative", "quotes", quotes)
-        curve = DiscountCurve(settings.curve).pillars if settings.curve else ()
-        return curve, checked_quotes(quotes) if quotes else ()
+        if isinstance(quotes, StandardQuotes):
+            check_standard(settings.frequency, settings.accrual_on_default)
+        for cds in quoted_cds(quotes) if quotes else ():
+            if cds.upfront_pct is None and cds.coupon_bp <= 0:
+                raise CaseError(
+                    "must all be above 0, as the errors are relative", "quotes", cds.typed
+                )
+        return DiscountCurve(settings.curve).pillars if settings.curve else (), quotes

@@ -56,7 +56,7 @@ class SpreadSearch:
 
     def first(self) -> tuple[Array, Array]:
         """The best point on the closed form, and the Jacobian of the relative errors there."""
-        near, far = self.market[[0, -1]] / (BASIS_POINTS * (1 - self.quoted.terms.recovery))
+        near, far = self.market[[0, -1]] / (BASIS_POINTS * (1 - self.quoted.terms.cds.recovery))
         starts = [self.box.point({})]
         for draw in draws(_STARTS, RANDOM_NUMBERS):
             guess = self.fitting.start(draw, (near, far))
@@ -76,7 +76,7 @@ class SpreadSearch:
         """The best point on the exact model near this one. All trials share one resolution."""
 
         def spreads(trial: Array) -> Spreads:
-            return Spreads(self._at(trial).market(Mesh()), self._cds)
+            return Spreads(self._at(trial).market(Mesh()), self.quoted.terms)
 
         solved = solve(lambda _mesh: spreads(point), Mesh(), self.quoted.case.solver, tolerance)
         cells = (min(solved.resolution.cells[0], _ROUGH_CELLS[0]), _ROUGH_CELLS[1])
@@ -103,7 +103,7 @@ class SpreadSearch:
 
     @cached_property
     def _cds(self) -> CdsLegs:
-        return self.quoted.terms.legs()
+        return self.quoted.terms.legs(self.quoted.market(Mesh()).discounts)
 
     @cached_property
     def _discount_factors(self) -> tuple[Array, Array]:
@@ -113,6 +113,4 @@ class SpreadSearch:
         a_year = _POINTS_IF_EXACT if isinstance(case.credit, Shifted) else _POINTS_A_YEAR
         parts = ceil(np.diff(dates).max() * a_year - 1e-6)
         times = np.array(distinct(np.linspace(dates[:-1], dates[1:], parts + 1).ravel().tolist()))
-        if case.fx:
-            return times, np.exp(-case.fx.foreign_rate * times)
-        return times, case.rates.discount(times)
+        return times, self.quoted.market(Mesh()).discounts(times)

@@ -1,9 +1,13 @@
 """A priced book as CSV or xlsx."""
 
+import io
+import re
 from pathlib import Path
 
 from fem_bond.files.output import Writers, write_csv
 from fem_bond.studies.book.result import Book
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def _rows(book: Book) -> list[list[object]]:
@@ -18,7 +22,6 @@ def _csv(book: Book, path: Path) -> None:
 def _xlsx(book: Book, path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.utils import get_column_letter
 
     workbook = Workbook(write_only=True)
@@ -30,16 +33,17 @@ def _xlsx(book: Book, path: Path) -> None:
     def cell(value: object) -> object:
         if not isinstance(value, str):
             return value
-        text = WriteOnlyCell(
-            sheet, ILLEGAL_CHARACTERS_RE.sub(lambda match: ascii(match[0])[1:-1], value)
-        )
+        text = WriteOnlyCell(sheet, _NOT_XML.sub(lambda match: ascii(match[0])[1:-1], value))
         text.data_type = "s"  # never a formula
         return text
 
     sheet.append([cell(column) for column in book.columns])
     for row in _rows(book):
         sheet.append([cell(value) for value in row])
-    workbook.save(path)
+    # In memory first: openpyxl leaves a file open if a write fails, and complains of it at exit.
+    packed = io.BytesIO()
+    workbook.save(packed)
+    path.write_bytes(packed.getvalue())
 
 
 WRITERS: Writers[Book] = {".csv": _csv, ".xlsx": _xlsx}

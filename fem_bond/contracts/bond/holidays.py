@@ -1,0 +1,118 @@
+"""Business days. Only this module uses QuantLib, and it leaves the evaluation date alone."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import cache, cached_property, partial
+
+import QuantLib as ql
+
+from fem_bond.schema.errors import CaseError, suggestion
+from fem_bond.schema.quantities import plain_name
+
+_RULES = {
+    "unadjusted": ql.Unadjusted,
+    "following": ql.Following,
+    "modified-following": ql.ModifiedFollowing,
+    "preceding": ql.Preceding,
+    "modified-preceding": ql.ModifiedPreceding,
+}
+# These follow rules, and so hold for any year.
+_BY_RULE = {
+    "none": ql.NullCalendar,
+    "weekends": ql.WeekendsOnly,
+    "TARGET": ql.TARGET,
+    "US": partial(ql.UnitedStates, ql.UnitedStates.Settlement),
+    "US-government-bond": partial(ql.UnitedStates, ql.UnitedStates.GovernmentBond),
+    "NYSE": partial(ql.UnitedStates, ql.UnitedStates.NYSE),
+    "UK": ql.UnitedKingdom,
+}
+_ALIASES = {"unitedstates": "us", "usa": "us", "newyork": "us", "london": "uk", "target2": "target"}
+_SETTLEMENT = ("Settlement", "Public")  # QuantLib's names for it; its default may be an exchange
+_MOST_JOINED = 10
+
+# Lunar and announced holidays come from lists that end. No list reaches the far years, so a year
+# with more holidays than any of those is a listed one. A jubilee or two is not yet a list.
+_FAR_YEARS = range(2140, 2196)  # every way in which a year can fall on the week, twice
+_NEAR_YEARS = range(2010, 2101)
+_LEAST_LISTED = 6
+
+_SERIAL = date(1899, 12, 30).toordinal()
+
+
+class Calendar:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._peer = _peer(name)
+
+    def adjusted(self, day: date, rule: str) -> date:
+        if rule == "unadjusted":
+            return day
+        return self._moved(day, _RULES[rule], by=self._peer.adjust)
+
+    def advanced(self, day: date, business_days: int) -> date:
+        if not business_days:
+            return day
+        return self._moved(day, business_days, ql.Days, by=self._peer.advance)
+
+    def _moved(self, day: date, *how: int, by: Callable[..., ql.Date]) -> date:
+        try:
+            return date.fromordinal(
+                by(ql.Date(day.toordinal() - _SERIAL), *how).serialNumber() + _SERIAL
+            )
+        except RuntimeError:
+            raise CaseError(f"has no holidays for {day.year}", "calendar", self.name) from None
+
+    @cached_property
+    def last_known_year(self) -> int | None:
+        """None if its holidays follow rules."""
+        years = [_last_listed_year(part) for part in self.name.split("+")]
+        return min(filter(None, years), default=None)
+
+
+calendar_named = cache(Calendar)
+
+
+def _last_listed_year(name: str) -> int | None:
+    if _plain(name) in map(plain_name, _BY_RULE):
+        return None
+    peer = _peer(name)
+
+    def holidays(year: int) -> int:
+        days = peer.holidayList(ql.Date(1, 1, year), ql.Date(31, 12, year))
+        return sum(day.weekday() != ql.Friday for day in days)  # Friday may be a weekend
+
+    try:
+        most = max(map(holidays, _FAR_YEARS))
+        listed = [year for year in _NEAR_YEARS if holidays(year) > most]
+    except RuntimeError:  # it refuses the years that it does not know, and so needs no warning
+        return None
+    return listed[-1] if len(listed) >= _LEAST_LISTED else None
+
+
+def _peer(name: str) -> ql.Calendar:
+    """One of the names above, a country, or a country and a market; "TARGET+UK" joins holidays."""
+    first, _, rest = name.partition("+")
+    if rest and name.count("+") < _MOST_JOINED:
+        return ql.JointCalendar(_peer(first), _peer(rest))
+    try:
+        return _makers()[_plain(name)]()
+    except (KeyError, TypeError):
+        choices = [*_BY_RULE, "Germany", "Japan", "Switzerland", "Canada", "Australia"]
+        raise CaseError(f"is not known; {suggestion(name, choices)}", "calendar", name) from None
+
+
+def _plain(name: str) -> str:
+    return _ALIASES.get(plain_name(name), plain_name(name))
+
+
+@cache
+def _makers() -> dict[str, Callable[[], ql.Calendar]]:
+    makers: dict[str, Callable[[], ql.Calendar]] = {}
+    for country in ql.Calendar.__subclasses__():
+        makers[country.__name__] = country
+        for market, code in vars(country).items():
+            if market[0].isupper():
+                makers[country.__name__ + market] = partial(country, code)
+                if market in _SETTLEMENT:
+                    makers[country.__name__] = partial(country, code)
+    return {plain_name(name): maker for name, maker in (makers | _BY_RULE).items()}

@@ -1,0 +1,112 @@
+"""Coupon dates on the calendar, and the day counts between them."""
+
+from calendar import isleap
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import plain_name
+
+_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+
+# The spellings of ISDA's definitions and of data vendors. "ISMA" and "ICMA" mean the European rule.
+_SPELLINGS = {
+    "30/360": ("30/360 bond basis", "bond basis", "30/360 ISDA", "360/360", "30A/360"),
+    "30/360 US": ("30U/360", "30US/360", "US 30/360", "30/360 SIA", "30/360 NASD"),
+    "30E/360": ("ISMA-30/360", "30/360 ISMA", "ICMA-30/360", "30/360 ICMA", "eurobond basis"),
+    "ACT/ACT": ("ACT/ACT ICMA", "ACT/ACT ISMA", "ACT/ACT bond", "ISMA-99"),
+    "ACT/360": ("A/360",),
+    "ACT/365": ("ACT/365F", "ACT/365 fixed", "A/365", "A/365F"),
+}
+
+
+def _plain(name: str) -> str:
+    return plain_name(name).replace("actual", "act").replace("(", "").replace(")", "")
+
+
+_DAY_COUNTS = {
+    _plain(spelling): name for name, others in _SPELLINGS.items() for spelling in (name, *others)
+}
+
+
+def _day_count(value: object) -> str:
+    """No nearest name is suggested, as day counts with near names differ."""
+    if name := _DAY_COUNTS.get(_plain(str(value))):
+        return name
+    raise CaseError(f"is not known. Those that are modelled are {', '.join(_SPELLINGS)}")
+
+
+DayCount = Annotated[str, BeforeValidator(_day_count)]
+
+
+def days_in(year: int, month: int) -> int:
+    return 29 if month == 2 and isleap(year) else _DAYS[month - 1]
+
+
+def is_month_end(day: date) -> bool:
+    return day.day == days_in(day.year, day.month)
+
+
+def months_later(day: date, months: int, month_end: bool = False) -> date:
+    """The same day of that month, or its last if it has no such day."""
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    last = days_in(year, month + 1)
+    return date(year, month + 1, last if month_end else min(day.day, last))
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The regular dates, every so many `months` before and after an `anchor`."""
+
+    anchor: date
+    months: int
+    month_end: bool = False
+
+    def __getitem__(self, index: int) -> date:
+        return months_later(self.anchor, index * self.months, self.month_end)
+
+    def __contains__(self, day: date) -> bool:
+        return self[self.index(day)] == day
+
+    def index(self, day: date) -> int:
+        """That of the last regular date up to `day`."""
+        months = 12 * (day.year - self.anchor.year) + day.month - self.anchor.month
+        index = months // self.months
+        return index - 1 if self[index] > day else index
+
+    def between(self, first: date, last: date) -> list[date]:
+        """The regular dates after `first` and before `last`."""
+        dates = (self[index] for index in range(self.index(first) + 1, self.index(last) + 1))
+        return [day for day in dates if day < last]
+
+    def periods_to(self, day: date) -> float:
+        """From the anchor, with each period's days counting alike."""
+        index = self.index(day)
+        start = self[index]
+        return index if day == start else index + (day - start) / (self[index + 1] - start)
+
+
+def year_fraction(day_count: str, first: date, last: date, cycle: Cycle) -> float:
+    """The day count from one date to another, for coupons that are regular on `cycle`."""
+    if day_count == "ACT/ACT":  # ICMA's rule 251: an odd period is cut into notional regular ones
+        return (cycle.periods_to(last) - cycle.periods_to(first)) * cycle.months / 12
+    if day_count == "ACT/360":
+        return (last - first).days / 360
+    if day_count == "ACT/365":
+        return (last - first).days / 365
+    return _thirty_days(day_count, first, last) / 360
+
+
+def _thirty_days(day_count: str, first: date, last: date) -> int:
+    start = min(first.day, 30)
+    end = last.day
+    if day_count == "30/360 US" and first.month == 2 and is_month_end(first):
+        start = 30
+        if last.month == 2 and is_month_end(last):
+            end = 30
+    if end == 31 and (start == 30 or day_count == "30E/360"):
+        end = 30
+    return 360 * (last.year - first.year) + 30 * (last.month - first.month) + end - start

@@ -1,0 +1,1 @@
+"""A table of bonds, and its prices as a file."""

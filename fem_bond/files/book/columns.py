@@ -1,0 +1,141 @@
+"""Which column of a book means what, and which are passed over."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from fem_bond.contracts.bond.terms import Bond
+from fem_bond.files.tables.sheet import Heading, Layout
+from fem_bond.schema.errors import CaseError, slip_for, suggestion
+
+NOT_KEYS = ("id", "case", "market_price", "valuation_date")
+WINDOWS = [f"{side}_{key}" for side in ("call", "put") for key in ("from", "to", "price")]
+CHECKS = ("coupon_type", "callable", "puttable", "convertible", "currency")
+"""They set no key, but can show that a row has terms which its other cells leave out."""
+
+_COLUMNS = [*NOT_KEYS, *Bond.key_names(), *WINDOWS]
+_TABLES = ("rates.", "credit.", "solver.", "mesh.")
+_VENDORS_NAMES = {
+    "maturity": (
+        "maturity_date",
+        "final_maturity",
+        "final_maturity_date",
+        "mat_date",
+        "maturity_dt",
+    ),
+    "coupon": ("coupon_rate", "cpn", "cpn_rate", "annual_coupon", "interest_rate"),
+    "frequency": ("coupon_frequency", "coupon_freq", "cpn_freq", "freq", "payment_frequency"),
+    "day_count": ("daycount", "day_count_convention", "day_count_basis", "day_cnt_des"),
+    "business_day": ("business_day_convention",),
+    "issue_date": ("issue_dt",),
+    "first_coupon_date": ("first_coupon", "first_cpn_dt"),
+    "last_coupon_date": ("penultimate_coupon_date", "penultimate_cpn_dt"),
+    "recovery": ("recovery_rate",),
+    "call_from": ("first_call_date", "next_call_date", "call_date", "nxt_call_dt"),
+    "call_price": ("first_call_price", "next_call_price", "nxt_call_px"),
+    "coupon_type": ("cpn_typ", "cpn_type"),
+    "callable": ("is_callable",),
+    "puttable": ("putable",),
+}
+_MEANT = {name: key for key, names in _VENDORS_NAMES.items() for name in names}
+_DESCRIPTIVE = (
+    *("name", "issuer", "isin", "cusip", "ticker", "description", "rating", "sector"),
+    *("note", "notes", "comment", "comments", "portfolio"),
+)
+# Figures that follow from the terms, or belong to the holding, however like a term they sound.
+_DERIVED = re.compile(
+    r"yield|ytm|ytw|duration|convexity|weight|value|years?_to|days_to|(?:next|prev\w*)_coupon"
+    r"|accrued|^(?:\w+_)?(?<!call_)(?<!put_)(?<!conversion_)(?<!strike_)price$"
+)
+_SOUNDS_LIKE_A_TERM = re.compile(
+    r"(?<![a-z])(?:call|put)|conver|coupon|cpn|matur|recov|freq|amort|^[a-z]{4,}\.[a-z]"
+)
+
+
+class BookLayout(Layout):
+    """`chosen` has the user's key for some headings. It notes the headings that it passes over."""
+
+    example = "id,maturity,coupon"
+
+    def __init__(self, chosen: Mapping[str, str]) -> None:
+        self._chosen = {heading: Heading.of(key) for heading, key in chosen.items()}
+        for heading, key in self._chosen.items():
+            if key.name and not _is_known(key.name):
+                problem = f"is no key of a book; {suggestion(key.name, _COLUMNS)}"
+                raise CaseError(problem, "column", f"{heading}={key.text}")
+        self.warnings: list[str] = []
+
+    def known(self, headings: list[Heading]) -> int:
+        return sum(self._choice(each) is not None or _is_known(_usual(each)) for each in headings)
+
+    def is_read(self, column: str) -> bool:
+        return column not in ("id", "case") and not column.startswith("#")
+
+    def is_text(self, column: str) -> bool:
+        return column in ("id", "case") or column.partition(" ")[2] in _DESCRIPTIVE
+
+    def named(self, headings: list[Heading]) -> list[Heading]:
+        texts = [heading.text for heading in headings if heading.text]
+        for typed in self._chosen:
+            if not any(heading.is_called(typed) for heading in headings):
+                problem = f"is no heading of the table; {suggestion(typed, texts)}"
+                raise CaseError(problem, "column", typed)
+        chosen = {choice.name for choice in map(self._choice, headings) if choice}
+        own = {heading.name for heading in headings if self._choice(heading) is None}
+        named = []
+        unknown = []
+        for heading in headings:
+            name = _usual(heading)
+            if choice := self._choice(heading):
+                named.append(replace(heading, name=choice.name, unit=choice.unit or heading.unit))
+                continue
+            if not name or name in _DESCRIPTIVE or name.startswith("#"):
+                name = ""
+            elif name in chosen or (name != heading.name and name in own) or not _is_kept(heading):
+                unknown.append(heading.text)
+                name = ""
+            elif name == "call_from" and heading.name != name:
+                window = "the start of a call window, which lasts to call_to or to maturity"
+                advice = f'give --column "{heading.text}=call_from" to settle it'
+                self.warnings.append(f'"{heading.text}" is read as {window}; {advice}')
+            named.append(replace(heading, name=name))
+        if unknown:
+            subject = (
+                f"column {unknown[0]} is"
+                if len(unknown) == 1
+                else f"columns {', '.join(unknown)} are"
+            )
+            self.warnings.append(f"the {subject} passed over; --column HEADING=KEY reads one")
+        # Those that are passed over stay in the rows, under names that set no key.
+        return [
+            each if each.name or not each.text else replace(each, name=f"#{place} {heading.name}")
+            for place, (each, heading) in enumerate(zip(named, headings, strict=True))
+        ]
+
+    def _choice(self, heading: Heading) -> Heading | None:
+        return next((key for typed, key in self._chosen.items() if heading.is_called(typed)), None)
+
+
+def _usual(heading: Heading) -> str:
+    return _MEANT.get(heading.name, heading.name)
+
+
+def _is_known(name: str) -> bool:
+    return name in _COLUMNS or name.startswith(_TABLES)
+
+
+def _is_kept(heading: Heading) -> bool:
+    """A clause that is not modelled stays, to fail the rows that fill it."""
+    name = _usual(heading)
+    if _is_known(name) or name in CHECKS:
+        return True
+    if _DERIVED.search(name):
+        return False
+    if any(stem in name.replace("_", "") for stem in Bond.unmodelled):
+        return True
+    meant = slip_for(name, _COLUMNS)
+    if meant or _SOUNDS_LIKE_A_TERM.search(name):
+        guess = f'; did you mean "{meant}"?' if meant else ", but sounds like a term."
+        advice = f'Give its key as --column "{heading.text}=KEY", or no key to pass it over'
+        raise CaseError(f"is not known{guess} {advice}", "column", heading.text)
+    return False

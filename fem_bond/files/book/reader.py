@@ -1,0 +1,159 @@
+"""A table of bonds, read as one case for each row."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any, Protocol
+
+from fem_bond.case import Case, Origin
+from fem_bond.contracts import CONTRACTS
+from fem_bond.files import library
+from fem_bond.files.book import cells
+from fem_bond.files.book.columns import BookLayout
+from fem_bond.files.case_file import (
+    DATA,
+    CaseSource,
+    Changes,
+    Document,
+    Reader,
+    change_doubts,
+    resolved,
+    set_key,
+)
+from fem_bond.files.tables.reader import read_table
+from fem_bond.files.tables.sheet import Row, Sheet
+from fem_bond.files.text import note_input
+from fem_bond.products.registry import checked_case
+from fem_bond.schema.errors import CaseError, located
+from fem_bond.studies.book.result import BookRow
+from fem_bond.studies.book.study import Holding, failure
+
+
+class DataFrame(Protocol):
+    """Of pandas or polars."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+BookSource = str | PathLike[str] | Iterable[Mapping[str, Any]] | DataFrame
+Columns = Mapping[str, str | None] | Iterable[str]
+
+_FILES = ("case", *DATA, *(f"{key}.file" for key in DATA))
+_CLAUSES = (
+    *("call", "put", "conversion", "coupon_steps", "amortisation"),
+    *("issue_date", "first_coupon_date", "last_coupon_date"),
+)
+
+
+def read_book(
+    source: CaseSource,
+    changes: Changes,
+    bonds: BookSource,
+    columns: Columns,
+    market_price: float | None,
+) -> tuple[Case, list[Holding | BookRow]]:
+    """The issuer's case, and each bond or its error. A row's cells are laid over [bond]."""
+    main = _Issuer(*resolved(source, changes))
+    layout = BookLayout(_chosen(columns))
+    warnings: list[str] = []
+    try:
+        sheet = read_table(bonds, layout, warnings)
+    except CaseError as error:
+        raise (error if error.file or error.key else CaseError(error.problem, "bonds")) from None
+    warnings += layout.warnings
+    rows = cells.bond_rows(sheet, warnings)
+    if not rows:
+        raise CaseError("has a header, but no bonds below it", file=sheet.name or None)
+    cells.judge_units(sheet, rows, warnings)
+    warnings += cells.currency_doubts(rows)
+    folder = Path(sheet.name).parent
+    for name in {row.cells[key] for row in rows for key in _FILES if key in row.cells}:
+        note_input(library.beside(name, folder))  # even if its row fails before it is read
+
+    @cache
+    def issuer(reference: str | None, today: str | None) -> _Issuer | CaseError:
+        """Read anew for a row's own valuation date, which gives the models' dates other times."""
+        path = library.beside(reference, folder) if reference else None
+        named = path if path and library.exists(path) else reference or source
+        dated = {**changes.keys, "valuation_date": today} if today else changes.keys
+        try:
+            document, origin = resolved(named, replace(changes, keys=dated))
+            found = _Issuer({"valuation_date": main.case.valuation_date} | document, origin)
+        except CaseError as error:
+            return error
+        said = [] if reference else main.doubts(sheet)
+        found.warnings = [doubt for doubt in found.doubts(sheet) if doubt not in said]
+        return found
+
+    def holding(row: Row) -> Holding | BookRow:
+        label = row.cells.get("id", str(row.line))
+        place = ", ".join(filter(None, (sheet.name, sheet.place(row))))
+        wanted = row.cells.get("case"), row.cells.get("valuation_date")
+        own = issuer(*wanted) if any(wanted) else main
+        if isinstance(own, CaseError):
+            return failure(label, place, own)
+        try:
+            case = own.case_for(row, sheet, folder)
+            return Holding(label, place, case, cells.market_price(row, market_price))
+        except CaseError as error:
+            return failure(label, place, error)
+
+    origin = replace(main.case.origin, warnings=(*main.doubts(sheet), *warnings))
+    return Case.of(dict(main.case), origin), list(map(holding, rows))
+
+
+def _chosen(columns: Columns) -> dict[str, str]:
+    """From a dictionary, or from texts as the option takes them."""
+    if isinstance(columns, Mapping):
+        return {str(heading): key or "" for heading, key in columns.items()}
+    chosen = {}
+    for text in [columns] if isinstance(columns, str) else columns:
+        heading, equals, key = str(text).rpartition("=")
+        if not (heading.strip() and equals):
+            raise CaseError('must be HEADING=KEY, such as "Due=maturity"', "column", text)
+        chosen[heading.strip()] = key
+    return chosen
+
+
+class _Issuer:
+    """A case without its contract, checked once, and the [bond] keys that its rows start from.
+
+    `warnings` go to each of its rows.
+    """
+
+    def __init__(self, document: Document, origin: Origin) -> None:
+        dropped = (*CONTRACTS, "calibration")
+        self._document = {key: value for key, value in document.items() if key not in dropped}
+        self.case = checked_case(self._document, origin)
+        self._bond = document.get("bond", {})
+        self.warnings: list[str] = []
+        with located(origin.name):
+            self.case.require_fitted()
+            if not isinstance(self._bond, dict):
+                raise CaseError("must be a table of keys and values", "bond", self._bond)
+
+    def doubts(self, sheet: Sheet) -> list[str]:
+        """The warnings about its files, and about one bond's terms that all rows would share."""
+        lent = [key for key in _CLAUSES if self._bond.get(key) and key not in sheet.columns]
+        keys = ", ".join(f"bond.{key}" for key in lent)
+        sharing = [f"the case's {keys} applies to every row that has none of its own"]
+        return [*self.case.origin.warnings, *(sharing if lent else [])]
+
+    def case_for(self, row: Row, sheet: Sheet, folder: Path) -> Case:
+        document = self._document | {"bond": self._bond}
+        reader = Reader()
+        cells.check_shape(row, sheet)
+        for key, value in cells.keys_of(row):
+            set_key(document, key, value)
+        own_data = [key for key in DATA if any(name.startswith(key) for name in row.cells)]
+        reader.data(document, folder, set(), own_data)
+        warnings = (*self.warnings, *reader.warnings, *change_doubts(self._document, document))
+        untouched = (key for key, table in self._document.items() if document[key] is table)
+        document |= {key: getattr(self.case, key) for key in untouched}
+        case = checked_case(document, Origin(warnings=warnings))
+        if case.bond:
+            cells.check_flags(row, case.bond)
+        return case

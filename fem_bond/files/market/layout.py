@@ -1,0 +1,84 @@
+"""The header of a long table, with a row for each maturity, or of a wide one, with a column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from fem_bond.files.tables.sheet import Heading, Layout
+from fem_bond.schema.numbers import number, tenor
+
+TIMES = ("maturity", "years", "date", "maturity_date", "tenor", "term", "time", "pillar")
+AS_OF = ("date", "as_of", "as_of_date", "valuation_date", "trade_date", "curve_date")
+TENOR_WITHIN = re.compile(
+    r"(?<![\d.,])(\d{1,3}(?:[.,]\d+)?)[ _-]?"
+    r"(weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y)(?![a-z])",
+    re.IGNORECASE,
+)
+_LEAST_TENORS = 2
+_LEAST_BARE_TENORS = 3  # headings that are only numbers; fewer could be a row of data
+
+
+class MarketLayout(Layout):
+    """Once it has named a wide table's columns, `tenors` has the maturity of each."""
+
+    other_sheet = ": give sheet to choose"
+    enough = 3
+
+    def __init__(self, values: Sequence[str], example: str, column: str | None) -> None:
+        self.example = example
+        self.tenors: dict[str, str] = {}
+        self._values = values
+        self._column = column
+
+    def known(self, headings: list[Heading]) -> int:
+        """A name counts twice, as a title or a row of data may mention a tenor."""
+        names = (*TIMES, *self._values)
+        named = sum(each.name in names for each in headings)
+        chosen = self.enough if any(map(self._is_chosen, headings)) else 0
+        return chosen + 2 * named + len(self._tenors(headings))
+
+    def _is_chosen(self, heading: Heading) -> bool:
+        return self._column is not None and heading.is_called(self._column)
+
+    def _tenors(self, headings: list[Heading]) -> dict[int, str]:
+        """None in a long table, even if its curves have names such as "Euribor 3M"."""
+        tenors = _tenors(headings)
+        worded = any(tenor(headings[place].name) is None for place in tenors)
+        has_maturities = any(each.name in TIMES and each.name != "date" for each in headings)
+        has_values = any(each.name in self._values or self._is_chosen(each) for each in headings)
+        only_numbers = all(map(is_bare_number, tenors.values()))
+        return {} if has_values or (has_maturities and worded and not only_numbers) else tenors
+
+    def named(self, headings: list[Heading]) -> list[Heading]:
+        tenors = self._tenors(headings)
+        named = [
+            replace(heading, name=heading.name or f"column {place + 1}")
+            for place, heading in enumerate(headings)
+        ]
+        # A column without a heading may hold the maturities, if it is not after all the others.
+        while not named[-1].text:
+            named.pop()
+        self.tenors = {named[place].name: text for place, text in tenors.items()}
+        return named
+
+
+def _tenors(headings: list[Heading]) -> dict[int, str]:
+    """By place, the tenor in each heading of a wide table; nothing for any other row."""
+    found = {
+        place: match[1] + match[2]
+        for place, heading in enumerate(headings)
+        if (match := TENOR_WITHIN.search(heading.text))
+    }
+    if len(found) >= _LEAST_TENORS:
+        return found
+    found = {place: each.text for place, each in enumerate(headings) if is_bare_number(each.text)}
+    years = [number(text) for text in found.values()]
+    titled = any(heading.name in (*TIMES, "name", "ticker", "#index") for heading in headings)
+    if titled and len(years) >= _LEAST_BARE_TENORS and all(a < b for a, b in pairwise(years)):
+        return found
+    return {}
+
+
+def is_bare_number(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,3}(?:\.\d+)?", text))

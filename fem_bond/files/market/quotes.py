@@ -1,0 +1,141 @@
+"""CDS spreads or upfronts, as the pairs or the standard quotes that a case holds."""
+
+from datetime import date
+
+from fem_bond.curves.cds import BASIS_POINTS
+from fem_bond.curves.isda import standard_maturity
+from fem_bond.curves.quotes import LEAST_COUPON, NO_CONVENTION, StandardQuote
+from fem_bond.files.market.points import Point, Points, in_unit
+from fem_bond.files.market.shapes import read_points
+from fem_bond.files.market.source import QuoteSource
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.numbers import has_unit, number
+from fem_bond.schema.quantities import plain_name, when, years
+
+_SPREADS = (
+    "spread",
+    "par_spread",
+    "cds_spread",
+    "cds",
+    "quote",
+    "conventional_spread",
+    "quoted_spread",
+)
+_UPFRONTS = ("upfront", "points_upfront", "upfront_points", "puf")
+_COUPONS = ("coupon", "running_coupon", "fixed_coupon", "running", "running_spread")
+_QUOTE_TYPES = ("quote_type", "quotetype", "quote_convention", "quoted_as")
+
+_LEAST_USUAL_SPREAD = 15.0  # bp: few curves stay below it, and most in per cent do
+_LEAST_USUAL_UPFRONT = 0.5  # per cent: likewise, and all in decimals
+
+
+def read_quotes(source: QuoteSource, key: str, today: date | None, warnings: list[str]) -> object:
+    """`key` is the quotes' place in the case, for the messages that say what to give."""
+    standard = source.convention == "standard"
+    if standard and today is None:
+        raise CaseError("needs a valuation_date, from which it rolls", "convention", "standard")
+    # A quoted spread may be a flat-curve convention for an upfront, so the upfront is the better.
+    names = (*_UPFRONTS, *_SPREADS) if standard else (*_SPREADS, *_UPFRONTS)
+    points = read_points(source, names, "maturity,spread_bp", today, warnings)
+    if len(points.all) > limits.QUOTES:
+        raise CaseError(f"is past the limit of {limits.QUOTES} quotes", file=points.file or None)
+    warnings += _doubts(points, source, key)
+    if today and standard:
+        quotes = [_standard(points, point, source, today) for point in points.all]
+        return {"convention": "standard", "points": [quote.point for quote in quotes]}
+
+    warnings += convention_doubts(key, today) if source.convention is None else []
+    pairs: dict[float, float] = {}
+    for point in points.all:
+        with points.reading(point, point.value) as cell:
+            if _is_upfront(points, point):
+                advice = f'give {key}.convention = "standard", and a valuation_date'
+                raise CaseError(f"is an upfront, and no spread: {advice}")
+            spread = _spread(cell, source.unit)
+        with points.reading(point, point.maturity) as cell:
+            if pairs.setdefault(years(cell, today), spread) != spread:
+                advice = "keep one, or give row to choose an issuer"
+                raise CaseError(f"repeats an earlier maturity with another value: {advice}")
+    return [[time, spread] for time, spread in pairs.items()]
+
+
+def convention_doubts(key: str, today: date | None) -> list[str]:
+    """Without a valuation date there is only one convention."""
+    advice = f'give {key}.convention, "standard" or "model"'
+    return [f"{key}: {NO_CONVENTION}; {advice}"] if today else []
+
+
+def unit_doubts(key: str, bare: list[float]) -> list[str]:
+    if not 0 < max(bare, default=0) < _LEAST_USUAL_SPREAD:
+        return []
+    return [
+        f"{key}: its bare numbers are read as basis points, so the widest spread is {max(bare):g}"
+        f' bp; give {key}.unit, "%" or "bp"'
+    ]
+
+
+def _doubts(points: Points, source: QuoteSource, key: str) -> list[str]:
+    doubts = []
+    columns = {name for point in points.all for name in point.others}
+    if any("recovery" in name for name in columns):
+        table = key.partition(".")[0]
+        where = points.file or "the table"
+        doubts.append(f"{key}: the recovery column of {where} is not read; {table}.recovery holds")
+    name = points.heading.name
+    says_which = name != "quote" and any(word in name for word in (*_SPREADS, *_UPFRONTS))
+    if columns & {*_COUPONS} and not (says_which or columns & {*_QUOTE_TYPES}):
+        advice = 'head it "spread" or "upfront" to settle it'
+        doubts.append(
+            f'{key}: "{points.heading.text}" is read as spreads, beside a coupon; {advice}'
+        )
+    if source.unit is None:
+        spreads = [point for point in points.all if not _is_upfront(points, point)]
+        doubts += unit_doubts(key, points.bare_among(spreads))
+        upfronts = points.bare_among([point for point in points.all if point not in spreads])
+        if 0 < max(map(abs, upfronts), default=0) < _LEAST_USUAL_UPFRONT and not points.is_list:
+            advice = f'give {key}.unit, "%" or "decimal"'
+            doubts.append(f"{key}: its upfronts are read as per cent of the notional; {advice}")
+    return doubts
+
+
+def _is_upfront(points: Points, point: Point) -> bool:
+    for column in _QUOTE_TYPES:
+        if column in point.others:
+            with points.reading(point, (column, point.others[column])) as cell:
+                if "spread" in plain_name(cell) or plain_name(cell) in ("par", "running"):
+                    return False
+                if "upfront" in plain_name(cell) or plain_name(cell) in ("puf", "points"):
+                    return True
+                raise CaseError('is not known: write "spread" or "upfront"')
+    return any(word in points.heading.name for word in _UPFRONTS)
+
+
+def _standard(points: Points, point: Point, source: QuoteSource, today: date) -> StandardQuote:
+    with points.reading(point, point.maturity) as cell:
+        maturity = standard_maturity(when(cell, today), today)
+    is_upfront = _is_upfront(points, point)
+    with points.reading(point, point.value) as cell:
+        if not is_upfront:
+            return StandardQuote(maturity, _spread(cell, source.unit))
+        upfront = _in(cell, source.unit, "%", 100)
+    column = next((name for name in _COUPONS if name in point.others), "coupon_bp")
+    with points.reading(point, (column, point.others.get(column, ""))) as cell:
+        coupon = number(cell, "bp")
+        if coupon and coupon < LEAST_COUPON:
+            raise CaseError("is in basis points: for 1% write 100")
+    return StandardQuote(maturity, coupon, upfront)
+
+
+def _spread(cell: str, unit: str | None) -> float:
+    spread = _in(cell, unit, "bp", BASIS_POINTS)
+    if not 0 <= spread <= limits.SPREAD_BP:
+        raise CaseError(f"must be from 0 to {limits.SPREAD_BP:,g} bp, as a spread")
+    return spread
+
+
+def _in(cell: str, unit: str | None, wanted: str, per_whole: float) -> float:
+    """In the `wanted` unit, which is also that of a bare number if the table has none."""
+    if unit == "decimal" and not has_unit(cell):
+        return per_whole * number(cell)
+    return number(in_unit(cell, unit), wanted)

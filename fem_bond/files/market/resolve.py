@@ -1,0 +1,47 @@
+"""Replaces a case's `curve` or `quotes` by what the models take."""
+
+from collections.abc import Callable
+from datetime import date
+from os import PathLike
+from pathlib import Path
+
+from fem_bond.files.market.curves import read_curve
+from fem_bond.files.market.quotes import convention_doubts, read_quotes, unit_doubts
+from fem_bond.files.market.source import CurveSource, QuoteSource, Source, as_table
+from fem_bond.schema.errors import CaseError, located
+
+
+def resolve(
+    value: object, key: str, today: date | None, find: Callable[[str], Path], warnings: list[str]
+) -> object:
+    """`key` is its place in the case, and `find` gives the path of a file that it names."""
+    is_curve = key.endswith(".curve")
+    if isinstance(value, list | tuple) and not any(isinstance(each, dict) for each in value):
+        if not is_curve:
+            warnings += convention_doubts(key, today) + unit_doubts(key, _bare_seconds(value))
+        return value
+    with located(table=key):
+        keys = as_table(value)
+        source = CurveSource.read(keys) if is_curve else QuoteSource.read(keys)
+    if isinstance(source.file, str | PathLike):
+        source = source.changed(file=find(str(source.file)))
+    try:
+        if isinstance(source, CurveSource):
+            return read_curve(source, key, today, warnings)
+        return read_quotes(source, key, today, warnings)
+    except CaseError as error:
+        raise _placed(error, key, source) from None
+
+
+def _bare_seconds(pairs: list[object] | tuple[object, ...]) -> list[float]:
+    seconds = (pair[-1] for pair in pairs if isinstance(pair, list | tuple) and pair)
+    return [value for value in seconds if isinstance(value, int | float)]
+
+
+def _placed(error: CaseError, key: str, source: Source) -> CaseError:
+    """An error about a key of the source, or about data without a file, starts with the case's."""
+    if error.key and error.key.partition("[")[0] in source.key_names():
+        return CaseError(error.problem, f"{key}.{error.key}", error.value, error.file)
+    if error.file:
+        return error
+    return CaseError(error.problem, ", ".join(filter(None, (key, error.key))), error.value)

@@ -1,0 +1,89 @@
+"""Chooses among the rows of a table that holds several days or names."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
+
+from fem_bond.files.market.layout import AS_OF
+from fem_bond.files.market.source import Source
+from fem_bond.files.tables.sheet import Row, Sheet
+from fem_bond.schema.dates import parse_date
+from fem_bond.schema.errors import CaseError
+
+_NOT_AS_OF = ("maturity", "maturity_date", "end_date", "pillar")
+_CHOICES_SHOWN = 12  # a line's worth
+
+
+def chosen_rows(
+    rows: list[Row],
+    labels: list[str],
+    source: Source,
+    today: date | None,
+    sheet: Sheet,
+    warnings: list[str],
+) -> list[Row]:
+    """The rows that `row` names and, of several days' data, those of the valuation date."""
+    if not rows:
+        raise CaseError("has a header, but no rows below it")
+    if source.row is not None:
+        rows = _named(rows, labels, source.row)
+    column = _as_of_column(rows, labels)
+    if column is None:
+        return rows
+    days = {row.cells.get(column, "") for row in rows}
+    if len(days) == 1 and (today is None or _is_day(source.row)):
+        return rows
+    if today and (found := [day for day in days if today in _readings(day)]):
+        if len(found) == 1 and len(days) > 1 and len(_readings(found[0])) > 1:
+            warnings.append(
+                f"{sheet.name}: {found[0]} is read as the valuation date, though day and month"
+                f' could be either way; give row = "{found[0]}" to settle it'
+            )
+        if len(found) == 1:
+            return [row for row in rows if row.cells.get(column) == found[0]]
+    if len(days) == 1:
+        advice = f'give row = "{days.pop()}" if that is meant'
+        warnings.append(
+            f"{sheet.name or 'the table'} is not of the valuation date, {today}: {advice}"
+        )
+        return rows
+    problem = f"has no row for the valuation date, {today}" if today else "has several days' data"
+    raise CaseError(f"{problem}: give row, one of {some(sorted(days, reverse=True))}")
+
+
+def _as_of_column(rows: list[Row], labels: list[str]) -> str | None:
+    """One that is named so, or else a first column of dates."""
+    for name in [*(name for name in AS_OF if name in labels), *labels[:1]]:
+        cells = [row.cells.get(name, "") for row in rows]
+        if name not in _NOT_AS_OF and any(map(_is_day, cells[:2])):
+            return name
+    return None
+
+
+def _named(rows: list[Row], labels: list[str], wanted: str) -> list[Row]:
+    names = {wanted.lower()}
+    if len(days := _readings(wanted)) == 1:
+        names |= {f"{days[0]}", f"{days[0]:%Y%m%d}"}
+    found = [r for r in rows if any(r.cells.get(name, "").lower() in names for name in labels)]
+    if found:
+        return found
+    choices = [row.cells[name] for name in labels[:1] for row in rows if name in row.cells]
+    raise CaseError(f"is not in the table, which has {some(choices) or 'no names'}", "row", wanted)
+
+
+def _is_day(text: str | None) -> bool:
+    return bool(text and _readings(text))
+
+
+def _readings(text: str) -> list[date]:
+    """The dates that a text could be."""
+    days = set()
+    for day_first in (True, False):
+        with suppress(CaseError):
+            days.add(parse_date(text, day_first))
+    return sorted(filter(None, days))
+
+
+def some(names: Sequence[str]) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:_CHOICES_SHOWN]) + (", ..." if len(names) > _CHOICES_SHOWN else "")

@@ -1,0 +1,57 @@
+"""Where market data come from, and what to take of them: the keys of a `curve` or `quotes`."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from fem_bond.curves.accrual import DayCount
+from fem_bond.curves.quotes import Convention
+from fem_bond.files.tables.records import as_text, is_frame
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import Frequency, one_of, plain_name
+from fem_bond.schema.table import Table
+
+Text = Annotated[str, BeforeValidator(lambda value: as_text(value))]
+Unit = Annotated[
+    str, one_of("%", "bp", "decimal", percent="%", pct="%", bps="bp", decimals="decimal")
+]
+
+
+def as_table(value: object) -> dict[str, Any]:
+    """The keys for which a file's name, a DataFrame or a list of pairs is short."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    return {"file" if isinstance(value, str | PathLike) or is_frame(value) else "points": value}
+
+
+class Source(Table):
+    file: Any = None
+    points: Any = None
+    sheet: Text | None = None
+    column: Text | None = None
+    row: Text | None = None
+    unit: Unit | None = None
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if (self.file is None) == (self.points is None):
+            raise CaseError("needs either file or points")
+        if not (self.file is None or isinstance(self.file, str | PathLike) or is_frame(self.file)):
+            raise CaseError("must be the name of a file", "file", self.file)
+        return self
+
+
+def _unless_continuous(value: object) -> object:
+    return None if plain_name(str(value)) in ("continuous", "continuously") else value
+
+
+class CurveSource(Source):
+    type: Annotated[str, one_of("discount", "zero", "par")] | None = None
+    frequency: Annotated[Frequency | None, BeforeValidator(_unless_continuous)] = None
+    day_count: DayCount | None = None
+
+
+class QuoteSource(Source):
+    convention: Convention | None = None

@@ -1,0 +1,137 @@
+"""Finds a table in a file or a DataFrame: its sheet, its delimiter, its header and its end."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from itertools import chain, islice
+from os import PathLike
+from pathlib import Path
+
+from fem_bond.files.tables.delimited import DELIMITERS, delimited, lines_of
+from fem_bond.files.tables.records import rows_of
+from fem_bond.files.tables.sheet import LONGEST_HEADING, Heading, Kind, Layout, Row, Rows, Sheet
+from fem_bond.files.tables.spelling import is_comment, is_nothing, settle
+from fem_bond.files.tables.workbook import Workbook, is_workbook
+from fem_bond.files.text import decoded, read_bytes
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError, located
+
+_HEADER_WITHIN = 60  # rows: more than any preamble
+
+_TOTAL = re.compile(r"(?:grand |sub-? ?|portfolio )?(?:totals?|summe|sum)\b|.* total:?$", re.I)
+_FOOTNOTE = re.compile(r"(?:sources?|notes?|disclaimer)\s*:|[*\u2020\xa9]|copyright ", re.I)
+_WORDS = re.compile(r"[^\W\d_]{2,}\W+(?:\w+\W+)?[^\W\d_]{2}|[^\W\d_]{4}:")
+_FIGURE = re.compile(r"[-+(.]?\d|\w{3,9}\.? \d")
+
+
+def read_table(
+    source: object, layout: Layout, warnings: list[str], sheet: str | None = None
+) -> Sheet:
+    """`source` is a path, a DataFrame, or a dictionary for each row."""
+    if not isinstance(source, str | PathLike):
+        return _table(rows_of(source), layout, ",", "", warnings)
+    name = str(source)
+    data = read_bytes(Path(source), limits.TABLE_BYTES)
+    with located(name):
+        if is_workbook(data):
+            rows = _chosen_sheet(Workbook(data), sheet, layout, name, warnings)
+            return _table(rows, layout, None, name, warnings)
+        if sheet is not None:
+            raise CaseError(
+                "is for a workbook, and this is a text file: leave it out", "sheet", sheet
+            )
+        lines = lines_of(decoded(data, name, warnings))
+        delimiter = max(DELIMITERS, key=lambda mark: _header(delimited(lines, mark), layout)[0])
+        return _table(delimited(lines, delimiter), layout, delimiter, name, warnings)
+
+
+def _chosen_sheet(
+    workbook: Workbook, wanted: str | None, layout: Layout, name: str, warnings: list[str]
+) -> Rows:
+    known = {title: _header(workbook.rows(title), layout)[0] for title in workbook.sheets(wanted)}
+    enough = min(max(known.values(), default=0), layout.enough)
+    fitting = [title for title in known if known[title] >= enough]
+    if enough and len(fitting) > 1:
+        warnings.append(
+            f"{name} has {len(fitting)} sheets with such a table ({', '.join(fitting)}); only the"
+            f" first is read{layout.other_sheet}"
+        )
+    return workbook.rows(fitting[0]) if fitting else []
+
+
+def _header(rows: Rows, layout: Layout) -> tuple[int, int]:
+    """The most known headings in any of the first rows, and the first row that has that many."""
+    most = 0
+    place = 0
+    with suppress(CaseError):  # the wrong delimiter; the right one reports it if it is real
+        for index, (_, cells) in enumerate(islice(rows, _HEADER_WITHIN)):
+            short = (cell for cell in cells[: limits.COLUMNS] if len(cell) < LONGEST_HEADING)
+            known = layout.known([Heading.of(cell) for cell in short])
+            if known > most:
+                most = known
+                place = index
+    return most, place
+
+
+def _table(
+    rows: Rows, layout: Layout, delimiter: str | None, name: str, warnings: list[str]
+) -> Sheet:
+    rows = iter(rows)
+    top = list(islice(rows, _HEADER_WITHIN))
+    known, index = _header(top, layout)
+    if not known:
+        raise CaseError(f"has no header row that names its columns, such as: {layout.example}")
+    _, header = top[index]
+    if any(header[limits.COLUMNS :]):
+        raise CaseError(f"is past the limit of {limits.COLUMNS} columns")
+    headings = layout.named([Heading.of(cell) for cell in header[: limits.COLUMNS]])
+    columns = [heading.name for heading in headings]
+    for column, count in Counter(columns).items():
+        if column and count > 1:
+            raise CaseError("heads two columns: keep one", "column", column)
+
+    body = (row for row in chain(top[index + 1 :], rows) if any(row[1]) and row[1] != header)
+    found = list(islice(body, limits.ROWS + 1))
+    if len(found) > limits.ROWS:
+        raise CaseError(f"is past the limit of {limits.ROWS:,} rows: split it")
+    if not found:
+        raise CaseError("has a header, but no rows below it")
+    width = max(place for place, heading in enumerate(headings, 1) if heading.text or heading.name)
+    table = [_row(number, cells, columns, width, layout) for number, cells in found]
+    _mark_footnotes(table)
+    sheet = Sheet([heading for heading in headings if heading.name], table, name)
+    settle(sheet, layout, delimiter, warnings)
+    return sheet
+
+
+def _row(line: int, cells: list[str], columns: list[str], width: int, layout: Layout) -> Row:
+    named = {
+        name: cell
+        for name, cell in zip(columns, cells, strict=False)
+        if name and cell and not (layout.is_read(name) and is_nothing(cell))
+    }
+    row = Row(line, named, kind=_kind([cell for cell in cells if cell]))
+    if any(cells[width:]):
+        advice = "put quotation marks round a cell that holds the delimiter"
+        row.fault = f"has more cells than the header; {advice}"
+    return row
+
+
+def _kind(filled: list[str]) -> Kind:
+    first, *others = (cell[:LONGEST_HEADING] for cell in filled)
+    if _FOOTNOTE.match(first) or is_comment(first):
+        return Kind.FOOTNOTE
+    if _TOTAL.match(first):
+        return Kind.TOTAL
+    if _WORDS.search(first) and not first[0].isdigit() and not any(map(_FIGURE.match, others)):
+        return Kind.PROSE
+    return Kind.DATA
+
+
+def _mark_footnotes(table: list[Row]) -> None:
+    """Prose is a footnote if an empty line stands between it and the last row of data."""
+    last = max((index for index, row in enumerate(table) if row.kind is Kind.DATA), default=-1)
+    for index in range(last + 1, len(table)):
+        row = table[index]
+        if row.kind is Kind.PROSE and row.line - table[last].line > index - last:
+            row.kind = Kind.FOOTNOTE

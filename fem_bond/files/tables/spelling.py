@@ -1,0 +1,93 @@
+"""Rewrites numbers and dates by what the rest of their column, or of the table, shows."""
+
+import re
+from contextlib import suppress
+from typing import TypeVar
+
+from fem_bond.files.tables.sheet import Heading, Layout, Sheet
+from fem_bond.schema.dates import day_comes_first, parse_date
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.numbers import decimal_mark, has_unit, with_point
+
+T = TypeVar("T")
+
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_ONE_MARK = re.compile(r"[-+]?\d+([.,])\d+\s*%")
+_HUNDREDS = re.compile(r"[1-9]\d\d")
+_DIGITS = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", re.IGNORECASE)
+_NOTHING = re.compile(
+    r"[-\u2013\u2014.]+|n[./]?a\.?|nd|nan|null|#n/a (?:n/a|field not applicable)", re.IGNORECASE
+)
+_SHEET_ERROR = re.compile(r"#(?:n/a|ref!|value!|div/0!|name\?|num!|null!|spill!|calc!|##+$)", re.I)
+
+
+def is_nothing(cell: str) -> bool:
+    """Whether it is one of the ways in which vendors write that a field does not apply."""
+    return bool(_NOTHING.fullmatch(cell))
+
+
+def is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not _SHEET_ERROR.match(cell)
+
+
+def check_calculated(cell: str) -> None:
+    if cell.startswith("="):
+        advice = "open and save the workbook in a spreadsheet, or type the value"
+        raise CaseError(f"is a formula that was never calculated: {advice}")
+    if _SHEET_ERROR.match(cell):
+        raise CaseError("is a spreadsheet's error: mend the cell, or remove the row")
+
+
+def settle(sheet: Sheet, layout: Layout, delimiter: str | None, warnings: list[str]) -> None:
+    """`delimiter` is None for a source whose numbers are typed, and "," for Python's text."""
+    rows = sheet.rows
+    cells = {name: {row.cells[name] for row in rows if name in row.cells} for name in sheet.columns}
+    read = [heading for heading in sheet.headings if layout.is_read(heading.name)]
+    marks = {name: set(map(decimal_mark, column)) - {None} for name, column in cells.items()}
+    everywhere = set[str | None]().union(
+        *(marks[heading.name] for heading in sheet.headings if not layout.is_text(heading.name))
+    )
+    for heading in read:
+        name = heading.name
+        mark = _only(marks[name] or everywhere or {"." if delimiter == "," else None})
+        day_first = _only(set(map(day_comes_first, cells[name])) - {None})
+        settled = {cell: _settled(cell, heading.unit, mark, day_first) for cell in cells[name]}
+        grouped = set() if marks[name] else _perhaps_grouped(heading, cells[name])
+        if grouped and delimiter != ";" and any(map(_HUNDREDS.fullmatch, cells[name])):
+            cell, *others = sorted(grouped, reverse=True)
+            cell_and_more = ", ".join([cell, *others[:2]])
+            warnings.append(
+                f"{sheet.name or 'the table'}: {heading.text} has {cell_and_more} beside whole"
+                f" numbers, and the point is read as a decimal one; write {_readings(cell)}"
+            )
+        for row in (row for row in rows if name in row.cells):
+            cell = row.cells[name]
+            if cell in grouped and mark is None and delimiter == ";":
+                row.fault = (
+                    f"{name} = {cell} is ambiguous among semicolons: write {_readings(cell)}"
+                )
+            row.cells[name] = settled[cell]
+
+
+def _perhaps_grouped(heading: Heading, cells: set[str]) -> set[str]:
+    return set() if heading.unit == "%" else set(filter(_THOUSANDS.fullmatch, cells))
+
+
+def _readings(cell: str) -> str:
+    return f"{cell}0 or {cell.replace('.', '')}"
+
+
+def _only(found: set[T | None]) -> T | None:
+    return next(iter(found)) if len(found) == 1 else None
+
+
+def _settled(cell: str, unit: str, mark: str | None, day_first: bool | None) -> str:
+    with suppress(CaseError):
+        if not cell.isdigit() and (day := parse_date(cell, day_first)):
+            return day.isoformat()
+    in_per_cent = _ONE_MARK.fullmatch(cell if has_unit(cell) else cell + unit)
+    if in_per_cent:  # nothing is a thousand per cent
+        mark = in_per_cent[1]
+    if mark := decimal_mark(cell) or mark:
+        cell = with_point(cell, mark)
+    return cell + unit if _DIGITS.fullmatch(cell) and not has_unit(cell) else cell
