@@ -35,7 +35,7 @@ NO_CONVENTION = (
     " market's has ISDA's dates and ACT/360, which is 1.4% more premium"
 )
 
-_LEAST_WIDEST_SPREAD = 0.5  # bp: no issuer trades so tight
+LEAST_WIDEST_SPREAD = 0.5  # bp: no issuer trades so tight
 
 Spreads = tuple[tuple[Maturity, Annotated[BasisPoints, Field(ge=0)]], ...]
 """Pairs of a maturity and its par spread."""
@@ -91,7 +91,7 @@ def quoted_cds(quotes: Spreads | StandardQuotes) -> list[QuotedCds]:
         if cds.schedule.maturity - before.schedule.maturity < limits.SHORTEST:
             raise CaseError("is a second spread for one maturity: keep one", "quotes", cds.typed)
     widest = max(cds.coupon_bp for cds in found)
-    if 0 < widest < _LEAST_WIDEST_SPREAD:
+    if 0 < widest < LEAST_WIDEST_SPREAD:
         advice = f"for {100 * widest:g}% write {BASIS_POINTS * widest:g}"
         advice += f", and for {widest:g}% write {100 * widest:g}"
         raise CaseError(

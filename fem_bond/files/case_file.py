@@ -195,7 +195,8 @@ class Reader:
                     [Path(), folder] if {table, dotted, f"{dotted}.file"} & typed else [folder]
                 )
                 find = partial(self._data_file, folders=folders, key=dotted)
-                data = resolve(keys[key], dotted, valuation_date(document), find, self.warnings)
+                today = valuation_date(document)
+                data = resolve(keys[key], dotted, today, find, self.warnings, keys.get("recovery"))
                 document[table] = keys | {key: data}
 
     def _data_file(self, name: str, folders: list[Path], key: str) -> Path:

@@ -14,7 +14,9 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_TENOR = re.compile(r"(\d+(?:[.,]\d+)?)(days?|d|weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y)")
+_TENOR = re.compile(
+    r"(\d+(?:[.,]\d+)?)(days?|dy|d|weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y)"
+)
 _THIRTY_SECONDS = re.compile(r"(\d{1,3})-([0-2]\d|3[01])([0-7+])?", re.ASCII)
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
 _LONGEST = 64  # characters: no typed number has more, and patterns stay quick

@@ -30,6 +30,7 @@ Holdings as of,"Jan 15, 2026"
 Name,Market Value,Weight (%),Price,Mod. Duration,Yield to Call (%),Maturity,Coupon (%),Currency
 ACME CORP,"995,000.00",50.1,99.50,3.9,-,"Jun 15, 2030",5.00,USD
 BETA PLC,"990,000.00",49.9,99.00,4.7,-,"Jun 15, 2031",0.50,USD
+USD CASH,"100.00",0,100.00,0,-,-,0.00,USD
 Total,"1,985,000.00",100,,4.3,,,2.75,
 
 "Holdings may change, and so may prices.
@@ -52,7 +53,8 @@ def read(source, column=()):
 def test_a_funds_holdings_and_one_warning_for_the_columns_passed_over():
     found, warnings = read(saved(FUND))
     assert found == CLEAN
-    assert warnings.count("passed over") == 1
+    assert warnings.count("Market Value") == 1
+    assert "are passed over: 7" in warnings
     assert "Market Value, Weight (%), Price, Mod. Duration, Yield to Call (%)" in warnings
 
 
@@ -215,14 +217,14 @@ def test_any_spelling_reads_back_the_same_or_is_refused(
     writer.writerow(["id", headings[0], headings[1] + (" (%)" if unit == "heading" else "")])
     writer.writerows(("A", f"{day:{spelled}}", coupon(eighths)) for day, eighths in bonds)
     Path("in.csv").write_bytes(around.format(text.getvalue()).encode(encoding))
-    _, entries = read_book(dated(), Changes(), "in.csv", (), None)
+    case, entries = read_book(dated(), Changes(), "in.csv", (), None)
     for entry, (day, eighths) in zip(entries, bonds, strict=True):
         if isinstance(entry, BookRow):
             assert "ambiguous" in entry.error or (unit == "bare" and "would mean" in entry.error)
         elif entry.case.bond.coupon != pytest.approx(eighths / 800):
             # Only per cents that are all below 1 can pass for decimals, and they are warned of.
             assert unit == "bare" and max(eighths for _, eighths in bonds) < 8
-            assert "means" in entry.product.warnings()[0]
+            assert "read as decimals" in case.origin.warnings[-1]
         else:
             assert entry.case.bond.maturity == day
 

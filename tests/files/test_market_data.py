@@ -132,8 +132,11 @@ def test_frames_and_series_work_as_files_do():
 
 def test_wide_quotes():
     warnings = []
-    assert read_quotes({"file": saved(WIDE), "row": "beta"}, warnings) == [[1, 80], [5, 155]]
-    assert "recovery column" in warnings[0]
+    assert read_quotes({"file": saved(WIDE.replace("40%", "25%")), "row": "beta"}, warnings) == [
+        [1, 80],
+        [5, 155],
+    ]
+    assert "recovery column of in.csv, 25%, is not read" in warnings[0]
     sides = saved("Name,1Y bid,1Y ask,5Y bid,5Y ask\nACME,0.003,0.004,0.006,0.007\n")
     assert read_quotes({"file": sides, "column": "ask", "unit": "decimal"}) == [[1, 40], [5, 70]]
 
@@ -228,3 +231,36 @@ def test_no_bundled_case_has_a_warning(entry):
     assert not case.origin.warnings
     if case.contract_name and not case.calibration:
         assert not product_of(case).warnings()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Term,Unit,Rate\n6,MO,3\n18,MO,4\n10,YR,5\n",
+        "Date,6-month,1-year 6-month,10-year\n2026-01-15,3,4,5\n",
+        "Date,SR_6M,SR_1Y6M,SR_10Y\n2026-01-15,3,4,5\n",
+        "observation_date,DGS6MO,DGS18MO,DGS10\n2026-01-14,.,.,.\n2026-01-15,3,4,5\n",
+    ],
+    ids=["unit-apart", "compound", "ecb", "fred"],
+)
+def test_tenors_as_publishers_write_them(text):
+    pairs = read_curve({"file": saved(text), "type": "zero", "unit": "%"})
+    assert [time for time, _ in pairs] == [0.5, 1.5, 10]
+
+
+def test_a_list_chooses_among_a_names_tiers_and_settles_a_stale_date():
+    text = "Date,Ticker,Tier,1Y,5Y\n15-Dec-25,ACME,SNR,80,155\n15-Dec-25,ACME,SUB,180,255\n"
+    keys = {"file": saved(text), "convention": "model"}
+    with pytest.raises(CaseError, match="among SNR, SUB"):
+        read_quotes(keys | {"row": "ACME"})
+    warnings = []
+    assert read_quotes(keys | {"row": ["ACME", "SUB"]}, warnings) == [[1, 180], [5, 255]]
+    assert 'row = ["ACME", "SUB", "2025-12-15"]' in warnings.pop()
+    read_quotes(keys | {"row": ["ACME", "SUB", "2025-12-15"]}, warnings)
+    assert not warnings
+
+
+def test_calibration_keeps_the_models_own_recovery():
+    document = dated(FLAT, {"model": "hazard", "recovery": 0.25})
+    fit = fem_bond.calibrate(document | {"calibration": {"quotes": [[5, 500]]}})
+    assert fit.case.credit.recovery == 0.25

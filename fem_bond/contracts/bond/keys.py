@@ -152,7 +152,8 @@ class BondKeys(Contract):
         """Terms that are valid, but more often a slip."""
         doubts = []
         if self.coupon >= _HIGHEST_USUAL_COUPON:
-            doubts.append(f"bond.coupon = {self.coupon:g} means {self.coupon:.0%} a year")
+            advice = f'for {self.coupon:g}% write "{self.coupon:g}%", or head a column "coupon (%)"'
+            doubts.append(f"bond.coupon = {self.coupon:g} means {self.coupon:.0%} a year; {advice}")
         highest = max((right.price for right in (*self.call, *self.put)), default=0.0)
         near_face = highest > 0.6 * self.face
         if near_face and min(self.face, highest) > _HIGHEST_USUAL_PRICE:

@@ -1,5 +1,6 @@
 """What the cells of a book's row say: the keys that they set, and whether they can be right."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -15,6 +16,8 @@ from fem_bond.schema.quantities import plain_name
 _NEEDED = {"maturity": "", "coupon": ", with 0 for a zero-coupon bond"}
 _FIXED = ("fixed", "fix", "fixedrate", "zero", "zerocoupon", "straight", "plainvanilla", "none")
 _YES = ("y", "yes", "true", "1", "x")
+_ENDINGS = {"call": "call", "put": "put", "conv": "conversion", "sink": "amortisation"}
+_CASH = re.compile(r"\b(?:cash|money market|us dollar|fx forward|futures?)\b", re.IGNORECASE)
 _RIGHTS = {"callable": "call", "puttable": "put", "convertible": "conversion"}
 
 # A bare number from the first of each pair is a per cent. Below the second it is a likely decimal.
@@ -37,7 +40,9 @@ def bond_rows(sheet: Sheet, warnings: list[str]) -> list[Row]:
         is_no_bond = row.kind is not Kind.DATA and needed and not _has_terms(row, needed)
         # "Total bonds" is a sum, but "Total SA" is an issuer.
         in_doubt = row.kind is Kind.PROSE or (row.kind is Kind.TOTAL and " " in first)
-        if is_no_bond and in_doubt:
+        undated = "maturity" in needed and "maturity" not in row.cells
+        is_cash = undated and any(map(_CASH.search, row.cells.values()))
+        if (is_no_bond and in_doubt) or (is_cash and not is_no_bond):
             passed.append(str(row.line))
         elif not (is_comment or is_no_bond):
             rows.append(row)
@@ -64,15 +69,15 @@ def judge_units(sheet: Sheet, rows: list[Row], warnings: list[str]) -> None:
         filled = [row for row in rows if column in row.cells]
         bare = [(row, value) for row in filled if (value := _bare(row.cells[column]))]
         highest = max((value for _, value in bare), default=0.0)
-        if highest < must_be:
-            continue
+        lowest = min((value for _, value in bare), default=0.0)
         advice = f'head it "{heading.text} (%)"'
+        if highest < must_be:
+            if lowest >= may_not_be:
+                reading = f"is read as decimals, from {lowest:.1%}"
+                warnings.append(f"the column {heading.text} {reading}; {advice} if it is per cent")
+            continue
         mixed = any(has_unit(row.cells[column]) for row in filled)
-        if (
-            highest <= _MOST_PER_CENT[column]
-            and not mixed
-            and min(v for _, v in bare) >= may_not_be
-        ):
+        if highest <= _MOST_PER_CENT[column] and not mixed and lowest >= may_not_be:
             warnings.append(f"the column {heading.text} is read as per cent; {advice} to settle it")
             for row, _ in bare:
                 row.cells[column] += "%"
@@ -121,6 +126,11 @@ def check_flags(row: Row, bond: Bond) -> None:
     if plain_name(kind) not in _FIXED and not bond.coupon_steps:
         advice = "give its terms, or pass the column over with --column"
         raise CaseError(f"is not a fixed coupon: {advice}", "coupon_type", kind)
+    ending = row.cells.get("maturity_type", "")
+    for word, key in _ENDINGS.items():
+        if word in ending.lower() and not getattr(bond, key):
+            advice = f"give its {key}, or pass the column over with --column"
+            raise CaseError(f"but the row has no such terms: {advice}", "maturity_type", ending)
     for column, key in _RIGHTS.items():
         if row.cells.get(column, "").lower() in _YES and not getattr(bond, key):
             advice = f"give its {key}, or pass the column over with --column"

@@ -10,7 +10,7 @@ from fem_bond.schema.errors import CaseError, slip_for, suggestion
 
 NOT_KEYS = ("id", "case", "market_price", "valuation_date")
 WINDOWS = [f"{side}_{key}" for side in ("call", "put") for key in ("from", "to", "price")]
-CHECKS = ("coupon_type", "callable", "puttable", "convertible", "currency")
+CHECKS = ("coupon_type", "maturity_type", "callable", "puttable", "convertible", "currency")
 """They set no key, but can show that a row has terms which its other cells leave out."""
 
 _COLUMNS = [*NOT_KEYS, *Bond.key_names(), *WINDOWS]
@@ -23,7 +23,7 @@ _VENDORS_NAMES = {
         "mat_date",
         "maturity_dt",
     ),
-    "coupon": ("coupon_rate", "cpn", "cpn_rate", "annual_coupon", "interest_rate"),
+    "coupon": ("coupon_rate", "cpn", "cpn_rate", "annual_coupon", "interest_rate", "coupon/yield"),
     "frequency": ("coupon_frequency", "coupon_freq", "cpn_freq", "freq", "payment_frequency"),
     "day_count": ("daycount", "day_count_convention", "day_count_basis", "day_cnt_des"),
     "business_day": ("business_day_convention",),
@@ -34,9 +34,11 @@ _VENDORS_NAMES = {
     "call_from": ("first_call_date", "next_call_date", "call_date", "nxt_call_dt"),
     "call_price": ("first_call_price", "next_call_price", "nxt_call_px"),
     "coupon_type": ("cpn_typ", "cpn_type"),
+    "maturity_type": ("mty_typ", "mty_type"),
     "callable": ("is_callable",),
     "puttable": ("putable",),
 }
+_ACCRUAL_STARTS = ("accrual_date", "dated_date", "int_acc_dt")
 _MEANT = {name: key for key, names in _VENDORS_NAMES.items() for name in names}
 _DESCRIPTIVE = (
     *("name", "issuer", "isin", "cusip", "ticker", "description", "rating", "sector"),
@@ -45,7 +47,7 @@ _DESCRIPTIVE = (
 # Figures that follow from the terms, or belong to the holding, however like a term they sound.
 _DERIVED = re.compile(
     r"yield|ytm|ytw|duration|convexity|weight|value|years?_to|days_to|(?:next|prev\w*)_coupon"
-    r"|accrued|^(?:\w+_)?(?<!call_)(?<!put_)(?<!conversion_)(?<!strike_)price$"
+    r"|name|description|accrued|^(?:\w+_)?(?<!call_)(?<!put_)(?<!conversion_)(?<!strike_)price$"
 )
 _SOUNDS_LIKE_A_TERM = re.compile(
     r"(?<![a-z])(?:call|put)|conver|coupon|cpn|matur|recov|freq|amort|^[a-z]{4,}\.[a-z]"
@@ -90,6 +92,11 @@ class BookLayout(Layout):
                 named.append(replace(heading, name=choice.name, unit=choice.unit or heading.unit))
                 continue
             if not name or name in _DESCRIPTIVE or name.startswith("#"):
+                name = ""
+            elif name in _ACCRUAL_STARTS and "issue_date" not in chosen:
+                advice = f'give --column "{heading.text}=issue_date", or no key'
+                effect = "a new bond accrues from a regular date"
+                self.warnings.append(f'"{heading.text}" is not read, so {effect}; {advice}')
                 name = ""
             elif name in chosen or (name != heading.name and name in own) or not _is_kept(heading):
                 unknown.append(heading.text)

@@ -1,6 +1,7 @@
 """The header of a long table, with a row for each maturity, or of a wide one, with a column."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -9,12 +10,19 @@ from fem_bond.files.tables.sheet import Heading, Layout
 from fem_bond.schema.numbers import number, tenor
 
 TIMES = ("maturity", "years", "date", "maturity_date", "tenor", "term", "time", "pillar")
-AS_OF = ("date", "as_of", "as_of_date", "valuation_date", "trade_date", "curve_date")
-TENOR_WITHIN = re.compile(
-    r"(?<![\d.,])(\d{1,3}(?:[.,]\d+)?)[ _-]?"
-    r"(weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y)(?![a-z])",
-    re.IGNORECASE,
+AS_OF = (
+    "date",
+    "as_of",
+    "as_of_date",
+    "valuation_date",
+    "trade_date",
+    "curve_date",
+    "observation_date",
 )
+_PART = r"\d{1,3}(?:[.,]\d+)?[ _-]?(?:weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y)(?![a-z])"
+TENOR_WITHIN = re.compile(rf"(?<![\d.,]){_PART}(?:[ _-]?{_PART})?", re.IGNORECASE)
+_SERIES = re.compile(r"([a-z_]+)(\d{1,2})(mo)?", re.IGNORECASE)  # as DGS6MO and DGS10
+_FIGURE = re.compile(r"\d{4}-\d\d-\d\d|-?\d+\.\d{3,}")
 _LEAST_TENORS = 2
 _LEAST_BARE_TENORS = 3  # headings that are only numbers; fewer could be a row of data
 
@@ -66,10 +74,13 @@ class MarketLayout(Layout):
 def _tenors(headings: list[Heading]) -> dict[int, str]:
     """By place, the tenor in each heading of a wide table; nothing for any other row."""
     found = {
-        place: match[1] + match[2]
+        place: re.sub(r"[ _-]", "", match[0])
         for place, heading in enumerate(headings)
         if (match := TENOR_WITHIN.search(heading.text))
     }
+    found = _years_of_series(headings) | found
+    if any(_FIGURE.fullmatch(heading.text) for heading in headings):  # a row of data
+        return {}
     if len(found) >= _LEAST_TENORS:
         return found
     found = {place: each.text for place, each in enumerate(headings) if is_bare_number(each.text)}
@@ -78,6 +89,17 @@ def _tenors(headings: list[Heading]) -> dict[int, str]:
     if titled and len(years) >= _LEAST_BARE_TENORS and all(a < b for a, b in pairwise(years)):
         return found
     return {}
+
+
+def _years_of_series(headings: list[Heading]) -> dict[int, str]:
+    """Headings that differ only in a number at their end, which is then in years."""
+    matches = {place: _SERIES.fullmatch(each.text) for place, each in enumerate(headings)}
+    stems = Counter(match[1] for match in matches.values() if match)
+    return {
+        place: f"{match[2]}Y"
+        for place, match in matches.items()
+        if match and stems[match[1]] >= _LEAST_BARE_TENORS
+    }
 
 
 def is_bare_number(text: str) -> bool:

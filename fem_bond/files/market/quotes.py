@@ -1,17 +1,18 @@
 """CDS spreads or upfronts, as the pairs or the standard quotes that a case holds."""
 
+from contextlib import suppress
 from datetime import date
 
 from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.curves.isda import standard_maturity
-from fem_bond.curves.quotes import LEAST_COUPON, NO_CONVENTION, StandardQuote
+from fem_bond.curves.quotes import LEAST_COUPON, LEAST_WIDEST_SPREAD, NO_CONVENTION, StandardQuote
 from fem_bond.files.market.points import Point, Points, in_unit
 from fem_bond.files.market.shapes import read_points
 from fem_bond.files.market.source import QuoteSource
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import has_unit, number
-from fem_bond.schema.quantities import plain_name, when, years
+from fem_bond.schema.quantities import USUAL_RECOVERY, plain_name, when, years
 
 _SPREADS = (
     "spread",
@@ -23,14 +24,23 @@ _SPREADS = (
     "quoted_spread",
 )
 _UPFRONTS = ("upfront", "points_upfront", "upfront_points", "puf")
-_COUPONS = ("coupon", "running_coupon", "fixed_coupon", "running", "running_spread")
+_COUPONS = (
+    "coupon",
+    "running_coupon",
+    "fixed_coupon",
+    "running",
+    "running_spread",
+    "runningcoupon",
+)
 _QUOTE_TYPES = ("quote_type", "quotetype", "quote_convention", "quoted_as")
 
 _LEAST_USUAL_SPREAD = 15.0  # bp: few curves stay below it, and most in per cent do
 _LEAST_USUAL_UPFRONT = 0.5  # per cent: likewise, and all in decimals
 
 
-def read_quotes(source: QuoteSource, key: str, today: date | None, warnings: list[str]) -> object:
+def read_quotes(
+    source: QuoteSource, key: str, today: date | None, recovery: object, warnings: list[str]
+) -> object:
     """`key` is the quotes' place in the case, for the messages that say what to give."""
     standard = source.convention == "standard"
     if standard and today is None:
@@ -40,7 +50,7 @@ def read_quotes(source: QuoteSource, key: str, today: date | None, warnings: lis
     points = read_points(source, names, "maturity,spread_bp", today, warnings)
     if len(points.all) > limits.QUOTES:
         raise CaseError(f"is past the limit of {limits.QUOTES} quotes", file=points.file or None)
-    warnings += _doubts(points, source, key)
+    warnings += _recovery_doubts(points, key, recovery) + _doubts(points, source, key)
     if today and standard:
         quotes = [_standard(points, point, source, today) for point in points.all]
         return {"convention": "standard", "points": [quote.point for quote in quotes]}
@@ -75,13 +85,22 @@ def unit_doubts(key: str, bare: list[float]) -> list[str]:
     ]
 
 
+def _recovery_doubts(points: Points, key: str, recovery: object) -> list[str]:
+    """`recovery` is the case's, as it was typed."""
+    cells = {cell for p in points.all for name, cell in p.others.items() if "recovery" in name}
+    with suppress(CaseError):
+        held = number(USUAL_RECOVERY if recovery is None else recovery)
+        cells = {cell for cell in cells if number(cell) not in (held, round(100 * held, 9))}
+    if not cells:
+        return []
+    where = points.file or "the table"
+    advice = f"give it as {key.partition('.')[0]}.recovery"
+    return [f"{key}: the recovery column of {where}, {min(cells)}, is not read; {advice}"]
+
+
 def _doubts(points: Points, source: QuoteSource, key: str) -> list[str]:
     doubts = []
     columns = {name for point in points.all for name in point.others}
-    if any("recovery" in name for name in columns):
-        table = key.partition(".")[0]
-        where = points.file or "the table"
-        doubts.append(f"{key}: the recovery column of {where} is not read; {table}.recovery holds")
     name = points.heading.name
     says_which = name != "quote" and any(word in name for word in (*_SPREADS, *_UPFRONTS))
     if columns & {*_COUPONS} and not (says_which or columns & {*_QUOTE_TYPES}):
@@ -91,7 +110,11 @@ def _doubts(points: Points, source: QuoteSource, key: str) -> list[str]:
         )
     if source.unit is None:
         spreads = [point for point in points.all if not _is_upfront(points, point)]
-        doubts += unit_doubts(key, points.bare_among(spreads))
+        bare = points.bare_among(spreads)
+        if 0 < max(bare, default=0) < LEAST_WIDEST_SPREAD:
+            problem = f'has spreads too small for basis points: give {key}.unit, "decimal" or "%"'
+            raise CaseError(problem, file=points.file or None)
+        doubts += unit_doubts(key, bare)
         upfronts = points.bare_among([point for point in points.all if point not in spreads])
         if 0 < max(map(abs, upfronts), default=0) < _LEAST_USUAL_UPFRONT and not points.is_list:
             advice = f'give {key}.unit, "%" or "decimal"'
@@ -121,7 +144,8 @@ def _standard(points: Points, point: Point, source: QuoteSource, today: date) ->
         upfront = _in(cell, source.unit, "%", 100)
     column = next((name for name in _COUPONS if name in point.others), "coupon_bp")
     with points.reading(point, (column, point.others.get(column, ""))) as cell:
-        coupon = number(cell, "bp")
+        is_decimal = source.unit == "decimal" and abs(number(cell, "bp")) < 1
+        coupon = _in(cell, "decimal" if is_decimal else None, "bp", BASIS_POINTS)
         if coupon and coupon < LEAST_COUPON:
             raise CaseError("is in basis points: for 1% write 100")
     return StandardQuote(maturity, coupon, upfront)

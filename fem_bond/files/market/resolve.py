@@ -12,7 +12,12 @@ from fem_bond.schema.errors import CaseError, located
 
 
 def resolve(
-    value: object, key: str, today: date | None, find: Callable[[str], Path], warnings: list[str]
+    value: object,
+    key: str,
+    today: date | None,
+    find: Callable[[str], Path],
+    warnings: list[str],
+    recovery: object = None,
 ) -> object:
     """`key` is its place in the case, and `find` gives the path of a file that it names."""
     is_curve = key.endswith(".curve")
@@ -28,7 +33,7 @@ def resolve(
     try:
         if isinstance(source, CurveSource):
             return read_curve(source, key, today, warnings)
-        return read_quotes(source, key, today, warnings)
+        return read_quotes(source, key, today, recovery, warnings)
     except CaseError as error:
         raise _placed(error, key, source) from None
 

@@ -8,7 +8,7 @@ from fem_bond.files.market.layout import AS_OF
 from fem_bond.files.market.source import Source
 from fem_bond.files.tables.sheet import Row, Sheet
 from fem_bond.schema.dates import parse_date
-from fem_bond.schema.errors import CaseError
+from fem_bond.schema.errors import CaseError, shown
 
 _NOT_AS_OF = ("maturity", "maturity_date", "end_date", "pillar")
 _CHOICES_SHOWN = 12  # a line's worth
@@ -25,24 +25,24 @@ def chosen_rows(
     """The rows that `row` names and, of several days' data, those of the valuation date."""
     if not rows:
         raise CaseError("has a header, but no rows below it")
-    if source.row is not None:
-        rows = _named(rows, labels, source.row)
+    for wanted in source.row or ():
+        rows = _named(rows, labels, wanted)
     column = _as_of_column(rows, labels)
     if column is None:
         return rows
     days = {row.cells.get(column, "") for row in rows}
-    if len(days) == 1 and (today is None or _is_day(source.row)):
+    if len(days) == 1 and (today is None or any(map(_is_day, source.row or ()))):
         return rows
     if today and (found := [day for day in days if today in _readings(day)]):
         if len(found) == 1 and len(days) > 1 and len(_readings(found[0])) > 1:
             warnings.append(
                 f"{sheet.name}: {found[0]} is read as the valuation date, though day and month"
-                f' could be either way; give row = "{found[0]}" to settle it'
+                f" could be either way; give {_row_with(found[0], source)} to settle it"
             )
         if len(found) == 1:
             return [row for row in rows if row.cells.get(column) == found[0]]
     if len(days) == 1:
-        advice = f'give row = "{days.pop()}" if that is meant'
+        advice = f"give {_row_with(days.pop(), source)} if that is meant"
         warnings.append(
             f"{sheet.name or 'the table'} is not of the valuation date, {today}: {advice}"
         )
@@ -67,8 +67,18 @@ def _named(rows: list[Row], labels: list[str], wanted: str) -> list[Row]:
     found = [r for r in rows if any(r.cells.get(name, "").lower() in names for name in labels)]
     if found:
         return found
-    choices = [row.cells[name] for name in labels[:1] for row in rows if name in row.cells]
-    raise CaseError(f"is not in the table, which has {some(choices) or 'no names'}", "row", wanted)
+    problem = f"is not in the table, which has {differences(rows, labels) or 'no names'}"
+    raise CaseError(problem, "row", wanted)
+
+
+def differences(rows: list[Row], labels: list[str]) -> str:
+    """The cells of the first column that tells the rows apart."""
+    columns = [[row.cells[name] for row in rows if name in row.cells] for name in labels]
+    return some(next((cells for cells in columns if len(set(cells)) > 1), [*columns, []][0]))
+
+
+def _row_with(day: str, source: Source) -> str:
+    return f"row = {shown([*source.row, day] if source.row else day)}"
 
 
 def _is_day(text: str | None) -> bool:

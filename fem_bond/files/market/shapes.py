@@ -6,7 +6,7 @@ from datetime import date
 
 from fem_bond.files.market.layout import AS_OF, TENOR_WITHIN, TIMES, MarketLayout, is_bare_number
 from fem_bond.files.market.points import Point, Points
-from fem_bond.files.market.rows import chosen_rows, some
+from fem_bond.files.market.rows import chosen_rows, differences, some
 from fem_bond.files.market.source import Source
 from fem_bond.files.tables.reader import read_table
 from fem_bond.files.tables.records import as_text, is_frame
@@ -76,12 +76,22 @@ def _of_wide(
     rows = [row for row in sheet.rows if _has_figures(row, tenors)]
     rows = chosen_rows(rows, labels, source, today, sheet, warnings)
     if len(rows) > 1:
-        names = [next(iter(row.cells.values())) for row in rows]
-        raise CaseError(f"has {len(rows)} rows: give row to choose among {some(names)}")
+        advice = "give row, or a list as row," if source.row else "give row"
+        raise CaseError(
+            f"has {len(rows)} rows: {advice} to choose among {differences(rows, labels)}"
+        )
     (row,) = rows
     if row.fault:
         raise CaseError(row.fault, sheet.place(row))
     others = {name: row.cells[name] for name in labels if name in row.cells}
+    unread = [
+        each.text for each in sheet.headings if each.name in others and each.text[-1:].isdigit()
+    ]
+    if unread and not source.column:
+        advice = "write the tenor as 5Y, or give column"
+        warnings.append(
+            f"{sheet.name}: {some(unread)} may be a maturity, but is passed over; {advice}"
+        )
     filled = [heading for heading in headings if heading.name in row.cells]
     points = [
         Point(sheet.place(row), (h.text, tenors[h.name]), (h.text, row.cells[h.name]), others)
@@ -122,9 +132,18 @@ def _of_long(
     for row in rows:
         if row.fault:
             raise CaseError(row.fault, sheet.place(row))
-        maturity, value = ((name, row.cells.get(name, "")) for name in (time, heading.name))
+        maturity = (time, row.cells.get(time, "") + _unit_of_time(row, time))
+        value = (heading.name, row.cells.get(heading.name, ""))
         points.append(Point(sheet.place(row), maturity, value, row.cells))
     return Points(points, heading, sheet.name)
+
+
+def _unit_of_time(row: Row, time: str) -> str:
+    """Bloomberg's tables have the term 18 in one column, and its unit MO in another."""
+    if not is_bare_number(row.cells.get(time, "")):
+        return ""
+    words = (cell for name, cell in row.cells.items() if "unit" in name or len(cell) > 1)
+    return next((word for word in words if word.isalpha() and tenor(f"1{word}")), "")
 
 
 def _repeats(rows: list[Row], labels: list[str]) -> bool:

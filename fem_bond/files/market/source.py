@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from fem_bond.curves.accrual import DayCount
 from fem_bond.curves.quotes import Convention
 from fem_bond.files.tables.records import as_text, is_frame
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import Frequency, one_of, plain_name
+from fem_bond.schema.quantities import ONE_OR_MORE, Frequency, one_of, plain_name
 from fem_bond.schema.table import Table
 
 Text = Annotated[str, BeforeValidator(lambda value: as_text(value))]
@@ -31,7 +31,7 @@ class Source(Table):
     points: Any = None
     sheet: Text | None = None
     column: Text | None = None
-    row: Text | None = None
+    row: Annotated[tuple[Text, ...], ONE_OR_MORE, Field(min_length=1)] | None = None
     unit: Unit | None = None
 
     @model_validator(mode="after")

@@ -191,10 +191,11 @@ class _Calibrator:
 
 
 def _settings(case: Case) -> Calibration:
-    """A model that lends its own quotes also lends their recovery."""
+    """The quotes' recovery is the model's, unless the calibration has both of its own."""
     settings = case.calibration or Calibration()
     model = case.credit
-    if not settings.quotes and isinstance(model, Bootstrapped) and model.recovery is not None:
+    has_own = settings.quotes and "recovery" in settings.model_fields_set
+    if not has_own and isinstance(model, Bootstrapped) and model.recovery is not None:
         return settings.changed(recovery=model.recovery)
     return settings
 
