@@ -18,6 +18,7 @@ from benchmarks import peers
 from benchmarks.timing import COMMAND, best, heading, machine, row, shown, whole_command
 from fem_bond.fem import kernel, threads
 from fem_bond.fem.resolution import Resolution
+from fem_bond.pricing.exact_fit import exact_fit
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import numerics
 from fem_bond.products.registry import product_of
@@ -38,6 +39,10 @@ BERMUDAN = {
     "bond.coupon": 0.1,
     "bond.recovery": 0.4,
     "bond.call": [{"at": 1, "price": 101}, {"at": 2, "price": 100}],
+}
+QUOTES = {
+    "convention": "standard",
+    "points": [["1Y", 200], ["3Y", 260], ["5Y", 320], ["7Y", 350], ["10Y", 370]],
 }
 CONVERTS = {"bond.coupon": 0.02, "bond.conversion": {"ratio": 2.5}}
 # Each case, with the most that it may take as a multiple of QuantLib's two-factor solve.
@@ -72,7 +77,18 @@ CASES = {
     "`jpm`": ("jpm", {}, 0.05),
     **{
         f"`{name}`": (name, {}, None)
-        for name in ("jpm-callable", "swiss", "distressed", "greece-cev", "ford-option", "ford-cva")
+        for name in (
+            "make-whole",
+            "fixed-to-floating",
+            "hybrid",
+            "soft-call",
+            "jpm-callable",
+            "swiss",
+            "distressed",
+            "greece-cev",
+            "ford-option",
+            "ford-cva",
+        )
     },
 }
 
@@ -163,6 +179,28 @@ def _known_intensity():
     compare("20 CDS at a constant hazard", ours, "QuantLib's `MidPointCdsEngine`", theirs)
 
 
+def clauses():
+    heading("Clause", "Takes", "Against", "Which takes", "Ratio")
+    usual = pricing("step-down", repeats=3)
+    whole = pricing("step-down", {"bond.make_whole": "50bp"}, 3)
+    compare("`step-down` with a make-whole", whole, "Without", usual, 3)
+    quoted = fem_bond.load_case("step-down", {"credit.b2": None, "credit.quotes": QUOTES}).to_dict()
+
+    def fitted():
+        exact_fit.cache_clear()
+        assert fem_bond.price(quoted).converged
+
+    compare(
+        "`step-down` with b(t) fitted to five quotes", best(fitted, 3), "With b given", usual, 3
+    )
+    fixed = {"bond.call": [], "bond.frequency": 4}
+    floats = fixed | {"bond.floating": {"margin": "3%", "current_rate": "6.7%"}}
+    ours, theirs = (pricing("step-down", keys) for keys in (floats, fixed))
+    compare("A quarterly floater of that issuer", ours, "A fixed coupon", theirs, 3)
+    ours = pricing("step-down", floats | {"bond.floating.floor": "6%"})
+    compare("The same with a floor", ours, "The same", theirs, 3)
+
+
 def scaling():
     heading("Work", "Takes", "Against", "Which takes", "Ratio")
     _start()
@@ -250,7 +288,7 @@ def studies():
     )
 
 
-PARTS = (cases, against_peers, scaling, studies)
+PARTS = (cases, clauses, against_peers, scaling, studies)
 
 if __name__ == "__main__":
     print(f"{machine()}, {kernel.active().NAME} kernel")

@@ -12,7 +12,7 @@ import fem_bond
 from benchmarks.timing import heading, machine, row, shown
 from fem_bond.fem import threads
 from tests.support import references
-from tests.support.draws import KINDS, draw, kind_of
+from tests.support.draws import CLAUSES, FIRST_CLAUSE_SEED, KINDS, draw, kind_of
 from tests.support.finite_differences import Reference
 
 _FLOOR = 0.1  # of the tolerance: no estimate is put below it
@@ -66,11 +66,15 @@ def summary(kind: str, trials: list[Trial]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=44 * len(KINDS))
+    parser.add_argument("--rounds", type=int, default=44, help="through all kinds of bond")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--store", action="store_true", help="keep these seeds' true prices")
     options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + options.cases)
+    seeds = [
+        first + options.first_seed + index
+        for first, kinds in ((0, KINDS), (FIRST_CLAUSE_SEED, CLAUSES))
+        for index in range(options.rounds * len(kinds))
+    ]
     trials = dict(zip(seeds, Parallel(-1, batch_size=1)(map(delayed(trial), seeds)), strict=True))
     if options.store:
         references.store({seed: each.reference for seed, each in trials.items()})

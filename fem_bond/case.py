@@ -20,11 +20,13 @@ from pydantic import (
 from fem_bond.contracts import CONTRACTS
 from fem_bond.contracts.contract import Contract, Terms
 from fem_bond.models import CREDIT, RATES
+from fem_bond.models.abilities import FittedOnMesh
 from fem_bond.models.credit import CreditModel
 from fem_bond.models.fx import Fx
 from fem_bond.models.hazard import DefaultFree
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Domain
+from fem_bond.pricing.exact_fit import ExactFit, exact_fit
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Calibration, Mesh, Solver
 from fem_bond.schema.errors import CaseError, located
@@ -37,6 +39,11 @@ if TYPE_CHECKING:
     from fem_bond.contracts.swap import SwapCva
 
 FORMAT = 1
+
+# In basis points. At the usual tolerance, a ten-year bond spends a fifth of it on the fit.
+_FIT_TOLERANCE = 0.002
+_FIT_SHARE = 2
+_FIT_LIMITS = (1e-5, 0.005)
 
 Ability = TypeVar("Ability")
 
@@ -210,9 +217,19 @@ class Case(Table):
             problem = "is missing: give it, or run calibrate and use the case that it writes"
             raise CaseError(problem, self.origin.unfitted[0])
 
+    @property
+    def fit(self) -> ExactFit:
+        """The credit model as it is solved. One with quotes may have to be fitted first."""
+        model = self.credit_model
+        if not (isinstance(model, FittedOnMesh) and model.quotes):
+            return ExactFit(model, 0.0)
+        wanted = _FIT_SHARE * self.solver.tolerance if self.solver.tolerance else _FIT_TOLERANCE
+        tolerance = min(max(wanted, _FIT_LIMITS[0]), _FIT_LIMITS[1])
+        return exact_fit(model, model.quotes, self.rates, tolerance, self.solver.budget)
+
     def market(self, mesh: Mesh, horizon: float | None = None) -> Market:
         domain = Domain(horizon or self.horizon)
-        credit = self.credit_model
+        credit = self.fit.model
         return Market(rates=self.rates, credit=credit, fx=self.fx, domain=domain, mesh=mesh)
 
     def check_models(self, horizon: float) -> list[str]:

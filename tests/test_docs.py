@@ -135,7 +135,13 @@ def test_every_key_is_in_the_manual():
     tables += [settings.Mesh, settings.Solver, settings.Calibration]
     manual = "".join(
         (ROOT / "docs" / name).read_text(encoding="utf-8")
-        for name in ("case-format.md", "calibration.md", "market-data.md")
+        for name in (
+            "case-format.md",
+            "calibration.md",
+            "market-data.md",
+            "rights.md",
+            "floating.md",
+        )
     )
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
     assert {key for table in tables for key in table.key_names()} <= words

@@ -1,6 +1,7 @@
 """Default that is known in law: a piecewise constant hazard rate, and risky dates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -42,9 +43,12 @@ class HazardCurve:
         return np.array(self.hazards)[count_before(self.breaks, np.asarray(time))]
 
     def accumulated(self, time: Times) -> Times:
+        return np.interp(time, *self._integral)
+
+    @cached_property
+    def _integral(self) -> tuple[Array, Array]:
         knots = np.array([0.0, *self.breaks, 2 * limits.YEARS])
-        on_knots = np.append(0.0, np.cumsum(np.diff(knots) * self.hazards))
-        return np.interp(time, knots, on_knots)
+        return knots, np.append(0.0, np.cumsum(np.diff(knots) * self.hazards))
 
     def mean(self, start: Times, end: Times) -> Times:
         return (self.accumulated(end) - self.accumulated(start)) / (end - start)

@@ -72,3 +72,7 @@ class MovedNodes:
         moved = (nodes.x - pivot) * np.exp(a + b * nodes.y)
         moved += pivot
         return moved
+
+    @property
+    def y(self) -> Array:
+        return self.space.nodes.y * np.exp(self.motions[..., 2, None, None, None])

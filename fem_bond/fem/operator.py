@@ -1,7 +1,7 @@
 """The implicit operator as a short sum of Kronecker products."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -78,7 +78,7 @@ class Operator:
         self.couplings_lumped = turn(across.couplings) / self.volumes
 
     def for_copies(self, count: int) -> Self:
-        """The same matrices for several copies of a single field, which one sweep then carries."""
+        """The same matrices for several copies of the fields, which one sweep then carries."""
         operator = copy(self)
-        operator.equation = replace(self.equation, fields=count * self.equation.fields)
+        operator.equation = self.equation.for_copies(count)
         return operator

@@ -68,6 +68,12 @@ class Field:
     beyond: int | None = None
     switch: tuple[float, int] | None = None
 
+    def shifted(self, places: int) -> "Field":
+        """The same among fields that all stand so many places later."""
+        beyond = None if self.beyond is None else self.beyond + places
+        switch = self.switch and (self.switch[0], self.switch[1] + places)
+        return Field(self.floor, beyond, switch)
+
 
 @dataclass(frozen=True)
 class Equation:
@@ -85,6 +91,13 @@ class Equation:
     breaks: tuple[float, ...] = ()
     pace: float = 1.0
     sharp_start: bool = False
+
+    def for_copies(self, count: int) -> "Equation":
+        """Several independent copies of the fields, one after another."""
+        starts = range(0, count * len(self.fields), len(self.fields))
+        return replace(
+            self, fields=tuple(each.shifted(start) for start in starts for each in self.fields)
+        )
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ class Schedule:
             # step, would leave a ripple between the nodes there that costs two orders in space.
             damped[0] = True
             frames[0] = 0.0
-        self._frames = frames[order]
+        self.frames = frames[order]
         self._bounded = problem.bounded.repeat(np.diff(timeline.places))[order]
         self._damped = damped[order] | self._bounded
         changes = np.flatnonzero(self._bounded[1:] != self._bounded[:-1]) + 1
@@ -157,8 +157,8 @@ class Schedule:
         The first leads into its frame, and the second out of it where a stop follows. Those run
         forwards in time, whichever way the sweep does. The others go from the frame to each end.
         """
-        frames = self._frames[rows]
-        previous = self._frames[np.arange(len(frames)) + (rows.start - 1)]
+        frames = self.frames[rows]
+        previous = self.frames[np.arange(len(frames)) + (rows.start - 1)]
         origins = np.where(self._stopped[:-1][rows], old, previous)
         targets = np.where(self._stopped[1:][rows], new, frames)
         spans = [(origins, frames), (frames, targets)]

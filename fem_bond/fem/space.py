@@ -72,6 +72,19 @@ class Space:
             samples = self.across.rule(self._parts).projector @ samples
         return self.along.rule(self._parts).project(samples) if samples.shape[-1] > 1 else samples
 
+    def ringing(self, vertex: float) -> Array:
+        """What the projection of a unit step up at this x adds to its plain nodal values.
+
+        On the vertex, those have the value that keeps the step's integral.
+        """
+        nodes = self.along.nodes
+        index = int(np.abs(nodes - vertex).argmin())
+        if index in (0, len(nodes) - 1):
+            return np.zeros_like(nodes)
+        plain = (nodes > nodes[index]).astype(float)
+        plain[index] = (nodes[index + 1] - nodes[index]) / (nodes[index + 1] - nodes[index - 1])
+        return self.project_samples((self.fine.x > nodes[index]).astype(float))[0] - plain
+
     @cached_property
     def fine(self) -> "Probe":
         """Quadrature points dense enough to integrate across a kink."""

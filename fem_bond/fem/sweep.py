@@ -20,9 +20,13 @@ from fem_bond.fem.timeline import Timeline
 
 @dataclass(frozen=True)
 class Stretch:
-    """What an observer sees of consecutive steps. Step i runs from `times[i]` to `times[i + 1]`."""
+    """What an observer sees of consecutive steps. Step i runs from `times[i]` to `times[i + 1]`.
+
+    Its history is on the mesh as that stands at the time `frames[i]`.
+    """
 
     times: Array
+    frames: Array
     bounded: bool
     history: History
 
@@ -86,9 +90,9 @@ def sweep(
             history = History(*np.empty((4, last - first, *values.shape))) if observer else None
             values = stepper.advance(values, steps, first - start, last - start, history)
             if observer and history:
-                observer(
-                    Stretch(schedule.times[first : last + 1], steps.bounded is not None, history)
-                )
+                times = schedule.times[first : last + 1]
+                frames = schedule.frames[first:last]
+                observer(Stretch(times, frames, steps.bounded is not None, history))
             values = arrive(last, values)
         progress.report(label, end, timeline.steps)
     return Swept(values, kept)

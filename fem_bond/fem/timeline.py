@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
-from fem_bond.fem.instants import INSTANT, count_before, distinct
+from fem_bond.fem.instants import INSTANT, count_before, distinct, nearest
 from fem_bond.fem.problem import Problem
 
 _OVERRUN = 0.02  # of a step: so little more than a whole number of steps does not earn another
@@ -37,6 +37,13 @@ class Timeline:
     def intervals(self) -> list[Array]:
         """The times from each knot to the next, both included."""
         return [self.times[first : last + 1] for first, last in pairwise(self.places)]
+
+    def between(self, start: float, end: float) -> "Timeline":
+        """The steps from one of its knots to another."""
+        knots = slice(nearest(self.knots, start), nearest(self.knots, end) + 1)
+        places = self.places[knots]
+        times = self.times[places[0] : places[-1] + 1]
+        return Timeline(self.knots[knots], times, places - places[0], self.refinement)
 
     def following(self, other: "Timeline", until: float) -> "Timeline":
         """The same knots, but with the steps of a longer timeline up to one of them."""

@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from fem_bond.case import Case, Origin, check_format, valuation_date
+from fem_bond.contracts.bond.keys import spread_alone
 from fem_bond.files import library, toml_text
 from fem_bond.files.market.source import as_table
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.models import CREDIT, RATES
+from fem_bond.models.abilities import FittedOnMesh
 from fem_bond.models.model import Model
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.products.registry import checked_case
@@ -111,6 +113,8 @@ def set_key(document: Document, dotted: str, value: Any) -> None:
     for depth, name in enumerate(tables):
         if name in table and ".".join(tables[: depth + 1]) in DATA:
             table[name] = as_table(table[name])
+        if name in table and tables[: depth + 1] == ["bond", "make_whole"]:
+            table[name] = spread_alone(table[name])
         if not isinstance(table.get(name, {}), dict):
             raise CaseError(
                 f"cannot be set, as {'.'.join(tables[: depth + 1])} is not a table", dotted, value
@@ -120,9 +124,11 @@ def set_key(document: Document, dotted: str, value: Any) -> None:
     if value is None:
         table.pop(key, None)
         return
+    old_model = _model(document, tables[0]) if key == "model" and tables else None
     table[key] = toml_text.normalised(value)
     if key == "model" and len(tables) == 1 and (model := _model(document, tables[0])):
-        for other in table.keys() - model.key_names():
+        kept = set(model.key_names()) - set(() if model is old_model else model.not_inherited)
+        for other in table.keys() - kept:
             del table[other]
 
 
@@ -271,7 +277,8 @@ def _prepare_calibration(document: Document) -> list[str]:
             continue
         keys = document[table] = dict(document[table])
         given = keys.keys() | {key for key, other in model.alternatives.items() if other in keys}
-        if data in settings and data in model.key_names() and data not in given:
+        takes_data = data in model.key_names() and not issubclass(model, FittedOnMesh)
+        if data in settings and takes_data and data not in given:
             keys[data] = settings[data]
             if data == "quotes" and "recovery" in settings:
                 keys.setdefault("recovery", settings["recovery"])

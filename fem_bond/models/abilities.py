@@ -7,10 +7,11 @@ model without it is refused by name.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
 import numpy as np
 
+from fem_bond.curves.hazard import HazardCurve
 from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import Quotes
 from fem_bond.fem.arrays import Array, Mean
@@ -25,6 +26,9 @@ DefaultDensity = Callable[[float, float, Array], Array]
 
 class HasStock:
     """Its state is the issuer's stock, which pays nothing after default."""
+
+    if TYPE_CHECKING:
+        s0: float
 
 
 class Quanto:
@@ -90,12 +94,30 @@ class LimitsCorrelation(ABC):
         """Refuse a correlation under which the value of a payment on survival is not defined."""
 
 
-class Bootstrapped(ABC):
-    """It can be built on CDS quotes, and then reprices them."""
+class HasQuotes:
+    """It can be built on CDS quotes, made at its `recovery`, and then reprices them."""
 
     if TYPE_CHECKING:  # they are keys of the model, which has its own order for them
         quotes: Quotes | None
         recovery: float | None
+
+
+class FittedOnMesh(HasQuotes, ABC):
+    """A part of its intensity is a hazard curve, which only a solve can fit to the quotes."""
+
+    crowding_key: ClassVar[str]
+    """The key that scales the rest of the intensity, which may leave no room for the curve."""
+
+    if TYPE_CHECKING:
+
+        def changed(self, **keys: object) -> Self: ...
+
+    @abstractmethod
+    def with_curve(self, curve: HazardCurve) -> CreditModel: ...
+
+
+class Bootstrapped(HasQuotes, ABC):
+    """All its default risk is the hazard curve that its quotes imply."""
 
     @abstractmethod
     def on_quotes(self, quotes: Quotes, recovery: float) -> Self: ...

@@ -70,7 +70,7 @@ class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
         return bootstrap(self.quotes, recovery, rates, self.risky_dates)
 
     def check(self, horizon: float, rates: RateModel) -> list[str]:
-        return beyond_quotes(self.curve(rates), horizon)
+        return beyond_quotes(self.curve(rates).ends[-1], horizon)
 
     def dynamics(self, setting: Setting) -> Dynamics:
         return curve_dynamics(self.curve(setting.rates), setting, self.risky_dates)
@@ -89,8 +89,7 @@ class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
         return self
 
 
-def beyond_quotes(curve: HazardCurve, horizon: float) -> list[str]:
-    last = curve.ends[-1]
+def beyond_quotes(last: float, horizon: float) -> list[str]:
     if horizon <= NEARLY_COVERED * last:
         return []
     return [f"the quotes end at {last:g} years; the last hazard rate is used up to {horizon:g}"]
@@ -123,7 +122,7 @@ class OnQuotes(CreditModel, Bootstrapped, LimitsCorrelation, WithoutRights, Wron
         return bootstrap(self.quotes, self.recovery, rates)
 
     def check(self, horizon: float, rates: RateModel) -> list[str]:
-        return beyond_quotes(self.curve(rates), horizon)
+        return beyond_quotes(self.curve(rates).ends[-1], horizon)
 
     def check_correlation(self, rates: RateModel) -> None:
         if self.rho and rates.volatility:

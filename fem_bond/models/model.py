@@ -19,6 +19,9 @@ class Model(Table):
     alternatives: ClassVar[Mapping[str, str]] = {}
     """For a key that need not be given, the one that a case may give in its place."""
 
+    not_inherited: ClassVar[tuple[str, ...]] = ()
+    """Keys of another model's that an override of `model` does not keep, though it has them."""
+
     @classmethod
     def doubts_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
         """Warnings for a user who overrides some of the `old` keys. Neither set is checked yet."""

@@ -79,7 +79,7 @@ class RateModel(Model):
         """Today's price of 1 paid at `time`."""
         return np.exp(-self.accumulated_forward(time))
 
-    def zero_bond(self, time: float, maturity: Times, z: Times) -> Array:
+    def zero_bond(self, time: Times, maturity: Times, z: Times) -> Array:
         """The price at `time`, in state z, of 1 paid at `maturity`."""
         term = maturity - time
         mean = self.accumulated(maturity) - self.accumulated(time) + z * decayed(self.kappa, term)

@@ -1,15 +1,14 @@
 """The values of all dated payments at once, by one transposed sweep from today's state."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from itertools import repeat
 
 import numpy as np
 
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT, distinct
+from fem_bond.fem.instants import INSTANT, count_before, count_up_to, distinct
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Space
@@ -41,58 +40,48 @@ def sweep_legs(market: Market, problem: Problem, resolution: Resolution) -> Legs
     """The legs at the end of every step; `rate_alive` holds only on the knots."""
     operator = market.discretisation.operator(resolution, transposed=True)
     timeline = resolution.timeline(problem)
-    space = operator.space
-    record = _Record(market, space)
-
-    def looks(times: Iterable[float]) -> list[Event]:
-        return [Event(time, partial(record.look, time)) for time in times]
-
+    record = _Record(market, operator.space)
     risky_dates = distinct(event.time for event in problem.events)
-    events = (*looks(timeline.knots), *problem.events, *looks(risky_dates))
-    watched = replace(problem, events=events)
-    sweep(watched, operator, timeline, todays_density(market, space), record.steps)
-    return Legs.over_steps(*np.array(record.rows).T)
+    looks = tuple(Event(time, partial(record.look, time)) for time in risky_dates)
+    watched = problem.with_actions((*problem.events, *looks), None)
+    density = record.look(0.0, operator.space, todays_density(market, operator.space))
+    sweep(watched, operator, timeline, density, record.steps)
+
+    times, alive, z_alive, interest = np.hstack(record.blocks)
+    knots = np.array(timeline.knots)
+    on_knot = count_before(knots, times) < count_up_to(knots, times)
+    rate_alive = np.where(on_knot, market.short_rate(times) * alive + z_alive, np.nan)
+    return Legs.over_steps(times, alive, rate_alive, np.cumsum(interest))
 
 
-@dataclass
 class _Record:
-    """Transport keeps a density's mass, so `alive` can be read in any step's own frame."""
+    """Blocks with four rows: times, the values of 1 and of z, and the interest since the last."""
 
-    market: Market
-    space: Space
-    rows: list[tuple[float, float, float, float]] = field(default_factory=list)
-    interest: float = 0.0
-    stepped: bool = False
-
-    def __post_init__(self) -> None:
-        z = self.market.scenario.discounted * self.market.z(self.space.nodes)
-        z_volumes = self.space.load(np.broadcast_to(z, self.space.shape))
-        self._loads = np.array([self.space.volumes.ravel(), z_volumes.ravel()])
+    def __init__(self, market: Market, space: Space) -> None:
+        self._market = market
+        z = market.scenario.discounted * market.z(space.nodes)
+        z_volumes = space.load(np.broadcast_to(z, space.shape))
+        self._loads = np.array([space.volumes.ravel(), z_volumes.ravel()])
+        self.blocks: list[Array] = []
 
     def steps(self, stretch: Stretch) -> None:
-        times = stretch.times
-        history = stretch.history
-        mass, z_mass = self._moments(history.mean)
-        paid = self.market.mean_rate(times[:-1], times[1:]) * mass + z_mass
-        interest = self.interest + np.cumsum(np.diff(times) * paid)
-        alive, _ = self._moments(history.values)
-        self.rows += zip(times[1:], alive, repeat(np.nan), interest)
-        self.interest = interest[-1]
-        self.stepped = True
+        """Transport keeps a density's mass and only scales z, so a step's own frame will do."""
+        starts = stretch.times[:-1]
+        ends = stretch.times[1:]
+        mass, z_mass = self._moments(stretch.history.mean)
+        interest = (ends - starts) * (self._market.mean_rate(starts, ends) * mass + z_mass)
+        alive, z_alive = self._moments(stretch.history.values)
+        z_alive *= np.exp(-self._market.rates.kappa * (ends - stretch.frames))
+        self.blocks.append(np.array([ends, alive, z_alive, interest]))
 
     def look(self, time: float, _space: Space, density: Array) -> Array:
-        if self.stepped:
-            self.rows.pop()
-        mass, z_mass = self._moments(density)
-        rate_alive = self.market.mean_rate(time, time) * mass + z_mass
-        self.rows.append((time, mass, rate_alive, self.interest))
-        self.stepped = False
+        self.blocks.append(np.array([time, *self._moments(density), 0.0])[:, None])
         return density
 
     def _moments(self, densities: Array) -> Array:
         """The integrals of 1 and of z against a density, or against each of several."""
-        summed = densities.sum(axis=-3)
-        return self._loads @ summed.reshape(*summed.shape[:-2], -1).T
+        by_field = densities.reshape(*densities.shape[:-2], -1) @ self._loads.T
+        return by_field.sum(axis=-2).T
 
 
 class Survival(Valuation):

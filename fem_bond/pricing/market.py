@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Term
-from fem_bond.fem.flow import Flow
+from fem_bond.fem.flow import Flow, MovedNodes
 from fem_bond.fem.problem import Coupling, Equation, Factor
 from fem_bond.fem.resolution import Discretisation
 from fem_bond.fem.space import Probe, Space
@@ -129,20 +129,25 @@ class Market(Setting):
             sharp_start=self.dynamics.sharp_start,
         )
 
+    def short_rate(self, times: Times) -> Times:
+        """The discount rate at z = 0."""
+        level = self.rates.level if "rate" in self.axes else self.rates.forward
+        return self._discounting(level(times))
+
     def mean_rate(self, start: Times, end: Times) -> Times:
-        """The mean discount rate at z = 0; at one time if `start` is `end`."""
+        """Its mean between two times, which may be one."""
+        if isinstance(start, float) and start == end:
+            return self.short_rate(start)
+        rates = self.rates
+        accumulated = rates.accumulated if "rate" in self.axes else rates.accumulated_forward
+        first, last = np.asarray(accumulated(np.array([start, end])))
+        return self._discounting((last - first) / (end - start))
+
+    def _discounting(self, level: Times) -> Times:
         if not self.scenario.discounted:
             return 0.0
         if self.fx:
             return self.fx.foreign_rate
-        rates = self.rates
-        is_factor = "rate" in self.axes
-        if isinstance(start, float) and start == end:
-            level = rates.level(start) if is_factor else rates.forward(start)
-        else:
-            accumulated = rates.accumulated if is_factor else rates.accumulated_forward
-            first, last = np.asarray(accumulated(np.array([start, end])))
-            level = (last - first) / (end - start)
         return level + self.scenario.shift + self.scenario.spread
 
     def mean_hazard(self, start: Times, end: Times) -> Times:
@@ -160,7 +165,12 @@ class Market(Setting):
         added = self.scenario.shift + self.scenario.spread
         return self.rates.zero_bond(now, time, z) * np.exp(added * (now - time))
 
-    def z(self, probe: Probe) -> Array:
+    def zero_bonds(self, now: Times, maturities: Array, z: Times) -> Array:
+        """The default-free prices that a contract refers to, without the scenario's spread."""
+        shifted = np.exp(self.scenario.shift * (now - maturities))
+        return self.rates.zero_bond(now, maturities, z) * shifted
+
+    def z(self, probe: Probe | MovedNodes) -> Array:
         return probe.x if self.axes == ("rate",) else probe.y
 
     def probe(self, space: Space, x: Array, z: Array) -> Probe:

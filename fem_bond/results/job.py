@@ -29,14 +29,23 @@ class Job:
         self.probability_tolerance = float(np.clip(scaled, *_PROBABILITY_LIMITS))
         self.warnings = list(warnings)
         self.converged = True
+        self.inherited = 0.0
+        """The error that the main result takes over from the fit of its model."""
         self._started = perf_counter()
 
     def solve(
         self, build: Callable[[Mesh], V], what: str, tolerance: float | None = None
     ) -> Solved[V]:
         """Solve as the case asks. `what` names the numbers in a warning."""
+        inherited = self.inherited if tolerance is None else 0.0
         tolerance = tolerance or self.tolerance
-        solved = solve(build, self.case.mesh, self.case.solver, tolerance)
+        aim = max(tolerance - inherited, tolerance / 2)
+        solved = solve(build, self.case.mesh, self.case.solver, aim)
+        if inherited:
+            allowed = solved.valuation.tolerances(tolerance)
+            errors = solved.errors + np.where(allowed < np.inf, inherited / tolerance * allowed, 0)
+            converged = bool((errors <= allowed).all())
+            solved = replace(solved, errors=errors, converged=converged)
         if not solved.converged:
             self.converged = False
             self.warnings.append(self._shortfall(solved, what, tolerance))

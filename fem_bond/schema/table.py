@@ -24,7 +24,7 @@ _WORDING = {
 
 
 class Table(BaseModel):
-    """Frozen, and strict about its keys. `unmodelled` names clauses that users may try."""
+    """Frozen, and strict about its keys. `unmodelled` has errors for likely stems."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     unmodelled: ClassVar[Mapping[str, str]] = {}
@@ -60,11 +60,9 @@ class Table(BaseModel):
         for key in keys if isinstance(keys, dict) else ():
             if key in known:
                 continue
-            for stem, clause in cls.unmodelled.items():
+            for stem, problem in cls.unmodelled.items():
                 if stem in str(key).replace("_", ""):
-                    raise CaseError(
-                        f"{clause} is not modelled, so this cannot be priced", key, keys[key]
-                    )
+                    raise CaseError(problem, key, keys[key])
             value = None if isinstance(keys[key], dict) else keys[key]
             raise CaseError(f"is not a known key; {suggestion(str(key), known)}", key, value)
         return keys

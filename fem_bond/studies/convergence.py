@@ -181,7 +181,9 @@ def _checked(case: Case, correction: float) -> tuple[float, float]:
             case.solver.tolerance or float(wanted),
         )
     main = solved.valuation.main
-    return float(solved.values[main]), float(solved.errors[main])
+    return float(solved.values[main]), float(
+        solved.errors[main]
+    ) + product.per_basis_point * case.fit.error_bp
 
 
 def _order_line(series: Series) -> Line:

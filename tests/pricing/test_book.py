@@ -97,7 +97,7 @@ def test_a_book_as_people_save_it(saved):
 
 def test_bad_rows_get_their_messages_and_the_rest_are_priced(run):
     Path("book.csv").write_text(
-        "id,maturity,coupon,make_whole,case\ngood,3,4%,,\nunits,3,6,,\nclause,3,4%,0.5%,\nblank,3,,,\nlost,3,4%,,nowhere.toml\nlong,3,4,5%,,,x\nlast,4,4%,,\n"
+        "id,maturity,coupon,clawback,case\ngood,3,4%,,\nunits,3,6,,\nclause,3,4%,0.5%,\nblank,3,,,\nlost,3,4%,,nowhere.toml\nlong,3,4,5%,,,x\nlast,4,4%,,\n"
     )
     run("book ubs book.csv -o out.csv", 2)
     found = rows("out.csv")
@@ -114,7 +114,7 @@ def test_bad_rows_get_their_messages_and_the_rest_are_priced(run):
     expected = [
         "",
         'line 3: bond.coupon = "6"',
-        "make-whole",
+        "clawback is not modelled",
         "coupon: is empty",
         "nowhere.toml",
         "more cells",

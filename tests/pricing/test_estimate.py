@@ -5,7 +5,7 @@ import pytest
 import fem_bond
 from tests.support import references
 from tests.support.cases import FLAT, STOCK, VASICEK, assert_covers, calls, case
-from tests.support.draws import KINDS, draw
+from tests.support.draws import CLAUSES, FIRST_CLAUSE_SEED, KINDS, draw
 from tests.support.finite_differences import reference_price
 
 NOW = [{"from": 0, "price": 100}]
@@ -21,6 +21,9 @@ HARD = {
     "near it, loosely": case(FLAT, STOCK | {"s0": 124, "beta": -0.5}, 0.1, **FORCED),
     "forced tomorrow": case(
         FLAT, STOCK | {"s0": 109}, conversion={"ratio": 1}, call=calls(1 / 365, price=105)
+    ),
+    "just below a soft call's trigger": case(
+        FLAT, STOCK | {"s0": 149.5}, maturity=5.09, **FORCED | {"call": [NOW[0] | {"trigger": 1.5}]}
     ),
     "no rate volatility": case(FALLING | {"volatility": 0}, SAFE, **CALM),
     "little rate volatility": case(FALLING | {"volatility": 1e-4}, SAFE, **CALM),
@@ -42,7 +45,10 @@ def test_it_covers_the_error_of_a_hard_case(name):
     assert_covers(result, *reference)
 
 
-@pytest.mark.parametrize("seed", range(2 * len(KINDS)))
+SLICE = [*range(2 * len(KINDS)), *range(FIRST_CLAUSE_SEED, FIRST_CLAUSE_SEED + 3 * len(CLAUSES))]
+
+
+@pytest.mark.parametrize("seed", SLICE)
 def test_a_slice_of_the_trust_study(seed):
     document = draw(seed)
     assert_covers(fem_bond.price(document), *references.stored()[seed, references.digest(document)])

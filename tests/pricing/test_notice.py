@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fem_bond
+from fem_bond.fem.flow import MovedNodes
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.settings import Mesh
 from fem_bond.products.bond.notice.payments import CalledPayments
@@ -60,6 +61,7 @@ def test_the_table_of_a_called_bond_converges_to_its_own_sweep(time):
     for refinement in (2, 16):
         tabled = np.empty((1, 1, *swept.shape))
         table = CalledPayments(valuation.bond, operator, refinement)
-        table.fill(tabled, np.array([[time]]), np.array([[70.0]]), np.zeros((1, 1, 3)))
+        still = MovedNodes(operator.space, np.zeros((1, 1, 4)))
+        table.fill(tabled, np.array([[time]]), np.array([[70.0]]), None, still)
         errors.append(np.abs(tabled[0, 0] - swept)[:, operator.space.along.nodes > 0.5].max())
     assert errors[1] < min(errors[0] / 8, 5e-5)

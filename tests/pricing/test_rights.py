@@ -198,10 +198,11 @@ def test_the_face_changes_no_figure_per_hundred():
         ({"call": calls(2), "call_notice": 30}, '"30d"'),
         (
             {"call": [{"at": 2, "price": 100, "make_whole": 0.005}]},
-            "make-whole call is not modelled",
+            "a make-whole call is bond.make_whole",
         ),
-        ({"soft_call": 130}, "soft call is not modelled"),
-        ({"floating": True}, "floating coupon is not modelled"),
+        ({"soft_call": 130}, "a soft call is a call with a trigger"),
+        ({"equity_clawback": 35}, "an equity clawback is not modelled"),
+        ({"change_of_control": 101}, "a change-of-control put is not modelled"),
         ({"conversion": {"ratio": 1}}, "the models that can are jdcev"),
     ],
 )

@@ -21,12 +21,16 @@ KINDS = (
     *["Near a barrier"] * 2,
     *["Little or no volatility"] * 2,
 )
+# These have seeds of their own.
+FIRST_CLAUSE_SEED = 100_000
+CLAUSES = ("Make-whole", "Floating", "Soft call", "Fitted to quotes")
 # Nodes times steps for a reference with one factor and with two: a few seconds, and a few more.
 MOST_WORK = 2.5e7, 5e7
 
 
 def kind_of(seed):
-    return KINDS[seed % len(KINDS)]
+    kinds = CLAUSES if seed >= FIRST_CLAUSE_SEED else KINDS
+    return kinds[seed % len(kinds)]
 
 
 def draw(seed):
@@ -35,10 +39,14 @@ def draw(seed):
 
 def true_price(document):
     """By a closed form or by finite differences, to a fiftieth of the tolerance if quick."""
-    if (exact := exact_price(document)) is not None:
+    tolerance = document["solver"]["tolerance"]
+    has_clause = {"make_whole", "floating"} & document["bond"].keys()
+    is_fitted = document["credit"].keys() >= {"quotes", "beta"}
+    if is_fitted:  # a fit to a finer tolerance, so that the price's own fit is tested too
+        document = document | {"solver": {"tolerance": tolerance / 20}}
+    if not (has_clause or is_fitted) and (exact := exact_price(document)) is not None:
         return Reference(exact, 1e-8)
     two_factors = document["rates"].get("volatility") and document["credit"]["model"] != "hazard"
-    tolerance = document["solver"]["tolerance"]
     work = MOST_WORK[bool(two_factors)]
     found = reference_price(document, tolerance / 50, work)
     if found.accuracy > tolerance / 3:  # too rough to test a usual estimate
@@ -62,6 +70,10 @@ class _Draw:
             "Convertible near its call": self._near_its_call,
             "Near a barrier": self._near_a_barrier,
             "Little or no volatility": self._calm,
+            "Make-whole": self._make_whole,
+            "Floating": self._floating,
+            "Soft call": self._soft_call,
+            "Fitted to quotes": self._fitted,
         }[kind]()
         usual = 0.01 if "conversion" in bond else 0.001
         scales = (100, 10, 1, 1, 1, 1, 1, 0.1, 0.1, 0.01)
@@ -71,7 +83,8 @@ class _Draw:
             scales = scales[1:-1]
         case = {"rates": rates, "credit": credit, "bond": bond}
         case["solver"] = {"tolerance": float(f"{usual * self._pick(*scales):g}")}
-        if credit["model"] != "solvency" and bond["maturity"] < 12 and self._chance(0.25):
+        can_be_dated = credit["model"] != "solvency" and "floating" not in bond
+        if can_be_dated and bond["maturity"] < 12 and self._chance(0.25):
             self._put_on_dates(case)
         return case
 
@@ -192,6 +205,82 @@ class _Draw:
         bond["coupon"] = round(self._between(0.035, 0.055), 4)
         bond["call"] = [{"from": self._pick(0, self._between(0, 1)), "price": 100}]
         return rates, credit, bond
+
+    def _make_whole(self):
+        """The issuer's spread can fall below the make-whole's, or it would never be used."""
+        two_factors = self._chance(0.3)
+        years = self._years(7 if two_factors else 20, least=1.5)
+        spread = self._geometric(0.001, 0.01)
+        rates = self._moving_rates(years)
+        credit = {"model": "hazard", "hazard": spread * self._between(0.2, 2.5)}
+        if two_factors or self._chance(0.3):
+            credit = self._stock(years, mild=True) | {"b2": spread / 5, "b1": 0, "barrier": 0}
+            credit["c"] = spread * self._between(0.5, 3) / credit["volatility"] ** 2
+            rates = rates if two_factors else self._known_rates()
+        bond = self._amortising(self._near_par(years, rates, credit)) | {"make_whole": spread}
+        if self._chance(0.7):
+            first = years * self._between(0.4, 0.97)
+            bond["call"] = [{"from": first, "price": self._pick(100, 100, 103)}]
+        if years < 6 and self._chance(0.5):
+            bond["call_notice"] = self._pick("10d", "30d", "60d")
+        return rates, credit, bond
+
+    def _floating(self):
+        frequency = self._pick(1, 2, 4, 4)
+        periods = self._pick(1, 1, 2, 5)
+        two_factors = self._chance(0.3)
+        length = periods / frequency
+        years = length * math.ceil(self._years(8 if two_factors else 20, least=2) / length)
+        rates = self._moving_rates(years)
+        credit = self._hazard(years)
+        if two_factors:
+            credit = self._pick(self._state, *[lambda years: self._stock(years, mild=True)] * 2)(
+                years
+            )
+        bond = self._near_par(years, rates, credit) | {"frequency": frequency}
+        level = rates.get("r0", 0.03)
+        floating = {"margin": float(np.clip(bond["coupon"] - level, 0, 0.1)), "reset": length}
+        if self._chance(0.5):
+            floating["floor"] = bond["coupon"] - self._between(0, 0.02)
+        if self._chance(0.4):
+            floating["cap"] = bond["coupon"] + self._between(0, 0.02)
+        if years > length and self._chance(0.65):
+            floating["from"] = length * int(self._random.integers(1, round(years / length)))
+            side, price = self._pick(("call", 100), ("call", 100), ("put", 98))
+            first = floating["from"] - self._pick(0, 0, 0.2)
+            bond[side] = [{"from": first, "price": price}]
+            if side == "call" and self._chance(0.3):
+                bond["call_notice"] = "30d"
+        else:
+            bond["coupon"] = 0
+        return rates, credit, bond | {"floating": floating}
+
+    def _soft_call(self):
+        years = self._years(7, least=1)
+        credit = self._stock(years, mild=True)
+        trigger = self._pick(1.2, 1.3, 1.3, 1.5)
+        bond = self._converts(years, credit, self._between(0.6, trigger))
+        first = self._pick(0, years * self._between(0.1, 0.6))
+        bond["call"] = [{"from": first, "price": 100, "trigger": trigger}]
+        if self._chance(0.2):
+            bond["call"][0]["every"] = 0.25
+        if self._chance(0.25):
+            bond["call"].append({"from": (first + years) / 2, "price": 100})
+        if years < 4 and self._chance(0.3):
+            bond["call_notice"] = "30d"
+        rates = self._moving_rates(years) if self._chance(0.15) else self._known_rates()
+        return rates, credit, bond
+
+    def _fitted(self):
+        years = self._years(8, least=1.5)
+        spreads = self._geometric(100, 500) * np.cumprod(self._random.uniform(1.05, 1.3, 4))
+        credit = self._stock(years, mild=True) | {"b1": 0, "b2": 0, "a1": 0, "barrier": 0}
+        credit |= {"volatility": self._between(0.15, 0.3), "beta": self._between(0.4, 1)}
+        credit["c"] = self._between(0.05, 0.4) * spreads[0] / 6000 / credit["volatility"] ** 2
+        credit["quotes"] = np.column_stack([[1, 3, 5, 8], spreads.round(1)]).tolist()
+        rates = self._moving_rates(years) if self._chance(0.3) else self._known_rates()
+        bond = self._near_par(years, rates, {"hazard": spreads[2] / 6000})
+        return rates, credit, bond | (self._rights(bond) if self._chance(0.7) else {})
 
     # The models.
 

@@ -2,12 +2,15 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from datetime import date
 from itertools import accumulate, pairwise
 
 import numpy as np
 
+from fem_bond.contracts.bond.floating import FloatingLeg
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.schedule import Period, Schedule, schedule_in_years
 from fem_bond.fem.arrays import Array
@@ -28,7 +31,10 @@ class Payment:
 
 
 class CashFlows:
-    """What the buyer at settlement is owed. `before` means just before a time's payments."""
+    """What the buyer at settlement is owed. `before` means just before a time's payments.
+
+    A floating coupon that is still to be fixed counts as 0 here, until `at_forward_rates`.
+    """
 
     def __init__(self, bond: BondKeys, today: date | None) -> None:
         self.schedule = schedule = _schedule(bond, today)
@@ -36,7 +42,10 @@ class CashFlows:
         self.settlement = schedule.settlement
         self.maturity = schedule.periods[-1].paid
         self._paid = [period.paid for period in schedule.periods]
-        self._rates = _coupon_rates(bond, schedule)
+        self.floating = FloatingLeg(bond.floating, schedule) if bond.floating else None
+        if bond.floating and schedule.periods[0].fixing is not None:
+            self.frequency = bond.floating.frequency or bond.frequency
+        self._rates = _coupon_rates(bond, schedule, self.floating)
         self._repayments = _repayments(bond, schedule)
         due = [(schedule.adjusted(time), amount) for time, amount in self._repayments]
         self.outstanding_share = 1 - sum(a for t, a in due if t <= self.settlement) / 100
@@ -50,6 +59,30 @@ class CashFlows:
         self.payments = self._payments()
         self.times = [payment.time for payment in self.payments]
         self._yield_times = [0.0]
+
+    def at_forward_rates(self, discount: Callable[[Array], Array]) -> "CashFlows":
+        """With each floating coupon at its forward rate, on today's `discount` factors."""
+        if not (self.floating and self.floating.resets):
+            return self
+        leg = self.floating
+        forwards = {}
+        for reset in leg.resets:
+            prices = discount(np.append(reset.time, reset.paid))
+            forwards[reset.start] = float(leg.rate(reset, prices[1:] / prices[0]))
+        return self._with_rates(dict(self._rates) | forwards)
+
+    def for_a_rate_of_one(self) -> "CashFlows":
+        """With a coupon of 100% in the periods that are still to be fixed, and else none."""
+        resets = self.floating.resets if self.floating else []
+        return self._with_rates({-np.inf: 0.0} | {reset.start: 1.0 for reset in resets[:1]})
+
+    def _with_rates(self, rates: dict[float, float]) -> "CashFlows":
+        flows = copy(self)
+        flows._rates = sorted(rates.items())
+        flows.floating = None
+        flows._interests = {}
+        flows.payments = flows._payments()
+        return flows
 
     def outstanding(self, time: float, before: bool = False) -> float:
         count = count_before if before else count_up_to
@@ -167,7 +200,9 @@ class CashFlows:
 
     def _pieces(self, period: Period, start: float, end: float) -> list[tuple[float, float, float]]:
         """Stretches of one coupon rate and one face, with the interest a year on each."""
-        changes = sorted(t for t, _ in (*self._rates, *self._repayments) if start < t < end)
+        first = bisect_right(self._rates, (start, np.inf))
+        steps = self._rates[first : bisect_right(self._rates, (end, -np.inf))]
+        changes = sorted(t for t, _ in (*steps, *self._repayments) if start < t < end)
         pieces = []
         for a, b in pairwise([start, *changes, end]):
             coupon = self._rates[bisect_right(self._rates, (a, np.inf)) - 1][1]
@@ -178,13 +213,15 @@ class CashFlows:
 
 def _schedule(bond: BondKeys, today: date | None) -> Schedule:
     if not isinstance(bond.maturity, date):
-        return schedule_in_years(bond.maturity, bond.frequency, today)
+        return schedule_in_years(bond, bond.maturity, today)
     from fem_bond.contracts.bond.dated import dated_schedule
 
     return dated_schedule(bond, bond.maturity, required(today))
 
 
-def _coupon_rates(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float]]:
+def _coupon_rates(
+    bond: BondKeys, schedule: Schedule, floating: FloatingLeg | None
+) -> list[tuple[float, float]]:
     """Each coupon rate with the time from which it accrues."""
     rates = {-np.inf: bond.coupon}
     for index, step in enumerate(bond.coupon_steps, 1):
@@ -192,7 +229,12 @@ def _coupon_rates(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float
         if time in rates or time >= schedule.periods[-1].end:
             problem = "must be before maturity, and differ from the other steps' dates"
             raise CaseError(problem, f"coupon_steps[{index}].from", step.start)
+        if floating and time >= floating.all[0].start:
+            problem = "must be before the coupon floats; a margin that steps is not modelled"
+            raise CaseError(problem, f"coupon_steps[{index}].from", step.start)
         rates[time] = step.coupon
+    if floating:
+        rates |= dict(floating.known) | {reset.start: 0.0 for reset in floating.resets[:1]}
     return sorted(rates.items())
 
 

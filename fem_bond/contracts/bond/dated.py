@@ -8,7 +8,7 @@ from math import floor
 from fem_bond.contracts.bond.coupon_dates import coupon_dates
 from fem_bond.contracts.bond.holidays import Calendar, calendar_named
 from fem_bond.contracts.bond.keys import BondKeys
-from fem_bond.contracts.bond.schedule import Period, Schedule
+from fem_bond.contracts.bond.schedule import Period, Schedule, reset_starts
 from fem_bond.curves.accrual import Cycle, months_later, year_fraction
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -33,24 +33,60 @@ def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
             return moment
         return time(calendar.adjusted(today + timedelta(days=round(days)), rule))
 
-    coupons = coupon_dates(bond, maturity, today)
+    legs = [(keys, coupon_dates(keys, end, today)) for keys, end in _legs(bond, maturity)]
     settlement = max(calendar.advanced(today, bond.settlement_days or 0), bond.issue_date or today)
     _check_unpaid(maturity, calendar.adjusted(maturity, rule), today, settlement)
     periods = []
-    for start, end in pairwise(coupons.dates):
-        if end + _LONGEST_DELAY > today and (paid := calendar.adjusted(end, rule)) > settlement:
-            ex = calendar.advanced(paid, -(bond.ex_coupon_days or 0))
-            counter = _DayCounter(bond.day_count or "", coupons.cycle, start, end, today)
-            period = Period(time(start), time(end), time(paid), time(ex), counter, counter.bends)
-            periods.append(period)
+    for keys, coupons in legs:
+        fixings = _fixings(keys, coupons.dates)
+        for (start, end), fixing in zip(pairwise(coupons.dates), fixings, strict=True):
+            if end + _LONGEST_DELAY > today and (paid := calendar.adjusted(end, rule)) > settlement:
+                ex = calendar.advanced(paid, -(bond.ex_coupon_days or 0))
+                counter = _DayCounter(keys.day_count or "", coupons.cycle, start, end, today)
+                fixed = None if fixing is None else adjusted(max(time(fixing), -1.0))
+                period = Period(
+                    time(start), time(end), time(paid), time(ex), counter, counter.bends, fixed
+                )
+                periods.append(period)
     if len(periods) > 1 and periods[1].ex <= time(settlement):
         problem = "must be shorter than a coupon period"
         raise CaseError(problem, "ex_coupon_days", bond.ex_coupon_days)
 
     moves_payments = rule != "unadjusted" or bond.ex_coupon_days
     last_use = maturity if moves_payments else settlement if bond.settlement_days else None
-    doubts = (*coupons.doubts, *_unknown_holidays(calendar, last_use))
-    return Schedule(periods, today, time(settlement), adjusted, doubts)
+    doubts = [doubt for _, coupons in legs for doubt in coupons.doubts]
+    doubts += _unknown_holidays(calendar, last_use)
+    return Schedule(periods, today, time(settlement), adjusted, tuple(doubts))
+
+
+def _legs(bond: BondKeys, maturity: date) -> list[tuple[BondKeys, date]]:
+    """The fixed and the floating part that the bond has, each as a bond's keys and its end."""
+    floating = bond.floating
+    if floating is None:
+        return [(bond, maturity)]
+    frequency = floating.frequency or bond.frequency
+    if 12 % frequency:
+        raise CaseError(
+            "must be 1, 2, 3, 4, 6 or 12 for a dated bond", "floating.frequency", frequency
+        )
+    floats = bond.changed(frequency=frequency, day_count=floating.day_count or bond.day_count)
+    start = floating.start
+    if start is None or start == bond.issue_date:
+        return [(floats, maturity)]
+    if not isinstance(start, date) or not (bond.issue_date or start) <= start < maturity:
+        problem = f"must be a date, from the issue to before the maturity, {maturity}"
+        raise CaseError(problem, "floating.from", start)
+    fixed = bond.changed(floating=None, last_coupon_date=None)
+    return [(fixed, start), (floats.changed(issue_date=start, first_coupon_date=None), maturity)]
+
+
+def _fixings(keys: BondKeys, dates: list[date]) -> list[date | None]:
+    """For each period, the date that starts its reset period, if it floats."""
+    count = len(dates) - 1
+    if keys.floating is None:
+        return [None] * count
+    starts = reset_starts(keys.floating, keys.frequency, count, keys.issue_date is not None)
+    return [dates[index] if index >= 0 else date.min for index in starts]
 
 
 def _check_unpaid(maturity: date, redemption: date, today: date, settlement: date) -> None:

@@ -3,8 +3,19 @@
 from datetime import date
 from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fem_bond.contracts.bond.clauses import (
+    CLAUSES,
+    Call,
+    Conversion,
+    Coupon,
+    CouponStep,
+    Floating,
+    MakeWhole,
+    Repayment,
+    Right,
+)
 from fem_bond.contracts.contract import Contract
 from fem_bond.curves.accrual import DayCount
 from fem_bond.schema import limits
@@ -16,27 +27,13 @@ from fem_bond.schema.quantities import (
     Duration,
     Flag,
     Frequency,
-    PerHundred,
     Positive,
-    Rate,
     Recovery,
     When,
     Whole,
     one_of,
 )
-from fem_bond.schema.table import Table
 
-_CLAUSES = {
-    "makewhole": "a make-whole call",
-    "soft": "a soft call",
-    "trigger": "a soft call or other trigger",
-    "float": "a floating coupon",
-    "index": "a floating or index-linked coupon",
-    "margin": "a floating coupon",
-    "reset": "a reset",
-    "sink": "a sinking-fund option (fixed repayments are amortisation)",
-    "perpetual": "a perpetual bond",
-}
 _DATED_DEFAULTS = {
     "day_count": "30/360",
     "calendar": "none",
@@ -45,11 +42,10 @@ _DATED_DEFAULTS = {
     "settlement_days": 0,
     "ex_coupon_days": 0,
 }
-_LOWEST_PRICE = 5.0  # per 100 of face: less is a share of par, such as 1.02
+_HIGHEST_USUAL_TRIGGER = 10.0
 _HIGHEST_USUAL_PRICE = 200.0  # per 100 of face
 _HIGHEST_USUAL_COUPON = 0.25  # more may be a percentage without its sign
 
-Coupon = Annotated[Rate, Field(ge=0)]
 BusinessDay = Annotated[
     str,
     one_of(
@@ -61,48 +57,9 @@ BusinessDay = Annotated[
 ]
 
 
-class Right(Table):
-    """A call or a put at a clean `price` per 100: on the date `at`, or at any time in a window.
-
-    A window without `to` lasts until maturity.
-    """
-
-    at: When | None = None
-    start: When | None = Field(None, alias="from")
-    to: When | None = None
-    price: PerHundred
-
-    unmodelled: ClassVar = _CLAUSES
-
-    @model_validator(mode="after")
-    def _check_keys(self) -> Self:
-        is_date = self.at is not None and self.start is None and self.to is None
-        is_window = self.at is None and self.start is not None
-        if not (is_date or is_window):
-            raise CaseError("needs either at, or from and to")
-        if self.price < _LOWEST_PRICE:
-            raise CaseError("is per 100 of face: write 100 for par", "price", self.price)
-        return self
-
-
-class Conversion(Table):
-    """Shares for one bond of `face`."""
-
-    ratio: Positive
-
-    unmodelled: ClassVar = _CLAUSES
-
-
-class CouponStep(Table):
-    start: When = Field(alias="from")
-    coupon: Coupon
-
-
-class Repayment(Table):
-    """`amount` is per 100 of original face."""
-
-    at: When
-    amount: Annotated[PerHundred, Field(gt=0, le=100)]
+def spread_alone(value: object) -> object:
+    """A make-whole as a table, if it was given by its spread."""
+    return value if isinstance(value, dict | MakeWhole) else {"spread": value}
 
 
 def _few_windows(rights: tuple[Right, ...]) -> tuple[Right, ...]:
@@ -124,10 +81,12 @@ class BondKeys(Contract):
     frequency: Frequency = 1
     recovery: Recovery = USUAL_RECOVERY
 
-    call: Annotated[tuple[Right, ...], *_RIGHTS] = ()
+    call: Annotated[tuple[Call, ...], *_RIGHTS] = ()
     put: Annotated[tuple[Right, ...], *_RIGHTS] = ()
     call_notice: Duration = 0.0
+    make_whole: Annotated[MakeWhole, BeforeValidator(spread_alone)] | None = None
     conversion: Conversion | None = None
+    floating: Floating | None = None
 
     issue_date: Day | None = None
     first_coupon_date: Day | None = None
@@ -142,11 +101,11 @@ class BondKeys(Contract):
     coupon_steps: Annotated[tuple[CouponStep, ...], *_CHANGES] = ()
     amortisation: Annotated[tuple[Repayment, ...], *_CHANGES] = ()
 
-    unmodelled: ClassVar = _CLAUSES
+    unmodelled: ClassVar = CLAUSES
 
     @property
     def has_rights(self) -> bool:
-        return bool(self.call or self.put or self.conversion)
+        return bool(self.call or self.put or self.make_whole or self.conversion)
 
     def doubts(self) -> list[str]:
         """Terms that are valid, but more often a slip."""
@@ -158,6 +117,14 @@ class BondKeys(Contract):
         near_face = highest > 0.6 * self.face
         if near_face and min(self.face, highest) > _HIGHEST_USUAL_PRICE:
             doubts.append(f"a call or put price of {highest:g} is per 100 of face, not per bond")
+        for trigger in {call.trigger or 0.0 for call in self.call}:
+            if trigger >= _HIGHEST_USUAL_TRIGGER:
+                doubts.append(
+                    f"a call's trigger of {trigger:g} means {trigger:.0%} of the conversion price"
+                )
+        if self.floating and self.floating.start is None and self.coupon:
+            advice = "give bond.floating.from, or give it as bond.floating.current_rate"
+            doubts.append(f"bond.coupon is not used, as the bond floats from the start; {advice}")
         if self.business_day not in (None, "unadjusted") and self.calendar == "none":
             doubts.append('bond.business_day moves nothing without a calendar, such as "weekends"')
         return doubts
@@ -168,6 +135,9 @@ class BondKeys(Contract):
         if isinstance(self.maturity, date):
             left_out = {k: v for k, v in _DATED_DEFAULTS.items() if getattr(self, k) is None}
             return self.model_construct(self.model_fields_set, **dict(self) | left_out)
+        if self.floating and self.floating.day_count:
+            problem = "needs a maturity that is a date: give one, or remove this key"
+            raise CaseError(problem, "floating.day_count", self.floating.day_count)
         for key in ("issue_date", "first_coupon_date", "last_coupon_date", *_DATED_DEFAULTS):
             if (value := getattr(self, key)) not in (None, _DATED_DEFAULTS.get(key)):
                 problem = "needs a maturity that is a date: give one, or remove this key"

@@ -2,14 +2,34 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from math import inf
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
-from fem_bond.contracts.bond.keys import BondKeys, Right
+from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT, same_as
-from fem_bond.schema.errors import CaseError
 
-_LONGEST_NOTICE = 2.0  # years: more than that, and than the bond's life, was meant as days
+
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """What a make-whole must make up: `amounts` at `times`, discounted at the rate plus `spread`.
+
+    The last is the redemption, which stays to be made up until its own time.
+    """
+
+    spread: float
+    times: Array
+    amounts: Array
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What makes a call depend on the state: a least price of the stock, or a make-whole."""
+
+    trigger: float = 0.0
+    whole: Whole | None = None
+
+
+PLAIN = Condition()
 
 
 @dataclass(frozen=True)
@@ -23,6 +43,7 @@ class Exercise:
     end: float
     price: float
     through: float | None = None
+    condition: Condition = PLAIN
 
     @property
     def is_date(self) -> bool:
@@ -91,9 +112,12 @@ class Exercises:
         """Whether a right at this time is better than any that stays open after it."""
         if self.dates_at(time):
             return True
-        now = [window.price for window in self.at(time)]
-        after = [window.price for window in self.just_after(time)]
-        return bool(now) and (not after or self.best(now) != self.best(after))
+        now = self._best_prices(self.at(time))
+        return not now.items() <= self._best_prices(self.just_after(time)).items()
+
+    def _best_prices(self, rights: list[Exercise]) -> dict[Condition, float]:
+        groups = by_condition(rights).items()
+        return {kind: self.best([right.price for right in group]) for kind, group in groups}
 
     def cash(
         self, open_now: list[Exercise], flows: CashFlows, time: float, before: bool = False
@@ -102,13 +126,27 @@ class Exercises:
         return self.best([right.amount(flows, self.due(time), before) for right in open_now])
 
 
+def by_condition(rights: Sequence[Exercise]) -> dict[Condition, list[Exercise]]:
+    """Rights under different conditions cannot be ranked by their prices."""
+    groups: dict[Condition, list[Exercise]] = {}
+    for right in rights:
+        groups.setdefault(right.condition, []).append(right)
+    return groups
+
+
 @dataclass(frozen=True)
 class Rights:
-    """The issuer's calls, the holder's puts, and the `shares` for 100 of face."""
+    """The issuer's calls, the holder's puts, and the `shares` for 100 of face.
+
+    The holder can convert at any time up to `floats_from`, and after it on the `resets`.
+    """
 
     calls: Exercises
     puts: Exercises
     shares: float = 0.0
+    floats_from: float = inf
+    resets: tuple[float, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @property
     def notice(self) -> float:
@@ -118,66 +156,12 @@ class Rights:
     def sides(self) -> tuple[Exercises, Exercises]:
         return self.calls, self.puts
 
+    @property
+    def triggers(self) -> list[float]:
+        return sorted({call.condition.trigger for call in self.calls.all} - {0.0})
+
     def without_calls(self) -> "Rights":
         return replace(self, calls=Exercises())
 
 
 NO_RIGHTS = Rights(Exercises(), Exercises())
-
-
-def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
-    """The rights that can still be used: a call needs time for its notice."""
-    calls = _exercises(bond.call, "call", bond, flows)
-    puts = _exercises(bond.put, "put", bond, flows)
-    _check_puts_below_calls(Exercises(calls), puts)
-    if bond.call_notice >= max(flows.maturity, _LONGEST_NOTICE):
-        problem = f'is in years, and outlasts the bond; for days write "{bond.call_notice:g}d"'
-        raise CaseError(problem, "call_notice", bond.call_notice)
-    notice = bond.call_notice if bond.call_notice > INSTANT else 0.0
-    return Rights(
-        Exercises(_from(max(flows.settlement, bond.call_notice), calls), min, notice),
-        Exercises(_from(flows.settlement, puts), max),
-        100 * bond.conversion.ratio / bond.face if bond.conversion else 0.0,
-    )
-
-
-def _exercises(
-    rights: Sequence[Right], key: str, bond: BondKeys, flows: CashFlows
-) -> list[Exercise]:
-    numbered = enumerate(rights, 1)
-    return [_exercise(right, f"{key}[{index}]", bond, flows) for index, right in numbered]
-
-
-def _exercise(right: Right, key: str, bond: BondKeys, flows: CashFlows) -> Exercise:
-    schedule = flows.schedule
-    maturity = schedule.periods[-1].end
-    times = {}
-    for name, when in (("at", right.at), ("from", right.start), ("to", right.to)):
-        if when is not None:
-            times[name] = schedule.time(when)
-            if bond.issue_date and isinstance(when, date) and when < bond.issue_date:
-                raise CaseError(
-                    f"is before the issue date, {bond.issue_date}", f"{key}.{name}", when
-                )
-            if times[name] > max(maturity, flows.maturity):
-                raise CaseError(f"is after the maturity, {bond.maturity}", f"{key}.{name}", when)
-    start = times.get("at", times.get("from", 0.0))
-    end = times.get("at", times.get("to", maturity))
-    if end < start:
-        raise CaseError(f"is before the window's start, {right.start}", f"{key}.to", right.to)
-    first, last = (min(schedule.adjusted(time), flows.maturity) for time in (start, end))
-    return Exercise(first, last, right.price, start if start == end else None)
-
-
-def _from(earliest: float, exercises: list[Exercise]) -> list[Exercise]:
-    live = (e for e in exercises if e.end >= earliest - INSTANT)
-    return [replace(e, start=min(max(e.start, earliest), e.end)) for e in live]
-
-
-def _check_puts_below_calls(calls: Exercises, puts: list[Exercise]) -> None:
-    for index, put in enumerate(puts, 1):
-        for call in calls.at(put.start) if put.is_date else calls.all:
-            meet = max(put.start, call.start) <= min(put.end, call.end) + INSTANT
-            if meet and put.price > call.price:
-                problem = f"is above the call price at the same time, {call.price:g}: lower it"
-                raise CaseError(problem, f"put[{index}].price", put.price)

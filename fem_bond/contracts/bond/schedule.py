@@ -2,9 +2,13 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import pairwise
+from math import inf
 
+from fem_bond.contracts.bond.clauses import Floating
+from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.curves.periods import MINUTE, payment_times
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -16,7 +20,7 @@ class Period:
     """Interest runs from `start` to `end` and is paid at `paid`, to whoever settled before `ex`.
 
     `fraction(a, b)` is the day count between two times, in years. It is linear in b, except perhaps
-    at the times that `bends()` lists.
+    at the times that `bends()` lists. A floating coupon's rate is fixed at the time `fixing`.
     """
 
     start: float
@@ -25,6 +29,7 @@ class Period:
     ex: float
     fraction: Callable[[float, float], float]
     bends: Callable[[], list[float]] = list
+    fixing: float | None = None
 
 
 @dataclass(frozen=True)
@@ -49,15 +54,57 @@ class Schedule:
         return self.today and self.today + timedelta(days=round(time * DAYS_A_YEAR))
 
 
-def schedule_in_years(maturity: float, frequency: int, today: date | None) -> Schedule:
+def schedule_in_years(bond: BondKeys, maturity: float, today: date | None) -> Schedule:
     """Every coupon is paid in full, and interest accrues linearly."""
     if maturity < limits.SHORTEST:
         raise CaseError(f"must be at least {limits.SHORTEST:g} years", "maturity", maturity)
-    ends = payment_times(maturity, frequency)
+    floating = bond.floating
+    if floating is None:
+        return Schedule(_periods(_times(maturity, bond.frequency)), today)
+
+    frequency = floating.frequency or bond.frequency
+    start = floating.start
+    if isinstance(start, date):
+        start = years_between(required(today), start)
+    fixed = []
+    if start is None or start < 0:
+        times = _times(maturity, frequency)
+    elif start > maturity - limits.SHORTEST:
+        raise CaseError(
+            f"must be before the maturity, {maturity:g}", "floating.from", floating.start
+        )
+    else:
+        times = [start, *payment_times(maturity, frequency, start)]
+        fixed = _periods(_times(start, bond.frequency)) if start > MINUTE else []
+    starts = reset_starts(floating, frequency, len(times) - 1, from_first=times[0] == start)
+    pairs = zip(_periods(times), starts, strict=True)
+    floats = [replace(each, fixing=times[index] if index >= 0 else -inf) for each, index in pairs]
+    return Schedule(fixed + floats, today)
+
+
+def reset_starts(floating: Floating, frequency: int, count: int, from_first: bool) -> list[int]:
+    """For each of so many periods, the index of the one at whose start its rate is fixed.
+
+    Resets are counted from the first period if that is the leg's first, and else from the end.
+    """
+    exact = floating.reset * frequency if floating.reset else 1
+    length = round(exact)
+    if length < 1 or abs(exact - length) > MINUTE * frequency:
+        problem = f"must be a whole number of the coupon's periods, of which there are {frequency}"
+        raise CaseError(f"{problem} a year", "floating.reset", floating.reset)
+    offset = 0 if from_first else count
+    return [index - (index - offset) % length for index in range(count)]
+
+
+def _times(end: float, frequency: int) -> list[float]:
+    """The start of the running period, and then each payment."""
+    ends = payment_times(end, frequency)
     first = ends[0] - 1 / frequency
-    starts = [0.0 if abs(first) < MINUTE else first, *ends[:-1]]
-    periods = [Period(a, b, b, b, _elapsed) for a, b in zip(starts, ends, strict=True)]
-    return Schedule(periods, today)
+    return [0.0 if abs(first) < MINUTE else first, *ends]
+
+
+def _periods(times: list[float]) -> list[Period]:
+    return [Period(start, end, end, end, _elapsed) for start, end in pairwise(times)]
 
 
 def _elapsed(start: float, end: float) -> float:

@@ -1,15 +1,18 @@
 """A bond as a contract: its keys, and the cash flows and rights that follow from them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.keys import BondKeys
-from fem_bond.contracts.bond.rights import Rights, rights_of
+from fem_bond.contracts.bond.rights import Rights
+from fem_bond.contracts.bond.rights_from_keys import rights_of
+from fem_bond.fem.arrays import Array
 
 
 class Bond(BondKeys):
-    """A fixed-coupon bond. Default pays `recovery` of the outstanding face, and no coupon."""
+    """Default pays `recovery` of the outstanding face, and no coupon."""
 
     def on(self, today: date | None) -> "BondTerms":
         flows = CashFlows(self, today)
@@ -27,4 +30,14 @@ class BondTerms:
         return self.flows.maturity
 
     def doubts(self) -> list[str]:
-        return [*self.bond.doubts(), *self.flows.schedule.doubts]
+        floating = self.flows.floating.doubts if self.flows.floating else []
+        return [*self.bond.doubts(), *self.flows.schedule.doubts, *floating, *self.rights.doubts]
+
+    @property
+    def is_sum_of_legs(self) -> bool:
+        """Whether it has only known payments, and no rights."""
+        return not (self.bond.has_rights or self.bond.floating)
+
+    def at_forward_rates(self, discount: Callable[[Array], Array]) -> "BondTerms":
+        """For yields and accrued interest, which need a figure for each floating coupon."""
+        return replace(self, flows=self.flows.at_forward_rates(discount))

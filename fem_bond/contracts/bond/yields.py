@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
-from fem_bond.contracts.bond.rights import Rights
+from fem_bond.contracts.bond.rights import PLAIN, Rights
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT, count_up_to
 
@@ -31,9 +31,12 @@ def _compounded(rate: float | None, frequency: int) -> float | None:
 
 
 def yield_to_worst(flows: CashFlows, rights: Rights, dirty_price: float) -> float | None:
-    """The lowest yield to maturity or to a call. A window counts on its ends and coupon dates."""
+    """The lowest yield to maturity or to a call. A window counts on its ends and coupon dates.
+
+    A make-whole or a soft call has no price that the issuer can count on, and is left out.
+    """
     endings = [(flows.maturity, flows.outstanding(flows.maturity))]
-    for call in rights.calls.all:
+    for call in (call for call in rights.calls.all if call.condition == PLAIN):
         inside = [] if call.is_date else [t for t in flows.times if call.start < t < call.end]
         times = {call.start, *inside, call.end}
         endings += [(t, call.amount(flows, t)) for t in times if t > flows.settlement + INSTANT]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from fem_bond.contracts.bond.terms import Bond
-from fem_bond.files.book.columns import CHECKS, NOT_KEYS, WINDOWS
+from fem_bond.files.book.columns import CHECKS, NOT_KEYS, WINDOW_KEYS, WINDOWS, WITHIN_BOND
 from fem_bond.files.tables.sheet import Kind, Row, Sheet
 from fem_bond.files.tables.spelling import check_calculated
 from fem_bond.files.toml_text import value_of
@@ -123,18 +123,22 @@ def check_shape(row: Row, sheet: Sheet) -> None:
 
 def check_flags(row: Row, bond: Bond) -> None:
     kind = row.cells.get("coupon_type", "fixed")
-    if plain_name(kind) not in _FIXED and not bond.coupon_steps:
+    if plain_name(kind) not in _FIXED and not (bond.coupon_steps or bond.floating):
         advice = "give its terms, or pass the column over with --column"
         raise CaseError(f"is not a fixed coupon: {advice}", "coupon_type", kind)
     ending = row.cells.get("maturity_type", "")
     for word, key in _ENDINGS.items():
-        if word in ending.lower() and not getattr(bond, key):
+        if word in ending.lower() and not _has(bond, key):
             advice = f"give its {key}, or pass the column over with --column"
             raise CaseError(f"but the row has no such terms: {advice}", "maturity_type", ending)
     for column, key in _RIGHTS.items():
-        if row.cells.get(column, "").lower() in _YES and not getattr(bond, key):
+        if row.cells.get(column, "").lower() in _YES and not _has(bond, key):
             advice = f"give its {key}, or pass the column over with --column"
             raise CaseError(f"but the row has no such right: {advice}", column, row.cells[column])
+
+
+def _has(bond: Bond, key: str) -> bool:
+    return bool(getattr(bond, key) or (key == "call" and bond.make_whole))
 
 
 def keys_of(row: Row) -> Iterator[tuple[str, object]]:
@@ -142,7 +146,7 @@ def keys_of(row: Row) -> Iterator[tuple[str, object]]:
     for column, cell in row.cells.items():
         if column in (*NOT_KEYS, *WINDOWS, *CHECKS) or column.startswith("#"):
             continue
-        key = column if "." in column else f"bond.{column}"
+        key = column if "." in column and not column.startswith(WITHIN_BOND) else f"bond.{column}"
         if cell.startswith(("[", "{")):
             with _about(column, cell):
                 value = value_of(cell)
@@ -155,7 +159,7 @@ def keys_of(row: Row) -> Iterator[tuple[str, object]]:
 
 
 def _window(row: Row, side: str) -> dict[str, str]:
-    cells = {key: row.cells.get(f"{side}_{key}") for key in ("from", "to", "price")}
+    cells = {key: row.cells.get(f"{side}_{key}") for key in WINDOW_KEYS}
     window = {key: cell for key, cell in cells.items() if cell}
     for key in ("from", "price"):
         if window and key not in window:

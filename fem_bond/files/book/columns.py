@@ -9,12 +9,14 @@ from fem_bond.files.tables.sheet import Heading, Layout
 from fem_bond.schema.errors import CaseError, slip_for, suggestion
 
 NOT_KEYS = ("id", "case", "market_price", "valuation_date")
-WINDOWS = [f"{side}_{key}" for side in ("call", "put") for key in ("from", "to", "price")]
+WINDOW_KEYS = ("from", "to", "price", "every", "trigger")
+WITHIN_BOND = ("floating.", "make_whole.", "conversion.")
+WINDOWS = [f"{side}_{key}" for side in ("call", "put") for key in WINDOW_KEYS]
 CHECKS = ("coupon_type", "maturity_type", "callable", "puttable", "convertible", "currency")
 """They set no key, but can show that a row has terms which its other cells leave out."""
 
 _COLUMNS = [*NOT_KEYS, *Bond.key_names(), *WINDOWS]
-_TABLES = ("rates.", "credit.", "solver.", "mesh.")
+_TABLES = ("rates.", "credit.", "solver.", "mesh.", *WITHIN_BOND)
 _VENDORS_NAMES = {
     "maturity": (
         "maturity_date",
@@ -33,6 +35,8 @@ _VENDORS_NAMES = {
     "recovery": ("recovery_rate",),
     "call_from": ("first_call_date", "next_call_date", "call_date", "nxt_call_dt"),
     "call_price": ("first_call_price", "next_call_price", "nxt_call_px"),
+    "conversion.price": ("conversion_price",),
+    "make_whole": ("make_whole_spread", "make_whole_call_spread"),
     "coupon_type": ("cpn_typ", "cpn_type"),
     "maturity_type": ("mty_typ", "mty_type"),
     "callable": ("is_callable",),

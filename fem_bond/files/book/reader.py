@@ -43,7 +43,7 @@ Columns = Mapping[str, str | None] | Iterable[str]
 
 _FILES = ("case", *DATA, *(f"{key}.file" for key in DATA))
 _CLAUSES = (
-    *("call", "put", "conversion", "coupon_steps", "amortisation"),
+    *("call", "put", "make_whole", "conversion", "floating", "coupon_steps", "amortisation"),
     *("issue_date", "first_coupon_date", "last_coupon_date"),
 )
 

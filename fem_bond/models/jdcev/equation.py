@@ -63,6 +63,7 @@ class Stock:
             state=self._state() if self._is_factor else None,
             atoms=atoms(risky_dates, self._intensity, self.setting),
             fields=(Field(floor=(lambda _time: self.floor) if self._is_factor else None),),
+            breaks=self.model.breaks,
             pace=STEPS_PER_DEFAULT * fastest,
         )
 

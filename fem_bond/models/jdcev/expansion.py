@@ -27,7 +27,8 @@ def expand(
     frozen: bool,
 ) -> Legs:
     generator = _Generator(model, setting, discount_rate, order, frozen)
-    knots = distinct([0.0, *times, *(t for t in setting.rates.breaks if t < times.max())])
+    breaks = [time for time in (*setting.rates.breaks, *model.breaks) if time < times.max()]
+    knots = distinct([0.0, *times, *breaks])
     state = np.zeros((order + 1) * generator.size + 2)
     state[0] = 1.0
     rows = [generator.legs(0.0, state)]

@@ -1,17 +1,28 @@
 """The jump-to-default CEV stock of Carr and Linetsky, with the coefficients of Diop (2018)."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 from pydantic import Field as Constraint
 
-from fem_bond.curves.hazard import RiskyDates
+from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.legs import Legs
+from fem_bond.curves.quotes import Quotes, quoted_cds
 from fem_bond.fem.arrays import Array, Mean
-from fem_bond.models.abilities import Expanded, Fittable, HasStock, Paths, Quanto, Simulated
+from fem_bond.models.abilities import (
+    Expanded,
+    Fittable,
+    FittedOnMesh,
+    HasStock,
+    Paths,
+    Quanto,
+    Simulated,
+)
 from fem_bond.models.credit import CreditModel, Dynamics
 from fem_bond.models.fitting import Fitting
+from fem_bond.models.hazard import beyond_quotes
 from fem_bond.models.jdcev.coefficients import Coefficients
 from fem_bond.models.jdcev.equation import Stock
 from fem_bond.models.jdcev.fitting import JdcevFitting
@@ -25,6 +36,7 @@ from fem_bond.schema.quantities import (
     NonNegative,
     Number,
     Rate,
+    Recovery,
     Volatility,
 )
 
@@ -35,10 +47,11 @@ _ROUNDING = 1e-7  # of its start, by which a fitted a(t) or b(t) may end below 0
 _Level = Annotated[float, BeforeValidator(lambda value: number(value)), Constraint(ge=0)]
 
 
-class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
+class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, FittedOnMesh):
     """sigma = (a1 t + a2) S^(beta - 1), and intensity = b1 t + b2 + c sigma^2.
 
-    The stock also defaults when it diffuses to 0, or to the barrier.
+    The stock also defaults when it diffuses to 0, or to the barrier. With `quotes`, a curve that
+    is fitted to them takes the place of b1 t + b2.
     """
 
     model: Literal["jdcev"] = "jdcev"
@@ -54,9 +67,13 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
     dividend_yield: Rate = 0.0
     barrier: NonNegative = 0.0
     risky_dates: RiskyDates = ()
+    quotes: Quotes | None = None
+    recovery: Recovery | None = None
 
     stand_ins: ClassVar = {"a2": 0.2, "beta": 0.5}
     alternatives: ClassVar = {"a2": "volatility"}
+    not_inherited: ClassVar = ("quotes", "recovery")
+    crowding_key: ClassVar = "c"
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -64,12 +81,23 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
             raise CaseError("is missing: give a2, or today's stock volatility as volatility", "a2")
         if self.a2 is not None and self.volatility is not None:
             raise CaseError("replaces a2: give only one of the two", "volatility", self.volatility)
+        for key in ("b1", "b2") if self.quotes else ():
+            if value := getattr(self, key):
+                raise CaseError(
+                    "cannot go with quotes, to which b(t) is fitted: keep one", key, value
+                )
+        if self.quotes is None and self.recovery is not None:
+            problem = "only serves to fit quotes: move it to the contract's table"
+            raise CaseError(problem, "recovery", self.recovery)
         if self.barrier >= self.s0:
             raise CaseError(f"must be below s0, which is {self.s0:g}", "barrier", self.barrier)
         return self
 
     @classmethod
     def doubts_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
+        lost_quotes = "quotes" in old and not {"quotes", "b1", "b2"} & new.keys()
+        if lost_quotes and old.get("model") != new.get("model"):
+            return ["the quotes went with the old model; set credit.quotes to fit b(t) to them"]
         try:
             before = cls.model_validate(_stock_keys(old))
             after = cls.model_validate(_stock_keys(new))
@@ -86,17 +114,19 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
         ]
 
     def check(self, horizon: float, rates: RateModel) -> list[str]:
+        last_quote = quoted_cds(self.quotes)[-1].schedule.maturity if self.quotes else 0.0
+        furthest = max(horizon, last_quote)
         model = self.coefficients
         a2 = model.sigma_today * self.s0**model.elasticity
         for key, slope, level in (("a1", self.a1, a2), ("b1", self.b1, self.b2)):
-            if level + slope * horizon < -_ROUNDING * level:
+            if level + slope * furthest < -_ROUNDING * level:
                 raise CaseError(
                     f"makes {key[0]}(t) negative after {-level / slope:.4g} years; up to"
-                    f" {horizon:.4g} years it must be at least {-level / horizon:.6g}",
+                    f" {furthest:.4g} years it must be at least {-level / furthest:.6g}",
                     key,
                     slope,
                 )
-        for key, time in (("a2", 0.0), ("a1", horizon)):
+        for key, time in (("a2", 0.0), ("a1", furthest)):
             if model.sigma(time) > _HIGHEST_VOLATILITY:
                 raise CaseError(
                     f"gives the stock a volatility of {model.sigma(time):.0%} at s0, above the"
@@ -104,7 +134,7 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
                     key,
                     getattr(self, key),
                 )
-        return []
+        return beyond_quotes(last_quote, horizon) if self.quotes else []
 
     @property
     def coefficients(self) -> Coefficients:
@@ -122,6 +152,9 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
             dividend_yield=self.dividend_yield,
             barrier=self.barrier,
         )
+
+    def with_curve(self, curve: HazardCurve) -> CreditModel:
+        return _Fitted.model_construct(**dict(self), curve=curve)
 
     def dynamics(self, setting: Setting) -> Dynamics:
         return Stock(self.coefficients, setting).dynamics(self.risky_dates)
@@ -148,6 +181,14 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable):
             problem = "cannot be used with the expansion solver: use the adaptive solver"
             raise CaseError(problem, "credit.risky_dates")
         return expand(self.coefficients, setting, discount_rate, times, order, frozen)
+
+
+class _Fitted(Jdcev):
+    curve: HazardCurve
+
+    @property
+    def coefficients(self) -> Coefficients:
+        return replace(super().coefficients, curve=self.curve)
 
 
 def _stock_keys(keys: dict[str, object]) -> dict[str, object]:

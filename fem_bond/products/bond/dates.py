@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import CashFlows, Payment
-from fem_bond.contracts.bond.rights import Exercise, Rights
+from fem_bond.contracts.bond.rights import Condition, Exercise, Rights, by_condition
 from fem_bond.fem.arrays import Array, Indices
 from fem_bond.fem.instants import INSTANT, count_up_to, distinct, nearest, same_as
 from fem_bond.models.credit import Atom
@@ -19,14 +19,24 @@ from fem_bond.models.credit import Atom
 
 @dataclass(frozen=True)
 class Offer:
-    """The cash that a call or a put pays, and the shares that converting does.
+    """The cash that calls and a put pay, and the shares that converting does.
 
-    A call pays once its notice has run. Cash is infinite where there is no such right.
+    There is a call for each condition, which pays once its notice has run. The put is -inf where
+    there is none. An offer just `before` a date has that date's payment still to come.
     """
 
-    call: float = np.inf
+    calls: tuple[tuple[Condition, float], ...] = ()
     put: float = -np.inf
     shares: float = 0.0
+    before: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.calls or self.put > -np.inf or self.shares)
+
+    @property
+    def call(self) -> float:
+        """The least cash of any call."""
+        return min((cash for _, cash in self.calls), default=np.inf)
 
 
 @dataclass(frozen=True)
@@ -46,20 +56,30 @@ class Date:
     def decides(self) -> bool:
         return bool(self.offers)
 
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether it may leave a step in the value, which nodal values cannot describe."""
+        kinds = (kind for offer in self.offers for kind, _ in offer.calls)
+        return bool(self.atoms) or any(kind.trigger for kind in kinds)
+
 
 @dataclass(frozen=True)
 class Windows:
     """The intervals in which a right is open, cut so short that its cash is linear in each.
 
-    `calls` and `puts` have a row for each interval: the cash just after its start, and just before
-    its end.
+    `puts`, and the `calls` under each condition, have a row for each interval: the cash just after
+    its start, and just before its end.
     """
 
     starts: Array
     ends: Array
-    calls: Array
+    calls: dict[Condition, Array]
     puts: Array
     shares: Array
+
+    @cached_property
+    def cheapest_calls(self) -> Array:
+        return np.min([np.full_like(self.puts, np.inf), *self.calls.values()], axis=0)
 
     def containing(self, times: Array) -> Indices:
         """The interval of each row of times."""
@@ -92,6 +112,9 @@ class BondDates:
         others = [atom.time for atom in self.risky]
         others += [*rights.calls.ends, *rights.puts.ends]
         others += [self.flows.settlement] if rights.shares else []
+        others += (
+            [reset.time for reset in self.flows.floating.resets] if self.flows.floating else []
+        )
         # A payment keeps its own time, so that no second date can claim it.
         apart = (t for t in others if self._inside(t) and not self._payments_at(t))
         return [*distinct([*paid, *apart]), self.end]
@@ -117,7 +140,7 @@ class BondDates:
         """The rights on a date, which leave that date's payment with the holder."""
         calls = self.rights.calls.at(time)
         # At maturity the holder takes the shares or the face with its coupon, never both.
-        shares = 0.0 if time > self.flows.maturity - INSTANT else self._shares(time, before=False)
+        shares = 0.0 if time > self.flows.maturity - INSTANT else self._shares(time, on=True)
         return self._offer(time, calls, self.rights.puts.at(time), shares, before=False)
 
     def offer_before(self, time: float) -> Offer:
@@ -135,7 +158,7 @@ class BondDates:
         if any(side.last_chance(time) for side in rights.sides):
             return True
         calls = rights.calls.just_before(time)
-        if rights.shares and (calls or time == self.end):
+        if rights.shares and (calls or time == self.end or self._is_reset(time)):
             return True
         jumps = self.atoms(time) or self.payment(time).principal
         return bool(jumps and (rights.shares or calls or rights.puts.just_before(time)))
@@ -149,19 +172,27 @@ class BondDates:
         rights = self.rights
         if not (rights.calls.windows or rights.puts.windows or rights.shares):
             return None
-        rows = []
+        rows: list[tuple[float, ...]] = []
+        cash: dict[Condition, dict[int, tuple[float, float]]] = defaultdict(dict)
         for start, end in pairwise(distinct([self.start, *self.times, *self.jumps, *self._bends])):
             calls = rights.calls.just_after(start)
             puts = rights.puts.just_after(start)
-            shares = self._shares(start, before=False)
+            shares = self._shares(start)
             if calls or puts or shares:
                 first = self._offer(start, calls, puts, shares, before=False)
                 last = self._offer(end, calls, puts, shares, before=True)
-                rows.append((start, end, first.call, last.call, first.put, last.put, shares))
+                for (kind, early), (_, late) in zip(first.calls, last.calls, strict=True):
+                    cash[kind][len(rows)] = (early, late)
+                rows.append((start, end, first.put, last.put, shares))
         if not rows:
             return None
         table = np.array(rows)
-        return Windows(table[:, 0], table[:, 1], table[:, 2:4], table[:, 4:6], table[:, 6])
+        closed = (np.inf, np.inf)
+        by_kind = {
+            kind: np.array([ends.get(row, closed) for row in range(len(rows))])
+            for kind, ends in cash.items()
+        }
+        return Windows(table[:, 0], table[:, 1], by_kind, table[:, 2:4], table[:, 4])
 
     @cached_property
     def uncancelled(self) -> list[float]:
@@ -209,18 +240,34 @@ class BondDates:
     def _offer(
         self, time: float, calls: list[Exercise], puts: list[Exercise], shares: float, before: bool
     ) -> Offer:
+        cash = self.rights.calls.cash
+        groups = by_condition(calls).items()
         return Offer(
-            self.rights.calls.cash(calls, self.flows, time, before) if calls else np.inf,
+            tuple((kind, cash(group, self.flows, time, before)) for kind, group in groups),
             self.rights.puts.cash(puts, self.flows, time, before) if puts else -np.inf,
             shares,
+            before,
         )
 
-    def _shares(self, time: float, before: bool) -> float:
-        """The buyer can convert from settlement on."""
-        settled = time > self.flows.settlement + (INSTANT if before else -INSTANT)
-        if not (self.rights.shares and settled):
+    def _shares(self, time: float, before: bool = False, on: bool = False) -> float:
+        """What converting gives just after a time, just `before` it, or `on` it.
+
+        The buyer can convert from settlement on. Once the coupon floats, only resets and the end
+        count.
+        """
+        rights = self.rights
+        if not rights.shares:
             return 0.0
-        return self.rights.shares * self.flows.outstanding(time, before) / 100
+        margin = INSTANT if before else -INSTANT
+        is_open = time < rights.floats_from + margin
+        is_open |= (on and self._is_reset(time)) or (before and time > self.end - INSTANT)
+        if not (is_open and time > self.flows.settlement + margin):
+            return 0.0
+        return rights.shares * self.flows.outstanding(time, before) / 100
+
+    def _is_reset(self, time: float) -> bool:
+        resets = self.rights.resets
+        return bool(resets[same_as(resets, time)])
 
     def _inside(self, time: float) -> bool:
         return self.start + INSTANT < time < self.end - INSTANT

@@ -22,6 +22,7 @@ from fem_bond.results.job import Job
 _NEGLIGIBLE = 5e-7  # a probability that no report would show
 _TINY = 1e-9  # stands for a value of 0, whose logarithm is wanted
 _DEFAULT = "default, up to here"
+_BEYOND_FORWARDS = "floating, beyond forwards"  # what a collar and correlation add
 
 
 class Atoms(Valuation):
@@ -43,15 +44,25 @@ class Atoms(Valuation):
 
 
 def detail(
-    job: Job, bond: StraightBond, legs: PaymentLegs, policy: Solved[BondSweep] | None = None
+    job: Job,
+    bond: StraightBond,
+    legs: PaymentLegs,
+    policy: Solved[BondSweep] | None = None,
+    floater: float | None = None,
 ) -> Detail:
-    """`policy` is the solve of a bond with rights, which says where they are used."""
+    """`policy` is the solve of a bond with rights, which says where they are used.
+
+    `floater` is the straight price of one whose coupons stand in `bond` at forward rates.
+    """
     atoms = _atoms(job)
     rows = [DatedEvent(time, "risky date", forward_rate_atom=atom) for time, atom in atoms.items()]
     rows += _payments(bond, legs)
     if job.case.credit:
         recovered = float(legs.defaulted @ bond.on_default)
         rows.append(DatedEvent(bond.flows.maturity, _DEFAULT, present_value=recovered))
+    if floater is not None:
+        rest = floater - sum(row.present_value or 0.0 for row in rows)
+        rows.append(DatedEvent(bond.flows.maturity, _BEYOND_FORWARDS, present_value=rest))
     rows.sort(key=lambda row: round(row.time, 6))
 
     probabilities = error = None
@@ -83,12 +94,14 @@ def _atoms(job: Job) -> dict[float, float]:
 
 def _payments(bond: StraightBond, legs: PaymentLegs) -> Iterator[DatedEvent]:
     flows = bond.flows
+    floating = {each.paid for each in flows.schedule.periods if (each.fixing or 0.0) > 0}
     dated = zip(flows.payments, legs.alive.tolist(), legs.rate_alive.tolist(), strict=True)
     for payment, u1, u2 in dated:
-        parts = {"coupon": payment.coupon, "amortisation": payment.principal}
+        coupon = "coupon, forward" if payment.time in floating else "coupon"
+        parts = {coupon: payment.coupon, "amortisation": payment.principal}
         if payment.time == flows.maturity:
             parts["redemption"] = flows.outstanding(flows.maturity)
-        paid = {name: amount for name, amount in parts.items() if amount} or {"coupon": 0.0}
+        paid = {name: amount for name, amount in parts.items() if amount} or {coupon: 0.0}
         for name, amount in paid.items():
             value = amount * u1 * bond.forward
             yield DatedEvent(payment.time, name, amount=amount, u1=u1, u2=u2, present_value=value)
@@ -131,15 +144,18 @@ def _rights_around(
     for way, side in (("call", rights.calls), ("put", rights.puts)):
         name = f"{way} notice" if side.notice else way
         windows = side.just_before(time) if time else []
-        dates = side.dates_at(time)
+        priced = [window.price for window in windows if not window.condition.whole]
+        fixed = [right for right in side.at(time) if not right.condition.whole]
+        follows_make_whole = windows and fixed and not priced
+        dates = side.dates_at(time) or follows_make_whole
         chance = found.at(time, way)
         if windows:
-            price = side.best([window.price for window in windows])
+            price = side.best(priced) if priced else None
             within = found.before(time, way) + (0.0 if dates else chance)
-            event = f"{name} window, up to here"
+            event = f"{name} window, up to here" if priced else "make-whole, up to here"
             before.append(DatedEvent(time, event, amount=price, probability=within))
         if dates or (chance > _NEGLIGIBLE and not windows):
-            amount = side.cash(side.at(time), bond.flows, time)
+            amount = side.cash(fixed, bond.flows, time) if fixed else None
             after.append(DatedEvent(time, name, amount=amount, probability=chance))
     converted = found.before(time, "conversion") + found.at(time, "conversion")
     if rights.shares and (time or converted):

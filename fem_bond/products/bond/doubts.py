@@ -12,6 +12,9 @@ def conversion_doubts(terms: BondTerms, stock: float) -> list[str]:
     parity = terms.rights.shares * stock
     if _USUAL_PARITIES[0] <= parity <= _USUAL_PARITIES[1]:
         return []
+    if terms.bond.conversion and terms.bond.conversion.price:
+        advice = "check credit.s0 and bond.conversion.price"
+        return [f"the shares are worth {parity:.4g} per 100 of face; {advice}"]
     return [
         f"the shares are worth {parity:.4g} per 100 of face; bond.conversion.ratio is for one bond"
         f" of bond.face = {terms.bond.face:g}, and a term sheet's is usually for 1000"

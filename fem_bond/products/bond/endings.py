@@ -106,9 +106,8 @@ class _Replay:
             return
         times = np.column_stack([stretch.times[:-1], stretch.times[1:]])
         intervals = windows.containing(times)
-        calls = windows.cash(windows.calls, intervals, times)[:, 1]
         puts = windows.cash(windows.puts, intervals, times)[:, 1]
-        offers = map(Offer, calls, puts, windows.shares[intervals])
+        offers = map(partial(Offer, ()), puts, windows.shares[intervals])
         for (end, start), offer, side in zip(
             times.tolist(), offers, stretch.history.side[:, 0], strict=True
         ):
@@ -142,7 +141,7 @@ class _Replay:
         for rows in stretches(intervals):
             interval = intervals[rows.start]
             middle = (windows.starts[interval] + windows.ends[interval]) / 2
-            share = self._converting(middle, windows.calls[interval].mean())
+            share = self._converting(middle, windows.cheapest_calls[interval].mean())
             self._count_as_conversion(
                 self._endings.up_to, date, float((called[rows] * share).sum())
             )

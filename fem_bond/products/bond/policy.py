@@ -31,7 +31,7 @@ def advantage(limits: Limits, value: Array) -> Array:
 
 def in_window(bond: BondProblem, space: Space, offer: Offer, time: float, side: Array) -> Indices:
     """The right that is used at each node, from the side on which the obstacle holds it."""
-    limits = bond.limits(replace(offer, call=np.inf), time, space.nodes)
+    limits = bond.limits(replace(offer, calls=()), time, space.nodes)
     recovered = np.array(bond.recovered(time) + TIE)
     # A node on the floor is held too. Unless a right pays more, what it loses is default.
     by_holder = np.where(advantage(limits, recovered) > 0, choices(limits, recovered), HOLD)

@@ -4,13 +4,14 @@ The unknown is v = V - R F(t), the value in excess of what default would pay. Ev
 then means v = 0, and the source is -r R F, which stays bounded where the intensity does not.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
 from typing import Protocol
 
 import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import Payment
+from fem_bond.contracts.bond.rights import Condition, Whole
 from fem_bond.fem import kernel
 from fem_bond.fem.arrays import Array, Mask, Times
 from fem_bond.fem.flow import MovedNodes
@@ -20,6 +21,10 @@ from fem_bond.fem.problem import Bounds, Event, Obstacle, Problem
 from fem_bond.fem.space import Probe, Space
 from fem_bond.pricing.market import Market
 from fem_bond.products.bond.dates import BondDates, Date, Offer, Windows
+from fem_bond.products.bond.make_whole import MakeWhole, amount_at
+
+_ROUNDING = 1e-12  # the vertex on a trigger must count as triggered
+_BESIDE_TRIGGER = np.array([-1e-9, 1e-9])
 
 
 @dataclass(frozen=True)
@@ -47,14 +52,14 @@ def _exists(bound: Times) -> bool:
 class Called(Protocol):
     """Nodal values V of the bond once notice of a call has been given, on one run's mesh."""
 
-    def on(self, time: float, redemption: float) -> Array:
-        """For a call that is announced on a date, and pays `redemption` when its notice has run."""
+    def on(self, time: float, cash: float, whole: Whole | None = None) -> Array:
+        """For a call that is announced on a date. It pays the cash, or more if it makes whole."""
 
-    def within(self, windows: Windows, times: Array, exponents: Array) -> Array:
+    def within(self, windows: Windows, kind: Condition, times: Array, nodes: MovedNodes) -> Array:
         """For each of the times, which have a row for each step within the windows.
 
-        They are at the nodes as the flow moves them with these `exponents`. Where no call is open
-        the values are finite, and mean nothing.
+        They are at the `nodes` as the flow moves them. Where no call of this kind is open the
+        values are finite, and mean nothing.
         """
 
 
@@ -68,32 +73,35 @@ class BondProblem:
     market: Market
     dates: BondDates
     recovery: float
-    redemption: float
+    redemption: Times
     called: Called | None = None
 
     @cached_property
     def problem(self) -> Problem:
         dates = self.dates
-        plain = (date for date in dates.all if not date.atoms)
+        plain = (date for date in dates.all if not date.is_pointwise)
+        calls = dates.rights.calls
+        equation = self.market.equation
+        if dates.start == 0 and any(call.condition.trigger for call in calls.just_after(0.0)):
+            # A trigger drifts with each step's frame, which costs the root of the first step.
+            equation = replace(equation, sharp_start=True)
         return Problem(
-            self.market.equation,
+            equation,
             dates.end,
             self.events(),
             self._source if self.recovery else None,
             self.obstacle(),
             dates.start,
             payments=tuple((date.time, self._jump(date.payment)) for date in plain),
-            stiff=self.market.has_steps,
+            stiff=self.market.has_steps or bool(dates.rights.triggers),
             sharp_payments=bool(self.market.state and self.market.state.absorbs),
         )
 
     def events(self) -> tuple[Event, ...]:
         events = self._last_notice_period()
         for date in self.dates.all:
-            if date.atoms:
-                events.append(
-                    Event(date.time, partial(self._cross_risky_date, date.time), date.sharp)
-                )
+            if date.is_pointwise:
+                events.append(Event(date.time, partial(self._cross, date.time), date.sharp))
             elif date.decides:
                 events.append(self._decision(date))
         return tuple(events)
@@ -124,12 +132,20 @@ class BondProblem:
 
     def limits(self, offer: Offer, time: float, probe: Probe) -> Limits:
         """What an offer is worth at the probe's points. A called bond lives until it is paid."""
-        call: Times = offer.call
-        if self.called and offer.call < np.inf:
-            call = probe.read(self.called.on(time, offer.call)[None])[0]
-        return Limits(
-            call, offer.put, offer.shares * self._stock(probe) if offer.shares else -np.inf
-        )
+        costs = (self._cost(kind, cash, time, probe, offer.before) for kind, cash in offer.calls)
+        conversion = offer.shares * self._stock(probe) if offer.shares else -np.inf
+        return Limits(reduce(np.minimum, costs) if offer.calls else np.inf, offer.put, conversion)
+
+    def _cost(self, kind: Condition, cash: float, time: float, probe: Probe, before: bool) -> Times:
+        cost: Times = cash
+        if self.called:
+            cost = probe.read(self.called.on(time, cash, kind.whole)[None])[0]
+        elif kind.whole:
+            cost = amount_at(self.market, kind.whole, cash, time, self.market.z(probe), before)
+        return np.where(self._is_triggered(kind, probe), cost, np.inf) if kind.trigger else cost
+
+    def _is_triggered(self, kind: Condition, probe: Probe) -> Mask:
+        return self._stock(probe) >= kind.trigger * (1 - _ROUNDING)
 
     def value_on(self, time: float, probe: Probe, values: Array) -> Array:
         """V on a date, without that date's payment, from v just after it."""
@@ -155,15 +171,16 @@ class BondProblem:
         their errors differ, and close to default those errors are large.
         """
         time = self.dates.end - self.dates.rights.notice
-        if not (self.dates.rights.notice and self.dates.rights.calls.all and time > INSTANT):
+        has_notice = self.dates.rights.notice and self.dates.rights.calls.all
+        if not (has_notice and time > INSTANT) or self.dates.flows.floating:
             return []
 
         def apply(_space: Space, values: Array) -> Array:
             if self.called is None:  # an outline, which only has the dates
                 return values
-            later = self.dates.payment(time)
-            due = 0.0 if self.dates.atoms(time) else self._jump(later)
-            return self.called.on(time, self.redemption)[None] - self.recovered(time) + due
+            due = sum(amount for at, amount in self.problem.payments if abs(at - time) <= INSTANT)
+            face = self.dates.flows.outstanding(self.dates.end)
+            return self.called.on(time, face)[None] - self.recovered(time) + due
 
         return [Event(time, apply)]
 
@@ -171,15 +188,22 @@ class BondProblem:
         """What a payment adds to v, going back: its principal no longer earns the recovery."""
         return payment.coupon + (1 - self.recovery) * payment.principal
 
-    def _cross_risky_date(self, time: float, space: Space, values: Array) -> Array:
+    def _cross(self, time: float, space: Space, values: Array) -> Array:
         before = self.value_before(time, space.fine, values)
-        return space.project_samples(before - self.recovered(time, before=True))
+        crossed = space.project_samples(before - self.recovered(time, before=True))
+        for trigger in self.dates.rights.triggers:
+            # A step rings when it is projected, and conversion would clip one side of that.
+            edge = float(self.market.required_state.to_axis(np.array(trigger)))
+            sides = space.probe(edge * (1 + _BESIDE_TRIGGER), space.across.nodes)
+            step = np.diff(self.value_before(time, sides, values))
+            crossed = crossed - step * space.ringing(edge)
+        return crossed
 
     def _decision(self, date: Date) -> Event:
         """`value_before`, for values to which the date's payment has been added already."""
         time = date.time
         shifts = self._jump(date.payment) - self.recovered(time), -self.recovered(time, before=True)
-        offers = [pair for pair in zip(date.offers, shifts, strict=True) if pair[0] != Offer()]
+        offers = [pair for pair in zip(date.offers, shifts, strict=True) if pair[0]]
 
         def apply(space: Space, values: Array) -> Array:
             limits = [
@@ -207,12 +231,30 @@ class BondProblem:
             converted -= np.where(shares > 0, recovered, np.inf)
             lower = np.maximum(converted, lower, out=converted)
 
-        calls = _everywhere(windows.cash(windows.calls, intervals, times))
-        if not (self.called and np.isfinite(calls).any()):
-            return lower, calls - recovered
-        upper = self.called.within(windows, times, nodes.exponents)[:, :, None]
-        upper -= np.where(np.isfinite(calls), recovered, -np.inf)
-        return lower, upper
+        uppers = []
+        for kind, amounts in windows.calls.items():
+            cash = windows.cash(amounts, intervals, times)
+            if np.isfinite(cash).any():
+                upper = self._costs_within(windows, kind, cash, times, nodes)
+                upper -= np.where(np.isfinite(_everywhere(cash)), recovered, -np.inf)
+                uppers.append(upper)
+        return lower, reduce(np.minimum, uppers) if uppers else np.array(np.inf)
+
+    def _costs_within(
+        self, windows: Windows, kind: Condition, cash: Array, times: Array, nodes: MovedNodes
+    ) -> Array:
+        """At both ends of each step. A trigger is tested in the step's frame, on its own vertex."""
+        if self.called:
+            costs = self.called.within(windows, kind, times, nodes)[:, :, None]
+        elif kind.whole:
+            z = self.market.z(nodes)
+            call = MakeWhole(self.market, kind.whole, times.ravel(), times.mean(axis=1).repeat(2))
+            costs = call.amount(cash.ravel(), z.reshape(times.size, -1)).reshape(z.shape)
+        else:
+            costs = _everywhere(cash).copy()
+        if kind.trigger:
+            return np.where(self._is_triggered(kind, nodes.space.nodes), costs, np.inf)
+        return costs
 
     def _stock(self, points: Probe | MovedNodes) -> Array:
         return self.market.required_state.from_axis(points.x)

@@ -61,12 +61,18 @@ class BondProduct(Product[BondTerms]):
         return _CONVERTIBLE_TOLERANCE if self.terms.bond.conversion else _TOLERANCE
 
     @property
+    def per_basis_point(self) -> float:
+        return self.terms.horizon / 100
+
+    @property
     def description(self) -> str:
-        return "a bond with calls, puts or conversion"
+        if self.terms.bond.has_rights:
+            return "a bond with calls, puts or conversion"
+        return "a floating coupon"
 
     @property
     def solvers(self) -> tuple[str, ...]:
-        others = () if self.terms.bond.has_rights else (*CROSS_CHECKS, "trapezoid")
+        others = (*CROSS_CHECKS, "trapezoid") if self.terms.is_sum_of_legs else ()
         return (*super().solvers, *others)
 
     def check(self) -> None:
@@ -74,7 +80,7 @@ class BondProduct(Product[BondTerms]):
         bond = self.terms.bond
         if bond.conversion:
             case.credit_with(HasStock, "conversion into stock")
-        if (bond.call or bond.put) and isinstance(case.credit, WithoutRights):
+        if (bond.call or bond.put or bond.make_whole) and isinstance(case.credit, WithoutRights):
             able = [name for name in CREDIT if not issubclass(CREDIT[name], WithoutRights)]
             raise case.unable("calls and puts", able)
         check_correlation(case)
@@ -83,7 +89,9 @@ class BondProduct(Product[BondTerms]):
     def warnings(self, horizon: float | None = None) -> list[str]:
         warnings = super().warnings(horizon) + self.terms.doubts()
         if self.terms.rights.shares:
-            warnings += conversion_doubts(self.terms, self.market(Mesh()).required_state.level)
+            warnings += conversion_doubts(
+                self.terms, self.case.credit_with(HasStock, "conversion into stock").s0
+            )
         return warnings
 
     def market(self, mesh: Mesh) -> Market:
@@ -99,11 +107,16 @@ class BondProduct(Product[BondTerms]):
         return super().valuation(mesh)
 
     def charts(self) -> list[Chart]:
-        return survival_charts(self.case) + path_charts(self.case, self.terms)
+        return survival_charts(self.case) + path_charts(self.case, self.projected)
+
+    @cached_property
+    def projected(self) -> BondTerms:
+        """With any floating coupons at today's forward rates."""
+        return self.terms.at_forward_rates(self.case.rates.discount)
 
     @cached_property
     def straight(self) -> StraightBond:
-        return StraightBond(self.case.market(Mesh()), self.terms)
+        return StraightBond(self.case.market(Mesh()), self.projected)
 
     def price(self, extras: Extras = NO_EXTRAS) -> BondPrice:
         job = self.job(max([self.terms.horizon, *extras.survival]))
@@ -126,21 +139,26 @@ class BondProduct(Product[BondTerms]):
             build, "the price or a stock Greek" if extras.risk else "the price"
         )
         sections: list[Section] = []
+        straight: float | None = float(solved.values[0])
         if self.terms.bond.has_rights:
             main, option_value = self._beside_straight(job, solved)
+            straight = option_value.straight_price
             sections.append(option_value)
         if extras.risk:
             sections.append(sensitivities(job, solved))
         if extras.market_price is not None:
-            clean = float(main.values[0]) - self.terms.flows.accrued
-            job.warnings += market_price_doubts(extras.market_price, clean)
-            sections.append(option_adjusted_spread(job, solved, extras.market_price))
+            accrued = self.projected.flows.accrued
+            job.warnings += market_price_doubts(
+                extras.market_price, float(main.values[0]) - accrued
+            )
+            sections.append(option_adjusted_spread(job, solved, extras.market_price, accrued))
         if extras.detail:
             # A table of some tens of legs should still add up to the tolerance.
             precise = partial(self._legs, leg_tolerance=job.probability_tolerance / 10)
             legs = PaymentLegs.of(job.solve(precise, "the table of events").values[1:])
             policy = solved if self.terms.bond.has_rights else None
-            sections += [self._dated(legs), detail(job, self.straight, legs, policy)]
+            exact = straight if self.terms.bond.floating else None
+            sections += [self._dated(legs), detail(job, self.straight, legs, policy, exact)]
         sections += self._about_the_issuer(job, extras)
         return self._result(job, float(main.values[0]), *sections, job.accuracy(main))
 
@@ -206,8 +224,8 @@ class BondProduct(Product[BondTerms]):
         if times := list(extras.survival):
             alive = survival(job, self.case, times)
             sections.append(SurvivalCurve(survival_times=times, survival=alive))
-        return [*sections, thresholds(job, self.terms)]
+        return [*sections, thresholds(job, self.terms, self.projected.flows)]
 
     def _result(self, job: Job, dirty: float, *sections: Section) -> BondPrice:
-        quoted = vars(quote(self.terms, dirty))
+        quoted = vars(quote(self.projected, dirty))
         return job.finished(BondPrice(case=self.case, bond=self.terms.bond, **quoted), *sections)

@@ -38,7 +38,12 @@ class BondPrice(
 
     def report(self) -> Report:
         bond = self.bond
-        kinds = {"callable": bond.call, "puttable": bond.put, "convertible": bond.conversion}
+        kinds = {
+            "floating": bond.floating,
+            "callable": bond.call or bond.make_whole,
+            "puttable": bond.put,
+            "convertible": bond.conversion,
+        }
         kind = ", ".join(name for name, has in kinds.items() if has) or "straight"
         settles = f" settling on {self.settlement_date}" if self.settlement_date else ""
         lines = [line for line in (*self._price_lines(), *self._risk_lines()) if line[1]]

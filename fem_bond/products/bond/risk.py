@@ -81,7 +81,9 @@ def _rate_vega(solved: Solved[BondSweep]) -> float:
     return (up - down) / (2 * step) * BASIS_POINT
 
 
-def option_adjusted_spread(job: Job, solved: Solved[BondSweep], clean_price: float) -> MarketSpread:
+def option_adjusted_spread(
+    job: Job, solved: Solved[BondSweep], clean_price: float, accrued: float
+) -> MarketSpread:
     """The constant that, added to the discount rate, gives the market's price.
 
     It is found at the price's resolution, then corrected by a solve to the tolerance.
@@ -90,7 +92,7 @@ def option_adjusted_spread(job: Job, solved: Solved[BondSweep], clean_price: flo
 
     valuation = solved.valuation
     market = valuation.market
-    target = clean_price + valuation.terms.flows.accrued
+    target = clean_price + accrued
 
     @cache
     def excess(spread: float) -> float:

@@ -1,6 +1,6 @@
 """What a backward sweep has found out about a bond."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,12 +19,16 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class BondSolution(Solution):
-    """Nodal values just after each of the times that were asked for."""
+    """Nodal values just after each of the times that were asked for.
+
+    `running` has the value of a floating coupon that was fixed earlier, which they leave out.
+    """
 
     bond: BondProblem
     space: Space
     timeline: Timeline
     values: dict[float, Array]
+    running: dict[float, Array] = field(default_factory=dict)
 
     def price(self, time: float, probe: Probe) -> Array:
         """The dirty value per 100 of today's face, for settlement if that is still to come.
@@ -35,6 +39,8 @@ class BondSolution(Solution):
         market = self.bond.market
         final = time > bond.dates.end - INSTANT
         fields = (bond.value_before if final else bond.value_on)(time, probe, self.values[time])
+        if time in self.running:
+            fields = fields + probe.read(self.running[time])
         recovered = bond.recovered(time, before=final)
         value = np.where(bond.defaulted(time, probe), recovered, market.quoted(fields, time))
         if (settlement := bond.dates.flows.settlement) > time:

@@ -17,7 +17,8 @@ from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.products.bond.blind_spots import Today, between_steps, hidden_by_exercise
-from fem_bond.products.bond.dates import BondDates, Offer
+from fem_bond.products.bond.dates import BondDates
+from fem_bond.products.bond.floating import FloatingCoupons
 from fem_bond.products.bond.focus import focused
 from fem_bond.products.bond.notice.called import CalledBond
 from fem_bond.products.bond.problem import BondProblem
@@ -46,14 +47,23 @@ class BondSweep(Backward):
         self.bond = BondProblem(market, dates, terms.bond.recovery, flows.outstanding(maturity))
         self.outline = self.bond.problem
         self.has_rights = bool(rights.calls.all or rights.puts.all or rights.shares)
-        if rights.shares and rights.calls.windows and not rights.notice:
+        leg = flows.floating
+        self._floating = FloatingCoupons(market, dates, leg) if leg and leg.resets else None
+        forces = not rights.notice or rights.triggers
+        if rights.shares and rights.calls.windows and forces:
             self.smoothness = Smoothness.LASTING_KINK
-        elif self.outline.sharp_payments or (self.has_rights and self.outline.kinked.any()):
+        elif (
+            self.outline.sharp_payments
+            or (self.has_rights and self.outline.kinked.any())
+            or (leg and leg.has_kink)
+        ):
             self.smoothness = Smoothness.KINKED
         elif self.has_rights:
             self.smoothness = Smoothness.FREE_BOUNDARY
         held = float(np.diff(self.outline.knots) @ self.outline.bounded) / maturity
         self.effort = 1 + held * _OBSTACLE_EFFORT
+        if self._floating:
+            self.effort += 1 - self._floating.start / maturity
         midlife = np.array(maturity / 2)
         if rights.notice and rights.calls.windows and not dates.notice_is_plain(midlife):
             self.effort *= _SIDE_SWEEP_EFFORT
@@ -67,7 +77,8 @@ class BondSweep(Backward):
         A rate that the credit factor does not feel then needs no axis. On the user's own mesh it
         keeps one, so that the errors of the two prices cancel in the value of the rights.
         """
-        lean = market.with_mean_rate() if market.mesh == Mesh() else market
+        is_known = market.mesh == Mesh() and not self._floating
+        lean = market.with_mean_rate() if is_known else market
         shares_axes = market == self.market and lean.axes == market.axes
         terms = replace(self.terms, rights=NO_RIGHTS)
         straight = BondSweep(self.market if shares_axes else lean, terms)
@@ -113,7 +124,7 @@ class BondSweep(Backward):
 
     @cached_property
     def _decides_today(self) -> bool:
-        return self.has_rights and self.bond.dates.offer_on(0.0) != Offer()
+        return self.has_rights and bool(self.bond.dates.offer_on(0.0))
 
     def solve(
         self,
@@ -130,6 +141,9 @@ class BondSweep(Backward):
             bond = replace(bond, called=CalledBond(bond, operator, timeline))
             problem = problem.with_actions(bond.events(), bond.obstacle())
         final = bond.final_values(operator.space)
+        if self._floating:
+            found = self._floating.sweep(problem, operator, timeline, final, observer, times)
+            return BondSolution(bond, operator.space, timeline, found.values, found.running)
         kept = sweep(problem, operator, timeline, final, observer, keep=times).kept
         return BondSolution(bond, operator.space, timeline, kept)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fem_bond.case import Case
+from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.contracts.bond.yields import continuous_yield, yield_to_maturity
 from fem_bond.fem.instants import count_up_to
@@ -19,8 +20,11 @@ _LIFE_DRAWN = 0.9  # of the bond's: yields explode near maturity
 _DRAWN = Resolution((256, 16), splits=2)  # finer than a pixel, with a knot at each step of the path
 
 
-def thresholds(job: Job, terms: BondTerms) -> Thresholds:
-    """With what surviving the next threshold would do to the price, were it touched now."""
+def thresholds(job: Job, terms: BondTerms, flows: CashFlows) -> Thresholds:
+    """With what surviving the next threshold would do to the price, were it touched now.
+
+    `flows` have a figure for each coupon, as a yield needs.
+    """
     model = job.case.credit
     if not isinstance(model, Staged):
         return Thresholds()
@@ -32,11 +36,11 @@ def thresholds(job: Job, terms: BondTerms) -> Thresholds:
     after = job.solve(lambda _mesh: BondSweep(market, terms), "the price jump").values.item()
     before = chance * after + (1 - chance) * 100 * terms.bond.recovery
 
-    lower = yield_to_maturity(terms.flows, after)
-    higher = yield_to_maturity(terms.flows, before)
+    lower = yield_to_maturity(flows, after)
+    higher = yield_to_maturity(flows, before)
     yield_jump = None
     if lower is not None and higher is not None:
-        frequency = terms.bond.frequency
+        frequency = flows.frequency
         yield_jump = float(frequency * np.log((frequency + lower) / (frequency + higher)))
     return Thresholds(
         critical_default_probabilities=probabilities,

@@ -60,6 +60,10 @@ class CdsProduct(Product[CdsTerms]):
     def solvers(self) -> tuple[str, ...]:
         return (*super().solvers, *CROSS_CHECKS)
 
+    @property
+    def per_basis_point(self) -> float:
+        return 1.0 if self.terms.cds.coupon_bp is None else super().per_basis_point
+
     def check(self) -> None:
         super().check()
         check_correlation(self.case)

@@ -56,9 +56,10 @@ def cross_check(
 ) -> CrossCheck:
     """`exact` gives the main results, which come first among the `figures`."""
     solver = job.case.solver
+    fitted = job.case.changed(credit=market.credit)
     count = len(exact(Mesh()).tolerances(1.0))
     if solver.method == "monte-carlo":
-        simulation = simulate(_simulated(job.case), market, times, figures, solver)
+        simulation = simulate(_simulated(fitted), market, times, figures, solver)
         job.warnings += simulation.warnings(count, job.tolerance)
         accuracy = Accuracy(
             standard_error=float(finite(simulation.standard_errors[:count]).max()),
@@ -70,7 +71,7 @@ def cross_check(
         rate = market.mean_rate if market.scenario.discounted else None
         knots = np.array(distinct(times))
         frozen = solver.centre == "frozen"
-        return _expanded(job.case).expansion(market, rate, knots, solver.order, frozen)
+        return _expanded(fitted).expansion(market, rate, knots, solver.order, frozen)
 
     values = finite(figures(series(market), series(market.undiscounted())))
     # No term of the series sees default by diffusion, so only another method can vouch for it.

@@ -5,7 +5,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from fem_bond.case import Case
 from fem_bond.contracts.contract import Terms
-from fem_bond.models.abilities import Bootstrapped, LimitsCorrelation
+from fem_bond.models.abilities import HasQuotes, LimitsCorrelation
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
@@ -94,15 +94,22 @@ class Product(ABC, Generic[T]):
             warnings += self.market(self.case.mesh).until(horizon).check_mesh()
         return warnings
 
-    def job(self, horizon: float | None = None) -> Job:
-        return Job(self.case, self.tolerance, self.warnings(horizon))
+    @property
+    def per_basis_point(self) -> float:
+        """The most that the main result moves if the quoted spreads all move by 1 bp."""
+        return max(self.terms.horizon, 1.0)
+
+    def job(self, horizon: float | None = None, usual_tolerance: float | None = None) -> Job:
+        job = Job(self.case, usual_tolerance or self.tolerance, self.warnings(horizon))
+        job.inherited = self.per_basis_point * self.case.fit.error_bp
+        return job
 
 
 def _two_recoveries(case: Case) -> list[str]:
     """A recovery that is given for the quotes may have been meant for the contract too."""
     name = case.require_contract()
     contract = getattr(case, name)
-    if not isinstance(case.credit, Bootstrapped) or "recovery" in contract.model_fields_set:
+    if not isinstance(case.credit, HasQuotes) or "recovery" in contract.model_fields_set:
         return []
     quoted = case.credit.recovery
     own = getattr(contract, "recovery", quoted)

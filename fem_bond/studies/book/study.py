@@ -76,7 +76,7 @@ def price_book(
 def _issuer(holding: Holding, risk: bool) -> Hashable | None:
     """What bonds must share in order to share a sweep; None for one that needs its own."""
     case = holding.case
-    if risk or holding.market_price is not None or holding.product.terms.bond.has_rights:
+    if risk or holding.market_price is not None or not holding.product.terms.is_sum_of_legs:
         return None
     if case.solver.method != "fem" or case.solver.recovery_leg != "exact":
         return None
@@ -105,6 +105,7 @@ def _price_together(holdings: list[Holding]) -> list[BookRow | None]:
     )
 
     def row(holding: Holding, product: BondProduct, price: float, error: float) -> BookRow | None:
+        error += product.per_basis_point * case.fit.error_bp
         if error > tolerance:
             return None
         accuracy = Accuracy(error_estimate=error, converged=True)

@@ -13,7 +13,7 @@ from fem_bond.curves.discount import DiscountCurve, Pillars
 from fem_bond.curves.quotes import QUARTERLY, Quotes, StandardQuotes, quoted_cds
 from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
-from fem_bond.models.abilities import Bootstrapped, Fittable, Shifted
+from fem_bond.models.abilities import Bootstrapped, Fittable, FittedOnMesh, Shifted
 from fem_bond.pricing.settings import Calibration, Mesh, Solver
 from fem_bond.pricing.solving import numerics
 from fem_bond.products.cds.product import CdsProduct
@@ -60,6 +60,11 @@ class _Calibrator:
             able = ", ".join(n for n in CREDIT if issubclass(CREDIT[n], Fittable | Bootstrapped))
             problem = f"cannot be calibrated; the models that can are {able}"
             raise CaseError(problem, "credit.model", model.model)
+        if self._quotes and isinstance(model, FittedOnMesh) and model.quotes:
+            problem = (
+                "fit the model exactly, and leave nothing to calibrate: keep one set of quotes"
+            )
+            raise CaseError(problem, "credit.quotes")
         fitting = None
         if self._quotes and isinstance(model, Fittable):
             fitting = model.fitting(self._horizon)

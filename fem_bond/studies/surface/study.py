@@ -16,7 +16,6 @@ from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation, numerics
 from fem_bond.products.registry import product_of
 from fem_bond.products.shared.product import require_finite_elements
-from fem_bond.results.job import Job
 from fem_bond.schema.errors import located
 from fem_bond.studies.surface.result import Surface
 from fem_bond.studies.surface.window import Axes, axes_for, checked_times, covering
@@ -90,7 +89,7 @@ def surface(
         times = checked_times(plain, times)
         axes = axes_for(plain, case.mesh, {"stock": stock, "rate": rate}, len(times))
         decisions = _boundary_times(plain, times)
-        job = Job(case, product.surface_tolerance, product.warnings())
+        job = product.job(usual_tolerance=product.surface_tolerance)
 
         def build(mesh: Mesh) -> _Window:
             market = covering(product.market(mesh), axes, [*times, *decisions])

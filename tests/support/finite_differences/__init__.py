@@ -4,7 +4,8 @@
 
 It takes three-point differences on fixed nodes and L-stable steps, solves the complementarity
 problem of each stage, and extrapolates from grids that double. From the product it takes only the
-parsed case: the payments, the cash that each right pays, and a hazard curve fitted to quotes.
+parsed case: the payments, the cash or payments that each right is owed, and any hazard curve
+that is fitted to quotes.
 """
 
 from typing import NamedTuple

@@ -1,5 +1,6 @@
 """A bond's payments and rights, swept back over a grid."""
 
+from copy import copy
 from functools import cache
 from itertools import pairwise
 from math import ceil
@@ -7,6 +8,8 @@ from math import ceil
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from fem_bond.contracts.bond.cash_flows import Payment
+from fem_bond.contracts.bond.rights import NO_RIGHTS, by_condition
 from tests.support.finite_differences.factors import Rates, credit_factor
 from tests.support.finite_differences.grid import Grid
 
@@ -21,10 +24,11 @@ STEPS_A_YEAR = {0: 100, 1: 8, 2: 4}
 class Bond:
     def __init__(self, case, level):
         self._flows, self._rights, self._level = case.flows, case.rights, level
+        self._floating = case.bond.floating
         self._recovery = case.bond.recovery
         self._rates = rates = Rates(case.rates.to_dict())
         rights, horizon = case.rights, case.horizon
-        firsts = [call.start - rights.notice for call in rights.calls.all]
+        firsts = [c.start - rights.notice for c in rights.calls.all if not c.condition.whole]
         firsts += [put.start for put in rights.puts.all]
         soonest = max(min(firsts, default=horizon), 1 / 365)
 
@@ -40,6 +44,7 @@ class Bond:
     def price(self):
         flows = self._flows
         values = self._sweep(0.0, flows.maturity, flows.outstanding(flows.maturity), calls=True)
+        values = values + self._coupon_fixed_at(0.0)
         lower, upper = self._bounds_on(0.0, calls=True)
         value = np.clip(values, lower, upper)[self.grid.today]
         return float(value / self._rates.discount(flows.settlement))
@@ -50,12 +55,42 @@ class Bond:
         values = np.full(self.grid.shape, redemption)
         notice = self._rights.notice * calls
         for early, late in reversed(list(pairwise(knots))):
-            if notice and abs(late + notice - end) < SAME:
+            if calls:
+                values = values + self._coupon_fixed_at(late)
+            if notice and abs(late + notice - end) < SAME and not self._floating:
                 # It is now a bond called at its face: the two must not differ by their errors.
                 values = self._called(late, redemption)
             values = self._cross(late, values, calls)
             values = self._between(early, late, values, calls)
         return values
+
+    def _coupon_fixed_at(self, time):
+        """Its rate in each state, times the value of its payments by a sweep of their own."""
+        resets = self._flows.floating.resets if self._floating else ()
+        periods = next((each.periods for each in resets if abs(each.time - time) < SAME), None)
+        if periods is None:
+            return 0.0
+        fractions = [period.fraction(period.start, period.end) for period in periods]
+        prices = [self._rates.zero_bond(time, period.paid, self.grid.z) for period in periods]
+        keys = self._floating
+        rate = (1 - prices[-1]) / sum(map(np.multiply, fractions, prices)) + keys.margin
+        rate = rate + np.zeros(self.grid.shape)
+        if keys.floor is not None:
+            rate = self.grid.larger(rate, np.array(keys.floor))
+        if keys.cap is not None:
+            rate = -self.grid.larger(-rate, np.array(-keys.cap))
+
+        annuity = copy(self)
+        annuity._recovery = 0.0
+        annuity._rights = NO_RIGHTS
+        annuity._flows = copy(self._flows)
+        annuity._flows.payments = [
+            Payment(period.paid, fraction * self._flows.outstanding(period.paid, before=True))
+            for period, fraction in zip(periods, fractions, strict=True)
+        ]
+        values = annuity._sweep(time, periods[-1].paid, 0.0, calls=False)
+        self.work = annuity.work
+        return rate * values
 
     def _knots(self, start, end, calls):
         flows, rights, credit = self._flows, self._rights, self.grid.credit
@@ -93,7 +128,12 @@ class Bond:
         flows, rights, grid = self._flows, self._rights, self.grid
         # A kink is averaged over its cell only where it is new, and no window holds it in place.
         if calls and rights.calls.at(time) != rights.calls.just_after(time):
-            values = -grid.larger(-values, -self._call(time, rights.calls.at(time), False))
+            for kind, group in by_condition(rights.calls.at(time)).items():
+                called = -grid.larger(-values, -np.asarray(self._call(time, group, False)))
+                called = (
+                    np.maximum(called, self._converted(time, False)) if kind.trigger else called
+                )
+                values = values + self._share_triggered(kind) * (called - values)
         if rights.puts.at(time) != rights.puts.just_after(time):
             values = grid.larger(values, self._put(time, rights.puts.at(time), False))
         if time < flows.maturity - SAME:
@@ -111,7 +151,13 @@ class Bond:
         middle = (early + late) / 2
         open_calls = rights.calls.at(middle) if calls else []
         count = self._level * max(ceil((late - early) * self._steps_a_year), 1 + (early == 0))
-        call = self._call_within(early, late, open_calls, count)
+        groups = by_condition(open_calls).items()
+        costs = {kind: self._call_within(early, late, group, count) for kind, group in groups}
+        hard = next((costs[kind] for kind in costs if not (kind.trigger or kind.whole)), None)
+
+        def call(time):
+            return self._least({kind: cost(time) for kind, cost in costs.items()})
+
         open_puts = rights.puts.at(middle)
         recovered = self._recovery * self._flows.outstanding(middle)
 
@@ -122,9 +168,9 @@ class Bond:
 
         def stage(known, guess, time, weight):
             kink = None
-            if rights.shares and open_calls and not rights.notice:
+            if rights.shares and hard and not rights.notice:
                 shares = rights.shares * self._flows.outstanding(middle) / 100
-                kink = self._place_of(call(time) / shares), call(time)
+                kink = self._place_of(hard(time) / shares), hard(time)
             inside = max(time, early + SAME)
             return grid.step(known, guess, inside, weight, recovered, *bounds(time), kink)
 
@@ -145,7 +191,8 @@ class Bond:
 
     def _bounds_on(self, time, calls):
         rights = self._rights
-        call = self._call(time, rights.calls.at(time) if calls else [], False)
+        groups = by_condition(rights.calls.at(time) if calls else []).items()
+        call = self._least({kind: self._call(time, group, False) for kind, group in groups})
         put = self._put(time, rights.puts.at(time), False)
         lower = np.maximum(put, self._converted(time, False))
         return lower, np.maximum(call, lower)
@@ -162,7 +209,34 @@ class Bond:
     def _call(self, time, calls, before):
         due = time + self._rights.notice
         cash = min((call.amount(self._flows, due, before) for call in calls), default=np.inf)
-        return self._called(time, cash) if calls and self._rights.notice else cash
+        if whole := calls[0].condition.whole:
+            owed = whole.times > due + (-SAME if before else SAME)
+            owed[-1] = True
+            made_up = sum(
+                amount
+                * np.exp(-whole.spread * (paid - due))
+                * self._rates.zero_bond(due, paid, self.grid.z)
+                for paid, amount in zip(
+                    np.maximum(whole.times[owed], due), whole.amounts[owed], strict=True
+                )
+            )
+            cash = np.maximum(cash, made_up)
+        return self._called(time, cash) if self._rights.notice else cash
+
+    def _least(self, costs):
+        """Of the calls that the stock's price leaves open."""
+        least = np.inf
+        for kind, cost in costs.items():
+            least = np.minimum(least, np.where(self._share_triggered(kind) > 0, cost, np.inf))
+        return least
+
+    def _share_triggered(self, kind):
+        """Of each node's cell. A node lies on the trigger."""
+        if not kind.trigger:
+            return 1.0
+        stock = self.grid.credit.stock
+        edges = np.concatenate([stock[:1], (stock[:-1] + stock[1:]) / 2, stock[-1:]])
+        return np.clip((edges[1:] - kind.trigger) / np.diff(edges), 0, 1)
 
     def _call_within(self, early, late, calls, count):
         """What a call costs between two knots. With notice, it is interpolated from side solves.
@@ -172,7 +246,7 @@ class Bond:
         """
         notice = self._rights.notice
         middle = (early + late) / 2
-        if not (calls and notice):
+        if not notice:
             return lambda time: self._call(time, calls, time > middle)
         dates = [payment.time for payment in self._flows.payments]
         dates += [time for time, _ in self.grid.credit.risky]

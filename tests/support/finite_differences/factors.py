@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 REACH = 7.0  # standard deviations
+GAUSS = np.polynomial.legendre.leggauss(24)
 
 
 def nothing(_time):
@@ -89,6 +90,15 @@ class Rates:
         times = (np.arange(2000) + 0.5) * time / 2000
         return np.exp(-time * np.mean(self.level(times) - self.convexity(times)))
 
+    def zero_bond(self, now, maturity, z):
+        """Exponential-affine in z, with the level integrated by Gauss's rule between its breaks."""
+        edges = np.unique([now, maturity, *(t for t in self.breaks if now < t < maturity)])
+        halves = np.diff(edges)[:, None] / 2
+        times = edges[:-1, None] + halves * (1 + GAUSS[0])
+        duration = -np.expm1(-self.kappa * (maturity - now)) / self.kappa
+        forwards = self.level(times) - self.convexity(times - now)
+        return np.exp(-(halves * GAUSS[1] * forwards).sum() - duration * z)
+
     def factor(self, horizon, soonest, cells, level):
         if not self.volatility:
             return Factor(np.zeros(1))
@@ -124,8 +134,13 @@ def _stock(keys, case, rates, soonest, cells, level):
     def sigma(time):
         return today + keys["a1"] / s0**e * time
 
+    curve = case.fit.model.curve if "quotes" in keys else None
+
+    def base(time):
+        return curve.hazard(time) if curve else keys["b2"] + keys["b1"] * time
+
     def carry(time):
-        return keys["b2"] + keys["b1"] * time - keys["dividend_yield"]
+        return base(time) - keys["dividend_yield"]
 
     # The nodes are laid out in a power of the stock that is nearly its logarithm.
     q = float(np.clip(e / 2, 1e-4, 0.5))
@@ -149,13 +164,16 @@ def _stock(keys, case, rates, soonest, cells, level):
     if shares := case.rights.shares:
         prices = sorted({right.price for right in case.rights.calls.all})
         centres += [(laid(price / shares / s0), width / 5) for price in prices[:3]]
-    s = 1 + q * nodes_between(laid(low), laid(np.exp(top + 0.05)), cells, level, centres, [0.0])
+    triggers = [laid(stock / s0) for stock in case.rights.triggers]
+    centres += [(trigger, width / 5) for trigger in triggers]
+    ends = laid(low), laid(np.exp(top + 0.05))
+    s = 1 + q * nodes_between(*ends, cells, level, centres, [0.0, *triggers])
     s = np.maximum(s, 0.0) ** (1 / q)
     x = s**p
     skew = np.maximum(s, s[1] / 1000) ** (-2 * e)
 
     def intensity(time):
-        return keys["b2"] + keys["b1"] * time + c * sigma(time) ** 2 * skew
+        return base(time) + c * sigma(time) ** 2 * skew
 
     def drift(time):
         return p * x * (carry(time) + (c + (p - 1) / 2) * sigma(time) ** 2 * skew)
@@ -168,6 +186,7 @@ def _stock(keys, case, rates, soonest, cells, level):
         intensity=intensity,
         drift_per_rate=p * x,
         floor=lambda _time: x[0] if low == barrier else -np.inf,
+        breaks=curve.breaks if curve else (),
         stock=s0 * s,
         rho=keys["rho"],
     )

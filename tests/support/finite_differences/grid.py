@@ -61,7 +61,7 @@ class Grid:
         self.credit, self._rates = credit, rates
         rate_is_along = len(credit.nodes) == 1
         self.along, self._across = (rate_factor, credit) if rate_is_along else (credit, rate_factor)
-        self._z = rate_factor.nodes[None] if rate_is_along else rate_factor.nodes[:, None]
+        self.z = rate_factor.nodes[None] if rate_is_along else rate_factor.nodes[:, None]
         self.shape = (len(self._across.nodes), len(self.along.nodes))
         self.factors = sum(size > 1 for size in self.shape)
         self.today = tuple(np.abs(f.nodes - f.today).argmin() for f in (self._across, self.along))
@@ -77,7 +77,7 @@ class Grid:
         `kink` is a point x and the value there, beyond which the bounds meet. The node before it
         then reaches only as far as that point (Shortley and Weller).
         """
-        rate = self._rates.level(time) + self._z
+        rate = self._rates.level(time) + self.z
         intensity = self.credit.intensity(time)
         noise = self.along.noise(time) + np.zeros(self.shape[1])
         drift = self.along.drift(time) + self.along.drift_per_rate * rate + np.zeros(self.shape)

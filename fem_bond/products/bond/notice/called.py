@@ -4,7 +4,9 @@ from math import ceil
 
 import numpy as np
 
+from fem_bond.contracts.bond.rights import Condition, Whole
 from fem_bond.fem.arrays import Array, stretches
+from fem_bond.fem.flow import MovedNodes
 from fem_bond.fem.operator import Operator
 from fem_bond.fem.timeline import Timeline
 from fem_bond.products.bond.dates import Windows
@@ -18,7 +20,7 @@ class CalledBond:
 
     def __init__(self, bond: BondProblem, operator: Operator, timeline: Timeline) -> None:
         self._dates = bond.dates
-        self._shape = operator.space.shape
+        self._space = operator.space
         per_notice = bond.dates.rights.notice * bond.market.equation.pace
         refinement = ceil(timeline.refinement * max(per_notice, 1.0))
         self._payments = CalledPayments(bond, operator, refinement)
@@ -26,28 +28,32 @@ class CalledBond:
         floor = bond.market.equation.fields[0].floor
         self._floor_stays = floor is None or floor(0.0) == floor(bond.dates.end)
 
-    def on(self, time: float, redemption: float) -> Array:
+    def on(self, time: float, cash: float, whole: Whole | None = None) -> Array:
         times = np.array([[time]])
         if not self._is_plain(times[0])[0]:
-            return self._sweeps.at(time, redemption)
-        values = np.empty((1, 1, *self._shape))
-        self._payments.fill(values, times, np.array([[redemption]]), np.zeros((1, 1, 3)))
+            return self._sweeps.at(time, cash, whole)
+        values = np.empty((1, 1, *self._space.shape))
+        still = MovedNodes(self._space, np.zeros((1, 1, 4)))
+        self._payments.fill(values, times, np.array([[cash]]), whole, still)
         return values[0, 0]
 
-    def within(self, windows: Windows, times: Array, exponents: Array) -> Array:
+    def within(self, windows: Windows, kind: Condition, times: Array, nodes: MovedNodes) -> Array:
         intervals = windows.containing(times)
-        cash = windows.cash(windows.calls, intervals, times)
+        cash = windows.cash(windows.calls[kind], intervals, times)
         is_open = np.isfinite(cash[:, 0])
         plain = self._is_plain(times.mean(axis=1))
-        values = np.empty((*times.shape, *self._shape))
+        values = np.empty((*times.shape, *self._space.shape))
         for rows in stretches(is_open, plain, intervals * ~plain):
+            moved = MovedNodes(self._space, nodes.motions[rows])
             if not is_open[rows.start]:
                 values[rows] = 0.0
             elif plain[rows.start]:
-                self._payments.fill(values[rows], times[rows], cash[rows], exponents[rows])
+                self._payments.fill(values[rows], times[rows], cash[rows], kind.whole, moved)
             else:
                 interval = int(intervals[rows.start])
-                values[rows] = self._sweeps.within(windows, interval, times[rows], exponents[rows])
+                values[rows] = self._sweeps.within(
+                    windows, kind, interval, times[rows], moved.exponents
+                )
         return values
 
     def _is_plain(self, times: Array) -> Array:

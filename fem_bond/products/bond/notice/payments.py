@@ -4,6 +4,9 @@ A payment `lag` away is worth its amount times U(lag), and its principal also ea
 times J(lag), the value of 1 paid at a default until then. The parts of U and J that follow the
 known discount and hazard rates are taken exactly. What is left of them hardly depends on the time.
 So it is solved for at a few anchors, and interpolated linearly in the time and in the lag.
+
+A make-whole adds U times the mean of its premium. Correlation with default moves the mean of z
+among the paths that survive, and W is U times that move.
 """
 
 from dataclasses import replace
@@ -12,9 +15,10 @@ from math import ceil
 
 import numpy as np
 
+from fem_bond.contracts.bond.rights import Whole
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array, stretches
-from fem_bond.fem.flow import STILL, moving
+from fem_bond.fem.flow import STILL, MovedNodes, moving
 from fem_bond.fem.instants import INSTANT, count_up_to
 from fem_bond.fem.operator import Operator
 from fem_bond.fem.problem import Problem
@@ -22,6 +26,7 @@ from fem_bond.fem.space import Space
 from fem_bond.fem.sweep import sweep
 from fem_bond.fem.timeline import timeline
 from fem_bond.pricing.market import Market
+from fem_bond.products.bond.make_whole import MakeWhole, forward_mean
 from fem_bond.products.bond.problem import BondProblem
 
 _ANCHOR_YEARS = 8.0  # between the anchors of an unrefined run
@@ -34,8 +39,10 @@ class CalledPayments:
         self._bond = bond
         self._market = bond.market
         self._shared = bond.problem.shared
-        self._operator = operator.for_copies(2)
         rights = bond.dates.rights
+        makes_whole = any(call.condition.whole for call in rights.calls.all)
+        self._has_move = makes_whole and len(bond.market.axes) == 2
+        self._operator = operator.for_copies(3 if self._has_move else 2)
         self._notice = rights.notice
         self._lags = np.linspace(0.0, rights.notice, 2 * refinement + 1)
         self._first = min(rights.calls.ends)
@@ -46,15 +53,49 @@ class CalledPayments:
         # The tables of two neighbouring anchors, each in the place that its parity gives it. Their
         # rows are nodal values: U at each lag, J at each lag, and the slopes of the last U and J.
         self._tables = np.empty((2, 2 * len(self._lags) + _SLOPES, operator.space.size))
+        self._moves = np.zeros((2, operator.space.size))
         self._anchors: list[int | None] = [None, None]
 
-    def fill(self, values: Array, times: Array, redemptions: Array, exponents: Array) -> None:
+    def fill(
+        self, values: Array, times: Array, cash: Array, whole: Whole | None, nodes: MovedNodes
+    ) -> None:
         """V for a call at each time. Those of a row owe what one at its middle would."""
         sides = times.mean(axis=1).repeat(times.shape[1])
         times = times.ravel()
         pieces = np.clip(self._place(times).astype(int), 0, self._pieces - 1)
-        lags, weights = self._payments(times, sides, redemptions.ravel())
+        on_tables = partial(self._on_tables, times, pieces, nodes.exponents)
+        weights = on_tables(*self._payments(times, sides, cash.ravel()))
+        if whole:
+            z = self._market.z(nodes)
+            shape = (len(times), *z.shape[-2:])
+            call = MakeWhole(self._market, whole, times + self._notice, sides + self._notice)
+            premium = call.premium(cash.ravel(), z.reshape(len(times), -1), self._notice)
+            on_survival = on_tables(*self._one_on_survival(times))
 
+        planes = values.reshape(len(times), *values.shape[-2:])
+        flat = planes.reshape(len(times), -1)
+        tables = self._tables.reshape(-1, flat.shape[1])
+        for rows in stretches(pieces):
+            for anchor in (pieces[rows.start], pieces[rows.start] + 1):
+                if self._anchors[anchor % 2] != anchor:
+                    self._solve(anchor)
+                    self._anchors[anchor % 2] = anchor
+            np.matmul(weights[rows].reshape(-1, len(tables)), tables, out=flat[rows])
+            if whole:
+                alive = on_survival[rows].reshape(-1, len(tables)) @ tables
+                planes[rows] += premium.mean.reshape(shape)[rows] * alive.reshape(
+                    planes[rows].shape
+                )
+            if whole and self._has_move:
+                moved = on_survival[rows, :, len(self._lags) - 1] @ self._moves
+                planes[rows] += premium.slope.reshape(shape)[rows] * moved.reshape(
+                    planes[rows].shape
+                )
+
+    def _on_tables(
+        self, times: Array, pieces: Array, exponents: Array, lags: Array, weights: Array
+    ) -> Array:
+        """The weights of some payments, by call, as weights on the rows of the two tables."""
         # A table runs up to its anchor's due date, so a payment is placed by its own date.
         odd = (self._place(times + lags - self._notice) - pieces)[..., None, None]
         odd = np.where(pieces[:, None, None] % 2, 1 - odd, odd)
@@ -62,16 +103,14 @@ class CalledPayments:
         # U - 1 and J grow about in proportion to the lag, and so then do their slopes.
         at_last_lag = weights @ (self._lags / self._notice)
         moved = moving(at_last_lag, exponents.reshape(-1, 1, 3))
-        weights = np.concatenate([weights.reshape(len(times), 2, -1), moved], axis=-1)
-        weights = weights.reshape(len(times), -1)
+        return np.concatenate([weights.reshape(len(times), 2, -1), moved], axis=-1)
 
-        flat = values.reshape(len(weights), -1)
-        for rows in stretches(pieces):
-            for anchor in (pieces[rows.start], pieces[rows.start] + 1):
-                if self._anchors[anchor % 2] != anchor:
-                    self._solve(anchor, self._tables[anchor % 2])
-                    self._anchors[anchor % 2] = anchor
-            np.matmul(weights[rows], self._tables.reshape(-1, flat.shape[1]), out=flat[rows])
+    def _one_on_survival(self, times: Array) -> tuple[Array, Array]:
+        """As `_payments`, for 1 that is paid when the notice has run, and recovers nothing."""
+        lags = np.full((1, len(times)), self._notice)
+        weights = np.zeros((1, len(times), 2, len(self._lags)))
+        weights[:, :, 0, -1], _ = self._known(times, lags)
+        return lags, weights
 
     def _place(self, times: Array) -> Array:
         return (times - self._first) / self._spacing
@@ -108,14 +147,17 @@ class CalledPayments:
         distances = np.abs(lags[..., None] - self._lags) / self._lags[1]
         return amounts[..., None] * np.maximum(1 - distances, 0.0)
 
-    def _solve(self, anchor: int, table: Array) -> None:
-        """Fill a table. Its U and J are without their known parts."""
+    def _solve(self, anchor: int) -> None:
+        """Fill an anchor's table. Its U, J and W are without their known parts."""
+        table = self._tables[anchor % 2]
         key = (CalledPayments, self._pieces, len(self._lags), anchor)
         if key not in self._shared:
             self._shared[key] = self._side_problem(anchor)
         problem, times, discount, known_default = self._shared[key]
         space = self._operator.space
-        final = np.array([np.ones(space.shape), -np.ones(space.shape)])
+        z = np.broadcast_to(self._market.z(space.nodes), space.shape)
+        final = np.array([np.ones(space.shape), -np.ones(space.shape), z])
+        final = final[: len(problem.equation.fields)]
         with progress.listening(None):
             steps = timeline(problem, rate=0.0, splits=1)
             kept = sweep(problem, self._operator, steps, final, keep=times).kept
@@ -125,6 +167,10 @@ class CalledPayments:
             alive[lag] = np.maximum(kept[time][0].ravel(), 0.0) / discount[lag]
             defaulted[lag] = kept[time][1].ravel() + 1
         defaulted -= known_default @ alive
+        if self._has_move:
+            on_one, _, on_z = kept[times[-1]]
+            move = on_z - on_one * forward_mean(self._market.rates, z, self._notice)
+            self._moves[anchor % 2] = move.ravel() / discount[-1]
         last = np.array([alive[-1], defaulted[-1]]).reshape(2, *space.shape)
         table[-_SLOPES:] = (problem.equation.flow or STILL).slopes(space, last).reshape(_SLOPES, -1)
 
@@ -134,13 +180,13 @@ class CalledPayments:
         times = start + self._notice - self._lags
         times[-1] = start
         equation = replace(self._operator.equation, breaks=tuple(times.tolist()))
-        problem = Problem(equation, times[0], source=partial(_source, self._market), start=start)
+        source = partial(_source, self._market, len(equation.fields))
+        problem = Problem(equation, times[0], source=source, start=start)
         lags = np.array([self._lags, self._lags / 2])
         (discount, halfway), (hazard, _) = self._known(times, lags)
         return problem, times.tolist(), discount, self._hats(self._lags / 2, hazard * halfway)
 
 
-def _source(market: Market, space: Space, starts: Array, ends: Array) -> Array:
-    """The fields are U and J - 1. Like a bond's v, both are 0 at default."""
-    rates = market.discount_rates(space, starts, ends)
-    return np.concatenate([0 * rates, -rates], axis=1)
+def _source(market: Market, fields: int, space: Space, starts: Array, ends: Array) -> Array:
+    """The fields are U, J - 1 and perhaps the value of z. Like a bond's v, all are 0 at default."""
+    return market.discount_rates(space, starts, ends) * np.array([0, -1, 0])[:fields, None, None]

@@ -6,14 +6,16 @@ from math import ceil, log2
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
+from fem_bond.contracts.bond.rights import Condition, Whole
 from fem_bond.fem import progress
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Times
 from fem_bond.fem.flow import STILL, moving
 from fem_bond.fem.instants import INSTANT, count_before, nearest
 from fem_bond.fem.operator import Operator
 from fem_bond.fem.sweep import sweep
 from fem_bond.fem.timeline import Timeline, timeline
 from fem_bond.products.bond.dates import Windows
+from fem_bond.products.bond.make_whole import amount_at
 from fem_bond.products.bond.problem import BondProblem
 
 _BESIDE = 4 * INSTANT  # this far from a date, its events are plainly past or still to come
@@ -30,16 +32,19 @@ class CalledSweeps:
         self._notice = bond.dates.rights.notice
         self._refinement = refinement
         self._jumps = sorted([*bond.dates.times, *bond.dates.jumps])
-        self._swept: dict[tuple[float, float], Array] = {}
+        self._swept: dict[tuple[float, float, Whole | None], Array] = {}
 
-    def at(self, time: float, redemption: float) -> Array:
-        if (time, redemption) not in self._swept:
+    def at(self, time: float, cash: float, whole: Whole | None = None) -> Array:
+        key = (time, cash, whole)
+        if key not in self._swept:
             if len(self._swept) == _KEPT:
                 del self._swept[next(iter(self._swept))]
-            self._swept[time, redemption] = self._sweep(time, redemption)
-        return self._swept[time, redemption]
+            self._swept[key] = self._sweep(*key)
+        return self._swept[key]
 
-    def within(self, windows: Windows, interval: int, times: Array, exponents: Array) -> Array:
+    def within(
+        self, windows: Windows, kind: Condition, interval: int, times: Array, exponents: Array
+    ) -> Array:
         """At the times of some steps in one interval, and at the nodes as the flow moves them."""
         start = windows.starts[interval]
         end = windows.ends[interval]
@@ -48,10 +53,10 @@ class CalledSweeps:
             weights = np.eye(len(anchors))[places.reshape(times.shape)]
         else:
             anchors, weights = self._polynomial(start, end, times)
-        cash = windows.cash(windows.calls, np.array([interval]), anchors[None])[0].round(10)
+        cash = windows.cash(windows.calls[kind], np.array([interval]), anchors[None])[0].round(10)
         anchors = np.clip(anchors, self._beside(start, +1), self._beside(end, -1))
         pairs = zip(anchors.tolist(), cash.tolist(), strict=True)
-        swept = np.array([self.at(time, redemption) for time, redemption in pairs])
+        swept = np.array([self.at(time, amount, kind.whole) for time, amount in pairs])
 
         slopes = (self._operator.equation.flow or STILL).slopes(self._operator.space, swept)
         weights = np.concatenate([weights, moving(weights, exponents)], axis=-1)
@@ -77,7 +82,12 @@ class CalledSweeps:
         jumps = abs(self._jumps[nearest(self._jumps, time)] - time) <= INSTANT
         return time + side * _BESIDE * jumps
 
-    def _sweep(self, time: float, redemption: float) -> Array:
+    def _sweep(self, time: float, cash: float, whole: Whole | None) -> Array:
+        market = self._bond.market
+        redemption: Times = cash
+        if whole:
+            z = market.z(self._operator.space.nodes)
+            redemption = amount_at(market, whole, cash, time + self._notice, z)
         dates = self._bond.dates
         rights = dates.rights.without_calls()
         dates = replace(dates, rights=rights, start=time, end=time + self._notice)

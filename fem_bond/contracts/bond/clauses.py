@@ -1,0 +1,186 @@
+"""The tables within [bond]: its rights, and the ways in which its coupon and face change."""
+
+from typing import Annotated, ClassVar, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+
+from fem_bond.curves.accrual import DayCount
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.numbers import has_unit, number
+from fem_bond.schema.quantities import (
+    Duration,
+    Frequency,
+    PerHundred,
+    Positive,
+    Rate,
+    When,
+    decimal_below,
+    typed_below,
+)
+from fem_bond.schema.table import Table
+
+_NOT_MODELLED = {
+    "index": "an index-linked coupon, or an index other than the curve's own rate,",
+    "inflation": "an index-linked coupon",
+    "sink": "a sinking-fund option (fixed repayments are amortisation)",
+    "perpetual": "a perpetual bond",
+    "clawback": "an equity clawback",
+    "changeofcontrol": "a change-of-control put",
+    "paymentinkind": "payment in kind",
+    "toggle": "payment in kind",
+    "deferr": "deferral of coupons",
+    "writedown": "a write-down or contingent conversion",
+    "contingent": "a write-down or contingent conversion",
+    "mandatory": "mandatory conversion",
+    "extendible": "an extendible maturity",
+}
+_ELSEWHERE = {
+    "makewhole": "a make-whole call is bond.make_whole",
+    "soft": "a soft call is a call with a trigger",
+    "trigger": "only a call takes a trigger, on the stock's price",
+    "float": "a floating coupon is bond.floating",
+    "margin": "a floating coupon is bond.floating, with one margin",
+    "reset": "a coupon resets by bond.floating.reset, and a conversion price cannot",
+}
+CLAUSES = {
+    **{
+        stem: f"{name} is not modelled, so this cannot be priced"
+        for stem, name in _NOT_MODELLED.items()
+    },
+    **{stem: f"is not a key here: {advice}" for stem, advice in _ELSEWHERE.items()},
+}
+"""What to say of an unknown key that holds one of these stems."""
+
+_LOWEST_PRICE = 5.0  # per 100 of face: less is a share of par, such as 1.02
+_TRIGGERS_IN_PER_CENT = (100, 300)
+
+
+def _small_rate(limit: float, most_per_cent: float) -> tuple[BeforeValidator, PlainSerializer]:
+    """For a rate that is so small that even 0.25 must be a per cent."""
+    read = BeforeValidator(decimal_below(limit, most_per_cent))
+    return read, PlainSerializer(typed_below(limit), when_used="json")
+
+
+def _trigger(value: object) -> float:
+    share = number(value)
+    if not has_unit(value) and _TRIGGERS_IN_PER_CENT[0] < share <= _TRIGGERS_IN_PER_CENT[1]:
+        raise CaseError(
+            f'is a share of the conversion price: write {share / 100:g} or "{share:g}%"'
+        )
+    return share
+
+
+def _check_price(price: float | None) -> None:
+    if price is not None and price < _LOWEST_PRICE:
+        raise CaseError("is per 100 of face: write 100 for par", "price", price)
+
+
+Coupon = Annotated[Rate, Field(ge=0)]
+Period = Annotated[Duration, Field(ge=limits.SHORTEST)]
+_Spread = Annotated[float, *_small_rate(0.05, most_per_cent=2), Field(ge=0, le=1)]
+_Margin = Annotated[float, *_small_rate(0.15, most_per_cent=10), Field(ge=-1, le=1)]
+_Trigger = Annotated[
+    float,
+    BeforeValidator(_trigger),
+    Field(ge=0, le=1e9),
+    PlainSerializer(typed_below(_TRIGGERS_IN_PER_CENT[0]), when_used="json"),
+]
+
+
+class Right(Table):
+    """At a clean `price` per 100: `at` a date, or in a window, at any time or `every` so often.
+
+    A window without `to` lasts until maturity.
+    """
+
+    at: When | None = None
+    start: When | None = Field(None, alias="from")
+    to: When | None = None
+    every: Period | None = None
+    price: PerHundred
+
+    unmodelled: ClassVar = CLAUSES
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        is_date = self.at is not None and self.start is None and self.to is None
+        is_window = self.at is None and self.start is not None
+        if not (is_date or is_window):
+            raise CaseError("needs either at, or from and to")
+        if is_date and self.every:
+            raise CaseError("counts from a first date: give that as from", "every", self.every)
+        _check_price(self.price)
+        return self
+
+
+class Call(Right):
+    """A `trigger` is the share of the conversion price that the stock must have reached."""
+
+    trigger: _Trigger | None = None
+
+
+class MakeWhole(Table):
+    """A call at the greater of par and the value, at `spread`, of the bond as if called at `to`."""
+
+    spread: _Spread
+    start: When | None = Field(None, alias="from")
+    to: When | None = None
+    price: PerHundred | None = None
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        _check_price(self.price)
+        return self
+
+
+class Conversion(Table):
+    """Shares for one bond of `face`, or the face that one share costs."""
+
+    ratio: Positive | None = None
+    price: Positive | None = None
+
+    unmodelled: ClassVar = CLAUSES
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if (self.ratio is None) == (self.price is None):
+            raise CaseError("needs either ratio or price")
+        return self
+
+    def shares(self, face: float) -> float:
+        """For 100 of face."""
+        return 100 / self.price if self.price else 100 * (self.ratio or 0.0) / face
+
+
+class Floating(Table):
+    """From its start, the coupon rate is the index plus `margin`, between `floor` and `cap`."""
+
+    margin: _Margin = 0.0
+    start: When | None = Field(None, alias="from")
+    frequency: Frequency | None = None
+    day_count: DayCount | None = None
+    floor: Rate | None = None
+    cap: Rate | None = None
+    reset: Period | None = None
+    current_rate: Rate | None = None
+
+    unmodelled: ClassVar = CLAUSES
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if self.floor is not None and self.cap is not None and self.floor > self.cap:
+            raise CaseError(f"is above the cap, {self.cap:g}", "floor", self.floor)
+        return self
+
+
+class CouponStep(Table):
+    start: When = Field(alias="from")
+    coupon: Coupon
+
+
+class Repayment(Table):
+    """`amount` is per 100 of original face."""
+
+    at: When
+    amount: Annotated[PerHundred, Field(gt=0, le=100)]

@@ -1,0 +1,194 @@
+"""Fits the hazard curve within a credit model, so that the whole model reprices its CDS quotes.
+
+The curve kills at its own rate, which alone would make this a bootstrap. But it may also move the
+model's state, so Broyden's method starts from the bootstrap's slopes and corrects them. It runs on
+a rough mesh, whose defect is then taken off: as a fair mesh shows it, and then a solve to the
+tolerance.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from math import floor, log10
+
+import numpy as np
+
+from fem_bond.curves.cds import BASIS_POINTS, CdsLegs
+from fem_bond.curves.hazard import HazardCurve
+from fem_bond.curves.quotes import QuotedCds, Quotes, quoted_cds
+from fem_bond.fem import progress, threads
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.resolution import Resolution
+from fem_bond.fem.tails import RICHARDSON
+from fem_bond.models.abilities import FittedOnMesh
+from fem_bond.models.credit import CreditModel
+from fem_bond.models.rates import RateModel
+from fem_bond.models.setting import Domain
+from fem_bond.pricing.legs import forward_problem, sweep_legs
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh, Solver
+from fem_bond.pricing.solving import Valuation, numerics, solve
+from fem_bond.schema.errors import CaseError, located
+from fem_bond.schema.quantities import USUAL_RECOVERY
+
+_ROUGH = Resolution((16, 8), splits=1)  # good to about a basis point
+_FAIR = Resolution((32, 16))  # and this, extrapolated in time, to some hundredths
+_PLAINLY_NEGATIVE = 0.002  # a hazard rate further below 0 than the rough mesh could be wrong
+_MOST_STEPS = 40  # of Broyden's; most fits take five
+_LEFT = 0.1  # of the tolerance, that the iteration may leave
+_SMALL_MOVE = 100  # tolerances: the defect changes by far less than a hundredth of a move
+_MOST_ROUNDS = 5  # on the fine mesh; most fits take one or two
+_LARGEST_STEP = 1.0  # in a hazard rate, so that a wild slope does not leave the model's range
+_HALVINGS = 8  # of the key that crowds the curve out: two figures
+_MARGIN = 0.998  # so that the value which an error names does fit
+
+
+@dataclass(frozen=True)
+class ExactFit:
+    """The model with its curve. No quoted spread is further from it than `error_bp`."""
+
+    model: CreditModel
+    error_bp: float
+
+
+@lru_cache(maxsize=32)
+def exact_fit(
+    model: FittedOnMesh, quotes: Quotes, rates: RateModel, tolerance_bp: float, budget: float
+) -> ExactFit:
+    with located(table="credit"), numerics(), progress.listening(None):
+        fit = _Fit(model, quoted_cds(quotes), rates, _LEFT * tolerance_bp)
+        fit.iterate()
+        if fit.hazards.min() < -_PLAINLY_NEGATIVE:
+            raise fit.refusal()
+        fit.correct(fit.gaps().fairly())
+        solved = solve(lambda _mesh: fit.gaps(), Mesh(), Solver(budget=budget), tolerance_bp)
+        gaps = solved.values
+        for _ in range(_MOST_ROUNDS):
+            fit.correct(gaps)
+            left = np.abs(gaps).max() / _SMALL_MOVE + _LEFT * tolerance_bp
+            if left <= tolerance_bp:
+                break
+            gaps = solved.again(fit.gaps())
+        if fit.hazards.min() < -tolerance_bp / BASIS_POINTS:
+            raise fit.refusal()
+        return ExactFit(fit.fitted(), float(solved.errors.max() + left))
+
+
+class _Gaps(Valuation):
+    """By how many basis points the model's par spread passes that of each quote."""
+
+    def __init__(self, market: Market, quoted: list[QuotedCds], recovery: float) -> None:
+        self.market = market
+        self._cds = CdsLegs([quote.schedule for quote in quoted], recovery, market.discounts)
+        self.outline = forward_problem(market, self._cds.times)
+        self._coupons = np.array([quote.coupon_bp for quote in quoted])
+        upfronts = np.array([100 * (quote.upfront_pct or 0.0) for quote in quoted])
+        settlements = np.array([quote.schedule.settlement for quote in quoted])
+        self._upfronts = upfronts * market.discounts(settlements)
+
+    def tolerances(self, tolerance: float) -> Array:
+        return np.full(len(self._cds), tolerance)
+
+    def run(self, resolution: Resolution) -> Array:
+        return self.with_annuities(resolution)[0]
+
+    def fairly(self) -> Array:
+        """From two runs, with Richardson's correction in time."""
+        coarse, fine = threads.in_parallel(
+            self.run, [replace(_FAIR, splits=splits) for splits in (1, 2)]
+        )
+        return fine + RICHARDSON * (fine - coarse)
+
+    def with_annuities(self, resolution: Resolution) -> tuple[Array, Array]:
+        protection, annuities = self._cds.values(sweep_legs(self.market, self.outline, resolution))
+        return (protection - self._upfronts) / annuities - self._coupons, annuities
+
+
+class _Fit:
+    """The curve as it stands, with the slopes of the rough gaps in its rates, and their defect."""
+
+    def __init__(
+        self, model: FittedOnMesh, quoted: list[QuotedCds], rates: RateModel, tolerance_bp: float
+    ) -> None:
+        self._model = model
+        self._quoted = quoted
+        self._rates = rates
+        self._tolerance = tolerance_bp
+        self._recovery = USUAL_RECOVERY if model.recovery is None else model.recovery
+        if self._recovery >= 1:
+            raise CaseError("must be below 1 for spreads to imply anything", "recovery", 1)
+        self._ends = tuple(quote.schedule.maturity for quote in quoted)
+        self.hazards = np.zeros(len(quoted))
+        self._defect = np.zeros(len(quoted))
+        self._rough, annuities = self.gaps().with_annuities(_ROUGH)
+        # A par spread is about the loss times the mean hazard rate, weighted by the annuity.
+        shares = np.tril(np.diff(annuities, prepend=0.0) / annuities[:, None])
+        self._slopes = BASIS_POINTS * (1 - self._recovery) * shares
+
+    def fitted(self) -> CreditModel:
+        return self._model.with_curve(HazardCurve(self._ends, tuple(self.hazards.tolist())))
+
+    def gaps(self) -> _Gaps:
+        market = Market(rates=self._rates, credit=self.fitted(), domain=Domain(self._ends[-1]))
+        return _Gaps(market, self._quoted, self._recovery)
+
+    def correct(self, exact_gaps: Array) -> None:
+        self._defect = exact_gaps - self._rough
+        self.iterate()
+
+    def iterate(self) -> None:
+        for _ in range(_MOST_STEPS):
+            gaps = self._rough + self._defect
+            if np.abs(gaps).max() < self._tolerance:
+                return
+            step = -np.linalg.lstsq(self._slopes, gaps)[0]
+            step *= min(1.0, _LARGEST_STEP / np.abs(step).max())
+            self.hazards = self.hazards + step
+            if self.hazards.min() < -_LARGEST_STEP:
+                return
+            before = self._rough
+            self._rough = self.gaps().run(_ROUGH)
+            if not np.isfinite(self._rough).all():
+                break
+            surprise = self._rough - before - self._slopes @ step
+            self._slopes += np.outer(surprise, step) / (step @ step)
+        worst = self._quoted[int(np.abs(gaps).argmax())]
+        raise CaseError(
+            "is met by no intensity: check it, and the quotes before it", "quotes", worst.typed
+        )
+
+    def refusal(self) -> CaseError:
+        """For a curve that falls below 0."""
+        index = int(np.argmax(self.hazards < 0))
+        key = self._model.crowding_key
+        problem = f"needs a negative b(t) before {self._ends[index]:.4g} years"
+        if largest := self._largest(key):
+            advice = f"{key} can be at most {largest:g}"
+        else:
+            advice = (
+                f"no {key} would do, so lower the volatility or any barrier, or check the quote"
+            )
+        return CaseError(f"{problem}; {advice}", "quotes", self._quoted[index].typed)
+
+    def _largest(self, key: str) -> float:
+        """The largest value of the key that leaves no rate below 0, rounded down; or 0."""
+
+        def fits(value: float) -> bool:
+            model = self._model.changed(**{key: value})
+            trial = _Fit(model, self._quoted, self._rates, self._tolerance)
+            trial.iterate()
+            if trial.hazards.min() > -_PLAINLY_NEGATIVE:
+                trial.correct(trial.gaps().fairly())
+            return trial.hazards.min() >= 0
+
+        high = getattr(self._model, key)
+        low = high / 2
+        while not fits(low):
+            if low <= high / 2**_HALVINGS:
+                return 0.0
+            low /= 2
+        high = 2 * low
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if fits(middle) else (low, middle)
+        unit = 10.0 ** (floor(log10(low)) - 1)
+        return floor(_MARGIN * low / unit) * unit
