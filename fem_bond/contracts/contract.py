@@ -22,6 +22,11 @@ class Contract(Table):
     def on(self, today: date | None) -> Terms:
         """Its terms as seen from the valuation date, or a `CaseError` if they make no sense."""
 
+    @classmethod
+    def in_full(cls, key: str, value: object) -> object:
+        """A key's value as a table, if it was given in a short form."""
+        return value
+
 
 class ContractInYears(Contract):
     """One whose keys are in model time already."""

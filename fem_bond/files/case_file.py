@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_bond.case import Case, Origin, check_format, valuation_date
-from fem_bond.contracts.bond.keys import spread_alone
+from fem_bond.contracts import CONTRACTS
 from fem_bond.files import library, toml_text
 from fem_bond.files.market.source import as_table
 from fem_bond.files.text import decoded, read_bytes
@@ -113,8 +113,8 @@ def set_key(document: Document, dotted: str, value: Any) -> None:
     for depth, name in enumerate(tables):
         if name in table and ".".join(tables[: depth + 1]) in DATA:
             table[name] = as_table(table[name])
-        if name in table and tables[: depth + 1] == ["bond", "make_whole"]:
-            table[name] = spread_alone(table[name])
+        if name in table and depth == 1 and tables[0] in CONTRACTS:
+            table[name] = CONTRACTS[tables[0]].in_full(name, table[name])
         if not isinstance(table.get(name, {}), dict):
             raise CaseError(
                 f"cannot be set, as {'.'.join(tables[: depth + 1])} is not a table", dotted, value

@@ -57,8 +57,7 @@ BusinessDay = Annotated[
 ]
 
 
-def spread_alone(value: object) -> object:
-    """A make-whole as a table, if it was given by its spread."""
+def _spread_alone(value: object) -> object:
     return value if isinstance(value, dict | MakeWhole) else {"spread": value}
 
 
@@ -84,7 +83,7 @@ class BondKeys(Contract):
     call: Annotated[tuple[Call, ...], *_RIGHTS] = ()
     put: Annotated[tuple[Right, ...], *_RIGHTS] = ()
     call_notice: Duration = 0.0
-    make_whole: Annotated[MakeWhole, BeforeValidator(spread_alone)] | None = None
+    make_whole: Annotated[MakeWhole, BeforeValidator(_spread_alone)] | None = None
     conversion: Conversion | None = None
     floating: Floating | None = None
 
@@ -102,6 +101,10 @@ class BondKeys(Contract):
     amortisation: Annotated[tuple[Repayment, ...], *_CHANGES] = ()
 
     unmodelled: ClassVar = CLAUSES
+
+    @classmethod
+    def in_full(cls, key: str, value: object) -> object:
+        return _spread_alone(value) if key == "make_whole" else value
 
     @property
     def has_rights(self) -> bool:
