@@ -144,10 +144,26 @@ def _bermudan():
     nodes = next(nodes for index, nodes in enumerate(grids) if max(errors[index:]) < 1e-3)
     theirs = best(partial(peers.bermudan, case, nodes), 15)
     compare("`agency` to 0.001", ours, f"QuantLib's finite differences, {nodes} nodes", theirs, 0.6)
+    bonds = [
+        {
+            "maturity": 5 + index % 21 / 2,
+            "coupon": 0.035 + index / 1e4,
+            "call_from": 1 + index % 5 / 2,
+        }
+        for index in range(200)
+    ]
+    bonds = [bond | {"call_every": "6M", "call_price": 100} for bond in bonds]
+    each = best(partial(fem_bond.price_book, case, bonds)) / len(bonds)
+    compare("Each of 200 such in a book", each, "The same", theirs, 0.15)
     if runs := peers.ore_bermudan(case):
         errors = [abs(run["price"] - AGENCY) for run in runs]
         run = next(run for index, run in enumerate(runs) if max(errors[index:]) < 1e-3)
-        compare("The same", ours, f"ORE's finite differences, {run['nodes']} nodes", run["seconds"])
+        compare(
+            "`agency` to 0.001",
+            ours,
+            f"ORE's finite differences, {run['nodes']} nodes",
+            run["seconds"],
+        )
 
 
 def _known_intensity():
@@ -172,6 +188,7 @@ def _known_intensity():
         ours,
         "The same",
         best(partial(peers.risky_bonds, curve, hazard, bonds), 3),
+        3,
     )
     maturities = (np.arange(1, 21) / 2).tolist()
     ours = pricing(market | {"cds": {"maturities": maturities}})
@@ -218,7 +235,10 @@ def scaling():
     )
     compare("Four times the nodes", fixed_run(128, 10), "Mesh 64", fixed_run(64, 10))
     _memory()
-    _books()
+    quoted = fem_bond.load_case("step-down", {"bond.call_notice": 0}).to_dict()
+    asked = {"risk": True, "market_price": 95, "key_rates": [1, 2, 3, 5, 7, 10]}
+    ours = best(partial(fem_bond.price, quoted, **asked), 3)
+    compare("Risk, OAS and six key rates, at both prices", ours, "The price", pricing(quoted), 5)
 
 
 def _start():
@@ -261,15 +281,16 @@ def _book(folder, count, longest, **more):
     return str(path)
 
 
-def _books():
+def books():
+    heading("Work", "Takes", "Against", "Which takes", "Ratio")
     with tempfile.TemporaryDirectory() as folder:
 
         def book(path, *words):
             return whole_command(COMMAND, "book", "jpm", path, "-o", f"{folder}/out.csv", *words)
 
-        one, thousand, many = (book(_book(folder, count, 30)) for count in (1, 1000, 10_000))
+        one, thousand, many = (book(_book(folder, count, 30)) for count in (1, 1000, 200_000))
         compare("A book of 1,000 straight `jdcev` bonds", thousand[0], "One bond", one[0], 10)
-        compare("A book of 10,000", many[0], "1,000", thousand[0], 10)
+        compare("A book of 200,000", many[0], "1,000", thousand[0], 200)
         compare("Its memory", many[1], "That of 1,000", thousand[1], unit=_megabytes)
         path = _book(folder, 200, 8, call="[{at = 2, price = 100}, {at = 2.5, price = 100}]")
         alone, paired = (book(path, "--jobs", jobs)[0] for jobs in "12")
@@ -288,7 +309,7 @@ def studies():
     )
 
 
-PARTS = (cases, clauses, against_peers, scaling, studies)
+PARTS = (cases, clauses, against_peers, scaling, books, studies)
 
 if __name__ == "__main__":
     print(f"{machine()}, {kernel.active().NAME} kernel")

@@ -13,17 +13,18 @@ if TYPE_CHECKING:
     from fem_bond.api import calibrate, converge, load_case, price, price_book, surface
     from fem_bond.case import Case
     from fem_bond.products.bond.result import BondPrice
-    from fem_bond.products.bond.sections import DatedEvent
+    from fem_bond.products.bond.sections import AtMarket, DatedEvent, ScenarioPrice
     from fem_bond.products.cds.result import CdsCurve
     from fem_bond.products.cds_option import CdsOptionPrice
     from fem_bond.products.cva import SwapCvaPrice
     from fem_bond.results.result import Result
-    from fem_bond.studies.book.result import Book, BookRow
+    from fem_bond.studies.book.result import Book, BookRow, Position, ScenarioValue
     from fem_bond.studies.calibration.result import Calibrated, Fit
     from fem_bond.studies.convergence import Convergence, Run
     from fem_bond.studies.surface.result import Surface
 
 __all__ = [
+    "AtMarket",
     "BondPrice",
     "Book",
     "BookRow",
@@ -35,8 +36,11 @@ __all__ = [
     "Convergence",
     "DatedEvent",
     "Fit",
+    "Position",
     "Result",
     "Run",
+    "ScenarioPrice",
+    "ScenarioValue",
     "Surface",
     "SwapCvaPrice",
     "__version__",
@@ -52,12 +56,12 @@ _MODULES = {
     "api": ["calibrate", "converge", "load_case", "price", "price_book", "surface"],
     "case": ["Case"],
     "products.bond.result": ["BondPrice"],
-    "products.bond.sections": ["DatedEvent"],
+    "products.bond.sections": ["AtMarket", "DatedEvent", "ScenarioPrice"],
     "products.cds.result": ["CdsCurve"],
     "products.cds_option": ["CdsOptionPrice"],
     "products.cva": ["SwapCvaPrice"],
     "results.result": ["Result"],
-    "studies.book.result": ["Book", "BookRow"],
+    "studies.book.result": ["Book", "BookRow", "Position", "ScenarioValue"],
     "studies.calibration.result": ["Calibrated", "Fit"],
     "studies.convergence": ["Convergence", "Run"],
     "studies.surface.result": ["Surface"],

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
+from itertools import islice
 from typing import TYPE_CHECKING, Any, cast
 
 from fem_bond.case import Case
+from fem_bond.fem.instants import distinct
 from fem_bond.files.case_file import CaseSource, Changes, Reference, load
 from fem_bond.pricing.settings import Solver
 from fem_bond.pricing.solving import numerics
 from fem_bond.products.bond.product import BondProduct, Extras
+from fem_bond.products.bond.risk.desk import Questions
+from fem_bond.products.bond.risk.scenarios import WhatIf
 from fem_bond.products.registry import Price, product_of
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
@@ -25,6 +29,8 @@ if TYPE_CHECKING:
 
 When = float | str | date
 """Years from the valuation date, a tenor such as "6M", or a date."""
+Moves = str | Mapping[str, float | str]
+"""A scenario."""
 
 
 def load_case(
@@ -64,6 +70,8 @@ def price(
     survival: Iterable[When] = (),
     risk: bool = False,
     market_price: float | None = None,
+    key_rates: Iterable[When] = (),
+    scenario: Moves | Iterable[Moves] = (),
 ) -> Price:
     """Value the case's contract. The options are for bonds only.
 
@@ -72,7 +80,10 @@ def price(
         detail: Add the table of dated events, and the probabilities of how the bond ends.
         survival: Add the probability of survival to these times: years, tenors or dates.
         risk: Add duration, convexity, DV01, CS01, the Greeks and the jump to default.
-        market_price: A clean price per 100 of face. It adds `oas_bp`, in basis points.
+        market_price: A clean price per 100 of face. It adds `oas_bp`, in basis points, and
+            `at_market`, with the yields and any risk figures and scenarios at that price.
+        key_rates: Add the risk figures, and DV01 by these times of the zero curve.
+        scenario: Add the price after each of these moves, such as "rates=+100bp,stock=-30%".
 
     Returns:
         A `BondPrice`, per 100 of outstanding face; or a `CdsCurve`, `CdsOptionPrice` or
@@ -88,7 +99,12 @@ def price(
         (97.9, True)
     """
     case = load_case(case)
-    extras = Extras(detail, _times(survival, case, "survival"), risk, _clean_price(market_price))
+    extras = Extras(
+        **vars(questions_of(risk, key_rates, scenario, case.valuation_date)),
+        detail=detail,
+        survival=_times(survival, case.valuation_date, "survival"),
+        market_price=_clean_price(market_price),
+    )
     with located(case.origin.name), numerics():
         product = product_of(case)
         if isinstance(product, BondProduct):
@@ -173,7 +189,7 @@ def surface(
 
     case = load_case(case)
     windows = _window(stock, "stock"), _window(rate, "rate")
-    return study.surface(case, *windows, _times(times, case, "times"), charts)
+    return study.surface(case, *windows, _times(times, case.valuation_date, "times"), charts)
 
 
 def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrated":
@@ -215,6 +231,8 @@ def price_book(
     jobs: int = 1,
     scheduler: str | None = None,
     column: "Columns" = (),
+    key_rates: Iterable[When] = (),
+    scenario: Moves | Iterable[Moves] = (),
 ) -> "Book":
     """Value a table of bonds.
 
@@ -230,13 +248,16 @@ def price_book(
         scheduler: Likewise.
         column: The key for each heading of your own, such as `{"Due": "maturity"}`. An empty key
             passes that column over.
+        key_rates: As for `price`.
+        scenario: Likewise.
 
     Returns:
         A `Book`, with a `BookRow` for each bond in `rows`, per 100 of outstanding face. A bad row
-        raises nothing: it gets its `error`, and is listed in `failed`.
+        raises nothing: it gets its `error`, and is listed in `failed`. With a `notional` column,
+        rows have their figures `in_currency` too, and the book has `totals`.
 
     Raises:
-        CaseError: If the case, or the table as a whole, cannot be read.
+        CaseError: If the case, or the table as a whole, cannot be read; or if a cluster fails.
 
     Example:
         >>> bonds = [{"id": "A", "maturity": 3}, {"id": "B", "maturity": -3}]
@@ -248,8 +269,25 @@ def price_book(
 
     workers = Workers(jobs, scheduler)
     changes = Changes(solver, None, overrides or {})
-    issuer, holdings = read_book(case, changes, bonds, column, _clean_price(market_price))
-    return study.price_book(issuer, holdings, risk, workers)
+    holdings = read_book(case, changes, bonds, column, _clean_price(market_price))
+    questions = questions_of(risk, key_rates, scenario, holdings.case.valuation_date)
+    return study.price_book(holdings, questions, workers)
+
+
+def questions_of(risk: bool, key_rates: object, scenario: object, today: date | None) -> Questions:
+    times = tuple(sorted(_times(key_rates, today, "key_rates")))
+    if len(distinct(times)) < len(times):
+        raise CaseError("has a time twice: keep one", "key_rates", times)
+    if isinstance(scenario, str | Mapping) or not isinstance(scenario, Iterable):
+        scenario = [scenario]
+    what_ifs = tuple(dict.fromkeys(map(WhatIf.of, islice(scenario, limits.SCENARIOS + 1))))
+    for key, asked, most in (
+        ("key_rates", times, limits.KEY_RATES),
+        ("scenario", what_ifs, limits.SCENARIOS),
+    ):
+        if len(asked) > most:
+            raise CaseError(f"is past the limit of {most}", key)
+    return Questions(bool(risk or times), times, what_ifs)
 
 
 def _each(values: object, key: str, read: Callable[[object], float]) -> tuple[float, ...]:
@@ -265,8 +303,8 @@ def _each(values: object, key: str, read: Callable[[object], float]) -> tuple[fl
     return tuple(found)
 
 
-def _times(times: object, case: Case, key: str) -> tuple[float, ...]:
-    found = _each(times, key, lambda time: years(time, case.valuation_date))
+def _times(times: object, today: date | None, key: str) -> tuple[float, ...]:
+    found = _each(times, key, lambda time: years(time, today))
     if len(found) > limits.DATES:
         raise CaseError(f"is past the limit of {limits.DATES:,} times", key)
     return found

@@ -194,8 +194,13 @@ class Case(Table):
             raise CaseError(f"has nothing to value: add one table of {', '.join(CONTRACTS)}")
         return self.contract_name
 
-    def with_contract(self, name: str, contract: Contract) -> Self:
-        return self.changed(**dict.fromkeys(CONTRACTS) | {name: contract})
+    def with_contract(self, name: str, contract: Contract, terms: Terms | None = None) -> Self:
+        """With the same origin. `terms` are the contract's, if they are at hand."""
+        case = self.model_copy(update=dict.fromkeys(CONTRACTS) | {name: contract})
+        vars(case).pop("_terms", None)
+        if terms:
+            vars(case)["_terms"] = terms
+        return case
 
     @property
     def terms(self) -> Terms:

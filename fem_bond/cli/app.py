@@ -45,5 +45,6 @@ def _main(
 
     Start with: fem-bond price ubs
 
-    Exit status: 0 done; 2 bad input; 3 a result was printed, but the tolerance was not reached.
+    Exit status: 0 done; 2 bad input; 3 a result was printed, but the tolerance was not reached;
+    4 the workers or the cluster failed.
     """

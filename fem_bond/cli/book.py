@@ -19,6 +19,8 @@ def book(
     tolerance: options.Tolerance = None,
     risk: options.Risk = False,
     market_price: options.MarketPrice = None,
+    key_rates: options.KeyRates = None,
+    scenarios: options.Scenarios = None,
     columns: Annotated[
         list[str] | None,
         typer.Option(
@@ -39,7 +41,9 @@ def book(
       fem-bond book term-sheet holdings.csv -o prices.xlsx
     """
     with console.command():
+        from fem_bond.api import questions_of
         from fem_bond.files.book.output import WRITERS
+        from fem_bond.files.book.partial import PartialBook
         from fem_bond.files.book.reader import read_book
         from fem_bond.files.case_file import Changes
         from fem_bond.files.output import check_outputs, write_all
@@ -51,14 +55,22 @@ def book(
         workers = Workers(jobs, scheduler)
         changes = Changes(solver, None, options.overrides(settings, tolerance))
         check_outputs(paths, WRITERS, [bonds])
-        with noting_inputs() as inputs:
-            case, holdings = read_book(
-                name, changes, bonds, columns or (), options.price(market_price)
-            )
-        check_outputs(paths, WRITERS, inputs)
-        with console.progress_bar():
-            priced = price_book(case, holdings, risk, workers)
-        write_all(priced, paths, WRITERS)
+        partial = PartialBook(paths[0] if paths else None)
+        try:
+            with console.progress_bar("reading the book"):
+                with noting_inputs() as inputs:
+                    clean = options.price(market_price)
+                    holdings = read_book(name, changes, bonds, columns or (), clean)
+                check_outputs(paths, WRITERS, inputs)
+                today = holdings.case.valuation_date
+                questions = questions_of(risk, options.items(key_rates), scenarios or (), today)
+                priced = price_book(holdings, questions, workers, partial.keep)
+            write_all(priced, paths, WRITERS)
+            partial.discard()
+        except BaseException as error:
+            if kept := partial.leave():
+                error.add_note(kept)
+            raise
         status = console.show(priced, as_json, paths)
         console.complain_of([f"{row.id}: {row.error}" for row in priced.failed], "Error")
         raise typer.Exit(console.BAD_INPUT if priced.failed else status)

@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from time import monotonic
+from threading import Event, Thread
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from fem_bond.fem.progress import listening
 from fem_bond.results.renderers import as_text, printable
-from fem_bond.schema.errors import CaseError
+from fem_bond.schema.errors import CaseError, WorkersError
 
 if TYPE_CHECKING:
     from fem_bond.results.result import Result
@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 NOT_PRINTED = 1
 BAD_INPUT = 2
 NOT_CONVERGED = 3
+WORKERS_FAILED = 4
 
-_QUIET_SECONDS = 1.0  # shorter work shows no bar
+_QUIET_SECONDS = 0.7  # shorter work shows no bar
+_REFRESH_SECONDS = 0.1
 _MOST_WARNINGS = 10  # the JSON and a book's output have them all
 
 
@@ -33,14 +35,19 @@ def command() -> Iterator[None]:
     try:
         yield
     except CaseError as error:
-        complain(str(error))
-        raise typer.Exit(BAD_INPUT) from None
+        complain(_with_notes(str(error), error))
+        raise typer.Exit(WORKERS_FAILED if isinstance(error, WorkersError) else BAD_INPUT) from None
     except OSError as error:  # files have their own errors, so this is from printing
         complain_of_output(error)
         raise typer.Exit(NOT_PRINTED) from None
-    except KeyboardInterrupt:
-        typer.echo("Interrupted.", err=True)
+    except KeyboardInterrupt as error:
+        typer.echo(printable(_with_notes("Interrupted.", error)), err=True)
         raise typer.Exit(130) from None
+
+
+def _with_notes(message: str, error: BaseException) -> str:
+    notes = getattr(error, "__notes__", None)
+    return " ".join([message.rstrip(".") + ".", *notes]) if notes else message
 
 
 def complain(message: str, kind: str = "Error") -> None:
@@ -82,37 +89,45 @@ def show(
 
 
 @contextmanager
-def progress_bar() -> Iterator[None]:
-    """On a terminal, a bar appears once the work has gone on for a second."""
-    bar = _Bar()
+def progress_bar(what: str = "") -> Iterator[None]:
+    """On a terminal, a bar appears once the work has gone on for a moment, whatever it reports."""
+    if not sys.stderr.isatty():
+        with listening(None):
+            yield
+        return
+    bar = _Bar(what)
+    bar.start()
     try:
-        with listening(bar.update if sys.stderr.isatty() else None):
+        with listening(bar.update):
             yield
     finally:
         bar.close()
 
 
-class _Bar:
-    def __init__(self) -> None:
-        self._due = monotonic() + _QUIET_SECONDS
-        self._bar: Any = None
+class _Bar(Thread):
+    def __init__(self, what: str) -> None:
+        super().__init__(daemon=True)
+        self._state: tuple[str, int, int | None] = (what, 0, None)
+        self._closed = Event()
 
     def update(self, what: str, done: int, total: int) -> None:
-        if monotonic() < self._due:
-            return
-        self._due = monotonic() + 0.1
-        if self._bar is None:
-            from rich.console import Console
-            from rich.progress import BarColumn, MofNCompleteColumn, Progress
-
-            columns = (BarColumn(), MofNCompleteColumn(), "{task.description}")
-            self._bar = Progress(
-                *columns, console=Console(stderr=True), transient=True, auto_refresh=False
-            )
-            self._bar.add_task(what)
-            self._bar.start()
-        self._bar.update(0, description=what, completed=done, total=total, refresh=True)
+        self._state = (what, done, total)
 
     def close(self) -> None:
-        if self._bar:
-            self._bar.stop()
+        self._closed.set()
+        self.join()
+
+    def run(self) -> None:
+        if self._closed.wait(_QUIET_SECONDS):
+            return
+        from rich.console import Console
+        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+        columns = (BarColumn(), MofNCompleteColumn(), "{task.description}", TimeElapsedColumn())
+        console = Console(stderr=True)
+        with Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:
+            task = bar.add_task(self._state[0], total=None)
+            while not self._closed.is_set():
+                what, done, total = self._state
+                bar.update(task, description=what, completed=done, total=total, refresh=True)
+                self._closed.wait(_REFRESH_SECONDS)

@@ -59,7 +59,24 @@ MarketPrice = Annotated[
     typer.Option(
         "--market-price",
         metavar="CLEAN",
-        help="Add the option-adjusted spread at this clean price, such as 99.5 or 99-16.",
+        help="Add the spreads, yields and any risk at this clean price, such as 99.5 or 99-16.",
+    ),
+]
+KeyRates = Annotated[
+    str | None,
+    typer.Option(
+        "--key-rates", metavar="1,2,5,10", help="Add the risk figures, and DV01 by these times."
+    ),
+]
+Scenarios = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--scenario",
+        metavar="KEY=MOVE,...",
+        help=(
+            'Add the price after moves such as "rates=+100bp,stock=-30%"; also spread and'
+            " rate_volatility. Repeatable."
+        ),
     ),
 ]
 Jobs = Annotated[

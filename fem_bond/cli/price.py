@@ -27,6 +27,8 @@ def price(
     ] = None,
     risk: options.Risk = False,
     market_price: options.MarketPrice = None,
+    key_rates: options.KeyRates = None,
+    scenarios: options.Scenarios = None,
     as_json: options.Json = False,
 ) -> None:
     """Value the contract in each case.
@@ -35,6 +37,7 @@ def price(
     For example:
       fem-bond price step-down --detail
       fem-bond price high-yield --set credit.b2=2% --risk --market-price 98.5
+      fem-bond price step-down --key-rates 1,2,5,10 --scenario stock=-30%
     """
     statuses: list[int] = []
     with console.command():
@@ -46,7 +49,13 @@ def price(
                 with console.progress_bar():
                     case = fem_bond.load_case(name, keys, solver=solver, mesh=mesh)
                     result = fem_bond.price(
-                        case, detail=detail, survival=times, risk=risk, market_price=clean
+                        case,
+                        detail=detail,
+                        survival=times,
+                        risk=risk,
+                        market_price=clean,
+                        key_rates=options.items(key_rates),
+                        scenario=scenarios or (),
                     )
             except CaseError as error:
                 console.complain(str(error))

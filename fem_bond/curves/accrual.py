@@ -52,9 +52,13 @@ def is_month_end(day: date) -> bool:
 
 def months_later(day: date, months: int, month_end: bool = False) -> date:
     """The same day of that month, or its last if it has no such day."""
-    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    last = days_in(year, month + 1)
-    return date(year, month + 1, last if month_end else min(day.day, last))
+    return _day_of(12 * day.year + day.month - 1 + months, 31 if month_end else day.day)
+
+
+def _day_of(months: int, number: int) -> date:
+    """In the month that is so many from the year 0."""
+    year, month = divmod(months, 12)
+    return date(year, month + 1, number if number <= 28 else min(number, days_in(year, month + 1)))
 
 
 @dataclass(frozen=True)
@@ -79,8 +83,12 @@ class Cycle:
 
     def between(self, first: date, last: date) -> list[date]:
         """The regular dates after `first` and before `last`."""
-        dates = (self[index] for index in range(self.index(first) + 1, self.index(last) + 1))
-        return [day for day in dates if day < last]
+        anchor = self.anchor
+        month = 12 * anchor.year + anchor.month - 1
+        start, stop = (month + self.months * (self.index(day) + 1) for day in (first, last))
+        number = 31 if self.month_end else anchor.day
+        dates = [_day_of(month, number) for month in range(start, stop, self.months)]
+        return dates[:-1] if last in dates[-1:] else dates
 
     def periods_to(self, day: date) -> float:
         """From the anchor, with each period's days counting alike."""
@@ -101,7 +109,7 @@ def year_fraction(day_count: str, first: date, last: date, cycle: Cycle) -> floa
 
 
 def _thirty_days(day_count: str, first: date, last: date) -> int:
-    start = min(first.day, 30)
+    start = first.day if first.day < 31 else 30
     end = last.day
     if day_count == "30/360 US" and first.month == 2 and is_month_end(first):
         start = 30

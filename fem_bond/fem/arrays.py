@@ -29,6 +29,11 @@ def steady(value: float) -> Mean:
     return lambda _start, _end: value
 
 
+def mean_of(integral: Callable[[Times], Times]) -> Mean:
+    """The coefficient that has this integral."""
+    return lambda start, end: (integral(end) - integral(start)) / (end - start)
+
+
 def constant(value: float) -> Shape:
     """The shape that is `value` everywhere."""
     return lambda x: np.full_like(x, value)

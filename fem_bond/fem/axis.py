@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from skfem import ElementLineP2
@@ -82,7 +83,7 @@ class Axis:
         self._points = self.vertices[:-1, None] + self._lengths * _GAUSS_POINTS
         self._weights = self.weight(self._points)
         self._rules: dict[int, Rule] = {}
-        self._assembled: dict[Term, Array] = {}
+        self._assembled: WeakKeyDictionary[Term, Array] = WeakKeyDictionary()
         self.plain_mass = lines.from_cells(self._lengths * _DECAY.sum(axis=0))
         self.mass = -self.assemble(Term(decay=constant(1.0))) if weight else self.plain_mass
 
@@ -219,12 +220,18 @@ def _shared(left: Array, middle: Array, right: Array) -> Array:
 
 
 class Point:
-    """Stands for a missing second axis: one node, and every matrix is the number 1."""
+    """Stands for a missing second axis: one node, and every matrix is the number 1.
+
+    With a `count`, it has that many nodes, each with a line that knows nothing of the others.
+    """
 
     cells = 0
-    vertices = nodes = points = np.zeros(1)
-    mass = plain_mass = lines.identity(1)
+    vertices = points = np.zeros(1)
     projector = np.ones((1, 1))
+
+    def __init__(self, count: int = 1) -> None:
+        self.nodes = np.zeros(count)
+        self.mass = self.plain_mass = lines.identity(count)
 
     def sampler(self, points: Array) -> Array:
         return np.ones((points.size, 1))

@@ -77,6 +77,14 @@ class Operator:
         self.stiffness_lumped = across.stiffness / self.volumes
         self.couplings_lumped = turn(across.couplings) / self.volumes
 
+    def for_lines(self, count: int) -> "Operator":
+        """For several copies of one field and factor, as the lines of a plane.
+
+        The kernel takes several lines at a time, and fields only one by one.
+        """
+        points = Point(count)
+        return Operator(Across(self.equation, points), Space(self.space.along, points))
+
     def for_copies(self, count: int) -> Self:
         """The same matrices for several copies of the fields, which one sweep then carries."""
         operator = copy(self)

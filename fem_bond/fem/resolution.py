@@ -44,10 +44,14 @@ class Resolution:
 
 
 class Discretisation:
-    """Builds an equation's operators, and keeps whatever several resolutions share."""
+    """Builds an equation's operators, and keeps whatever several resolutions share.
 
-    def __init__(self, equation: Equation) -> None:
+    One that is `like` another, whose factors have the same spans, takes that one's spaces.
+    """
+
+    def __init__(self, equation: Equation, like: "Discretisation | None" = None) -> None:
         self.equation = equation
+        self._like = like
         self._span = cache(self._new_span)
         self._axis = cache(self._new_axis)
         self._across = cache(lambda axis: Across(equation, axis))
@@ -58,6 +62,8 @@ class Discretisation:
         return Operator(self._across(space.across), space, transposed)
 
     def space(self, resolution: Resolution) -> Space:
+        if self._like:
+            return self._like.space(resolution)
         axes = [
             self._axis(index, resolution.cells[index], resolution.reach, resolution.extended)
             for index in range(len(self.equation.factors))

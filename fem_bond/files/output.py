@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -54,10 +55,14 @@ def write_all(result: T, paths: Sequence[Path], writers: Writers[T]) -> None:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    path.write_bytes(b"")
+    add_to_csv(path, chain([header], rows))
+
+
+def add_to_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
-    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream:
+    with path.open("a", encoding="utf-8", errors="backslashreplace", newline="") as stream:
         writer = csv.writer(stream)
-        writer.writerow(header)
         for row in rows:
             writer.writerow(
                 f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

@@ -24,11 +24,15 @@ DefaultDensity = Callable[[float, float, Array], Array]
 """(start, end, x) -> the mean rate of default over a step, in each state."""
 
 
-class HasStock:
+class HasStock(ABC):
     """Its state is the issuer's stock, which pays nothing after default."""
 
     if TYPE_CHECKING:
         s0: float
+
+    @abstractmethod
+    def with_stock(self, price: float) -> CreditModel | None:
+        """The same dynamics from another price; None if that one means default."""
 
 
 class Quanto:

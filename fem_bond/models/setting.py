@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Times
+from fem_bond.fem.instants import INSTANT
 from fem_bond.models.fx import Fx
 from fem_bond.models.rates import RateModel
 
@@ -12,15 +13,39 @@ Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
+class Shift:
+    """A move of the continuous zero curve: `moves` at `times`, linear between and flat beyond."""
+
+    moves: tuple[float, ...] = (0.0,)
+    times: tuple[float, ...] = (0.0,)
+
+    def accumulated(self, time: Times) -> Times:
+        """The integral of the short rate's move from 0."""
+        if len(self.moves) == 1:
+            return self.moves[0] * time
+        return np.interp(time, self.times, self.moves) * time
+
+    def at(self, time: Times) -> Times:
+        """The short rate's move just after a time."""
+        if len(self.moves) == 1:
+            return self.moves[0]
+        return (self.accumulated(time + INSTANT) - self.accumulated(time)) / INSTANT
+
+
+@dataclass(frozen=True)
 class Scenario:
     """Moves of the market: `shift` in the short rate, `spread` in the discount rate alone, and
     `extra_hazard` in the intensity. If not `discounted`, the value of 1 is the chance of survival.
+
+    A `bump` is small, and leaves the characteristics as they are. A kink then meets the same nodes
+    in both markets, and the difference between their values is free of that noise.
     """
 
-    shift: float = 0.0
+    shift: Shift = Shift()
     spread: float = 0.0
     extra_hazard: float = 0.0
     discounted: bool = True
+    bump: bool = False
 
 
 @dataclass(frozen=True)

@@ -30,21 +30,27 @@ def survivors(atom: Atom, space: Space, density: Array) -> Array:
     return space.project_samples(space.fine.read(density) * atom.survival(space.fine.x))
 
 
-def todays_density(market: Market, space: Space) -> Array:
+def todays_density(market: Market, space: Space, x: float | None = None) -> Array:
+    """At today's rate, and at today's credit state or at x."""
     today = market.today(space)
-    point = space.point_mass(today.x.item(), today.y.item())
+    point = space.point_mass(today.x.item() if x is None else x, today.y.item())
     return market.dynamics.weights(0.0)[:, None, None] * point
 
 
-def sweep_legs(market: Market, problem: Problem, resolution: Resolution) -> Legs:
-    """The legs at the end of every step; `rate_alive` holds only on the knots."""
+def sweep_legs(
+    market: Market, problem: Problem, resolution: Resolution, x: float | None = None
+) -> Legs:
+    """The legs at the end of every step; `rate_alive` holds only on the knots.
+
+    They are seen from today's credit state, or from x.
+    """
     operator = market.discretisation.operator(resolution, transposed=True)
     timeline = resolution.timeline(problem)
     record = _Record(market, operator.space)
     risky_dates = distinct(event.time for event in problem.events)
     looks = tuple(Event(time, partial(record.look, time)) for time in risky_dates)
     watched = problem.with_actions((*problem.events, *looks), None)
-    density = record.look(0.0, operator.space, todays_density(market, operator.space))
+    density = record.look(0.0, operator.space, todays_density(market, operator.space, x))
     sweep(watched, operator, timeline, density, record.steps)
 
     times, alive, z_alive, interest = np.hstack(record.blocks)

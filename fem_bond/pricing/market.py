@@ -41,6 +41,9 @@ class Market(Setting):
     def under(self, scenario: Scenario) -> "Market":
         return replace(self, scenario=scenario)
 
+    def with_spread(self, spread: float) -> "Market":
+        return self.under(replace(self.scenario, spread=spread))
+
     def until(self, horizon: float) -> "Market":
         return replace(self, domain=replace(self.domain, horizon=horizon))
 
@@ -105,7 +108,9 @@ class Market(Setting):
 
     @cached_property
     def discretisation(self) -> Discretisation:
-        return Discretisation(self.equation)
+        like = self.meshed_like
+        shares = like and like.axes == self.axes
+        return Discretisation(self.equation, like.discretisation if like and shares else None)
 
     @cached_property
     def equation(self) -> Equation:
@@ -124,7 +129,11 @@ class Market(Setting):
             couplings=self._couplings(self.state) if self.state else (),
             flow=self._flow(),
             fields=self.dynamics.fields,
-            breaks=(*self.rates.knots(self.horizon), *self.dynamics.breaks),
+            breaks=(
+                *self.rates.knots(self.horizon),
+                *self.dynamics.breaks,
+                *self.scenario.shift.times,
+            ),
             pace=pace,
             sharp_start=self.dynamics.sharp_start,
         )
@@ -132,7 +141,7 @@ class Market(Setting):
     def short_rate(self, times: Times) -> Times:
         """The discount rate at z = 0."""
         level = self.rates.level if "rate" in self.axes else self.rates.forward
-        return self._discounting(level(times))
+        return self._discounting(level(times) + self.scenario.shift.at(times))
 
     def mean_rate(self, start: Times, end: Times) -> Times:
         """Its mean between two times, which may be one."""
@@ -140,7 +149,8 @@ class Market(Setting):
             return self.short_rate(start)
         rates = self.rates
         accumulated = rates.accumulated if "rate" in self.axes else rates.accumulated_forward
-        first, last = np.asarray(accumulated(np.array([start, end])))
+        ends = np.array([start, end])
+        first, last = np.asarray(accumulated(ends) + self.scenario.shift.accumulated(ends))
         return self._discounting((last - first) / (end - start))
 
     def _discounting(self, level: Times) -> Times:
@@ -148,7 +158,7 @@ class Market(Setting):
             return 0.0
         if self.fx:
             return self.fx.foreign_rate
-        return level + self.scenario.shift + self.scenario.spread
+        return level + self.scenario.spread
 
     def mean_hazard(self, start: Times, end: Times) -> Times:
         """The mean of that part of the intensity which is the same in every state."""
@@ -162,12 +172,12 @@ class Market(Setting):
 
     def discount(self, time: float, now: float = 0.0, z: Times = 0.0) -> Array:
         """The value `now`, in state z, of 1 paid at `time` without default."""
-        added = self.scenario.shift + self.scenario.spread
-        return self.rates.zero_bond(now, time, z) * np.exp(added * (now - time))
+        return self.zero_bonds(now, time, z) * np.exp(self.scenario.spread * (now - time))
 
-    def zero_bonds(self, now: Times, maturities: Array, z: Times) -> Array:
+    def zero_bonds(self, now: Times, maturities: Times, z: Times) -> Array:
         """The default-free prices that a contract refers to, without the scenario's spread."""
-        shifted = np.exp(self.scenario.shift * (now - maturities))
+        shift = self.scenario.shift
+        shifted = np.exp(shift.accumulated(now) - shift.accumulated(maturities))
         return self.rates.zero_bond(now, maturities, z) * shifted
 
     def z(self, probe: Probe | MovedNodes) -> Array:

@@ -45,7 +45,8 @@ class Valuation(ABC):
     """Numbers that follow from a resolution. The one at index `main` is the main result.
 
     `outline` has the dates of the problem that is swept; `effort` is the cost of one of its steps
-    against a plain one. The error control begins with `first_cells`, if there is a good guess.
+    against a plain one. The error control begins with `first_splits`, and with `first_cells` if
+    there is a good guess.
     """
 
     market: Market
@@ -53,6 +54,7 @@ class Valuation(ABC):
     main: int = 0
     effort: float = 1.0
     first_cells: tuple[int, int] | None = None
+    first_splits: int = _FIRST_SPLITS
     smoothness: Smoothness = Smoothness.SMOOTH
 
     @abstractmethod
@@ -83,7 +85,10 @@ V = TypeVar("V", bound=Valuation, covariant=True)
 
 @dataclass(frozen=True)
 class Solved(Generic[V]):
-    """`errors` bound the errors of `values`, whatever their cause."""
+    """`errors` bound the errors of `values`, whatever their cause.
+
+    `free_resolution` is the one that it takes with nothing fixed.
+    """
 
     valuation: V
     resolution: Resolution
@@ -92,6 +97,7 @@ class Solved(Generic[V]):
     errors: Array
     converged: bool
     fixed: bool
+    free_resolution: Resolution
 
     def again(self, other: Valuation) -> Array:
         """Another valuation's numbers at this resolution, by the same method."""
@@ -122,20 +128,29 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
     allowed = valuation.tolerances(tolerance)
     fixed = is_fixed(mesh, solver)
     aim = _FIXED_SHARE * allowed if fixed else allowed
-    found = _adapted(valuation, mesh, solver, aim)
+    found = free = _adapted(valuation, mesh, solver, aim)
     errors = _claimed(found, aim)
     if fixed:
         adaptive = solver.changed(steps_per_year=None)
         free = _adapted(build(Mesh()).exact(), Mesh(), adaptive, _FREE_SHARE * allowed)
         errors = np.abs(found.values - free.values) + _claimed(free, _FREE_SHARE * allowed)
     converged = bool((errors <= allowed).all())
-    return Solved(valuation, found.resolution, found.recipe, found.values, errors, converged, fixed)
+    return Solved(
+        valuation,
+        found.resolution,
+        found.recipe,
+        found.values,
+        errors,
+        converged,
+        fixed,
+        free.resolution,
+    )
 
 
 def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None) -> Resolution:
     """The user's resolution, with the coarsest that can be trusted where none is given."""
     axes = valuation.market.axes
-    splits = 1 if steps_per_year else _FIRST_SPLITS
+    splits = 1 if steps_per_year else valuation.first_splits
     usual = _FIRST_CELLS_HELD if valuation.outline.obstacle else _FIRST_CELLS_ALONE
     if valuation.first_cells and not steps_per_year:
         usual = valuation.first_cells

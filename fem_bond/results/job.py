@@ -25,7 +25,8 @@ class Job:
     def __init__(self, case: Case, usual_tolerance: float, warnings: Iterable[str] = ()) -> None:
         self.case = case
         self.tolerance = case.solver.tolerance or usual_tolerance
-        scaled = _PROBABILITY_TOLERANCE * self.tolerance / usual_tolerance
+        self.looseness = self.tolerance / usual_tolerance
+        scaled = _PROBABILITY_TOLERANCE * self.looseness
         self.probability_tolerance = float(np.clip(scaled, *_PROBABILITY_LIMITS))
         self.warnings = list(warnings)
         self.converged = True

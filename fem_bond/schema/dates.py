@@ -14,6 +14,7 @@ _MONTHS = (
 _CLOCK = re.compile(r"(?:t|\s+)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:am|pm|z|utc|[-+]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _NUMERIC = re.compile(r"(\d{1,4})\s?([-/.])\s?(\d{1,2})\s?\2\s?(\d{1,4})", re.ASCII)
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20|21)\d\d)(\d\d)(\d\d)", re.ASCII)
 _NAMED = re.compile(
     r"(?:(\d{1,4})\W{0,2}([a-z]{3,9})|([a-z]{3,9})\W{0,2}(\d{1,2})(?=\W))\W{0,2}(\d{1,4})", re.ASCII
@@ -30,6 +31,8 @@ def day_comes_first(text: str) -> bool | None:
 
 def parse_date(text: str, day_first: bool | None = None) -> date | None:
     """The date that the text spells, or None if it does not look like one."""
+    if match := _ISO.fullmatch(text):  # the most usual by far
+        return _date(match[1], int(match[2]), match[3])
     bare = _bare(text)
     if match := _COMPACT.fullmatch(bare):
         return _date(match[1], int(match[2]), match[3])

@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The error that bad input raises."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -30,6 +30,10 @@ class CaseError(ValueError):
         return ": ".join(part for part in (self.file, subject, self.problem) if part)
 
 
+class WorkersError(CaseError):
+    """The input is sound, but the processes or the cluster that were to run it failed."""
+
+
 @contextmanager
 def located(file: str | None = None, table: str | None = None) -> Iterator[None]:
     """Add the file, and the table that the key belongs to, to an error raised in the block."""
@@ -37,7 +41,7 @@ def located(file: str | None = None, table: str | None = None) -> Iterator[None]
         yield
     except CaseError as error:
         key = ".".join(filter(None, (table, error.key))) or None
-        raise CaseError(error.problem, key, error.value, error.file or file) from None
+        raise type(error)(error.problem, key, error.value, error.file or file) from None
 
 
 def shown(value: object) -> str:

@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import Decimal, DecimalException
+from functools import lru_cache
 from numbers import Real
 
 from fem_bond.schema.errors import CaseError
@@ -24,6 +25,7 @@ _NUMBER_TYPES = (float, int, Decimal, Real)  # the test for the last is slow
 _PLAIN = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full width
 
 
+@lru_cache(maxsize=16)  # a cell's text is looked at several times in a row
 def squeezed(text: str) -> str:
     """Lower case, without spaces or the apostrophes that group digits, and with a plain minus."""
     return re.sub(r"[\s'\u2019]", "", text).translate(_PLAIN).lower()

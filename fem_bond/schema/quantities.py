@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
@@ -33,6 +34,7 @@ _FLAGS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def plain_name(text: str) -> str:
     """A name without its case, spaces and hyphens, for comparing."""
     return re.sub(r"[_\-\u2013]+", "", squeezed(text))

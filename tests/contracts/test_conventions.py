@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fem_bond
-from fem_bond.contracts.bond.yields import street_yield
+from fem_bond.contracts.bond.yields import street_yields
 from fem_bond.products.registry import product_of
 from tests.support.cases import FLAT, case, dated, refusal
 
@@ -132,10 +132,12 @@ def test_a_name_that_only_resembles_another_gets_no_hint(bond):
 
 def test_the_street_yield_at_par_is_the_coupon_whatever_the_holidays():
     terms = {"calendar": "weekends", "business_day": "following", "maturity": "2031-05-15"}
-    assert street_yield(loaded("2026-05-15", **terms).flows, 100) == pytest.approx(0.06, abs=1e-12)
+    assert street_yields([loaded("2026-05-15", **terms).flows], [100])[0] == pytest.approx(
+        0.06, abs=1e-12
+    )
     repaid = [{"at": "2027-05-15", "amount": 40}]
     flows = loaded("2026-05-15", amortisation=repaid, **terms).flows
-    assert street_yield(flows, 100) == pytest.approx(0.06, abs=1e-12)
+    assert street_yields([flows], [100])[0] == pytest.approx(0.06, abs=1e-12)
 
 
 def test_the_street_yield_is_simple_in_the_last_period():

@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import fem_bond
-from fem_bond.contracts.bond.yields import yield_to_maturity
+from fem_bond.contracts.bond.yields import yields_to_maturity
 from tests.support.cases import FLAT, assert_covers, case, dated, dirty, refusal
 
 DAY_COUNTS = {
@@ -102,7 +102,7 @@ def test_flows_accrued_and_yield_agree_with_quantlib(seed):
     assert [payment.coupon for payment in flows.payments] == pytest.approx(ours, abs=1e-12)
     assert flows.accrued == pytest.approx(peer.accruedAmount(settlement), abs=1e-12)
     price = ql.BondPrice(97.0, ql.BondPrice.Dirty)
-    found, terms = yield_to_maturity(flows, 97.0), (count, ql.Compounded, bond["frequency"])
+    found, terms = yields_to_maturity([flows], [97.0])[0], (count, ql.Compounded, bond["frequency"])
     first = coupons[0]
     straddles = (
         first.accrualStartDate()

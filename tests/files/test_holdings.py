@@ -38,13 +38,18 @@ This is not advice, 1 way or the other."
 """
 
 
+def entries_of(source, column=()):
+    holdings = read_book(dated(), Changes(), source, column, None)
+    return holdings.case, [each for part in holdings.parts for each in part.values()]
+
+
 def read(source, column=()):
     """Each row's terms or error, and the warnings."""
-    case, entries = read_book(dated(), Changes(), source, column, None)
+    case, entries = entries_of(source, column)
     found = [
         each.error
         if isinstance(each, BookRow)
-        else (each.case.bond.maturity, each.case.bond.coupon, each.case.bond.frequency)
+        else (each.bond.maturity, each.bond.coupon, each.bond.frequency)
         for each in entries
     ]
     return found, " ".join(case.origin.warnings)
@@ -102,7 +107,7 @@ def test_a_dataframe_with_gaps_and_an_index():
     ("typed", "price"), [("99-16", 99.5), ("99-16+", 99.515625), ("101-022", 101.0703125)]
 )
 def test_prices_in_thirty_seconds(typed, price):
-    _, (holding,) = read_book(dated(), Changes(), [{"market_price": typed}], (), None)
+    _, (holding,) = entries_of([{"market_price": typed}])
     assert holding.market_price == price
 
 
@@ -217,16 +222,16 @@ def test_any_spelling_reads_back_the_same_or_is_refused(
     writer.writerow(["id", headings[0], headings[1] + (" (%)" if unit == "heading" else "")])
     writer.writerows(("A", f"{day:{spelled}}", coupon(eighths)) for day, eighths in bonds)
     Path("in.csv").write_bytes(around.format(text.getvalue()).encode(encoding))
-    case, entries = read_book(dated(), Changes(), "in.csv", (), None)
+    case, entries = entries_of("in.csv")
     for entry, (day, eighths) in zip(entries, bonds, strict=True):
         if isinstance(entry, BookRow):
             assert "ambiguous" in entry.error or (unit == "bare" and "would mean" in entry.error)
-        elif entry.case.bond.coupon != pytest.approx(eighths / 800):
+        elif entry.bond.coupon != pytest.approx(eighths / 800):
             # Only per cents that are all below 1 can pass for decimals, and they are warned of.
             assert unit == "bare" and max(eighths for _, eighths in bonds) < 8
             assert "read as decimals" in case.origin.warnings[-1]
         else:
-            assert entry.case.bond.maturity == day
+            assert entry.bond.maturity == day
 
 
 @pytest.mark.parametrize(

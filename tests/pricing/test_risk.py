@@ -1,10 +1,25 @@
 import math
 
+import numpy as np
 import pytest
 
 import fem_bond
 from tests.support import closed_forms
-from tests.support.cases import FLAT, JDCEV, VASICEK, case, dirty, refusal
+from tests.support.cases import (
+    FLAT,
+    HAZARD,
+    HULL_WHITE,
+    JDCEV,
+    STOCK,
+    VASICEK,
+    WINDOW,
+    calls,
+    case,
+    dated,
+    dirty,
+    refusal,
+)
+from tests.support.finite_differences import reference_price
 
 
 def exact(rates=FLAT, **credit):
@@ -103,3 +118,118 @@ def test_a_bond_at_its_open_call_price_has_no_spread_to_speak_of():
     result = fem_bond.price(case(call=[{"from": 0, "price": 100}]), market_price=100)
     assert result.oas_bp == 0
     assert "poorly determined" in result.warnings[0]
+
+
+FALLING = {"model": "vasicek", "r0": 0.09, "kappa": 0.5, "theta": 0.01, "volatility": 0}
+
+
+def moved(rates, shift):
+    return rates | {key: rates[key] + shift for key in ("rate", "r0", "theta") if key in rates}
+
+
+def test_each_error_estimate_covers_a_closed_form():
+    result, h = fem_bond.price(case(VASICEK), risk=True), 1e-4
+    down, price, up = (exact(moved(VASICEK, shift)) for shift in (-h, 0, h))
+    true = {
+        "dv01": (down - up) / 2,
+        "effective_duration": (down - up) / (2 * h) / price,
+        "convexity": (down - 2 * price + up) / h**2 / price,
+        "cs01": (exact(VASICEK, hazard=0.0199) - exact(VASICEK, hazard=0.0201)) / 2 / 0.6,
+        "jump_to_default": 40 - price,
+    }
+    for name, value in true.items():
+        assert abs(getattr(result, name) - value) <= result.risk_errors[name] < 0.01 * abs(value)
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        case(VASICEK, call=WINDOW),
+        case(FALLING, maturity=10, coupon=0.055, call=[{"from": 0.3, "price": 100}]),
+        case(FLAT, JDCEV, coupon=0.08, call=WINDOW, put=calls(1, price=97)),
+        case(FLAT, STOCK | {"s0": 118}, conversion={"ratio": 1}, call=[{"from": 0, "price": 120}]),
+        case(VASICEK, HAZARD | {"hazard": 0.003}, coupon=0.05, make_whole="40bp"),
+        case(VASICEK, call=calls(3), floating={"from": 3, "margin": 0.01, "floor": 0.05}),
+    ],
+    ids=["window", "no-noise", "stock", "forced-conversion", "make-whole", "floating"],
+)
+def test_slope_and_convexity_with_rights_meet_finite_differences(document):
+    h = 0.002
+    shifted = (document | {"rates": moved(document["rates"], k * h)} for k in range(-2, 3))
+    prices, accuracies = np.transpose([reference_price(each, 2e-5, 2e6) for each in shifted])
+    result = fem_bond.price(document, risk=True)
+    dv01 = prices @ [-1, 8, 0, -8, 1] / (12 * h) * 1e-4
+    convexity = prices @ [-1, 16, -30, 16, -1] / (12 * h**2) / prices[2]
+    assert abs(result.dv01 - dv01) <= result.risk_errors["dv01"] + accuracies.max() / h * 1e-4
+    assert abs(result.convexity - convexity) <= result.risk_errors["convexity"] + 0.5
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("credit", [HAZARD, JDCEV], ids=["one-factor", "two-factor"])
+def test_a_windows_convexity_is_smooth_over_steps_of_five_basis_points(credit):
+    documents = (case(moved(VASICEK, 5e-4 * k), credit, coupon=0.07, call=WINDOW) for k in range(6))
+    found = [fem_bond.price(each, risk=True).convexity for each in documents]
+    assert np.abs(np.diff(found, 2)).max() < 0.6
+    assert max(found) < -5
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [{}, {"call": WINDOW, "call_notice": "30d"}, {"floating": {"from": 2, "reset": "3Y"}}],
+    ids=["straight", "notice", "reset"],
+)
+def test_key_rates_add_up_and_each_is_its_tent_on_the_curve(terms):
+    times = [1, 2, 4, 10, 30]
+    document = case(HULL_WHITE, JDCEV | {"rho": 0} if not terms else HAZARD, **terms)
+    result = fem_bond.price(document, key_rates=[30, "12M", 2, 4, 10])
+    assert result.key_rate_times == times
+    assert sum(result.key_rate_dv01) == pytest.approx(result.dv01, rel=1e-12)
+    assert result.key_rate_dv01[-1] == 0
+
+    def with_tent(size):
+        pillars = np.arange(1, 61) / 12
+        tent = size * np.interp(pillars, times, [0, 0, 1, 0, 0])
+        curve = [closed_forms.discount(HULL_WHITE, t) for t in pillars] * np.exp(-tent * pillars)
+        rates = HULL_WHITE | {"curve": np.column_stack([pillars, curve])}
+        return dirty(document | {"rates": rates, "solver": {"tolerance": 1e-4}})
+
+    by_hand = (with_tent(-0.001) - with_tent(0.001)) / 20
+    assert abs(result.key_rate_dv01[2] - by_hand) <= result.risk_errors["key_rate_dv01"][2] + 1e-5
+
+
+def test_at_the_markets_price_a_callable_is_the_one_at_that_spread():
+    steps = [{"from": 2, "coupon": 0.08}]
+    terms = {"maturity": 10, "call": calls(2, 3, 4, 5), "coupon_steps": steps}
+    result = fem_bond.price(case(VASICEK, **terms), market_price=90, key_rates=[2, 10])
+    wider = fem_bond.price(case(moved(VASICEK, result.oas_bp / 1e4), **terms), key_rates=[2, 10])
+    at_market = result.at_market
+    assert (at_market.clean_price, wider.clean_price) == pytest.approx((90, 90), abs=2e-3)
+    assert at_market.effective_duration > result.effective_duration + 1
+    for name in ("effective_duration", "convexity", "cs01", "key_rate_dv01", "yield_to_worst"):
+        assert getattr(at_market, name) == pytest.approx(getattr(wider, name), rel=0.01)
+    assert result.dv01 == fem_bond.price(case(VASICEK, **terms), risk=True).dv01
+
+
+def test_without_default_the_z_spread_is_the_oas():
+    result = fem_bond.price(dated(HULL_WHITE, None, settlement_days=3), market_price=101)
+    assert result.at_market.z_spread_bp == pytest.approx(result.oas_bp, abs=0.02)
+    assert result.at_market.dv01 is None
+
+
+def test_the_oas_takes_few_runs(monkeypatch):
+    from fem_bond.products.bond.sweep import BondSweep
+
+    spreads = set()
+    run = BondSweep.run
+    monkeypatch.setattr(
+        BondSweep, "run", lambda self, r: spreads.add(self.market.scenario.spread) or run(self, r)
+    )
+    fem_bond.price("high-yield-callable", market_price=90)
+    assert 2 < len(spreads) <= 6
+
+
+def test_on_a_fixed_mesh_the_errors_are_still_whole():
+    document = case(VASICEK, call=WINDOW)
+    rough = fem_bond.price(fem_bond.load_case(document, mesh=6), risk=True)
+    error = abs(rough.dv01 - fem_bond.price(document, risk=True).dv01)
+    assert 1e-4 < error <= rough.risk_errors["dv01"]

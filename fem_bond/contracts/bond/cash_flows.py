@@ -1,11 +1,12 @@
 """A bond's payments, outstanding face and accrued interest, per 100 outstanding at settlement."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -40,10 +41,10 @@ class CashFlows:
         self.schedule = schedule = _schedule(bond, today)
         self.frequency = bond.frequency
         self.settlement = schedule.settlement
-        self.maturity = schedule.periods[-1].paid
-        self._paid = [period.paid for period in schedule.periods]
+        self.maturity = schedule.paid[-1]
+        self._paid = schedule.paid
         self.floating = FloatingLeg(bond.floating, schedule) if bond.floating else None
-        if bond.floating and schedule.periods[0].fixing is not None:
+        if bond.floating and schedule.first.fixing is not None:
             self.frequency = bond.floating.frequency or bond.frequency
         self._rates = _coupon_rates(bond, schedule, self.floating)
         self._repayments = _repayments(bond, schedule)
@@ -55,10 +56,8 @@ class CashFlows:
             [100 - repaid for repaid in accumulate((a for _, a in self._due), initial=0.0)]
         )
         self._interests: dict[tuple[float, float], float] = {}
-        self._ex_coupon = schedule.periods[0].ex <= self.settlement
-        self.payments = self._payments()
-        self.times = [payment.time for payment in self.payments]
-        self._yield_times = [0.0]
+        self._ex_coupon = schedule.first.ex <= self.settlement
+        self.times = sorted({*self._paid, *self._repaid_on})
 
     def at_forward_rates(self, discount: Callable[[Array], Array]) -> "CashFlows":
         """With each floating coupon at its forward rate, on today's `discount` factors."""
@@ -81,7 +80,8 @@ class CashFlows:
         flows._rates = sorted(rates.items())
         flows.floating = None
         flows._interests = {}
-        flows.payments = flows._payments()
+        for stale in ("_coupons", "payments", "amounts"):
+            vars(flows).pop(stale, None)
         return flows
 
     def outstanding(self, time: float, before: bool = False) -> float:
@@ -95,7 +95,7 @@ class CashFlows:
     @property
     def accrued(self) -> float:
         """The interest added to the clean price at settlement; negative when ex coupon."""
-        period = self.schedule.periods[0]
+        period = self.schedule.first
         now = self.settlement
         if not self._ex_coupon:
             return self._interest(period, now)
@@ -135,54 +135,82 @@ class CashFlows:
         paces = np.diff([self._interest(period, time) for time in times.tolist()]) / np.diff(times)
         return times[1:-1][np.abs(np.diff(paces)) > _ROUNDING].tolist()
 
+    @cached_property
+    def payments(self) -> list[Payment]:
+        coupons = self._by_time(self._paid, self._coupons)
+        principal = self._by_time(self._repaid_on, [amount for _, amount in self._due])
+        return list(map(Payment, self.times, coupons.tolist(), principal.tolist()))
+
+    @cached_property
+    def repaid(self) -> Array:
+        """The face that is paid back at each of the `times`, with the redemption."""
+        amounts = [*(amount for _, amount in self._due), self._faces[-1]]
+        return self._by_time([*self._repaid_on, self.maturity], amounts)
+
+    @cached_property
+    def amounts(self) -> Array:
+        """All that is paid at each of the `times`."""
+        return self._by_time(self._paid, self._coupons) + self.repaid
+
     def yield_time(self, time: float) -> float:
         """Years from settlement by the bond's day count, added up from payment to payment."""
         index = nearest(self._paid, time)
-        while len(self._yield_times) <= index:
-            done = len(self._yield_times) - 1
-            self._yield_times.append(
-                self._yield_times[done] + self._since_paid(done, self._paid[done])
-            )
-        return self._yield_times[index] + self._since_paid(index, time)
+        return self._years_to_coupons[index] + self._since_paid(index, time)
+
+    @property
+    def yield_times(self) -> Array:
+        """Those of the `times`."""
+        if len(self.times) == len(self._paid):
+            return np.array(self._years_to_coupons[1:])
+        return np.array([self.yield_time(time) for time in self.times])
 
     def unadjusted(self) -> tuple[Array, Array]:
         """Years by the day count to each payment's date before it is moved, and what it pays."""
-        periods = self.schedule.periods
-        ends = [period.end for period in periods]
-        lengths = [period.fraction(period.start, period.end) for period in periods]
-        elapsed = periods[0].fraction(periods[0].start, self.settlement)
-        starts = list(accumulate(lengths, initial=-elapsed))
-        due = defaultdict(float, zip(starts[1:], self._coupons(), strict=True))
+        schedule = self.schedule
+        elapsed = schedule.first.fraction(schedule.first.start, self.settlement)
+        starts = list(accumulate(schedule.lengths, initial=-elapsed))
+        if self._paid == self.times and not self._repayments and all(schedule.lengths):
+            return np.maximum(starts[1:], 0.0), self.amounts
+        due = defaultdict(float, zip(starts[1:], self._coupons, strict=True))
         due[starts[-1]] += self.outstanding(self.maturity)
         for time, amount in self._repayments:
             if self.schedule.adjusted(time) > self.settlement:
-                index = nearest(ends, time)
-                within = periods[index].fraction(periods[index].start, time)
+                index = nearest(schedule.ends, time)
+                period = schedule.period(index)
+                within = period.fraction(period.start, time)
                 due[starts[index] + within] += amount / self.outstanding_share
-        times, amounts = np.array(sorted(due.items())).T
-        return np.maximum(times, 0.0), amounts
+        times = sorted(due)
+        return np.maximum(times, 0.0), np.array([due[time] for time in times])
 
+    @cached_property
     def _coupons(self) -> list[float]:
         """What each period pays to the buyer."""
-        coupons = [self._interest(period, period.end) for period in self.schedule.periods]
+        if len(self._rates) == 1 and not self._repayments:
+            yearly = 100 * self._rates[0][1]
+            coupons = [yearly * length for length in self.schedule.lengths]
+        else:
+            coupons = [self._interest(period, period.end) for period in self.schedule.periods]
         if self._ex_coupon:
             coupons[0] = 0.0
         return coupons
+
+    @cached_property
+    def _years_to_coupons(self) -> list[float]:
+        """From settlement, with a 0 for that."""
+        return list(accumulate(self.schedule.waits, initial=0.0))
 
     def _since_paid(self, index: int, time: float) -> float:
         period = self.schedule.periods[index]
         last = self._paid[index - 1] if index else self.settlement
         return period.fraction(period.start, time) - period.fraction(period.start, last)
 
-    def _payments(self) -> list[Payment]:
-        coupons = defaultdict[float, float](float)
-        principal = defaultdict[float, float](float)
-        for period, coupon in zip(self.schedule.periods, self._coupons(), strict=True):
-            coupons[period.paid] += coupon
-        for time, amount in self._due:
-            principal[time] += amount
-        times = sorted(coupons.keys() | principal.keys())
-        return [Payment(t, coupons[t], principal[t]) for t in times]
+    def _by_time(self, paid: list[float], amounts: list[float]) -> Array:
+        if paid == self.times:
+            return np.array(amounts)
+        summed = np.zeros(len(self.times))
+        for time, amount in zip(paid, amounts, strict=True):
+            summed[bisect_left(self.times, time)] += amount
+        return summed
 
     def _interest(self, period: Period, time: float) -> float:
         end = min(time, period.end)
@@ -226,7 +254,7 @@ def _coupon_rates(
     rates = {-np.inf: bond.coupon}
     for index, step in enumerate(bond.coupon_steps, 1):
         time = schedule.time(step.start)
-        if time in rates or time >= schedule.periods[-1].end:
+        if time in rates or time >= schedule.ends[-1]:
             problem = "must be before maturity, and differ from the other steps' dates"
             raise CaseError(problem, f"coupon_steps[{index}].from", step.start)
         if floating and time >= floating.all[0].start:
@@ -240,7 +268,7 @@ def _coupon_rates(
 
 def _repayments(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float]]:
     """Repayments before maturity, per 100 of original face. Maturity repays what is left."""
-    maturity = schedule.periods[-1].end
+    maturity = schedule.ends[-1]
     repayments = [(schedule.time(item.at), item.amount) for item in bond.amortisation]
     for index, (time, _) in enumerate(repayments):
         if time > maturity:

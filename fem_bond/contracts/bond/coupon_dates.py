@@ -29,7 +29,7 @@ def coupon_dates(bond: BondKeys, maturity: date, today: date) -> CouponDates:
     dates = sorted({start, first, *cycle.between(first, last), last, maturity})
 
     doubts = []
-    if maturity not in cycle and not bond.last_coupon_date:
+    if maturity != cycle.anchor and maturity not in cycle and not bond.last_coupon_date:
         doubts.append(
             "bond.maturity is off the cycle of bond.first_coupon_date, so the last period is taken"
             f" as a short one from {dates[-2]}; give bond.last_coupon_date to settle it"

@@ -1,62 +1,118 @@
 """The schedule of a dated bond. The business-day rule moves payments, and not accrual."""
 
-from collections.abc import Iterator
+from bisect import bisect_right
 from datetime import date, timedelta
-from itertools import pairwise
-from math import floor
+from functools import partial
+from itertools import repeat
 
-from fem_bond.contracts.bond.coupon_dates import coupon_dates
+from fem_bond.contracts.bond.coupon_dates import CouponDates, coupon_dates
+from fem_bond.contracts.bond.day_counter import ROUNDING_DAYS, DayCounter
 from fem_bond.contracts.bond.holidays import Calendar, calendar_named
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.schedule import Period, Schedule, reset_starts
-from fem_bond.curves.accrual import Cycle, months_later, year_fraction
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DAYS_A_YEAR, years_between
 
-_ROUNDING = 1e-6  # days
 _LONGEST_DELAY = timedelta(days=31)  # of a payment by holidays
 
 
 def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
-    calendar = calendar_named(bond.calendar or "none")
-    rule = bond.business_day or "unadjusted"
     if years_between(today, maturity) > limits.YEARS:
         raise CaseError(f"is past the limit of {limits.YEARS:g} years", "maturity", maturity)
-
-    def time(day: date) -> float:
-        return years_between(today, day)
-
-    def adjusted(moment: float) -> float:
-        days = moment * DAYS_A_YEAR
-        if abs(days - round(days)) > _ROUNDING:
-            return moment
-        return time(calendar.adjusted(today + timedelta(days=round(days)), rule))
-
+    coupons = _Coupons(bond, today)
     legs = [(keys, coupon_dates(keys, end, today)) for keys, end in _legs(bond, maturity)]
-    settlement = max(calendar.advanced(today, bond.settlement_days or 0), bond.issue_date or today)
-    _check_unpaid(maturity, calendar.adjusted(maturity, rule), today, settlement)
-    periods = []
-    for keys, coupons in legs:
-        fixings = _fixings(keys, coupons.dates)
-        for (start, end), fixing in zip(pairwise(coupons.dates), fixings, strict=True):
-            if end + _LONGEST_DELAY > today and (paid := calendar.adjusted(end, rule)) > settlement:
-                ex = calendar.advanced(paid, -(bond.ex_coupon_days or 0))
-                counter = _DayCounter(keys.day_count or "", coupons.cycle, start, end, today)
-                fixed = None if fixing is None else adjusted(max(time(fixing), -1.0))
-                period = Period(
-                    time(start), time(end), time(paid), time(ex), counter, counter.bends, fixed
-                )
-                periods.append(period)
-    if len(periods) > 1 and periods[1].ex <= time(settlement):
+    settlement = coupons.settlement
+    _check_unpaid(maturity, coupons.calendar.adjusted(maturity, coupons.rule), today, settlement)
+    for keys, leg in legs:
+        coupons.add(keys, leg)
+    settles = years_between(today, settlement)
+    if bond.ex_coupon_days and len(coupons.paid) > 1 and coupons.period(1).ex <= settles:
         problem = "must be shorter than a coupon period"
         raise CaseError(problem, "ex_coupon_days", bond.ex_coupon_days)
 
-    moves_payments = rule != "unadjusted" or bond.ex_coupon_days
+    moves_payments = coupons.rule != "unadjusted" or bond.ex_coupon_days
     last_use = maturity if moves_payments else settlement if bond.settlement_days else None
-    doubts = [doubt for _, coupons in legs for doubt in coupons.doubts]
-    doubts += _unknown_holidays(calendar, last_use)
-    return Schedule(periods, today, time(settlement), adjusted, tuple(doubts))
+    doubts = [doubt for _, leg in legs for doubt in leg.doubts]
+    doubts += _unknown_holidays(coupons.calendar, last_use)
+    return Schedule(
+        coupons.period,
+        coupons.times(coupons.ends),
+        coupons.times(coupons.paid),
+        *coupons.day_counts(),
+        today,
+        settles,
+        coupons.adjusted,
+        tuple(doubts),
+    )
+
+
+class _Coupons:
+    """Those still to be paid, with an entry in each list."""
+
+    def __init__(self, bond: BondKeys, today: date) -> None:
+        self.calendar = calendar_named(bond.calendar or "none")
+        self.rule = bond.business_day or "unadjusted"
+        soonest = self.calendar.advanced(today, bond.settlement_days or 0)
+        self.settlement = max(soonest, bond.issue_date or today)
+        self._today = today
+        self._ex_days = bond.ex_coupon_days or 0
+        self._counters: list[DayCounter] = []
+        self._fixings: list[date | None] = []
+        self._starts: list[date] = []
+        self.ends: list[date] = []
+        self.paid: list[date] = []
+
+    def add(self, keys: BondKeys, leg: CouponDates) -> None:
+        dates = leg.dates
+        recent = max(bisect_right(dates, self._today - _LONGEST_DELAY), 1)
+        paid = list(map(self.calendar.adjusted, dates[recent:], repeat(self.rule)))
+        paid = paid[bisect_right(paid, self.settlement) :]
+        first = len(dates) - 1 - len(paid)
+        self._counters += [DayCounter(keys.day_count or "", leg.cycle, self._today)] * len(paid)
+        self._fixings += _fixings(keys, dates)[first:]
+        self._starts += dates[first:-1]
+        self.ends += dates[first + 1 :]
+        self.paid += paid
+
+    def times(self, days: list[date]) -> list[float]:
+        today = self._today.toordinal()
+        return [(day.toordinal() - today) / DAYS_A_YEAR for day in days]
+
+    def adjusted(self, time: float) -> float:
+        days = time * DAYS_A_YEAR
+        if abs(days - round(days)) > ROUNDING_DAYS:
+            return time
+        day = self.calendar.adjusted(self._today + timedelta(days=round(days)), self.rule)
+        return years_between(self._today, day)
+
+    def period(self, index: int) -> Period:
+        counter = self._counters[index]
+        ends = self._starts[index], self.ends[index]
+        paid = self.paid[index]
+        start, end, due, ex = self.times(
+            [*ends, paid, self.calendar.advanced(paid, -self._ex_days)]
+        )
+        fixed = None
+        if fixing := self._fixings[index]:
+            fixed = self.adjusted(max(years_between(self._today, fixing), -1.0))
+        fraction = partial(counter.between_times, *ends)
+        return Period(start, end, due, ex, fraction, partial(counter.bends, *ends), fixed)
+
+    def day_counts(self) -> tuple[list[float], list[float]]:
+        """The schedule's `lengths` and `waits`."""
+        lengths = []
+        waits = []
+        last = self.settlement
+        periods = zip(self._counters, self._starts, self.ends, self.paid, strict=True)
+        for counter, start, end, paid in periods:
+            length = counter.between(start, end, start, end)
+            counted = length if paid == end else counter.between(start, end, start, paid)
+            earlier = 0.0 if last == start else counter.between(start, end, start, last)
+            lengths.append(length)
+            waits.append(counted - earlier)
+            last = paid
+        return lengths, waits
 
 
 def _legs(bond: BondKeys, maturity: date) -> list[tuple[BondKeys, date]]:
@@ -105,62 +161,3 @@ def _unknown_holidays(calendar: Calendar, last_use: date | None) -> list[str]:
         f'bond.calendar = "{calendar.name}" has its announced and lunar holidays only up to'
         f" {known}, so later payments may be a few days off"
     ]
-
-
-class _DayCounter:
-    """One coupon's day count between model times, linear within the last day."""
-
-    __slots__ = ("_counted", "_cycle", "_day_count", "_end", "_start", "_today")
-
-    def __init__(self, day_count: str, cycle: Cycle, start: date, end: date, today: date) -> None:
-        self._day_count = day_count
-        self._cycle = cycle
-        self._start = start
-        self._end = end
-        self._today = today
-        self._counted: dict[tuple[int, int], float] = {}
-
-    def __call__(self, start: float, end: float) -> float:
-        first = round(start * DAYS_A_YEAR)
-        day = floor(end * DAYS_A_YEAR + _ROUNDING)
-        part = end * DAYS_A_YEAR - day
-        whole = self._between(first, day)
-        return whole if part < _ROUNDING else whole + part * (self._between(first, day + 1) - whole)
-
-    def bends(self) -> list[float]:
-        """A 30-day count stalls or jumps at the end of a month; ICMA's turns in an odd period."""
-        if self._day_count.startswith("30"):
-            days = [*self._about_month_ends(), self._end - timedelta(days=1)]
-        else:
-            days = self._cycle.between(self._start, self._end)
-        return [years_between(self._today, day) for day in days if self._start < day < self._end]
-
-    def _about_month_ends(self) -> Iterator[date]:
-        """The last two days of each month that has not 30, and the day after."""
-        last = months_later(self._start, 0, month_end=True)
-        while last - timedelta(days=1) < self._end:
-            if last.day != 30:
-                yield from (last + timedelta(days=days) for days in (-1, 0, 1))
-            last = months_later(last, 1, month_end=True)
-
-    def _between(self, first: int, last: int) -> float:
-        if (first, last) not in self._counted:
-            days = (self._today + timedelta(days=first), self._today + timedelta(days=last))
-            self._counted[first, last] = self._count(*days)
-        return self._counted[first, last]
-
-    def _count(self, first: date, last: date) -> float:
-        if self._day_count == "30/360 US" and self._is_regular():
-            return self._in_equal_coupons(last) - self._in_equal_coupons(first)
-        return year_fraction(self._day_count, first, last, self._cycle)
-
-    def _is_regular(self) -> bool:
-        index = self._cycle.index(self._start)
-        return (self._cycle[index], self._cycle[index + 1]) == (self._start, self._end)
-
-    def _in_equal_coupons(self, day: date) -> float:
-        """From the start of a regular period, which counts in full whatever February does."""
-        whole = self._cycle.months / 12
-        if day < self._end:
-            return min(year_fraction(self._day_count, self._start, day, self._cycle), whole)
-        return whole + year_fraction(self._day_count, self._end, day, self._cycle)

@@ -43,13 +43,16 @@ class Calendar:
     def __init__(self, name: str) -> None:
         self.name = name
         self._peer = _peer(name)
+        # A book asks about the same days again and again, and each call to QuantLib is slow.
+        self.adjusted = cache(self._adjusted)
+        self.advanced = cache(self._advanced)
 
-    def adjusted(self, day: date, rule: str) -> date:
+    def _adjusted(self, day: date, rule: str) -> date:
         if rule == "unadjusted":
             return day
         return self._moved(day, _RULES[rule], by=self._peer.adjust)
 
-    def advanced(self, day: date, business_days: int) -> date:
+    def _advanced(self, day: date, business_days: int) -> date:
         if not business_days:
             return day
         return self._moved(day, business_days, ql.Days, by=self._peer.advance)

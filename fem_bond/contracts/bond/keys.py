@@ -137,7 +137,8 @@ class BondKeys(Contract):
         """A dated bond gets the default conventions; one in years may not have any."""
         if isinstance(self.maturity, date):
             left_out = {k: v for k, v in _DATED_DEFAULTS.items() if getattr(self, k) is None}
-            return self.model_construct(self.model_fields_set, **dict(self) | left_out)
+            vars(self).update(left_out)  # they must not count as given
+            return self
         if self.floating and self.floating.day_count:
             problem = "needs a maturity that is a date: give one, or remove this key"
             raise CaseError(problem, "floating.day_count", self.floating.day_count)

@@ -11,7 +11,15 @@ from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.clauses import Call, MakeWhole, Right
 from fem_bond.contracts.bond.floating import FloatingLeg
 from fem_bond.contracts.bond.keys import BondKeys
-from fem_bond.contracts.bond.rights import PLAIN, Condition, Exercise, Exercises, Rights, Whole
+from fem_bond.contracts.bond.rights import (
+    NO_RIGHTS,
+    PLAIN,
+    Condition,
+    Exercise,
+    Exercises,
+    Rights,
+    Whole,
+)
 from fem_bond.curves.accrual import is_month_end, months_later
 from fem_bond.curves.periods import MINUTE
 from fem_bond.fem.instants import INSTANT, count_before, count_up_to
@@ -24,6 +32,8 @@ _LONGEST_NOTICE = 2.0  # years: more than that, and than the bond's life, was me
 
 def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
     """The rights that can still be used: a call needs time for its notice."""
+    if not (bond.has_rights or bond.call_notice):
+        return NO_RIGHTS
     reader = _Reader(bond, flows)
     calls = [each for group in reader.all(bond.call, "call") for each in group]
     by_entry = reader.all(bond.put, "put")
@@ -50,7 +60,7 @@ class _Reader:
     def __init__(self, bond: BondKeys, flows: CashFlows) -> None:
         self._bond = bond
         self._flows = flows
-        self._maturity = flows.schedule.periods[-1].end
+        self._maturity = flows.schedule.ends[-1]
 
     def all(self, rights: Sequence[Right], key: str) -> list[list[Exercise]]:
         """The exercises of each entry."""

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import cached_property
 from itertools import pairwise
 from math import inf
 
@@ -34,20 +35,43 @@ class Period:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The periods that are still to be paid. `adjusted` moves a time to its business day."""
+    """The periods that are still to be paid. `adjusted` moves a time to its business day.
 
-    periods: list[Period]
+    A plain bond needs only the lists, and a book would spend most of its time on making a `Period`
+    for every coupon. `lengths` are the day counts of the periods, and `waits` those from
+    settlement, or the payment before, to each payment.
+    """
+
+    period: Callable[[int], Period]
+    ends: list[float]
+    paid: list[float]
+    lengths: list[float]
+    waits: list[float]
     today: date | None
     settlement: float = 0.0
     adjusted: Callable[[float], float] = float
     doubts: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, periods: list[Period], today: date | None) -> "Schedule":
+        """For periods that are paid as they end, and whose day count is the time."""
+        ends = [period.end for period in periods]
+        lengths = [period.end - period.start for period in periods]
+        return cls(periods.__getitem__, ends, ends, lengths, [ends[0], *lengths[1:]], today)
+
+    @cached_property
+    def first(self) -> Period:
+        return self.period(0)
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        return list(map(self.period, range(len(self.ends))))
+
     def time(self, when: float | date) -> float:
         """Model time, snapped to the end of a period that it misses by about a minute or less."""
         if isinstance(when, date):
             return years_between(required(self.today), when)
-        near = bisect_left(self.periods, when - MINUTE, key=lambda period: period.end)
-        end = self.periods[min(near, len(self.periods) - 1)].end
+        end = self.ends[min(bisect_left(self.ends, when - MINUTE), len(self.ends) - 1)]
         return end if abs(end - when) < MINUTE else when
 
     def day(self, time: float) -> date | None:
@@ -60,7 +84,7 @@ def schedule_in_years(bond: BondKeys, maturity: float, today: date | None) -> Sc
         raise CaseError(f"must be at least {limits.SHORTEST:g} years", "maturity", maturity)
     floating = bond.floating
     if floating is None:
-        return Schedule(_periods(_times(maturity, bond.frequency)), today)
+        return Schedule.of(_periods(_times(maturity, bond.frequency)), today)
 
     frequency = floating.frequency or bond.frequency
     start = floating.start
@@ -79,7 +103,7 @@ def schedule_in_years(bond: BondKeys, maturity: float, today: date | None) -> Sc
     starts = reset_starts(floating, frequency, len(times) - 1, from_first=times[0] == start)
     pairs = zip(_periods(times), starts, strict=True)
     floats = [replace(each, fixing=times[index] if index >= 0 else -inf) for each, index in pairs]
-    return Schedule(fixed + floats, today)
+    return Schedule.of(fixed + floats, today)
 
 
 def reset_starts(floating: Floating, frequency: int, count: int, from_first: bool) -> list[int]:

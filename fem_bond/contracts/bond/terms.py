@@ -40,4 +40,6 @@ class BondTerms:
 
     def at_forward_rates(self, discount: Callable[[Array], Array]) -> "BondTerms":
         """For yields and accrued interest, which need a figure for each floating coupon."""
+        if not self.flows.floating:
+            return self
         return replace(self, flows=self.flows.at_forward_rates(discount))

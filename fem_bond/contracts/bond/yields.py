@@ -1,5 +1,7 @@
 """Yields, compounded as often as the coupon is paid."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
@@ -10,18 +12,30 @@ from fem_bond.fem.instants import INSTANT, count_up_to
 _LARGEST_EXPONENT = 700  # beyond it a yield overflows
 
 
-def yield_to_maturity(flows: CashFlows, dirty_price: float) -> float | None:
-    return _lowest_yield(flows, [(flows.maturity, flows.outstanding(flows.maturity))], dirty_price)
+def yields_to_maturity(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[float | None]:
+    """From dirty prices."""
+    rates = continuous_yields([(flows.yield_times, flows.amounts) for flows in bonds], prices)
+    return [_compounded(rate, flows.frequency) for rate, flows in zip(rates, bonds, strict=True)]
 
 
-def street_yield(flows: CashFlows, dirty_price: float) -> float | None:
-    """As dealers quote it: to dates that no holiday moves, and simple in the last period."""
-    times, amounts = flows.unadjusted()
-    if len(times) > 1:
-        return _compounded(continuous_yield(times, amounts, dirty_price), flows.frequency)
-    if times[0] <= 0 or dirty_price <= 0:
-        return None
-    return float((amounts[0] / dirty_price - 1) / times[0])
+def street_yields(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[float | None]:
+    """As dealers quote them: to dates that no holiday moves, and simple in the last period."""
+    streams = [flows.unadjusted() for flows in bonds]
+    rates = continuous_yields(streams, prices)
+    found: list[float | None] = []
+    for flows, (times, amounts), price, rate in zip(bonds, streams, prices, rates, strict=True):
+        if len(times) > 1:
+            found.append(_compounded(rate, flows.frequency))
+        else:
+            found.append(None if rate is None else float((amounts[0] / price - 1) / times[0]))
+    return found
+
+
+def z_spread(flows: CashFlows, price: float, discount: Callable[[Array], Array]) -> float | None:
+    """Over the default-free curve, continuously compounded, for the payments up to maturity."""
+    times = np.array([flows.settlement, *flows.times])
+    at_settlement, *later = discount(times)
+    return continuous_yield(times[1:] - times[0], flows.amounts * later / at_settlement, price)
 
 
 def _compounded(rate: float | None, frequency: int) -> float | None:
@@ -51,7 +65,7 @@ def _lowest_yield(
     Only one that is worth less than the price at the lowest yield so far can lower it, so few of
     them have to be solved for.
     """
-    times = np.array([flows.yield_time(payment.time) for payment in flows.payments])
+    times = flows.yield_times
     amounts = np.array([payment.coupon + payment.principal for payment in flows.payments])
     ends = np.array([time for time, _ in endings])
     redemptions = np.array([amount for _, amount in endings])
@@ -78,19 +92,29 @@ def _lowest_yield(
 
 
 def continuous_yield(times: Array, amounts: Array, price: float) -> float | None:
-    """None where there is no yield: no time is left, or the price is no more than is due now."""
-    if not price > amounts[times <= 0].sum() or times[-1] <= 0:
-        return None
-    paying = times[amounts > 0]
-    first = paying.min()
-    last = paying.max()
-    rate = 0.0
-    for _ in range(100):  # the log of the value is convex in the rate, so Newton's method converges
-        largest = -rate * (first if rate > 0 else last)
-        values = amounts * np.exp(np.minimum(-rate * times - largest, 0.0))
-        total = values.sum()
-        step = (np.log(total / price) + largest) * total / (values @ times)
-        rate += step
-        if abs(step) < 1e-13 * (1 + abs(rate)):
-            break
-    return float(rate)
+    return continuous_yields([(times, amounts)], [price])[0]
+
+
+def continuous_yields(
+    streams: Sequence[tuple[Array, Array]], prices: Sequence[float]
+) -> list[float | None]:
+    """For streams of amounts at times. There is none if the price is no more than is due now."""
+    times, amounts = (np.concatenate(column) for column in zip(*streams, strict=True))
+    counts = [len(each) for each, _ in streams]
+    owner = np.arange(len(counts)).repeat(counts)
+    starts = np.cumsum([0, *counts[:-1]])
+    first = np.minimum.reduceat(np.where(amounts > 0, times, np.inf), starts)
+    last = np.maximum.reduceat(np.where(amounts > 0, times, -np.inf), starts)
+    exists = (np.array(prices) > np.add.reduceat(amounts * (times <= 0), starts)) & (last > 0)
+    rates = np.zeros(len(counts))
+    with np.errstate(all="ignore"):
+        for _ in range(100):  # the log of the value is convex in the rate, so Newton's converges
+            largest = -rates * np.where(rates > 0, first, last)
+            values = amounts * np.exp(np.minimum(-rates[owner] * times - largest[owner], 0.0))
+            totals = np.add.reduceat(values, starts)
+            durations = np.add.reduceat(values * times, starts) / totals
+            steps = np.where(exists, (np.log(totals / prices) + largest) / durations, 0.0)
+            rates += steps
+            if not (np.abs(steps) > 1e-13 * (1 + np.abs(rates))).any():
+                break
+    return [rate if has else None for rate, has in zip(rates.tolist(), exists, strict=True)]

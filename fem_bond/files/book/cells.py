@@ -1,11 +1,11 @@
 """What the cells of a book's row say: the keys that they set, and whether they can be right."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from fem_bond.contracts.bond.terms import Bond
-from fem_bond.files.book.columns import CHECKS, NOT_KEYS, WINDOW_KEYS, WINDOWS, WITHIN_BOND
+from fem_bond.files.book.columns import CHECKS, NOT_KEYS, OF_THE_ISSUER, WINDOW_KEYS, WINDOWS
 from fem_bond.files.tables.sheet import Kind, Row, Sheet
 from fem_bond.files.tables.spelling import check_calculated
 from fem_bond.files.toml_text import value_of
@@ -13,6 +13,7 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import has_unit, number, quoted_price
 from fem_bond.schema.quantities import plain_name
 
+_SET_NO_KEY = {*NOT_KEYS, *WINDOWS, *CHECKS}
 _NEEDED = {"maturity": "", "coupon": ", with 0 for a zero-coupon bond"}
 _FIXED = ("fixed", "fix", "fixedrate", "zero", "zerocoupon", "straight", "plainvanilla", "none")
 _YES = ("y", "yes", "true", "1", "x")
@@ -97,23 +98,24 @@ def _bare(cell: str) -> float | None:
     return None
 
 
+def currencies(rows: Iterable[Row]) -> list[str]:
+    return sorted({row.cells["currency"].upper() for row in rows if "currency" in row.cells})
+
+
 def currency_doubts(rows: list[Row]) -> list[str]:
     """Rows that share a case share its curve."""
     own = ("case", "rates.curve", "rates.rate", "rates.r0")
-    sharing = (row for row in rows if not any(column in row.cells for column in own))
-    currencies = sorted(
-        {row.cells["currency"].upper() for row in sharing if "currency" in row.cells}
-    )
-    if len(currencies) < 2:
+    shared = currencies(row for row in rows if row.cells.keys().isdisjoint(own))
+    if len(shared) < 2:
         return []
-    return [f"bonds in {', '.join(currencies)} are priced on one curve; give each its case"]
+    return [f"bonds in {', '.join(shared)} are priced on one curve; give each its case"]
 
 
 def check_shape(row: Row, sheet: Sheet) -> None:
     if row.fault:
         raise CaseError(row.fault)
     for column, cell in row.cells.items():
-        if column != "id" and not column.startswith("#"):
+        if cell[0] in "=#" and column != "id" and not column.startswith("#"):
             with _about(column, cell):
                 check_calculated(cell)
     for column, hint in _NEEDED.items():
@@ -141,32 +143,44 @@ def _has(bond: Bond, key: str) -> bool:
     return bool(getattr(bond, key) or (key == "call" and bond.make_whole))
 
 
-def keys_of(row: Row) -> Iterator[tuple[str, object]]:
-    """Each dotted key that the row sets, with its value."""
-    for column, cell in row.cells.items():
-        if column in (*NOT_KEYS, *WINDOWS, *CHECKS) or column.startswith("#"):
+def of_issuer(row: Row) -> tuple[tuple[str, str], ...]:
+    """The cells that choose or change its models."""
+    return tuple(item for item in row.cells.items() if _is_issuers(item[0]))
+
+
+def of_bond(row: Row) -> dict[str, str]:
+    return {column: cell for column, cell in row.cells.items() if not _is_issuers(column)}
+
+
+def _is_issuers(column: str) -> bool:
+    return column in ("case", "valuation_date") or column.startswith(OF_THE_ISSUER)
+
+
+def keys_of(cells: dict[str, str]) -> Iterator[tuple[str, object]]:
+    """Each dotted key that the cells set, with its value."""
+    for column, cell in cells.items():
+        if column in _SET_NO_KEY or column.startswith("#"):
             continue
-        key = column if "." in column and not column.startswith(WITHIN_BOND) else f"bond.{column}"
+        key = column if column.startswith(OF_THE_ISSUER) else f"bond.{column}"
         if cell.startswith(("[", "{")):
             with _about(column, cell):
                 value = value_of(cell)
             yield key, value
         else:
             yield key, {"ratio": cell} if key == "bond.conversion" else cell
-    for side in ("call", "put"):
-        if window := _window(row, side):
+    for side in () if cells.keys().isdisjoint(WINDOWS) else ("call", "put"):
+        if window := _window(cells, side):
             yield f"bond.{side}", [window]
 
 
-def _window(row: Row, side: str) -> dict[str, str]:
-    cells = {key: row.cells.get(f"{side}_{key}") for key in WINDOW_KEYS}
-    window = {key: cell for key, cell in cells.items() if cell}
+def _window(cells: dict[str, str], side: str) -> dict[str, str]:
+    window = {key: cell for key in WINDOW_KEYS if (cell := cells.get(f"{side}_{key}"))}
     for key in ("from", "price"):
         if window and key not in window:
             problem = f"is empty, and a {side} needs both {side}_from and {side}_price"
             raise CaseError(problem, f"{side}_{key}")
-    if window and side in row.cells:
-        raise CaseError(f"cannot go with {side}_from: keep one", side, row.cells[side])
+    if window and side in cells:
+        raise CaseError(f"cannot go with {side}_from: keep one", side, cells[side])
     return window
 
 
@@ -175,6 +189,16 @@ def market_price(row: Row, usual: float | None) -> float | None:
         return usual
     with _about("market_price", cell):
         return quoted_price(cell)
+
+
+def notional(row: Row) -> float | None:
+    """A short position has a minus, or an accountant's brackets."""
+    if (cell := row.cells.get("notional")) is None:
+        return None
+    with _about("notional", cell):
+        if has_unit(cell):
+            raise CaseError("is the face that is held, in currency, such as 250000")
+        return -number(cell[1:-1]) if cell[0] + cell[-1] == "()" else number(cell)
 
 
 @contextmanager

@@ -8,15 +8,15 @@ from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files.tables.sheet import Heading, Layout
 from fem_bond.schema.errors import CaseError, slip_for, suggestion
 
-NOT_KEYS = ("id", "case", "market_price", "valuation_date")
+NOT_KEYS = ("id", "case", "market_price", "notional", "valuation_date")
 WINDOW_KEYS = ("from", "to", "price", "every", "trigger")
-WITHIN_BOND = ("floating.", "make_whole.", "conversion.")
+OF_THE_ISSUER = ("rates.", "credit.", "solver.", "mesh.")
 WINDOWS = [f"{side}_{key}" for side in ("call", "put") for key in WINDOW_KEYS]
 CHECKS = ("coupon_type", "maturity_type", "callable", "puttable", "convertible", "currency")
 """They set no key, but can show that a row has terms which its other cells leave out."""
 
 _COLUMNS = [*NOT_KEYS, *Bond.key_names(), *WINDOWS]
-_TABLES = ("rates.", "credit.", "solver.", "mesh.", *WITHIN_BOND)
+_TABLES = (*OF_THE_ISSUER, "floating.", "make_whole.", "conversion.")
 _VENDORS_NAMES = {
     "maturity": (
         "maturity_date",
@@ -32,6 +32,7 @@ _VENDORS_NAMES = {
     "issue_date": ("issue_dt",),
     "first_coupon_date": ("first_coupon", "first_cpn_dt"),
     "last_coupon_date": ("penultimate_coupon_date", "penultimate_cpn_dt"),
+    "notional": ("notional_amount", "par_amount", "face_amount", "nominal_amount"),
     "recovery": ("recovery_rate",),
     "call_from": ("first_call_date", "next_call_date", "call_date", "nxt_call_dt"),
     "call_price": ("first_call_price", "next_call_price", "nxt_call_px"),

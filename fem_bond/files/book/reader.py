@@ -1,14 +1,16 @@
 """A table of bonds, read as one case for each row."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cache
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
 
 from fem_bond.case import Case, Origin
 from fem_bond.contracts import CONTRACTS
+from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files import library
 from fem_bond.files.book import cells
 from fem_bond.files.book.columns import BookLayout
@@ -27,8 +29,9 @@ from fem_bond.files.tables.sheet import Row, Sheet
 from fem_bond.files.text import note_input
 from fem_bond.products.registry import checked_case
 from fem_bond.schema.errors import CaseError, located
+from fem_bond.studies.book.garbage import without_collecting
+from fem_bond.studies.book.holding import Holding, Holdings, Part, failure
 from fem_bond.studies.book.result import BookRow
-from fem_bond.studies.book.study import Holding, failure
 
 
 class DataFrame(Protocol):
@@ -41,6 +44,7 @@ class DataFrame(Protocol):
 BookSource = str | PathLike[str] | Iterable[Mapping[str, Any]] | DataFrame
 Columns = Mapping[str, str | None] | Iterable[str]
 
+_ROWS_AT_ONCE = 2000  # about a second's work and 30 MB, if they are straight bonds
 _FILES = ("case", *DATA, *(f"{key}.file" for key in DATA))
 _CLAUSES = (
     *("call", "put", "make_whole", "conversion", "floating", "coupon_steps", "amortisation"),
@@ -54,8 +58,8 @@ def read_book(
     bonds: BookSource,
     columns: Columns,
     market_price: float | None,
-) -> tuple[Case, list[Holding | BookRow]]:
-    """The issuer's case, and each bond or its error. A row's cells are laid over [bond]."""
+) -> Holdings:
+    """A row's cells are laid over [bond]. Every file that the book needs is noted at once."""
     main = _Issuer(*resolved(source, changes))
     layout = BookLayout(_chosen(columns))
     warnings: list[str] = []
@@ -73,7 +77,6 @@ def read_book(
     for name in {row.cells[key] for row in rows for key in _FILES if key in row.cells}:
         note_input(library.beside(name, folder))  # even if its row fails before it is read
 
-    @cache
     def issuer(reference: str | None, today: str | None) -> _Issuer | CaseError:
         """Read anew for a row's own valuation date, which gives the models' dates other times."""
         path = library.beside(reference, folder) if reference else None
@@ -88,21 +91,49 @@ def read_book(
         found.warnings = [doubt for doubt in found.doubts(sheet) if doubt not in said]
         return found
 
-    def holding(row: Row) -> Holding | BookRow:
+    by_issuer: dict[tuple[tuple[str, str], ...], dict[int, Row]] = defaultdict(dict)
+    for index, row in enumerate(rows):
+        by_issuer[cells.of_issuer(row)][index] = row
+    named = dict.fromkeys(_issuer_named(dict(own)) for own in by_issuer)
+    issuers = {name: issuer(*name) if any(name) else main for name in named}
+
+    def parts() -> Iterator[Part]:
+        while by_issuer:
+            own = next(iter(by_issuer))
+            left = by_issuer.pop(own)
+            found = issuers[_issuer_named(dict(own))]
+            case = found if isinstance(found, CaseError) else found.changed(dict(own), folder)
+            while left:
+                indices = list(islice(left, _ROWS_AT_ONCE))
+                with without_collecting():
+                    part = {index: holding(left.pop(index), found, case) for index in indices}
+                yield part
+
+    def holding(row: Row, own: _Issuer | CaseError, case: Case | CaseError) -> Holding | BookRow:
         label = row.cells.get("id", str(row.line))
         place = ", ".join(filter(None, (sheet.name, sheet.place(row))))
-        wanted = row.cells.get("case"), row.cells.get("valuation_date")
-        own = issuer(*wanted) if any(wanted) else main
         if isinstance(own, CaseError):
             return failure(label, place, own)
         try:
-            case = own.case_for(row, sheet, folder)
-            return Holding(label, place, case, cells.market_price(row, market_price))
+            cells.check_shape(row, sheet)
+            if isinstance(case, CaseError):
+                return failure(label, place, case)
+            figures = cells.market_price(row, market_price), cells.notional(row)
+            found = Holding(label, place, case, own.bond_for(row, case), *figures)
+            found.product.check()
         except CaseError as error:
             return failure(label, place, error)
+        return found
 
     origin = replace(main.case.origin, warnings=(*main.doubts(sheet), *warnings))
-    return Case.of(dict(main.case), origin), list(map(holding, rows))
+    has_one_currency = len(cells.currencies(rows)) < 2
+    count = len(rows)
+    sheet.rows.clear()  # each is now let go once it has been read
+    return Holdings(Case.of(dict(main.case), origin), count, parts(), has_one_currency)
+
+
+def _issuer_named(own: dict[str, str]) -> tuple[str | None, str | None]:
+    return own.get("case"), own.get("valuation_date")
 
 
 def _chosen(columns: Columns) -> dict[str, str]:
@@ -142,18 +173,27 @@ class _Issuer:
         sharing = [f"the case's {keys} applies to every row that has none of its own"]
         return [*self.case.origin.warnings, *(sharing if lent else [])]
 
-    def case_for(self, row: Row, sheet: Sheet, folder: Path) -> Case:
-        document = self._document | {"bond": self._bond}
+    def changed(self, own: dict[str, str], folder: Path) -> Case | CaseError:
+        """Its case with a row's dotted keys, and with the warnings for that row."""
+        document = dict(self._document)
         reader = Reader()
-        cells.check_shape(row, sheet)
-        for key, value in cells.keys_of(row):
+        try:
+            for key, value in cells.keys_of(own):
+                set_key(document, key, value)
+            own_data = [key for key in DATA if any(name.startswith(key) for name in own)]
+            reader.data(document, folder, set(), own_data)
+            warnings = (*self.warnings, *reader.warnings, *change_doubts(self._document, document))
+            untouched = (key for key, table in self._document.items() if document[key] is table)
+            document |= {key: getattr(self.case, key) for key in untouched}
+            return checked_case(document, Origin(warnings=warnings))
+        except CaseError as error:
+            return error
+
+    def bond_for(self, row: Row, case: Case) -> Bond:
+        document = {"bond": self._bond}
+        for key, value in cells.keys_of(cells.of_bond(row)):
             set_key(document, key, value)
-        own_data = [key for key in DATA if any(name.startswith(key) for name in row.cells)]
-        reader.data(document, folder, set(), own_data)
-        warnings = (*self.warnings, *reader.warnings, *change_doubts(self._document, document))
-        untouched = (key for key, table in self._document.items() if document[key] is table)
-        document |= {key: getattr(self.case, key) for key in untouched}
-        case = checked_case(document, Origin(warnings=warnings))
-        if case.bond:
-            cells.check_flags(row, case.bond)
-        return case
+        with located(table="bond"):
+            bond = Bond.read(document["bond"], {"valuation_date": case.valuation_date})
+        cells.check_flags(row, bond)
+        return bond

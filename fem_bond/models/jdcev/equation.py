@@ -21,7 +21,7 @@ All that scales with s^2 is implicit, as it is stiff near 0 and cannot be traced
 import numpy as np
 
 from fem_bond.curves.hazard import RiskyDates
-from fem_bond.fem.arrays import Array, Times, constant
+from fem_bond.fem.arrays import Array, Times, constant, mean_of
 from fem_bond.fem.axis import Term
 from fem_bond.fem.problem import Factor, Field
 from fem_bond.fem.span import Span
@@ -73,10 +73,14 @@ class Stock:
 
     def grown(self, time: Times) -> Times:
         """The integral of r - q + b from 0, with r at its mean."""
-        scenario = self.setting.scenario
         carry = self.model.base_hazard(0.0, time) - self.model.dividend_yield
-        carry += scenario.shift + scenario.extra_hazard
-        return self.setting.rates.accumulated(time) + carry * time
+        grown = self.setting.rates.accumulated(time) + carry * time
+        return grown if self.setting.scenario.bump else grown + self._added(time)
+
+    def _added(self, time: Times) -> Times:
+        """What the scenario adds to that integral."""
+        scenario = self.setting.scenario
+        return scenario.shift.accumulated(time) + scenario.extra_hazard * time
 
     def growth(self, start: Times, end: Times) -> Times:
         return self.grown(end) - self.grown(start)
@@ -106,7 +110,9 @@ class Stock:
         if self.floor:
             # The characteristics leave out the drift's value at a barrier, so that none crosses it.
             drift = constant(p * self.floor)
-            terms.append(Term(drift=drift, rate=lambda t0, t1: self.growth(t0, t1) / (t1 - t0)))
+            terms.append(Term(drift=drift, rate=mean_of(self.grown)))
+        if self.setting.scenario.bump:
+            terms.append(Term(drift=lambda x: p * x, rate=mean_of(self._added)))
         if self.setting.noise_drift:
             terms.append(self._noise(self.setting.noise_drift))
         return tuple(terms)

@@ -153,6 +153,14 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
             barrier=self.barrier,
         )
 
+    def with_stock(self, price: float) -> CreditModel | None:
+        if price <= self.barrier:
+            return None
+        model = self.coefficients
+        return self.changed(
+            s0=price, a2=model.sigma_today * self.s0**model.elasticity, volatility=None
+        )
+
     def with_curve(self, curve: HazardCurve) -> CreditModel:
         return _Fitted.model_construct(**dict(self), curve=curve)
 

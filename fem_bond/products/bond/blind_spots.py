@@ -1,6 +1,7 @@
 """Errors that a series of runs cannot show, since every run of it makes the same one."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fem_bond.products.bond.problem import BondProblem
 
 _ON_BOUND = 1e-8  # per 100 of face: a held node is on its bound to rounding
 _MISSED_GAP = 1 / 4  # of the second difference, which is twice the gap one node from the boundary
+_STEADY = 1e-8  # a pace so small is rounding, and then no time is better than another
 _SAFETY = 2.0  # times the change in the value of holding on: its tail at any order above 0.6
 
 
@@ -68,7 +70,14 @@ def hidden_by_exercise(coarser: Today, finer: Today) -> float:
     return max(_SAFETY * abs(finer.holding - coarser.holding) - margin, 0.0) if margin else 0.0
 
 
-def between_steps(market: Market, problem: Problem, timeline: Timeline) -> float:
+class Mistiming(NamedTuple):
+    """What acting only at the ends of steps may cost, and by how many years it may miss."""
+
+    price: float = 0.0
+    years: float = 0.0
+
+
+def between_steps(market: Market, problem: Problem, timeline: Timeline) -> Mistiming:
     """What a window's owner could gain by acting between the ends of a step.
 
     With little noise there is one best time for all paths, and nested steps share the end that is
@@ -79,7 +88,7 @@ def between_steps(market: Market, problem: Problem, timeline: Timeline) -> float
     """
     bounded = problem.bounded.repeat(np.diff(timeline.places))
     if not bounded.any():
-        return 0.0
+        return Mistiming()
     starts = timeline.times[:-1][bounded]
     ends = timeline.times[1:][bounded]
     middles = (starts + ends) / 2
@@ -87,6 +96,9 @@ def between_steps(market: Market, problem: Problem, timeline: Timeline) -> float
     decay = market.equation.decay
     drift, spread = market.state.intensity_trend(middles) if market.state else (0.0, 0.0)
     pace = np.abs(drift + (decay(middles, ends) - decay(starts, middles)) / (steps / 2))
+    has_other_noise = market.state and not np.any(spread)  # which the trend does not count
     spread = np.hypot(spread, market.rates.deviation(middles))
     unaveraged = np.exp(-2 * (np.pi * spread / (pace * steps + 1e-300)) ** 2)
-    return float(np.max(100 * pace * steps**2 / 8 * unaveraged))
+    price = float(np.max(100 * pace * steps**2 / 8 * unaveraged))
+    missed = steps / 2 * unaveraged * (pace > _STEADY)
+    return Mistiming(price, 0.0 if has_other_noise else float(missed.max()))

@@ -15,7 +15,7 @@ _NARROWEST_BAND = 0.5  # per 100 of face, for a bond with little or no coupon
 _USUAL_VOLATILITY = 0.3  # of a stock; the mesh needs only the order of magnitude
 _TRIGGER_BAND = 0.05  # of a soft call's trigger: about a week's move
 _BARRIER_BAND = 0.001  # of the range that is worth drawing
-_SOON = 1 / 25  # of the bond's life: a factor has then spread a fifth as far
+SOON = 1 / 25  # of the bond's life: a factor has then spread a fifth as far
 _OPEN_TODAY = 1 / 100  # years: a window's boundary matters most within days of today's state
 
 
@@ -72,4 +72,4 @@ def _first_decision(dates: BondDates) -> float | None:
             if last > 0 and not right.condition.whole:
                 opens = max(side.deciding(right.start), 0.0 if right.is_date else _OPEN_TODAY)
                 times.append(min(opens, last))
-    return min((time for time in times if time < _SOON * dates.end), default=None)
+    return min((time for time in times if time < SOON * dates.end), default=None)

@@ -15,10 +15,10 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation
 from fem_bond.products.bond.detail import detail
-from fem_bond.products.bond.doubts import conversion_doubts, market_price_doubts
+from fem_bond.products.bond.doubts import conversion_doubts
 from fem_bond.products.bond.result import BondPrice
-from fem_bond.products.bond.risk import option_adjusted_spread, sensitivities
-from fem_bond.products.bond.sections import DatedLegs, OptionValue, SurvivalCurve, quote
+from fem_bond.products.bond.risk.desk import Questions, answers
+from fem_bond.products.bond.sections import DatedLegs, OptionValue, SurvivalCurve, quotes
 from fem_bond.products.bond.straight import LegsOfBond, PaymentLegs, StraightBond
 from fem_bond.products.bond.sweep import BondSweep
 from fem_bond.products.bond.thresholds import path_charts, thresholds
@@ -35,17 +35,18 @@ _CONVERTIBLE_TOLERANCE = 0.01  # its price moves with the stock, and is quoted l
 
 
 @dataclass(frozen=True)
-class Extras:
-    """What a bond may be asked for besides its price."""
+class Extras(Questions):
+    """What a bond may be asked for besides its price. A book has no use for `option_value`."""
 
     detail: bool = False
     survival: Sequence[float] = ()
-    risk: bool = False
     market_price: float | None = None
+    option_value: bool = True
 
     @property
     def asked(self) -> list[str]:
-        return [name for name, value in vars(self).items() if value != getattr(NO_EXTRAS, name)]
+        usual = vars(NO_EXTRAS)
+        return [name for name, value in reversed(vars(self).items()) if value != usual[name]]
 
 
 NO_EXTRAS = Extras()
@@ -123,9 +124,11 @@ class BondProduct(Product[BondTerms]):
         solver = self.case.solver
         if solver.method == "fem" and solver.recovery_leg == "exact":
             return self._by_backward_sweep(job, extras)
-        if extras.risk or extras.market_price is not None:
+        if extras.risk or extras.scenario or extras.market_price is not None:
             key = "method" if solver.method != "fem" else "recovery_leg"
-            problem = "gives no risk figures and no spread: use the adaptive solver for those"
+            problem = (
+                "gives no risk figures, scenarios or spread: use the adaptive solver for those"
+            )
             raise CaseError(problem, f"solver.{key}", getattr(solver, key))
         if solver.method == "fem":
             return self._by_trapezoid(job, extras)
@@ -140,18 +143,14 @@ class BondProduct(Product[BondTerms]):
         )
         sections: list[Section] = []
         straight: float | None = float(solved.values[0])
-        if self.terms.bond.has_rights:
+        if self.terms.bond.has_rights and extras.option_value:
             main, option_value = self._beside_straight(job, solved)
             straight = option_value.straight_price
             sections.append(option_value)
-        if extras.risk:
-            sections.append(sensitivities(job, solved))
-        if extras.market_price is not None:
-            accrued = self.projected.flows.accrued
-            job.warnings += market_price_doubts(
-                extras.market_price, float(main.values[0]) - accrued
-            )
-            sections.append(option_adjusted_spread(job, solved, extras.market_price, accrued))
+        market_prices = [] if extras.market_price is None else [extras.market_price]
+        (found,) = answers(job, solved, main.values[:1], extras, market_prices)
+        sections += found.sections
+        job.warnings += found.warnings
         if extras.detail:
             # A table of some tens of legs should still add up to the tolerance.
             precise = partial(self._legs, leg_tolerance=job.probability_tolerance / 10)
@@ -227,5 +226,5 @@ class BondProduct(Product[BondTerms]):
         return [*sections, thresholds(job, self.terms, self.projected.flows)]
 
     def _result(self, job: Job, dirty: float, *sections: Section) -> BondPrice:
-        quoted = vars(quote(self.projected, dirty))
+        quoted = vars(quotes([self.projected], [dirty])[0])
         return job.finished(BondPrice(case=self.case, bond=self.terms.bond, **quoted), *sections)

@@ -1,16 +1,17 @@
 """The result of pricing a bond, and its report."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from fem_bond.contracts.bond.terms import Bond
+from fem_bond.products.bond.risk.tables import exposure_tables, risk_lines, side_by_side
 from fem_bond.products.bond.sections import (
     DatedEvent,
     DatedLegs,
     Detail,
+    Exposure,
     MarketSpread,
     OptionValue,
     Quote,
-    Risk,
     SurvivalCurve,
     Thresholds,
 )
@@ -30,7 +31,7 @@ _EVENT_COLUMNS = {
 
 @dataclass(frozen=True, kw_only=True)
 class BondPrice(
-    Detail, DatedLegs, Thresholds, SurvivalCurve, Risk, MarketSpread, OptionValue, Quote, Result
+    Detail, DatedLegs, Thresholds, SurvivalCurve, Exposure, MarketSpread, OptionValue, Quote, Result
 ):
     """Prices are per 100 of outstanding face, for the settlement date."""
 
@@ -46,24 +47,37 @@ class BondPrice(
         }
         kind = ", ".join(name for name, has in kinds.items() if has) or "straight"
         settles = f" settling on {self.settlement_date}" if self.settlement_date else ""
-        lines = [line for line in (*self._price_lines(), *self._risk_lines()) if line[1]]
+        lines = self._price_lines()
+        if self.at_market:
+            lines.append(("OAS", cell(self.oas_bp, ".2f"), "bp, to the market's price"))
+        else:
+            lines += [*self._yield_lines(), *risk_lines(self)]
+        lines = [line for line in (*lines, *self._other_lines()) if line[1]]
         return self._report(f"{kind.capitalize()} bond{settles}", lines, self._tables())
 
     def _price_lines(self) -> list[Line]:
         price = self._places(4)
-        to_maturity = cell(self.yield_to_maturity, ".4%")
-        street = cell(self.street_yield, ".4%")
-        lines = [
+        return [
             ("Dirty price", cell(self.dirty_price, price), self._error()),
             ("Accrued", cell(self.accrued, price), ""),
             ("Clean price", cell(self.clean_price, price), "per 100 of face"),
             ("Straight bond", cell(self.straight_price, price), "dirty, without the rights"),
             ("Option value", cell(self.option_value, price), "to the holder"),
+        ]
+
+    def _yield_lines(self) -> list[Line]:
+        to_maturity = cell(self.yield_to_maturity, ".4%")
+        street = cell(self.street_yield, ".4%")
+        return [
             ("Yield to maturity", to_maturity, ""),
             ("Street yield", "" if street == to_maturity else street, ""),
             ("Yield to worst", cell(self.yield_to_worst, ".4%"), ""),
-            ("OAS", cell(self.oas_bp, ".2f"), "bp"),
-            ("Price jump", cell(self.price_jump, price), "on surviving the next threshold now"),
+        ]
+
+    def _other_lines(self) -> list[Line]:
+        jump = cell(self.price_jump, self._places(4))
+        lines = [
+            ("Price jump", jump, "on surviving the next threshold now"),
             ("Yield jump", cell(self.yield_jump, ".4%"), "likewise; continuously compounded"),
         ]
         if self.market_value != self.dirty_price:
@@ -71,17 +85,9 @@ class BondPrice(
             lines.append(("Market value", cell(self.market_value, ",.2f"), face))
         return lines
 
-    def _risk_lines(self) -> list[Line]:
-        lines = []
-        for figure in fields(Risk):
-            value = getattr(self, figure.name)
-            if value and figure.metadata["decimals"]:
-                value = round(value, figure.metadata["decimals"])
-            lines.append((figure.metadata["label"], cell(value, ".5g"), figure.metadata["unit"]))
-        return lines
-
     def _tables(self) -> list[TextTable]:
-        tables = []
+        tables = [side_by_side(self, self, self.at_market)] if self.at_market else []
+        tables += exposure_tables(self, self.at_market)
         if self.events:
             tables.append(_event_table(self.events))
         if ways := self.ending_probabilities:

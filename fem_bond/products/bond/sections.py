@@ -1,11 +1,12 @@
 """The groups of figures that make up a bond's result. Prices are per 100 of outstanding face."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from fem_bond.contracts.bond.terms import BondTerms
-from fem_bond.contracts.bond.yields import street_yield, yield_to_maturity, yield_to_worst
+from fem_bond.contracts.bond.yields import street_yields, yield_to_worst, yields_to_maturity
 from fem_bond.results.result import Section
 
 
@@ -23,16 +24,29 @@ class Quote(Section):
     settlement_date: datetime.date | None
 
 
-def quote(terms: BondTerms, dirty: float) -> Quote:
+def quotes(bonds: Sequence[BondTerms], prices: Sequence[float]) -> list[Quote]:
+    """From dirty prices. The yields of many bonds are solved for together."""
+    flows = [terms.flows for terms in bonds]
+    yields = zip(yields_to_maturity(flows, prices), street_yields(flows, prices), strict=True)
+    return [
+        _quote(terms, price, *both)
+        for terms, price, both in zip(bonds, prices, yields, strict=True)
+    ]
+
+
+def _quote(
+    terms: BondTerms, dirty: float, to_maturity: float | None, street: float | None
+) -> Quote:
     flows = terms.flows
+    accrued = flows.accrued
     has_rights = terms.bond.has_rights
     return Quote(
         dirty_price=dirty,
-        clean_price=dirty - flows.accrued,
-        accrued=flows.accrued,
+        clean_price=dirty - accrued,
+        accrued=accrued,
         market_value=dirty * (terms.bond.face * flows.outstanding_share / 100),
-        yield_to_maturity=yield_to_maturity(flows, dirty),
-        street_yield=street_yield(flows, dirty),
+        yield_to_maturity=to_maturity,
+        street_yield=street,
         yield_to_worst=yield_to_worst(flows, terms.rights, dirty) if has_rights else None,
         settlement_date=flows.schedule.day(flows.settlement),
     )
@@ -46,32 +60,75 @@ class OptionValue(Section):
     option_value: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class MarketSpread(Section):
-    oas_bp: float | None = None
-
-
-def _figure(label: str, unit: str, decimals: int | None = None) -> Any:
-    """A field that reports show under this label; `decimals` hides the noise below them."""
-    return field(default=None, metadata={"label": label, "unit": unit, "decimals": decimals})
+def _figure(label: str, unit: str, scales: bool = True) -> Any:
+    """A field that reports show under this label. One that `scales` does so with the holding."""
+    return field(default=None, metadata={"label": label, "unit": unit, "scales": scales})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Risk(Section):
     """Reports and a book's columns follow from these fields."""
 
-    effective_duration: float | None = _figure("Effective duration", "years")
-    convexity: float | None = _figure("Convexity", "years squared")
-    dv01: float | None = _figure("DV01", "fall per 100 of face for +1 bp of rates", 6)
-    cs01: float | None = _figure("CS01", "fall per 100 of face for +1 bp of credit spread", 6)
-    stock_delta: float | None = _figure(
-        "Stock delta", "per 100 of face for +1 in the stock or credit state"
-    )
-    stock_gamma: float | None = _figure("Stock gamma", "change in delta for +1 in the same")
-    rate_vega: float | None = _figure(
-        "Rate vega", "per 100 of face for +1 bp of rate volatility", 6
-    )
-    jump_to_default: float | None = _figure("Jump to default", "per 100 of face")
+    effective_duration: float | None = _figure("Effective duration", "years", scales=False)
+    convexity: float | None = _figure("Convexity", "years squared", scales=False)
+    dv01: float | None = _figure("DV01", "fall for +1 bp of rates")
+    cs01: float | None = _figure("CS01", "fall for +1 bp of credit spread")
+    stock_delta: float | None = _figure("Stock delta", "for +1 in the stock or credit state")
+    stock_gamma: float | None = _figure("Stock gamma", "change in delta for the same")
+    rate_vega: float | None = _figure("Rate vega", "for +1 bp of rate volatility")
+    jump_to_default: float | None = _figure("Jump to default", "change on default now")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskErrors(Section):
+    """The estimate of each risk figure's error, by its name and in its unit."""
+
+    risk_errors: dict[str, float | list[float]] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class KeyRates(Section):
+    key_rate_times: list[float] | None = None
+    key_rate_dv01: list[float] | None = None
+
+
+@dataclass(frozen=True)
+class ScenarioPrice:
+    scenario: str
+    dirty_price: float
+    change: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenarios(Section):
+    scenarios: list[ScenarioPrice] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exposure(Scenarios, KeyRates, RiskErrors, Risk):
+    """All that is worked out once at the model's price, and once at the market's."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _MarketQuote(Section):
+    dirty_price: float
+    clean_price: float
+    market_value: float
+    yield_to_maturity: float | None
+    street_yield: float | None
+    yield_to_worst: float | None
+    z_spread_bp: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtMarket(Exposure, _MarketQuote):
+    """A bond's figures at its market price, with the option-adjusted spread held."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarketSpread(Section):
+    oas_bp: float | None = None
+    at_market: AtMarket | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

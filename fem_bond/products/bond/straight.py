@@ -33,11 +33,9 @@ class StraightBond:
     def __init__(self, market: Market, terms: BondTerms) -> None:
         self.flows = flows = terms.flows
         self.times = np.array(flows.times)
-        face = np.array([flows.outstanding(time, before=True) for time in self.times.tolist()])
-        paid = np.array([payment.coupon for payment in flows.payments]) - np.diff(face, append=0.0)
         self.forward = 1 / float(market.discount(flows.settlement))
-        self.on_alive = self.forward * paid
-        self.on_default = self.forward * terms.bond.recovery * -np.diff(face, append=0.0)
+        self.on_alive = self.forward * flows.amounts
+        self.on_default = self.forward * terms.bond.recovery * flows.repaid
 
     def price(self, legs: Legs) -> Array:
         """Each piece of the face is recovered in part at any default before its own repayment."""

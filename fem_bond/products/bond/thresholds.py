@@ -5,7 +5,7 @@ import numpy as np
 from fem_bond.case import Case
 from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.terms import BondTerms
-from fem_bond.contracts.bond.yields import continuous_yield, yield_to_maturity
+from fem_bond.contracts.bond.yields import continuous_yield, yields_to_maturity
 from fem_bond.fem.instants import count_up_to
 from fem_bond.fem.resolution import Resolution
 from fem_bond.models.abilities import Staged
@@ -36,8 +36,7 @@ def thresholds(job: Job, terms: BondTerms, flows: CashFlows) -> Thresholds:
     after = job.solve(lambda _mesh: BondSweep(market, terms), "the price jump").values.item()
     before = chance * after + (1 - chance) * 100 * terms.bond.recovery
 
-    lower = yield_to_maturity(flows, after)
-    higher = yield_to_maturity(flows, before)
+    lower, higher = yields_to_maturity([flows, flows], [after, before])
     yield_jump = None
     if lower is not None and higher is not None:
         frequency = flows.frequency
@@ -63,14 +62,12 @@ def path_charts(case: Case, terms: BondTerms) -> list[Chart]:
     solution = sweep.solve(_DRAWN, times.tolist())
 
     paid = np.array(flows.times)
-    amounts = np.array([payment.coupon + payment.principal for payment in flows.payments])
-    amounts[-1] += flows.outstanding(flows.maturity)
     yields = []
     for time, x, weights in zip(times.tolist(), path.x, path.weights, strict=True):
         probe = sweep.market.probe(solution.space, np.array([x]), np.zeros(1))
         price = weights @ sweep.bond.value_on(time, probe, solution.values[time]).ravel()
         later = slice(count_up_to(paid, time), None)
-        yields.append(continuous_yield(paid[later] - time, amounts[later], price))
+        yields.append(continuous_yield(paid[later] - time, flows.amounts[later], price))
 
     crossings = tuple(times[1:][np.diff(path.passed) != 0])
     title = f"A path of the {name} (seed {case.solver.seed})"

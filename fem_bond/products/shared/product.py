@@ -90,7 +90,7 @@ class Product(ABC, Generic[T]):
         horizon = horizon or self.terms.horizon
         warnings = [*self.case.origin.warnings, *self.case.check_models(horizon)]
         warnings += _two_recoveries(self.case)
-        if self.case.mesh != Mesh():
+        if self.case.mesh.model_fields_set:
             warnings += self.market(self.case.mesh).until(horizon).check_mesh()
         return warnings
 

@@ -27,8 +27,17 @@ class CalledBond:
         self._sweeps = CalledSweeps(bond, operator, timeline, refinement)
         floor = bond.market.equation.fields[0].floor
         self._floor_stays = floor is None or floor(0.0) == floor(bond.dates.end)
+        self._last: dict[tuple[float, float, Whole | None], Array] = {}
 
     def on(self, time: float, cash: float, whole: Whole | None = None) -> Array:
+        """One date is asked about several times in a row, above all today."""
+        key = (time, cash, whole)
+        if key not in self._last:
+            self._last = {other: values for other, values in self._last.items() if other[0] == time}
+            self._last[key] = self._on(time, cash, whole)
+        return self._last[key]
+
+    def _on(self, time: float, cash: float, whole: Whole | None) -> Array:
         times = np.array([[time]])
         if not self._is_plain(times[0])[0]:
             return self._sweeps.at(time, cash, whole)

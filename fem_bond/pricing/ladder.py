@@ -1,0 +1,135 @@
+"""Differences between prices in nearby markets, each refined until it is good enough.
+
+Prices that share their mesh and steps share most of their error too. So a difference is accurate
+on a far coarser mesh than a price is, and gets an error control of its own: a ladder of
+resolutions, whose rungs are finer in every direction at once.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from math import ceil
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from fem_bond.fem import threads
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.control import MOST_CELLS
+from fem_bond.fem.resolution import Resolution
+from fem_bond.pricing.solving import Valuation, run_fixed
+
+Bump = TypeVar("Bump", bound=Hashable)
+
+_DOUBLING = 2  # rungs in which the cells and the steps double
+_HIGHEST_RUNG = 16  # 256 times as fine as the lowest
+_FEWEST_CELLS = 8  # on the lowest rung
+_LOWEST_SHARE = 4  # of the price's own cells and splits, on the lowest rung
+_CHEAP = 4.0  # million node-steps: about a tenth of a second
+_BUDGET_SHARE = 1 / 12  # for one run, as a figure needs three on each of several rungs
+_LEAST_CLAIM = 1 / 2  # of the aim: two rungs may agree by luck
+_SAFETY = 1.5  # since a boundary's noise does not fall steadily
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number for each bond, or a row of them for each of several figures, with their errors."""
+
+    values: Array
+    errors: Array
+    is_poor: Array
+
+
+@dataclass(frozen=True)
+class Difference(Generic[Bump]):
+    """The sum of bumped prices under some weights, or a sum for each row of them.
+
+    `aim` gives the error to aim at from the values. A figure that is off by `poor` times that is
+    worth dear runs, and a warning. `hidden` is an error that the rungs may share.
+    """
+
+    bumps: Sequence[Bump]
+    weights: Array
+    aim: Callable[[Array], Array]
+    poor: float
+    hidden: Callable[[Resolution], float]
+
+
+class Ladder(Generic[Bump]):
+    """`bumped` gives the valuation under a bump. `finest` is the resolution that its price took.
+
+    `looseness` is the tolerance over the usual one: whoever loosens it finds less work cheap.
+    """
+
+    def __init__(
+        self,
+        bumped: Callable[[Bump], Valuation],
+        finest: Resolution,
+        budget: float,
+        looseness: float,
+    ) -> None:
+        self._bumped = cache(bumped)
+        self._finest = finest
+        self._budget = budget
+        self._cheap = _CHEAP / looseness
+        self._prices: dict[tuple[Bump, Resolution], Array] = {}
+
+    def prices(self, bumps: Sequence[Bump], resolutions: Sequence[Resolution]) -> Array:
+        """By resolution, bump and bond. Each run is made once."""
+        wanted = [(bump, resolution) for resolution in reversed(resolutions) for bump in bumps]
+        missing = [run for run in dict.fromkeys(wanted) if run not in self._prices]
+        runs = [(self._bumped(bump), resolution) for bump, resolution in missing]
+        found = threads.in_parallel(lambda run: run_fixed(*run), runs)
+        self._prices.update(zip(missing, found, strict=True))
+        return np.array([[self._prices[bump, each] for bump in bumps] for each in resolutions])
+
+    def prepare(self, bumps: Sequence[Bump]) -> None:
+        """Make the first runs for several figures at once, which keeps the cores busy."""
+        self.prices(bumps, [rung(self._finest, 0), rung(self._finest, _DOUBLING)])
+
+    def climb(self, difference: Difference[Bump]) -> tuple[Figure, int]:
+        """The figure, and the rung that it comes from.
+
+        Its error is its change from the rung half as fine, which covers any order from 1. If that
+        is too much, the rung between them shows whether the error falls faster.
+        """
+
+        def on(*indices: int) -> Array:
+            resolutions = [rung(self._finest, index) for index in indices]
+            return difference.weights @ self.prices(difference.bumps, resolutions)
+
+        index = _DOUBLING
+        while True:
+            half, values = on(index - _DOUBLING, index)
+            allowed = difference.aim(values)
+            hidden = difference.hidden(rung(self._finest, index))
+            errors = np.maximum(np.abs(values - half), hidden)
+            if self._should_climb(difference, index, errors / allowed):
+                faster = np.maximum(errors / 2, 2 * np.abs(values - on(index - 1)[0]))
+                errors = np.maximum(faster, hidden)
+            if not self._should_climb(difference, index, errors / allowed):
+                claimed = np.maximum(_SAFETY * errors, _LEAST_CLAIM * allowed)
+                return Figure(values, claimed, errors > difference.poor * allowed), index
+            index += 1
+
+    def _should_climb(self, difference: Difference[Bump], index: int, shares: Array) -> bool:
+        """Up to the aim while that is cheap, and beyond a poor figure as far as the budget goes."""
+        work = self._bumped(difference.bumps[0]).work
+        higher = rung(self._finest, index + 1)
+        if shares.max() <= 1 or index == _HIGHEST_RUNG:
+            return False
+        if shares.max() > difference.poor:
+            return work(higher) <= _BUDGET_SHARE * self._budget
+        return len(difference.bumps) * work(higher) <= max(self._cheap, work(self._finest) / 2)
+
+
+def rung(finest: Resolution, index: int) -> Resolution:
+    """From a quarter of the price's resolution, by factors of 3/2 and 4/3 in turn."""
+    doublings, between = divmod(index, _DOUBLING)
+    scale = 2**doublings * (1.5 if between else 1)
+    first, second = (
+        min(ceil(scale * max(cells // _LOWEST_SHARE, _FEWEST_CELLS)), most)
+        for cells, most in zip(finest.cells, MOST_CELLS, strict=True)
+    )
+    splits = int(scale * max(finest.splits // _LOWEST_SHARE, 1))
+    return replace(finest, cells=(first, second), splits=splits)

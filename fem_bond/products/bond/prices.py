@@ -1,0 +1,78 @@
+"""What spreads, risk figures and scenarios ask of a valuation of bonds."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from fem_bond.contracts.bond.terms import BondTerms
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.resolution import Resolution
+from fem_bond.fem.space import Space
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.solving import Valuation
+from fem_bond.products.bond.blind_spots import Mistiming
+
+_GREEK_MOVE = 0.1  # of the state: about a bad day's move in a stock
+_GREEKS_WITH_RIGHTS = 10  # times looser, since a derivative magnifies a free boundary's noise
+_STENCIL = 5  # vertices: a quartic, to match the fourth order of the values there
+
+
+class BondPrices(Valuation):
+    """The dirty prices for settlement of one bond, or of several that share their sweeps.
+
+    With `greeks`, their first derivatives in any credit state follow, and then their second.
+    """
+
+    bonds: Sequence[BondTerms]
+    has_rights: bool = False
+    greeks: bool = False
+
+    @abstractmethod
+    def under(self, market: Market, spreads: Array, greeks: bool = False) -> "BondPrices":
+        """The same bonds in another market, each with a spread added to its discount rate."""
+
+    def mistiming(self, resolution: Resolution) -> Mistiming:
+        return Mistiming()
+
+    @cached_property
+    def recoveries(self) -> Array:
+        return np.array([terms.bond.recovery for terms in self.bonds])
+
+    def to_settlement(self, spreads: Array) -> Array:
+        """What carries each bond's value from today to its settlement."""
+        times = np.array([terms.flows.settlement for terms in self.bonds])
+        return np.exp(spreads * times) / self.market.zero_bonds(0.0, times, 0.0)
+
+    def tolerances(self, tolerance: float) -> Array:
+        """Each Greek must give the effect of a 10% move in the state to within the tolerance."""
+        if not (self.greeks and self.market.state):
+            return np.full(len(self.bonds), tolerance)
+        move = _GREEK_MOVE * self._state_scale
+        loose = _GREEKS_WITH_RIGHTS if self.has_rights else 1
+        return tolerance * np.repeat([1, loose / move, 2 * loose / move**2], len(self.bonds))
+
+    def stencil(self, space: Space) -> Array:
+        """The vertices nearest to today's state, where the solution is most accurate."""
+        vertices = space.along.vertices
+        first = np.abs(vertices - self.market.required_state.today).argmin() - _STENCIL // 2
+        first = np.clip(first, 0, max(len(vertices) - _STENCIL, 0))
+        return vertices[first : first + _STENCIL]
+
+    def derivatives(self, stencil: Array, prices: Array) -> Array:
+        """The Greeks, from a polynomial through prices that have a row for each vertex."""
+        state = self.market.required_state
+        moves = state.from_axis(stencil) - state.level
+        scale = np.abs(moves).max()
+        powers = np.linalg.solve(np.vander(moves / scale, increasing=True), prices)
+        return np.append(powers[1] / scale, 2 * powers[2] / scale**2)
+
+    @cached_property
+    def _state_scale(self) -> float:
+        """Today's state if that is a price; else the width of its range."""
+        state = self.market.required_state
+        if state.growth:
+            return state.level
+        span = state.factor.span(1.0)
+        return span.high - span.low

@@ -1,0 +1,1 @@
+"""Bonds of one issuer that share their sweeps."""

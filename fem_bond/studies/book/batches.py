@@ -1,0 +1,92 @@
+"""Which bonds of an issuer are priced together."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+from fem_bond.fem.instants import distinct
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh
+from fem_bond.products.bond.risk.desk import Questions
+from fem_bond.products.bond.together.bermudans import is_bermudan, knots
+from fem_bond.schema.errors import CaseError
+from fem_bond.studies.book.holding import Holding
+
+# The hardest bond sets the mesh for all. With two factors there is also less set-up to be saved.
+_MOST_BERMUDANS = {0: 64, 1: 40, 2: 6}
+_MORE_KNOTS = 1.5  # times the most that one bond has: the rest are of no use to it
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Bonds by their place in the book. If there are several, they can share their sweeps."""
+
+    holdings: dict[int, Holding]
+    questions: Questions
+
+    def halves(self) -> list["Batch"]:
+        """None of a single bond."""
+        items = list(self.holdings.items())
+        middle = len(items) // 2
+        parts = (items[:middle], items[middle:]) if middle else ()
+        return [Batch(dict(part), self.questions) for part in parts]
+
+
+def batches(holdings: dict[int, Holding], questions: Questions) -> Iterator[Batch]:
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for index, holding in holdings.items():
+        groups[_kind(holding, questions) or index].append(index)
+    for group in groups.values():
+        group.sort(key=lambda index: holdings[index].product.terms.horizon)
+        longest = holdings[group[-1]]
+        is_bermudans = len(group) > 1 and longest.bond.has_rights
+        size = _most_bermudans(longest) if is_bermudans else len(group)
+        for first in range(0, len(group), size):
+            members = {index: holdings[index] for index in group[first : first + size]}
+            yield from (
+                _alike(Batch(members, questions)) if is_bermudans else [Batch(members, questions)]
+            )
+
+
+def shared_market(holding: Holding) -> Market:
+    """For a batch of which this is the longest bond."""
+    case = holding.product.case
+    market = case.market(case.mesh)
+    return market if holding.bond.has_rights or case.mesh != Mesh() else market.with_mean_rate()
+
+
+def _kind(holding: Holding, questions: Questions) -> Hashable | None:
+    """What bonds must have in common; None for one that needs its own sweeps."""
+    solver = holding.issuer.solver
+    terms = holding.product.terms
+    if solver.method != "fem" or solver.recovery_leg != "exact":
+        return None
+    moves_spread = any(each.moves.spread for each in questions.scenario)
+    asked = holding.market_price is None, moves_spread and terms.bond.recovery
+    if terms.is_sum_of_legs:
+        return asked
+    return (
+        (*asked, round(terms.flows.times[0], 6), terms.bond.frequency)
+        if is_bermudan(terms)
+        else None
+    )
+
+
+def _most_bermudans(longest: Holding) -> int:
+    try:
+        market = shared_market(longest)
+    except CaseError:  # each row will say so
+        return 1
+    if market.has_steps or market.dynamics.atoms or len(market.equation.fields) > 1:
+        return 1
+    return _MOST_BERMUDANS[len(market.axes)]
+
+
+def _alike(batch: Batch) -> Iterator[Batch]:
+    """The batch, cut up until its bonds have most of their dates in common."""
+    own = [set(knots(holding.product.terms)) for holding in batch.holdings.values()]
+    if len(distinct(set[float]().union(*own))) <= _MORE_KNOTS * max(map(len, own)):
+        yield batch
+    else:
+        for half in batch.halves():
+            yield from _alike(half)

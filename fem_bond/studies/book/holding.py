@@ -1,0 +1,54 @@
+"""A bond of a book, and the book as the pricing takes it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from fem_bond.case import Case
+from fem_bond.contracts.bond.terms import Bond
+from fem_bond.products.bond.product import BondProduct
+from fem_bond.schema.errors import CaseError, located
+from fem_bond.studies.book.result import BookRow
+
+
+@dataclass(frozen=True)
+class Holding:
+    """`place` says where its row stands, and `issuer` is a case without a contract."""
+
+    id: str
+    place: str
+    issuer: Case
+    bond: Bond
+    market_price: float | None = None
+    notional: float | None = None
+
+    @cached_property
+    def product(self) -> BondProduct:
+        with located(table="bond"):
+            terms = self.bond.on(self.issuer.valuation_date)
+        return BondProduct(self.issuer.with_contract("bond", self.bond, terms), terms)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker makes the schedule anew."""
+        return vars(replace(self))
+
+
+def failure(label: str, place: str, error: CaseError | str) -> BookRow:
+    return BookRow(label, error=f"{place}: {error}")
+
+
+Part = dict[int, Holding | BookRow]
+"""Some of one issuer's bonds by their place in the book, or the rows of those that failed."""
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """The `parts` are read as they are asked for, so that a large book is never in memory whole.
+
+    Bonds in several currencies have no totals.
+    """
+
+    case: Case
+    count: int
+    parts: Iterator[Part]
+    has_one_currency: bool = True

@@ -1,0 +1,93 @@
+"""Independent pieces of work, on this machine's cores or on a Dask cluster."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+from fem_bond.fem import progress
+from fem_bond.schema.errors import CaseError, WorkersError
+from fem_bond.studies.workers.pool import Here, Pool
+
+Item = TypeVar("Item")
+T = TypeVar("T")
+
+_MOST_JOBS = 256  # more than one machine has cores
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`jobs` processes (-1 for one on each core), or the Dask scheduler at an address."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs != -1 and not 1 <= self.jobs <= _MOST_JOBS:
+            raise CaseError(
+                f"must be from 1 to {_MOST_JOBS}, or -1 for all cores", "jobs", self.jobs
+            )
+
+    def each(
+        self,
+        function: Callable[[Item], T | None],
+        items: Iterable[Item],
+        parts: Callable[[Item], list[Item]] = lambda _item: [],
+    ) -> Iterator[tuple[Item, T | None]]:
+        """Each item with its result, as they are finished. Items are taken only as needed.
+
+        The result is None if the worker died. An item with such a result is done again in its
+        `parts`, if it has any.
+        """
+        items = iter(items)
+        waiting = deque(islice(items, 1 if self.jobs == 1 else 2))
+        running: dict[object, Item] = {}
+        with self._pool(is_worth=len(waiting) > 1) as pool:
+            while True:
+                for item in islice(
+                    chain(_emptying(waiting), items), max(pool.size - len(running), 0)
+                ):
+                    running[pool.submit(partial(function, item))] = item
+                if not running:
+                    return
+                for ticket, result in pool.finished():
+                    item = running.pop(ticket)
+                    if result is None and (smaller := parts(item)):
+                        waiting.extendleft(reversed(smaller))
+                    else:
+                        yield item, result
+
+    def map(
+        self, function: Callable[..., T], arguments: Sequence[tuple[Any, ...]], what: str
+    ) -> list[T]:
+        """The results in order, none of which may be missing."""
+        results: dict[int, T] = {}
+        for (index, _), result in self.each(partial(_call, function), enumerate(arguments)):
+            if result is None:
+                raise WorkersError("a worker died, perhaps for lack of memory; use fewer jobs")
+            results[index] = result
+            progress.report(what, len(results), len(arguments))
+        return [results[index] for index in range(len(arguments))]
+
+    def _pool(self, is_worth: bool) -> AbstractContextManager[Pool]:
+        if self.scheduler:
+            from fem_bond.studies.workers.cluster import Cluster
+
+            return Cluster(self.scheduler)
+        if self.jobs == 1 or not is_worth:
+            return Here()
+        from fem_bond.studies.workers.processes import Processes
+
+        return Processes(self.jobs)
+
+
+def _emptying(waiting: deque[Item]) -> Iterator[Item]:
+    while waiting:
+        yield waiting.popleft()
+
+
+def _call(function: Callable[..., T], numbered: tuple[int, tuple[Any, ...]]) -> T:
+    return function(*numbered[1])
