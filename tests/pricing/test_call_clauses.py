@@ -35,6 +35,16 @@ def test_a_make_whole_that_is_never_worth_using_changes_nothing(notice):
     assert result.ending_probabilities["call"] < 1e-4
 
 
+def test_an_idle_make_whole_is_left_out_until_a_scenario_wakes_it():
+    keys = {"maturity": 3, "tolerance": 0.005}
+    document = case(VASICEK, SAFE_STOCK | {"b2": 0.015}, make_whole="40bp", **keys)
+    result = fem_bond.price(document, scenario="spread=-84bp")
+    assert result.option_value == pytest.approx(0, abs=1e-3)
+    safer = fem_bond.price(case(VASICEK, SAFE_STOCK, make_whole="40bp", **keys))
+    assert safer.option_value < -0.02
+    assert result.scenarios[0].dirty_price == pytest.approx(safer.dirty_price, abs=0.005)
+
+
 def test_without_default_a_make_whole_is_used_at_once():
     result = fem_bond.price(case(FLAT, None, make_whole="50bp"))
     at_the_spread = FLAT | {"rate": FLAT["rate"] + 0.005}

@@ -33,6 +33,10 @@ class BondPrices(Valuation):
     def under(self, market: Market, spreads: Array, greeks: bool = False) -> "BondPrices":
         """The same bonds in another market, each with a spread added to its discount rate."""
 
+    def lean(self, tolerance: float) -> "BondPrices":
+        """Without any right that is idle in this market, if that saves time."""
+        return self
+
     def mistiming(self, resolution: Resolution) -> Mistiming:
         return Mistiming()
 

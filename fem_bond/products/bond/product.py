@@ -136,7 +136,8 @@ class BondProduct(Product[BondTerms]):
 
     def _by_backward_sweep(self, job: Job, extras: Extras) -> BondPrice:
         def build(mesh: Mesh) -> BondSweep:
-            return BondSweep(self.market(mesh), self.terms, greeks=extras.risk)
+            sweep = BondSweep(self.market(mesh), self.terms, extras.risk)
+            return sweep if extras.detail else sweep.lean(job.tolerance)
 
         main = solved = job.solve(
             build, "the price or a stock Greek" if extras.risk else "the price"

@@ -20,6 +20,7 @@ from fem_bond.products.bond.blind_spots import Mistiming, Today, between_steps, 
 from fem_bond.products.bond.dates import BondDates
 from fem_bond.products.bond.floating import FloatingCoupons
 from fem_bond.products.bond.focus import focused
+from fem_bond.products.bond.idle import without_idle_make_whole
 from fem_bond.products.bond.notice.called import CalledBond
 from fem_bond.products.bond.prices import BondPrices
 from fem_bond.products.bond.problem import BondProblem
@@ -31,13 +32,21 @@ _STRAIGHT_CELLS = 64  # rights may have needed more, but a straight bond seldom 
 
 
 class BondSweep(Backward, BondPrices):
-    """Any one bond. `dates` are those of an earlier sweep of it, which take time to work out."""
+    """Any one bond. `dates` are those of an earlier sweep of it, which take time to work out.
+
+    `terms` may leave out a right that is idle in this market. `in_full` then has them all.
+    """
 
     def __init__(
-        self, market: Market, terms: BondTerms, greeks: bool = False, dates: BondDates | None = None
+        self,
+        market: Market,
+        terms: BondTerms,
+        greeks: bool = False,
+        dates: BondDates | None = None,
+        in_full: BondTerms | None = None,
     ) -> None:
         self.terms = terms
-        self.bonds = [terms]
+        self.bonds = [in_full or terms]
         self.greeks = greeks
         flows = terms.flows
         rights = terms.rights
@@ -71,7 +80,36 @@ class BondSweep(Backward, BondPrices):
             self.effort *= _SIDE_SWEEP_EFFORT
 
     def under(self, market: Market, spreads: Array, greeks: bool = False) -> "BondSweep":
-        return BondSweep(market.with_spread(spreads.item()), self.terms, greeks, self.bond.dates)
+        """A call that is idle stays so under a bump, or at a wider spread."""
+        (in_full,) = self.bonds
+        own = self.market
+        is_alike = market.scenario.bump or (market.scenario, market.rates, market.credit) == (
+            own.scenario,
+            own.rates,
+            own.credit,
+        )
+        moved = market.with_spread(spreads.item())
+        if self.terms is in_full or (is_alike and spreads.item() >= own.scenario.spread):
+            return BondSweep(moved, self.terms, greeks, self.bond.dates, in_full)
+        return BondSweep(moved, in_full, greeks, self._dates_in_full)
+
+    def lean(self, tolerance: float) -> "BondSweep":
+        """A one-factor sweep is too cheap for the trial, and a user's mesh shows its own errors."""
+        market = self.market
+        if len(market.axes) < 2 or market.mesh != Mesh():
+            return self
+
+        def run(terms: BondTerms, resolution: Resolution) -> float:
+            return BondSweep(market, terms).run(resolution).item()
+
+        terms = without_idle_make_whole(self.terms, run, tolerance)
+        if terms is self.terms:
+            return self
+        return BondSweep(market, terms, self.greeks, in_full=self.bonds[0])
+
+    @cached_property
+    def _dates_in_full(self) -> BondDates:
+        return replace(self.bond.dates, rights=self.bonds[0].rights)
 
     def without_rights(self, market: Market, resolution: Resolution) -> "BondSweep":
         """The straight bond in a plain `market`, with what this one has learnt at `resolution`.

@@ -33,7 +33,7 @@ class Bumps:
         self._solved = solved
         self._spreads = spreads
         own = solved.valuation.market
-        free = replace(own, mesh=Mesh()) if solved.fixed else own
+        free = replace(own, mesh=Mesh(), meshed_like=None) if solved.fixed else own
         self._finest = solved.free_resolution
         self._ladder = Ladder[Bump](
             lambda bump: self._bumped(free, bump),
@@ -61,7 +61,7 @@ class Bumps:
 
     def _bumped(self, market: Market, bump: Bump) -> BondPrices:
         rates = market.rates
-        like = market
+        like = market.meshed_like or market
         if bump.volatility:
             if abs(bump.volatility) > rates.volatility / 2:  # the mesh would be too narrow for it
                 like = replace(market, rates=rates.changed(volatility=3 * abs(bump.volatility)))

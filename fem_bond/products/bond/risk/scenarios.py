@@ -96,7 +96,7 @@ class WhatIf:
             raise CaseError("cannot move the spread of a bond that recovers in full")
         hazard = moves.spread / (1 - recovery) if moves.spread else 0.0
         scenario = Scenario(Shift((moves.rates,)), extra_hazard=hazard)
-        market = replace(market, rates=rates, credit=credit, scenario=scenario)
+        market = replace(market, rates=rates, credit=credit, scenario=scenario, meshed_like=None)
         warnings += market.check_mesh()
         today = np.array([market.state.today if market.state else 0.0])
         if hazard < 0 and market.dynamics.intensity(0.0, today).item() + hazard < 0:

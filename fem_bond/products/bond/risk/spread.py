@@ -1,7 +1,8 @@
 """The option-adjusted spread: the constant that, added to the discount rate, gives a price.
 
-It is searched for on a rough mesh, whose defect is taken off. One solve to the tolerance then
-shows what is left, and Newton's step removes that.
+It is searched for on a rough mesh, whose defect is taken off. The price's own runs at that spread
+then show what is left, and Newton's step removes that. If much is left, the errors have changed
+with the spread, and it takes a new solve to the tolerance.
 """
 
 from collections.abc import Callable
@@ -20,6 +21,8 @@ from fem_bond.schema.errors import CaseError
 
 _SPREADS = (-0.5, 5.0)  # the range that is searched
 _SAME_MESH_WITHIN = 0.2  # a larger spread needs steps of its own
+_SAME_RUNS_WITHIN = 0.03  # a spread that leaves the rights about where they were
+_ALIKE = 10  # tolerances by which the rough mesh's error, itself some tens of them, may change
 _MOST_TRIALS = 60  # bisection needs fewer; the secant method takes three
 _GROWTH = 3  # of a step towards a price that has not been passed yet
 _NEAR = 30  # tolerances, from which the rough slope is good enough for the last step
@@ -52,17 +55,30 @@ def option_adjusted_spreads(
     def exact(spreads: Array) -> Solved[BondPrices]:
         def build(mesh: Mesh) -> BondPrices:
             other = valuation.under(replace(market, mesh=mesh), spreads, greeks)
+            other = other.lean(job.tolerance)
             other.first_cells = solved.free_resolution.cells
             return other
 
         return job.solve(build, "the price at the OAS")
 
+    def again(spreads: Array) -> Solved[BondPrices]:
+        other = valuation.under(replace(market, meshed_like=market), spreads, greeks)
+        other = other.lean(job.tolerance)
+        return replace(at_zero, valuation=other, values=at_zero.again(other))
+
+    at_zero = solved
     count = len(targets)
     search = _Search(rough, targets, job.tolerance, market.horizon)
     for _ in range(_MOST_SOLVES):
         search.run(solved.values[:count], accrued)
         if search.spreads.any():
-            solved = exact(search.spreads)
+            is_near = np.abs(search.spreads).max() < _SAME_RUNS_WITHIN
+            solved = again(search.spreads) if is_near else solved
+            if (
+                not is_near
+                or np.abs(solved.values[:count] - targets).max() > _ALIKE * job.tolerance
+            ):
+                solved = exact(search.spreads)
         excess = solved.values[:count] - targets
         if np.abs(excess).max() < _NEAR * job.tolerance:
             break
