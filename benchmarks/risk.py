@@ -3,8 +3,6 @@
 The other side is our own run at a far tighter tolerance. The tests have the independent checks.
 """
 
-import sys
-
 import numpy as np
 from joblib import Parallel, delayed
 
@@ -14,7 +12,11 @@ from fem_bond.fem import threads
 from tests.support.draws import CLAUSES, FIRST_CLAUSE_SEED, KINDS, draw
 
 FIGURES = ("dv01", "cs01", "rate_vega", "convexity")
-SEEDS = [*range(4 * len(KINDS)), *range(FIRST_CLAUSE_SEED, FIRST_CLAUSE_SEED + 4 * len(CLAUSES))]
+UNTUNED = 400  # the first seed; the ladder was mended on lower ones
+SEEDS = [
+    *range(UNTUNED, UNTUNED + 4 * len(KINDS)),
+    *range(FIRST_CLAUSE_SEED + UNTUNED, FIRST_CLAUSE_SEED + UNTUNED + 4 * len(CLAUSES)),
+]
 BUDGET = 60
 
 
@@ -39,4 +41,3 @@ if __name__ == "__main__":
     for name, (errors, estimates, own) in zip(FIGURES, trials.transpose(1, 2, 0), strict=True):
         ratios = np.maximum(errors - own, 0) / np.maximum(estimates, 1e-300)
         row(f"`{name}`", len(SEEDS), (ratios <= 1).sum(), f"{ratios.max():.1f}")
-        print(name, "misses at", np.array(SEEDS)[ratios > 1], file=sys.stderr)

@@ -26,6 +26,7 @@ _HIGHEST_RUNG = 16  # 256 times as fine as the lowest
 _FEWEST_CELLS = 8  # on the lowest rung
 _LOWEST_SHARE = 4  # of the price's own cells and splits, on the lowest rung
 _CHEAP = 4.0  # million node-steps: about a tenth of a second
+_NEXT_TO_FREE = 0.1  # million node-steps: a few milliseconds
 _BUDGET_SHARE = 1 / 12  # for one run, as a figure needs three on each of several rungs
 _LEAST_CLAIM = 1 / 2  # of the aim: two rungs may agree by luck
 _SAFETY = 1.5  # since a boundary's noise does not fall steadily
@@ -85,7 +86,8 @@ class Ladder(Generic[Bump]):
 
     def prepare(self, bumps: Sequence[Bump]) -> None:
         """Make the first runs for several figures at once, which keeps the cores busy."""
-        self.prices(bumps, [rung(self._finest, 0), rung(self._finest, _DOUBLING)])
+        first = self._first(bumps[0])
+        self.prices(bumps, [rung(self._finest, index) for index in (first - _DOUBLING, first)])
 
     def climb(self, difference: Difference[Bump]) -> tuple[Figure, int]:
         """The figure, and the rung that it comes from.
@@ -98,7 +100,7 @@ class Ladder(Generic[Bump]):
             resolutions = [rung(self._finest, index) for index in indices]
             return difference.weights @ self.prices(difference.bumps, resolutions)
 
-        index = _DOUBLING
+        index = self._first(difference.bumps[0])
         while True:
             half, values = on(index - _DOUBLING, index)
             allowed = difference.aim(values)
@@ -111,6 +113,16 @@ class Ladder(Generic[Bump]):
                 claimed = np.maximum(_SAFETY * errors, _LEAST_CLAIM * allowed)
                 return Figure(values, claimed, errors > difference.poor * allowed), index
             index += 1
+
+    def _first(self, bump: Bump) -> int:
+        """With a window, coarse rungs often agree by luck. So pass those that cost nothing."""
+        valuation = self._bumped(bump)
+        index = _DOUBLING
+        while valuation.outline.obstacle and index < _HIGHEST_RUNG:
+            if valuation.work(rung(self._finest, index + 1)) > _NEXT_TO_FREE:
+                break
+            index += 1
+        return index
 
     def _should_climb(self, difference: Difference[Bump], index: int, shares: Array) -> bool:
         """Up to the aim while that is cheap, and beyond a poor figure as far as the budget goes."""
