@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from fem_bond.results.result import Result
     from fem_bond.studies.book.result import Book, BookRow, Position, ScenarioValue
     from fem_bond.studies.calibration.result import Calibrated, Fit
-    from fem_bond.studies.convergence import Convergence, Run
+    from fem_bond.studies.convergence.result import Convergence, Run
     from fem_bond.studies.surface.result import Surface
 
 __all__ = [
@@ -63,7 +63,7 @@ _MODULES = {
     "results.result": ["Result"],
     "studies.book.result": ["Book", "BookRow", "Position", "ScenarioValue"],
     "studies.calibration.result": ["Calibrated", "Fit"],
-    "studies.convergence": ["Convergence", "Run"],
+    "studies.convergence.result": ["Convergence", "Run"],
     "studies.surface.result": ["Surface"],
 }
 

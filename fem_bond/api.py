@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from fem_bond.files.book.reader import BookSource, Columns
     from fem_bond.studies.book.result import Book
     from fem_bond.studies.calibration.result import Calibrated
-    from fem_bond.studies.convergence import Convergence
+    from fem_bond.studies.convergence.result import Convergence
     from fem_bond.studies.surface.result import Surface
 
 When = float | str | date
@@ -122,6 +122,9 @@ def converge(
     *,
     jobs: int = 1,
     scheduler: str | None = None,
+    norms: bool = False,
+    stock: tuple[float, float] | None = None,
+    rate: tuple[float, float] | None = None,
 ) -> "Convergence":
     """Tabulate the main result on every mesh with every step, and the orders that they show.
 
@@ -131,6 +134,10 @@ def converge(
         steps_per_year: Time steps a year.
         jobs: Processes on this machine; -1 for one on each core.
         scheduler: The address of a Dask scheduler, to run there instead.
+        norms: Add `l2_error` and `max_error` to each row: the root mean square and the maximum of
+            its distance from the finest run, over the window that `surface` has.
+        stock: That window, as for `surface`. It asks for the norms too.
+        rate: Likewise.
 
     Returns:
         A `Convergence`: its `rows`, `order_in_space`, `order_in_time`, and `extrapolated` with
@@ -144,13 +151,19 @@ def converge(
         >>> len(table.rows), round(table.order_in_time)
         (6, 2)
     """
-    from fem_bond.studies import convergence
+    from fem_bond.studies.convergence import study
+    from fem_bond.studies.convergence.norms import Norms
 
-    return convergence.converge(
-        load_case(case),
+    case = load_case(case)
+    windows = _window(stock, "stock"), _window(rate, "rate")
+    with located(case.origin.name):
+        over_window = Norms.over(case, *windows) if norms or any(windows) else None
+    return study.converge(
+        case,
         _each(meshes, "meshes", number),
         _each(steps_per_year, "steps_per_year", number),
         Workers(jobs, scheduler),
+        over_window,
     )
 
 

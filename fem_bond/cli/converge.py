@@ -16,6 +16,14 @@ def converge(
     steps: Annotated[
         str, typer.Option("--steps-per-year", metavar="N,N,...", help="Time steps a year.")
     ] = "12,24,48",
+    norms: Annotated[
+        bool,
+        typer.Option(
+            "--norms", help="Add the L2 and maximum errors over a window, against the finest run."
+        ),
+    ] = False,
+    stock: options.Stock = None,
+    rate: options.Rate = None,
     outputs: Annotated[
         options.Outputs, options.output(".csv, .md, .tex, or a log-log .png, .svg or .pdf")
     ] = None,
@@ -31,6 +39,7 @@ def converge(
     \b
     For example:
       fem-bond converge ubs --meshes 8,16,32 --steps-per-year 12,24,48 -o table.md
+      fem-bond converge high-yield --norms --stock 15:40 -o orders.png
     """
     with console.command():
         from fem_bond.files.convergence_output import WRITERS
@@ -41,6 +50,14 @@ def converge(
         check_outputs(paths, WRITERS, case.origin.files)
         grid = options.counts(meshes, "--meshes"), options.counts(steps, "--steps-per-year")
         with console.progress_bar():
-            table = fem_bond.converge(case, *grid, jobs=jobs, scheduler=scheduler)
+            table = fem_bond.converge(
+                case,
+                *grid,
+                jobs=jobs,
+                scheduler=scheduler,
+                norms=norms,
+                stock=options.window(stock, "--stock"),
+                rate=options.window(rate, "--rate"),
+            )
         write_all(table, paths, WRITERS)
         raise typer.Exit(console.show(table, as_json, paths))

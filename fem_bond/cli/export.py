@@ -14,15 +14,8 @@ def export(
     paths: Annotated[
         list[Path], options.output(".vtu, .vtk, .xdmf, .msh, .csv, .npz, .png, .svg or .pdf")
     ],
-    stock: Annotated[
-        str | None,
-        typer.Option(
-            "--stock", metavar="LO:HI", help="The window in the stock, or other credit state."
-        ),
-    ] = None,
-    rate: Annotated[
-        str | None, typer.Option("--rate", metavar="LO:HI", help="The window in the short rate.")
-    ] = None,
+    stock: options.Stock = None,
+    rate: options.Rate = None,
     times: Annotated[
         str, typer.Option("--times", metavar="0,1,2", help="Years or dates to write.")
     ] = "0",

@@ -79,6 +79,15 @@ Scenarios = Annotated[
         ),
     ),
 ]
+Stock = Annotated[
+    str | None,
+    typer.Option(
+        "--stock", metavar="LO:HI", help="The window in the stock, or other credit state."
+    ),
+]
+Rate = Annotated[
+    str | None, typer.Option("--rate", metavar="LO:HI", help="The window in the short rate.")
+]
 Jobs = Annotated[
     int,
     typer.Option("--jobs", metavar="N", help="Processes on this machine; -1 for one on each core."),

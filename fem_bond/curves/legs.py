@@ -84,4 +84,4 @@ def _running_sum(parts: Array) -> Array:
 
 
 def _trapezoid(times: Array, values: Array) -> Array:
-    return _running_sum(np.diff(times) * (values[1:] + values[:-1]) / 2)
+    return _running_sum(np.diff(times) * (values[..., 1:] + values[..., :-1]) / 2)

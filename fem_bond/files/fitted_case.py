@@ -7,8 +7,8 @@ import tomlkit
 
 from fem_bond.case import Case
 from fem_bond.files.output import Writers
-from fem_bond.files.pictures.canvas import PICTURES
-from fem_bond.files.pictures.fit import fit_picture
+from fem_bond.files.pictures.canvas import picture_writers
+from fem_bond.files.pictures.fit import fit_panels
 from fem_bond.files.toml_text import normalised, plain_key
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.table import Table
@@ -92,4 +92,4 @@ def _toml(result: Calibrated, path: Path) -> None:
     path.write_text(fitted_text(result.case), encoding="utf-8")
 
 
-WRITERS: Writers[Calibrated] = {".toml": _toml, **dict.fromkeys(PICTURES, fit_picture)}
+WRITERS: Writers[Calibrated] = {".toml": _toml, **picture_writers(fit_panels)}

@@ -8,8 +8,8 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
 from fem_bond.files.output import Writers, write_csv
-from fem_bond.files.pictures.canvas import PICTURES
-from fem_bond.files.pictures.surface import surface_picture
+from fem_bond.files.pictures.canvas import picture_writers
+from fem_bond.files.pictures.surface import surface_panels
 from fem_bond.studies.surface.result import Surface
 
 # VTK's and Gmsh's order: the corners anticlockwise, then the sides' midpoints, then the centre.
@@ -100,5 +100,5 @@ WRITERS: Writers[Surface] = {
     ".msh": partial(_mesh, file_format="gmsh22", binary=True),
     ".csv": _csv,
     ".npz": _npz,
-    **dict.fromkeys(PICTURES, surface_picture),
+    **picture_writers(surface_panels),
 }

@@ -24,6 +24,10 @@ class Solution(ABC):
     def price(self, time: float, probe: Probe) -> Array:
         """The main result at the probe's points."""
 
+    def parts(self, time: float, probe: Probe) -> dict[str, Array]:
+        """Any named fields from which the main result is put together."""
+        return {}
+
     def region(self, time: float, probe: Probe) -> Region:
         """Where rights are used among the probe's points."""
         return Region(np.full(probe.shape, HOLD), np.full(probe.shape, -1.0))
@@ -43,6 +47,11 @@ class Readout(Solution):
 class Backward(Valuation):
     is_ratio = False
     """Whether the result is 0 / 0 once the contract has ended, at maturity or by default."""
+    part_count = 0
+    """How many fields it solves for apart, and keeps."""
+
+    def exact(self) -> "Backward":
+        return self
 
     @abstractmethod
     def solve(self, resolution: Resolution, times: Iterable[float] = (0.0,)) -> Solution: ...

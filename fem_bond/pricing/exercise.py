@@ -11,10 +11,14 @@ HOLD, CALL, PUT, CONVERSION = range(4)
 
 @dataclass(frozen=True)
 class Region:
-    """At each point, the right that is nearest to being used, and a margin: positive if it is."""
+    """At each point, the right that is nearest to being used, and a margin: positive if it is.
+
+    `in_window` says that the same rights, or better ones, stay open after this time.
+    """
 
     right: Indices
     margin: Array
+    in_window: bool = False
 
     @property
     def used(self) -> Array:

@@ -57,6 +57,10 @@ class Result(Accuracy, ABC):
     def report(self) -> Report: ...
 
     @property
+    def name(self) -> str:
+        return self.case.name
+
+    @property
     def missed_tolerance(self) -> bool:
         """A fixed resolution aims at no tolerance, unless one was given with it."""
         solver = self.case.solver
@@ -83,7 +87,7 @@ class Result(Accuracy, ABC):
         """Under a heading that names `what` was valued and the models, and above the method."""
         credit = f"{self.case.credit.model} credit" if self.case.credit else "no default"
         subtitle = f"{what}; {credit}, {self.case.rates.model} rates"
-        return Report(self.case.name, subtitle, lines, tables, footer or self._footer())
+        return Report(self.name, subtitle, lines, tables, footer or self._footer())
 
     def _places(self, least: int) -> str:
         return places(self.standard_error or self.error_estimate, least)

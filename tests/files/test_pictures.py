@@ -1,9 +1,14 @@
 """Each picture draws the numbers of its result, in the right places."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import tomlkit
 
 import fem_bond
+from fem_bond.fem.resolution import Resolution
+from tests.support.finite_differences import reference_price
 
 
 def line(plot, label):
@@ -62,3 +67,71 @@ def test_a_fit_shows_market_model_and_residuals(run_json, figures):
     assert line(spreads, "market").tolist()[2] == [5, 191.9]
     assert line(spreads, "model")[:, 1].tolist() == fit["model"]
     assert residuals.lines[0].get_ydata().tolist() == fit["residuals_pct"]
+
+
+def drawn_boundary(plot):
+    return max((each.get_paths()[0].vertices for each in plot.collections[1::2]), key=len)
+
+
+def test_a_boundary_is_found_to_a_fraction_of_the_nodes_spacing():
+    from fem_bond.fem.free_boundary import signed_root
+    from fem_bond.pricing.settings import Mesh
+
+    case = fem_bond.load_case("jpm")
+    errors = []
+    for cells in (16, 64):
+        space = case.market(Mesh()).discretisation.space(Resolution((cells, cells), 1))
+        nodes = space.nodes
+
+        def distance(points):
+            return points.y / 0.01 - np.log(points.x + 0.1)
+
+        gap = np.maximum(distance(nodes), 0) ** 2 * (2 + nodes.x)
+        gap += 3e-4 * np.random.default_rng(1).standard_normal(gap.shape)
+        stocks = np.linspace(0.6, 1.8, 50)
+        probe = space.probe(stocks, np.linspace(-0.02, 0.02, 2001))
+        crossings = np.argmax(signed_root(gap, 1e-3, probe) > 0, axis=0)
+        found = probe.y[crossings, 0]
+        spacing = np.diff(space.across.nodes).min()
+        errors.append(np.abs(found - 0.01 * np.log(stocks + 0.1)).max())
+        assert errors[-1] < spacing / 3
+    assert errors[1] < errors[0] / 3
+
+
+def test_a_windows_boundary_has_no_ripples(run, figures):
+    run("export high-yield-callable --times 4 --mesh 32 --set solver.budget=5 -o s.png")
+    points = drawn_boundary(figures[0].axes[2])
+    stock, rate = points[np.argsort(points[:, 0])].T
+    slopes = np.diff(np.interp(np.linspace(stock[0], stock[-1], 40), stock, rate))
+    assert slopes.min() > 0
+    assert (slopes[1:] < 1.1 * slopes[:-1]).all()
+
+
+def test_one_factor_gets_its_boundary_over_time(run, figures):
+    rates = {"model": "vasicek", "r0": 0.04, "kappa": 0.1, "theta": 0.05, "volatility": 0.012}
+    bond = {"maturity": 5, "coupon": 0.05, "frequency": 2, "call": [{"from": 0, "price": 100}]}
+    Path("c.toml").write_text(tomlkit.dumps({"rates": rates, "bond": bond}))
+    run("export c.toml -o s.png")
+    plot = figures[0].axes[1]
+    assert (plot.get_xlabel(), plot.get_ylabel()) == ("Years", "Short rate")
+    years, boundary = drawn_boundary(plot).T
+    assert years.max() > 4.95
+
+    def root_of_gap(rate):
+        case = {"rates": rates | {"r0": rate}, "bond": bond}
+        return np.sqrt(100 - reference_price(case, 1e-4).price)
+
+    today = boundary[years.argmin()]
+    near, middle, far = (root_of_gap(today + distance) for distance in (0.002, 0.004, 0.006))
+    in_basis_points = 20 * (3 * near - 3 * middle + far) / (middle - near)
+    assert abs(in_basis_points) < 2
+
+
+def test_a_bermudans_boundary_is_where_holding_is_worth_the_call(run, figures):
+    run("export agency -o s.png")
+    (ends,) = (each for each in figures[0].axes[1].lines if each.get_marker() == "o")
+    years, rates = ends.get_xydata().T
+    assert years.tolist() == np.arange(2, 10, 0.5).tolist()
+    case = fem_bond.load_case("agency")
+    last_period = case.rates.zero_bond(9.5, 10.0, rates[-1] - case.rates.level(9.5))
+    assert (100 + 50 * case.bond.coupon) * last_period == pytest.approx(100, abs=1e-3)

@@ -1,10 +1,15 @@
 """What `converge` says of its runs."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import fem_bond
-from fem_bond.studies.orders import Series
+from fem_bond.fem.resolution import Resolution
+from fem_bond.studies.convergence.norms import Norms
+from fem_bond.studies.convergence.orders import Series
+from tests.support import closed_forms
 from tests.support.known import PRICES
 
 
@@ -61,3 +66,35 @@ def test_the_plots_have_every_run_and_reference_slopes(run, figures):
         assert lines[0].shape == (2, 3)
         assert slopes == pytest.approx(expected)
         assert observed == pytest.approx(expected[1], abs=1)
+
+
+def test_the_norms_are_the_distance_from_a_closed_form_and_show_the_orders():
+    case = fem_bond.load_case("zero-curve")
+    table = fem_bond.converge(case, [4, 8, 16, 128], [8, 16, 32, 256], rate=(-0.05, 0.05))
+    assert table.window == {"rate": [-0.05, 0.05]}
+    assert (table.rows[-1].l2_error, table.rows[-1].max_error) == (0, 0)
+    in_space, in_time = table.series
+    for series, runs, order in ((in_space, table.by_mesh, 3), (in_time, table.by_step, 2)):
+        found = series.orders_of_norms([run.l2_error for run in runs])[2]
+        assert found == pytest.approx(order, abs=0.35)
+
+    coarse = fem_bond.load_case(case, {"solver.steps_per_year": 256}, mesh=4)
+    sweep = Norms.over(coarse, None, (-0.05, 0.05)).valuation(coarse, coarse.mesh)
+    values = sweep.run(Resolution((4, 4), 1, 256))
+    rates = [case.rates.to_dict() | {"r0": rate} for rate in sweep.axes["rate"]]
+    flows = case.flows
+    exact = [flows.amounts @ [closed_forms.discount(r, t) for t in flows.times] for r in rates]
+    errors = values - exact
+    assert table.by_mesh[0].max_error == pytest.approx(np.abs(errors).max(), rel=1e-3)
+    assert table.by_mesh[0].l2_error == pytest.approx(np.sqrt(np.mean(errors**2)), rel=1e-2)
+
+
+@pytest.mark.parametrize("name", ["ubs --solver thesis", "ubs-cds", "ford-option", "jpm-callable"])
+def test_norms_add_two_columns_and_change_no_value(name, run_json):
+    line = f"converge {name} --meshes 4,8,16 --steps-per-year 4"
+    plain = run_json(f"{line} -o plain.csv")["rows"]
+    rows = run_json(f"{line} --norms -o norms.csv -o norms.png")["rows"]
+    assert [row["value"] for row in rows] == [row["value"] for row in plain]
+    assert rows[0]["max_error"] > rows[0]["l2_error"] > rows[1]["l2_error"] > 0
+    before, after = (Path(f"{each}.csv").read_text().split()[0] for each in ("plain", "norms"))
+    assert after == f"{before},l2_error,max_error"

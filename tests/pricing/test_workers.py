@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from threading import Thread
 
@@ -45,7 +46,9 @@ def some_rows_are_kept():
 def started(line):
     command = [sys.executable, "-m", "fem_bond", *line.split()]
     options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-    process = subprocess.Popen(command, start_new_session=True, **options)
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    heeds = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(command, start_new_session=True, preexec_fn=heeds, **options)
     some_rows_are_kept()
     return process
 

@@ -1,15 +1,19 @@
 """The figure that every picture is drawn in."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from io import BytesIO
 from math import ceil
 from pathlib import Path
 from textwrap import shorten
-from typing import Any
+from typing import Any, TypeVar
 
+from fem_bond.files.output import Writers
 from fem_bond.results.renderers import printable
+from fem_bond.results.result import Result
+
+R = TypeVar("R", bound=Result)
 
 PICTURES = (".png", ".svg", ".pdf")
 
@@ -22,31 +26,58 @@ _STYLE: Any = {
     "axes.titlesize": 11,
     "legend.frameon": False,
 }
+_RELIEF: Any = {"projection": "3d", "computed_zorder": False}
 
 
-@contextmanager
-def panels(title: str, count: int, path: Path) -> Iterator[Iterator[Any]]:
-    """Places for `count` plots, in a figure that is saved when the block ends."""
+@dataclass(frozen=True)
+class Panel:
+    """One plot of a picture. One `in_relief` has three dimensions."""
+
+    draw: Callable[[Plot], None]
+    in_relief: bool = False
+
+
+def picture_writers(panels_of: Callable[[R], Sequence[Panel]]) -> Writers[R]:
+    """For each kind of picture file, with the result's name above its panels."""
+
+    def write(result: R, path: Path) -> None:
+        _save(panels_of(result), result.name, path, path.suffix.lower()[1:])
+
+    return dict.fromkeys(PICTURES, write)
+
+
+def as_svg(panel: Panel) -> bytes:
+    stream = BytesIO()
+    _save([panel], None, stream, "svg")
+    return stream.getvalue()
+
+
+def _save(panels: Sequence[Panel], title: str | None, target: Path | BytesIO, kind: str) -> None:
     import matplotlib
     from matplotlib.figure import Figure
 
+    count = len(panels)
     columns = 2 if count in (2, 4) else min(count, 3)
     rows = ceil(count / columns)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
         width = 5.2 * columns + 0.6
-        height = 4.3 * rows + 0.4
+        height = 4.3 * rows + (0.4 if title else 0.0)
         figure = Figure(figsize=(width, height))
-        figure.suptitle(
-            shorten(printable(title), 55 * columns + 10, placeholder="..."),
-            parse_math=False,
-            weight="bold",
-        )
+        if title:
+            title = shorten(printable(title), 55 * columns + 10, placeholder="...")
+            figure.suptitle(title, parse_math=False, weight="bold")
         # Margins in inches: the automatic layouts misjudge a three-dimensional panel.
         sides = {"left": 0.95 / width, "right": 1 - 0.3 / width}
-        ends = {"bottom": 0.6 / height, "top": 1 - 0.8 / height}
+        ends = {"bottom": 0.6 / height, "top": 1 - (0.8 if title else 0.4) / height}
         grid = figure.add_gridspec(rows, columns, wspace=0.26, hspace=0.3, **sides, **ends)
-        yield (partial(figure.add_subplot, grid[index]) for index in range(count))
-        figure.savefig(path, dpi=110, format=path.suffix.lower()[1:])
+        for index, panel in enumerate(panels):
+            panel.draw(figure.add_subplot(grid[index], **(_RELIEF if panel.in_relief else {})))
+        figure.savefig(target, dpi=110, format=kind)
+
+
+def literal(text: str) -> str:
+    """Users' text for a label, where a pair of dollar signs would start a formula."""
+    return printable(text).replace("$", r"\$")
 
 
 def as_percent(axis: Any) -> None:

@@ -1,38 +1,71 @@
 """The errors of a convergence table, on logarithmic axes."""
 
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
-from fem_bond.files.pictures.canvas import panels
-from fem_bond.studies.convergence import Convergence
+from fem_bond.fem.arrays import Array
+from fem_bond.files.pictures.canvas import Panel, Plot
+from fem_bond.studies.convergence.orders import Series
+from fem_bond.studies.convergence.result import NORMS, Convergence, Run
+
+_COUNTS = {"space": "Cells a side", "time": "Steps"}
+_SLOPES = {"space": (2, 4), "time": (1, 2)}
+_NORM_SLOPES = _SLOPES | {"space": (2, 3)}  # the fourth order holds only at the vertices
 
 
-def convergence_picture(table: Convergence, path: Path) -> None:
+def convergence_panels(table: Convergence) -> list[Panel]:
     """Each run's distance from the extrapolated value, beside slopes of whole orders."""
-    panels_of = zip(table.series, ("Cells a side", "Steps"), ((2, 4), (1, 2)), strict=True)
-    with panels(table.case.name, 2, path) as places:
-        for series, label, slopes in panels_of:
-            plot = next(places)()
-            plot.set(title=f"In {series.name}", xlabel=label)
-            counts, values = np.array(series.points).T
-            # Without an order the limit of this direction is unknown, so the best estimate serves.
-            if regular := series.order is not None and not series.irregularity:
-                limit = values[-1] + series.correction(smooth=False)
-            else:
-                limit = table.checked_value
-            errors = np.abs(values - limit)
-            if len(counts) < 3 or not np.ptp(values):
-                text = "Needs three runs or more" if len(counts) < 3 else "The runs do not differ"
-                plot.text(0.5, 0.5, text, ha="center", transform=plot.transAxes)
-                plot.set(xticks=[], yticks=[])
-                continue
-            plot.set_ylabel(f"Distance from the {'limit' if regular else 'adaptive result'}")
-            remark = f"order {series.order:.2f}" if regular else "not yet regular"
-            plot.loglog(counts, errors, "o-", label=f"observed, {remark}")
-            for slope, style in zip(slopes, (":", "--"), strict=True):
-                guide = errors[0] * (counts[0] / counts) ** slope
-                plot.loglog(counts, guide, style, color="grey", label=f"order {slope}")
-            plot.set_xticks(counts, [f"{count:g}" for count in counts])
-            plot.set_xticks([], minor=True)
-            plot.legend()
+    panels = [Panel(partial(_errors, table, series)) for series in table.series]
+    if table.window:
+        pairs = zip(table.series, (table.by_mesh, table.by_step), strict=True)
+        panels += [Panel(partial(_norms, series, runs)) for series, runs in pairs]
+    return panels
+
+
+def _errors(table: Convergence, series: Series, plot: Plot) -> None:
+    plot.set(title=f"In {series.name}", xlabel=_COUNTS[series.name])
+    counts, values = np.array(series.points).T
+    if _is_blank(plot, values):
+        return
+    # Without an order the limit of this direction is unknown, so the best estimate serves.
+    if regular := series.order is not None and not series.irregularity:
+        limit = values[-1] + series.correction(smooth=False)
+    else:
+        limit = table.checked_value
+    errors = np.abs(values - limit)
+    plot.set_ylabel(f"Distance from the {'limit' if regular else 'adaptive result'}")
+    remark = f"order {series.order:.2f}" if regular else "not yet regular"
+    plot.loglog(counts, errors, "o-", label=f"observed, {remark}")
+    _slopes(plot, counts, errors[0], _SLOPES[series.name])
+
+
+def _norms(series: Series, runs: list[Run], plot: Plot) -> None:
+    plot.set(title=f"Over the window, in {series.name}", xlabel=_COUNTS[series.name])
+    errors = np.array([[getattr(run, name) for run in runs] for name in NORMS])
+    if _is_blank(plot, errors[0]):
+        return
+    counts = np.array([count for count, _ in series.points[:-1]])
+    plot.set_ylabel("Distance from the finest run")
+    for label, line in zip(NORMS.values(), errors, strict=True):
+        plot.loglog(counts, line[:-1], "o-", label=label)
+    _slopes(plot, counts, errors[0, 0], _NORM_SLOPES[series.name])
+
+
+def _is_blank(plot: Plot, values: Array) -> bool:
+    """If there is nothing to draw, the plot says why."""
+    if len(values) >= 3 and np.ptp(values):
+        return False
+    text = "Needs three runs or more" if len(values) < 3 else "The runs do not differ"
+    plot.text(0.5, 0.5, text, ha="center", transform=plot.transAxes)
+    plot.set(xticks=[], yticks=[])
+    return True
+
+
+def _slopes(plot: Plot, counts: Array, first: float, slopes: tuple[int, int]) -> None:
+    for slope, style in zip(slopes, (":", "--"), strict=True):
+        guide = first * (counts[0] / counts) ** slope
+        plot.loglog(counts, guide, style, color="grey", label=f"order {slope}")
+    plot.set_xticks(counts, [f"{count:g}" for count in counts])
+    plot.set_xticks([], minor=True)
+    plot.legend()

@@ -1,28 +1,28 @@
 """A calibration's market and model, and the gap between them."""
 
-from pathlib import Path
+from functools import partial
 
-from fem_bond.files.pictures.canvas import panels
-from fem_bond.studies.calibration.result import Calibrated
+from fem_bond.files.pictures.canvas import Panel, Plot
+from fem_bond.studies.calibration.result import Calibrated, Fit
 
 
-def fit_picture(result: Calibrated, path: Path) -> None:
-    fits = [
-        (fit, label)
-        for fit, label in ((result.curve_fit, "Discount factor"), (result.quote_fit, "Spread (bp)"))
-        if fit
-    ]
-    with panels(result.case.name, 2 * len(fits), path) as places:
-        for fit, label in fits:
-            plot = next(places)()
-            plot.plot(fit.maturities, fit.model, label="model")
-            plot.plot(fit.maturities, fit.market, "o", color="black", markersize=4, label="market")
-            plot.set(xlabel="Years", ylabel=label, title=label)
-            plot.legend()
-            plot = next(places)()
-            plot.stem(fit.maturities, fit.residuals_pct, basefmt="grey")
-            plot.set(
-                xlabel="Years",
-                ylabel="Model over market, less 1 (%)",
-                title=f"RMS error {fit.rms_error_pct:.3f}%",
-            )
+def fit_panels(result: Calibrated) -> list[Panel]:
+    fits = {"Discount factor": result.curve_fit, "Spread (bp)": result.quote_fit}
+    panels = []
+    for label, fit in fits.items():
+        if fit:
+            panels += [Panel(partial(_values, fit, label)), Panel(partial(_residuals, fit))]
+    return panels
+
+
+def _values(fit: Fit, label: str, plot: Plot) -> None:
+    plot.plot(fit.maturities, fit.model, label="model")
+    plot.plot(fit.maturities, fit.market, "o", color="black", markersize=4, label="market")
+    plot.set(xlabel="Years", ylabel=label, title=label)
+    plot.legend()
+
+
+def _residuals(fit: Fit, plot: Plot) -> None:
+    plot.stem(fit.maturities, fit.residuals_pct, basefmt="grey")
+    title = f"RMS error {fit.rms_error_pct:.3f}%"
+    plot.set(xlabel="Years", ylabel="Model over market, less 1 (%)", title=title)

@@ -11,6 +11,7 @@ from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
 from fem_bond.models.abilities import HasStock, WithoutRights
+from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation
@@ -21,6 +22,7 @@ from fem_bond.products.bond.risk.desk import Questions, answers
 from fem_bond.products.bond.sections import DatedLegs, OptionValue, SurvivalCurve, quotes
 from fem_bond.products.bond.straight import LegsOfBond, PaymentLegs, StraightBond
 from fem_bond.products.bond.sweep import BondSweep
+from fem_bond.products.bond.thesis import ThesisSweep
 from fem_bond.products.bond.thresholds import path_charts, thresholds
 from fem_bond.products.shared.cross_checks import CROSS_CHECKS, cross_check
 from fem_bond.products.shared.product import Product, check_correlation
@@ -99,7 +101,10 @@ class BondProduct(Product[BondTerms]):
         market = super().market(mesh)
         return market.with_state() if self.terms.rights.shares else market
 
-    def sweep(self, market: Market) -> BondSweep:
+    def sweep(self, market: Market) -> Backward:
+        solver = self.case.solver
+        if solver.recovery_leg == "trapezoid":
+            return ThesisSweep(market, self.terms, solver.trapezoid_points)
         return BondSweep(market, self.terms)
 
     def valuation(self, mesh: Mesh) -> Valuation:

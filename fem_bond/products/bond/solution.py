@@ -5,16 +5,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.free_boundary import signed_root
 from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.timeline import Timeline
 from fem_bond.pricing.backward import Solution
 from fem_bond.pricing.exercise import Region
 from fem_bond.products.bond.policy import NEAR_BOUND, advantage, choices
-from fem_bond.products.bond.problem import BondProblem
+from fem_bond.products.bond.problem import BondProblem, Limits
 
 _FAR_FROM_USE = -1e6  # stands for the margin where there is no right, so that it can be drawn
-_ROUNDING = 1e-9
+_TIE = 1e-5  # per 100 of face: a right that gains less is not shown as used
+# Per 100 of face. A larger margin speaks for itself, as it must at a trigger or a forced
+# conversion, where the price does not leave its bound smoothly.
+_MESH_NOISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -49,13 +53,27 @@ class BondSolution(Solution):
 
     def region(self, time: float, probe: Probe) -> Region:
         bond = self.bond
+        limits, value = self._choice(time, probe)
+        margin = _margin(limits, value)
+        held = bool(bond.problem.obstacle and bond.problem.obstacle.holds(time))
+        if held:
+            gap = -_margin(*self._choice(time, self.space.nodes))
+            smooth = -signed_root(gap, NEAR_BOUND, probe)
+            margin = np.clip(smooth, margin - _MESH_NOISE, margin + _MESH_NOISE)
+        margin = np.where(bond.defaulted(time, probe), -1.0, margin)
+        is_date = any(side.last_chance(time) for side in bond.dates.rights.sides)
+        return Region(choices(limits, value), margin, held and not is_date)
+
+    def _choice(self, time: float, probe: Probe) -> tuple[Limits, Array]:
+        """What the rights would pay, and what the bond is worth if they are not used."""
+        bond = self.bond
         value = probe.read(self.values[time])[0] + bond.recovered(time)
         limits = bond.limits_on(time, probe)
-        if time > bond.dates.end - INSTANT:
-            value = bond.with_payment(time, probe, limits.applied(value))
-            limits = bond.limits_before(time, probe)
-        held = bond.problem.obstacle and bond.problem.obstacle.holds(time)
-        margin = np.maximum(advantage(limits, value), _FAR_FROM_USE)
-        margin += NEAR_BOUND if held else -_ROUNDING
-        margin = np.where(bond.defaulted(time, probe), -1.0, margin)
-        return Region(choices(limits, value), margin)
+        if time < bond.dates.end - INSTANT:
+            return limits, value
+        value = bond.with_payment(time, probe, limits.applied(value))
+        return bond.limits_before(time, probe), value
+
+
+def _margin(limits: Limits, value: Array) -> Array:
+    return np.maximum(advantage(limits, value), _FAR_FROM_USE) - _TIE

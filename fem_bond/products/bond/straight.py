@@ -8,6 +8,7 @@ import numpy as np
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import count_up_to
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.legs import forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
@@ -42,6 +43,18 @@ class StraightBond:
         legs = legs.at(self.times)
         return legs.alive @ self.on_alive + legs.defaulted @ self.on_default
 
+    def value_after(self, time: float, legs: Legs) -> Array:
+        """That of the later payments, from the legs as they are seen at this time."""
+        later = slice(count_up_to(self.times, time), None)
+        legs = legs.at(self.times[later])
+        value = legs.alive @ self.on_alive[later] + legs.defaulted @ self.on_default[later]
+        return value / self.forward
+
+    def trapezoid_times(self, points: int) -> Array:
+        """Today and the payment dates, with so many more points in each period."""
+        periods = pairwise([0.0, *self.times])
+        return np.concatenate([[0.0], *(np.linspace(a, b, points + 2)[1:] for a, b in periods)])
+
     def legs(self, legs: Legs) -> Array:
         """The `PaymentLegs` in one row, as the error control takes numbers."""
         legs = legs.at(self.times)
@@ -66,9 +79,7 @@ class LegsOfBond(Valuation):
         self._bond = bond
         self._points = trapezoid_points
         self._leg_tolerance = leg_tolerance
-        periods = pairwise([0.0, *bond.times])
-        inner = [np.linspace(a, b, (trapezoid_points or 0) + 2)[1:] for a, b in periods]
-        self._trapezoid_times = np.concatenate([[0.0], *inner])
+        self._trapezoid_times = bond.trapezoid_times(trapezoid_points or 0)
         self.outline = forward_problem(market, self._trapezoid_times.tolist())
 
     def tolerances(self, tolerance: float) -> Array:

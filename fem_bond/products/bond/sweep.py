@@ -9,6 +9,7 @@ import numpy as np
 from fem_bond.contracts.bond.rights import NO_RIGHTS
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.sweep import Observer, sweep
 from fem_bond.fem.tails import Smoothness
@@ -141,9 +142,13 @@ class BondSweep(Backward, BondPrices):
     def decision_times(self) -> list[float]:
         if not self.has_rights:
             return []
-        times = self.bond.dates.times
-        sides = self.terms.rights.sides
-        return [time for time in times[:-1] if any(side.at(time) for side in sides)] or times
+        flows = self.terms.flows
+        found = []
+        for side in self.terms.rights.sides:
+            times = [*side.ends, *map(side.deciding, flows.times)]
+            last = side.deciding(flows.maturity) - INSTANT  # a right at maturity only ties
+            found += [time for time in times if 0 <= time < last and side.at(time)]
+        return distinct(found) or self.bond.dates.times
 
     def mistiming(self, resolution: Resolution) -> Mistiming:
         return between_steps(self.market, self.outline, resolution.timeline(self.outline))

@@ -15,7 +15,8 @@ class Surface(Result):
     """Fields over the credit state (first axis) and the short rate (second).
 
     A factor that plays no part has no axis, and several `times` add a last one. Each field is
-    also an attribute. `exercise` is 0 to hold, 1 call, 2 put and 3 conversion.
+    also an attribute. `exercise` is 0 to hold, 1 call, 2 put and 3 conversion. `regions` say
+    where rights are used at a few times, and `history` does at many for a picture of one factor.
     """
 
     times: list[float]
@@ -25,6 +26,7 @@ class Surface(Result):
     today: dict[str, float] = field(metadata=NOT_JSON)
     labels: dict[str, str] = field(repr=False, metadata=NOT_JSON)
     regions: dict[float, Region] = field(repr=False, metadata=NOT_JSON)
+    history: dict[float, Region] = field(default_factory=dict, repr=False, metadata=NOT_JSON)
     charts: list[Chart] = field(repr=False, metadata=NOT_JSON)
 
     def __getattr__(self, name: str) -> Array:

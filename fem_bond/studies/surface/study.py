@@ -1,82 +1,31 @@
 """Solves for a surface, and for the fields that follow from it."""
 
 from collections.abc import Sequence
-from math import prod
+from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
 from fem_bond.case import Case
-from fem_bond.fem.arrays import Array
+from fem_bond.contracts.contract import Terms
+from fem_bond.fem.instants import distinct
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Probe
 from fem_bond.models.setting import Range
-from fem_bond.pricing.backward import Backward, Solution
+from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.exercise import Region
 from fem_bond.pricing.settings import Mesh
-from fem_bond.pricing.solving import Valuation, numerics
+from fem_bond.pricing.solving import numerics
 from fem_bond.products.registry import product_of
-from fem_bond.products.shared.product import require_finite_elements
+from fem_bond.products.shared.product import Product, require_finite_elements
 from fem_bond.schema.errors import located
 from fem_bond.studies.surface.result import Surface
+from fem_bond.studies.surface.values import WindowValues
 from fem_bond.studies.surface.window import Axes, axes_for, checked_times, covering
 
 _DATES_DRAWN = 4  # more exercise boundaries would clutter one picture
 _BOUNDARY_POINTS = 241  # on each axis: about two pixels apart
-_DIFFERENCE = 1 / 8  # of the points' spacing, so that a derivative is local to its point
-
-
-class _Window(Valuation):
-    """The main result at every point and time; arrays are indexed (time, rate, stock)."""
-
-    def __init__(self, sweep: Backward, axes: Axes, times: list[float]) -> None:
-        self.sweep = sweep
-        self.axes = axes
-        self.times = times
-        self.shape = (len(times), *(len(points) for points in reversed(axes.values())))
-        self.market = sweep.market
-        self.effort = sweep.effort
-        self.smoothness = sweep.smoothness
-        self.outline = sweep.outline.with_knots(times)
-
-    def tolerances(self, tolerance: float) -> Array:
-        return np.full(prod(self.shape), tolerance)
-
-    def run(self, resolution: Resolution) -> Array:
-        return self._read(self.sweep.solve(resolution, self.times), self.axes).ravel()
-
-    def derivative(self, solution: Solution, name: str) -> Array:
-        """Along one axis: a central difference, and one-sided at its ends."""
-        points = self.axes[name]
-        step = _DIFFERENCE * (points[1] - points[0])
-        below = np.maximum(points - step, points[0])
-        above = np.minimum(points + step, points[-1])
-        change = self._read(solution, self.axes | {name: above})
-        change -= self._read(solution, self.axes | {name: below})
-        width = above - below
-        return change / (width[:, None] if name == "rate" and len(self.axes) == 2 else width)
-
-    def intensity(self) -> Array:
-        intensity = self.market.dynamics.intensity
-        x = self._x(self.axes)
-        return np.array([np.broadcast_to(intensity(t, x), self.shape[1:]) for t in self.times])
-
-    def region(self, solution: Solution, axes: Axes, time: float) -> Region:
-        """With the credit state on the first axis."""
-        found = solution.region(time, self._probe(solution, axes, time))
-        shape = tuple(map(len, axes.values()))
-        return Region(found.right.T.reshape(shape), found.margin.T.reshape(shape))
-
-    def _read(self, solution: Solution, axes: Axes) -> Array:
-        prices = [solution.price(time, self._probe(solution, axes, time)) for time in self.times]
-        return np.reshape(prices, self.shape)
-
-    def _probe(self, solution: Solution, axes: Axes, time: float) -> Probe:
-        z = axes["rate"] - self.market.rates.level(time) if "rate" in axes else np.zeros(1)
-        return self.market.probe(solution.space, self._x(axes), z)
-
-    def _x(self, axes: Axes) -> Array:
-        state = self.market.state
-        return state.to_axis(axes["stock"]) if state else np.zeros(1)
+_HISTORY_TIMES = 241  # likewise
+_HISTORY_CELLS = 512
 
 
 def surface(
@@ -91,9 +40,9 @@ def surface(
         decisions = _boundary_times(plain, times)
         job = product.job(usual_tolerance=product.surface_tolerance)
 
-        def build(mesh: Mesh) -> _Window:
+        def build(mesh: Mesh) -> WindowValues:
             market = covering(product.market(mesh), axes, [*times, *decisions])
-            return _Window(product.sweep(market), axes, times)
+            return WindowValues(product.sweep(market), axes, times)
 
         solved = job.solve(build, "the surface")
         window = solved.valuation
@@ -104,6 +53,7 @@ def surface(
         if decisions:
             used = [window.region(solution, axes, time).used.T for time in times]
             fields["exercise"] = np.array(used)
+        fields |= window.parts(solution)
 
         today = {"rate": window.market.rates.today}
         labels = {product.field: product.label, "rate": "Short rate"}
@@ -111,6 +61,7 @@ def surface(
             today["stock"] = state.level
             labels["stock"] = state.name.capitalize()
         fine = {name: np.linspace(p[0], p[-1], _BOUNDARY_POINTS) for name, p in axes.items()}
+        has_history = charts and decisions and len(axes) == 1
         at_times = slice(None) if len(times) > 1 else 0
         result = Surface(
             case=case,
@@ -121,6 +72,7 @@ def surface(
             today=today,
             labels=labels,
             regions={time: window.region(solution, fine, time) for time in decisions},
+            history=_history(product, solved.resolution, fine) if has_history else {},
             charts=product.charts() if charts else [],
         )
         return job.finished(result, job.accuracy(solved, len(solved.values)))
@@ -135,3 +87,23 @@ def _boundary_times(sweep: Backward, times: list[float]) -> list[float]:
         return times
     picks = np.linspace(0, len(dates) - 1, _DATES_DRAWN).round().astype(int)
     return [dates[index] for index in sorted(set(picks.tolist()))]
+
+
+def _history(product: Product[Terms], resolution: Resolution, axes: Axes) -> dict[float, Region]:
+    """One factor is cheap enough for a finer mesh, and for a knot at each of many times."""
+    market = product.market(Mesh())
+    times = _history_times(product.sweep(market))
+    window = WindowValues(product.sweep(covering(market, axes, times)), axes, times)
+    cells = (max(resolution.cells[0], _HISTORY_CELLS), resolution.cells[1])
+    solution = window.sweep.solve(replace(resolution, cells=cells), times)
+    return {time: window.region(solution, axes, time) for time in times}
+
+
+def _history_times(sweep: Backward) -> list[float]:
+    """The dates with rights, and evenly spread times within their windows."""
+    dates = sweep.decision_times()
+    times = dates[:: ceil(len(dates) / _HISTORY_TIMES)]
+    if obstacle := sweep.outline.obstacle:
+        spread = np.linspace(obstacle.starts[0], obstacle.ends[-1], _HISTORY_TIMES)
+        times += spread[obstacle.holds(spread)].tolist()
+    return distinct(times)

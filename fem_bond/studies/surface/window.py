@@ -20,6 +20,7 @@ Axes = dict[str, Array]
 _CELLS = {1: 64, 2: 32}  # on each axis, by the number of axes: smooth to the eye
 _RATE_DEVIATIONS = 2  # on each side of today's rate
 _MOST_VALUES = 20_000_000  # with all fields, about a gigabyte
+_MOST_PARTS = 2 * _MOST_VALUES  # likewise
 
 
 def checked_times(sweep: Backward, times: Sequence[float]) -> list[float]:
@@ -55,6 +56,12 @@ def axes_for(sweep: Backward, mesh: Mesh, asked: dict[str, Range | None], dates:
     count = dates * prod(map(len, axes.values()))
     if count > _MOST_VALUES:
         problem = f"would give {count:,} values; the limit is {_MOST_VALUES:,}: use fewer"
+        raise CaseError(problem, "times")
+    if count * sweep.part_count > _MOST_PARTS:
+        problem = (
+            f"would give {count * sweep.part_count:,} values of u1 and u2; the limit is"
+            f" {_MOST_PARTS:,}: use fewer times or cells, or the adaptive solver"
+        )
         raise CaseError(problem, "times")
     return axes
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from math import log
 
 import numpy as np
 
@@ -44,6 +46,21 @@ class Series:
             return 0.0
         (coarse, before), (fine, last) = self.points[-2:]
         return float((last - before) / ((fine / coarse) ** order - 1))
+
+    def orders_of_norms(self, errors: Sequence[float]) -> list[float | None]:
+        """From each run's distance from the finest, and that of the run before.
+
+        In time the errors have one shape, so the finest run's own is allowed for. In space each
+        mesh's error has the pattern of its own cells, and the finest hardly takes from the others.
+        """
+        *coarser, finest = zip((count for count, _ in self.points), errors, strict=True)
+        orders: list[float | None] = [None] * len(errors)
+        for index, (before, run) in enumerate(pairwise(coarser), 1):
+            if self.name == "time":
+                orders[index] = observed_order([before, run, finest])
+            elif min(before[1], run[1]) > 0:
+                orders[index] = log(before[1] / run[1]) / log(run[0] / before[0])
+        return orders
 
 
 def observed_order(points: Sequence[tuple[int, float]]) -> float | None:

@@ -1,0 +1,1 @@
+"""The main result over a grid of meshes and time steps."""

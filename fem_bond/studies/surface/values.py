@@ -1,0 +1,79 @@
+"""The main result over a window, as numbers for the error control, and what follows from it."""
+
+from math import prod
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.resolution import Resolution
+from fem_bond.fem.space import Probe
+from fem_bond.pricing.backward import Backward, Solution
+from fem_bond.pricing.exercise import Region
+from fem_bond.pricing.solving import Valuation
+from fem_bond.studies.surface.window import Axes
+
+_DIFFERENCE = 1 / 8  # of the points' spacing, so that a derivative is local to its point
+
+
+class WindowValues(Valuation):
+    """The main result at every point and time; arrays are indexed (time, rate, stock)."""
+
+    def __init__(self, sweep: Backward, axes: Axes, times: list[float]) -> None:
+        self.sweep = sweep
+        self.axes = axes
+        self.times = times
+        self.shape = (len(times), *(len(points) for points in reversed(axes.values())))
+        self.market = sweep.market
+        self.effort = sweep.effort
+        self.smoothness = sweep.smoothness
+        self.outline = sweep.outline.with_knots(times)
+
+    def tolerances(self, tolerance: float) -> Array:
+        return np.full(prod(self.shape), tolerance)
+
+    def exact(self) -> "WindowValues":
+        return WindowValues(self.sweep.exact(), self.axes, self.times)
+
+    def run(self, resolution: Resolution) -> Array:
+        return self._read(self.sweep.solve(resolution, self.times), self.axes).ravel()
+
+    def derivative(self, solution: Solution, name: str) -> Array:
+        """Along one axis: a central difference, and one-sided at its ends."""
+        points = self.axes[name]
+        step = _DIFFERENCE * (points[1] - points[0])
+        below = np.maximum(points - step, points[0])
+        above = np.minimum(points + step, points[-1])
+        change = self._read(solution, self.axes | {name: above})
+        change -= self._read(solution, self.axes | {name: below})
+        width = above - below
+        return change / (width[:, None] if name == "rate" and len(self.axes) == 2 else width)
+
+    def parts(self, solution: Solution) -> dict[str, Array]:
+        by_time = [solution.parts(t, self._probe(solution, self.axes, t)) for t in self.times]
+        return {
+            name: np.reshape([parts[name] for parts in by_time], self.shape) for name in by_time[0]
+        }
+
+    def intensity(self) -> Array:
+        intensity = self.market.dynamics.intensity
+        x = self._x(self.axes)
+        return np.array([np.broadcast_to(intensity(t, x), self.shape[1:]) for t in self.times])
+
+    def region(self, solution: Solution, axes: Axes, time: float) -> Region:
+        """With the credit state on the first axis."""
+        found = solution.region(time, self._probe(solution, axes, time))
+        shape = tuple(map(len, axes.values()))
+        right, margin = (each.T.reshape(shape) for each in (found.right, found.margin))
+        return Region(right, margin, found.in_window)
+
+    def _read(self, solution: Solution, axes: Axes) -> Array:
+        prices = [solution.price(time, self._probe(solution, axes, time)) for time in self.times]
+        return np.reshape(prices, self.shape)
+
+    def _probe(self, solution: Solution, axes: Axes, time: float) -> Probe:
+        z = axes["rate"] - self.market.rates.level(time) if "rate" in axes else np.zeros(1)
+        return self.market.probe(solution.space, self._x(axes), z)
+
+    def _x(self, axes: Axes) -> Array:
+        state = self.market.state
+        return state.to_axis(axes["stock"]) if state else np.zeros(1)
