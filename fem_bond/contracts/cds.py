@@ -113,7 +113,8 @@ class CdsTerms:
 class CdsOption(ContractInYears):
     """The right to buy (payer) or sell protection from `expiry` to `maturity`.
 
-    It dies on a default before expiry. Without a strike it is at the money.
+    It dies on a default before expiry. Without a strike it is at the money. Without
+    `accrual_on_default` only the payoff loses that accrual: the forward spread and annuity keep it.
     """
 
     side: Side = "payer"
@@ -122,6 +123,7 @@ class CdsOption(ContractInYears):
     strike_bp: Annotated[BasisPoints, Field(ge=0)] | None = None
     frequency: Frequency = 4
     recovery: Annotated[Recovery, Field(lt=1)] = USUAL_RECOVERY
+    accrual_on_default: Flag = True
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -136,5 +138,5 @@ class CdsOption(ContractInYears):
     def horizon(self) -> float:
         return self.maturity
 
-    def schedule(self) -> CdsSchedule:
-        return CdsSchedule.regular(self.maturity, self.frequency, self.expiry)
+    def schedule(self, accrual_on_default: bool) -> CdsSchedule:
+        return CdsSchedule.regular(self.maturity, self.frequency, self.expiry, accrual_on_default)

@@ -1,5 +1,6 @@
 """The hazard curve that reprices CDS quotes, if default is independent of rates."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from fem_bond.curves.discount import Discounting
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.legs import Legs, Quadrature
 from fem_bond.curves.quotes import QuotedCds, Quotes, quoted_cds
+from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import count_up_to
 from fem_bond.schema.errors import CaseError
 
@@ -23,6 +25,12 @@ def bootstrap(
     return _bootstrap(quotes, recovery, rates, risky_dates)[0]
 
 
+def implied_survival(quoted: Sequence[QuotedCds], recovery: float, rates: Discounting) -> Array:
+    """To the maturity of each CDS, which are in order and may have any schedule."""
+    curve, _ = _in_turn(quoted, recovery, rates, ())
+    return np.exp(-np.asarray(curve.accumulated(np.array(curve.ends))))
+
+
 def par_spreads(quotes: Quotes, recovery: float, rates: Discounting) -> list[float]:
     """In order of maturity. Only an upfront needs the curve to become a spread."""
     quoted = quoted_cds(quotes)
@@ -35,11 +43,17 @@ def par_spreads(quotes: Quotes, recovery: float, rates: Discounting) -> list[flo
 def _bootstrap(
     quotes: Quotes, recovery: float, rates: Discounting, risky_dates: RiskyDates
 ) -> tuple[HazardCurve, list[float]]:
+    return _in_turn(quoted_cds(quotes), recovery, rates, risky_dates)
+
+
+def _in_turn(
+    quoted: Sequence[QuotedCds], recovery: float, rates: Discounting, risky_dates: RiskyDates
+) -> tuple[HazardCurve, list[float]]:
     if recovery >= 1:
         raise CaseError("must be below 1 for spreads to imply a hazard rate", "recovery", recovery)
     curve = HazardCurve()
     spreads = []
-    for quote in quoted_cds(quotes):
+    for quote in quoted:
         cds = _NextCds(curve, quote, recovery, rates, risky_dates)
         hazard = cds.hazard()
         curve = curve.extended(quote.schedule.maturity, hazard)

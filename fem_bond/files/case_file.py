@@ -27,7 +27,13 @@ Reference = str | int | PathLike[str] | Mapping[str, Any]
 Document = dict[str, Any]
 
 _MODELS: dict[str, Mapping[str, type[Model]]] = {"rates": RATES, "credit": CREDIT}
-DATA = ("rates.curve", "credit.quotes", "calibration.curve", "calibration.quotes")
+DATA = (
+    "rates.curve",
+    "credit.quotes",
+    "calibration.curve",
+    "calibration.quotes",
+    "calibration.survival",
+)
 
 
 @dataclass(frozen=True)
@@ -282,7 +288,10 @@ def _prepare_calibration(document: Document) -> list[str]:
             keys[data] = settings[data]
             if data == "quotes" and "recovery" in settings:
                 keys.setdefault("recovery", settings["recovery"])
-        for key, value in model.stand_ins.items() if data in settings or data in keys else ():
+        has_data = (
+            data in settings or data in keys or (table == "credit" and "survival" in settings)
+        )
+        for key, value in model.stand_ins.items() if has_data else ():
             if key not in given:
                 keys[key] = value
                 unfitted.append(f"{table}.{key}")

@@ -44,14 +44,13 @@ class Simulation:
     paths: int
     steps: int
 
-    def warnings(self, count: int, tolerance: float) -> list[str]:
-        """About the first `count` values."""
-        excess = self.step_bias[:count] - np.maximum(2 * self.standard_errors[:count], tolerance)
+    def warnings(self, among: slice, tolerance: float, to_what: str = "") -> list[str]:
+        biases = self.step_bias[among]
+        excess = biases - np.maximum(2 * self.standard_errors[among], tolerance)
         if excess.max() <= 0:
             return []
-        bias = self.step_bias[excess.argmax()]
         return [
-            f"the time step adds a bias of at least {bias:.2g},"
+            f"the time step adds a bias of at least {biases[excess.argmax()]:.2g}{to_what},"
             " which the standard error leaves out; raise solver.steps_per_year"
         ]
 

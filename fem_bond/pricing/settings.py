@@ -14,6 +14,7 @@ from fem_bond.schema.quantities import (
     USUAL_RECOVERY,
     Flag,
     Frequency,
+    Maturity,
     Number,
     Rate,
     Recovery,
@@ -94,6 +95,7 @@ def _key(text: object) -> object:
 
 
 Key = Annotated[str, BeforeValidator(_key)]
+Probabilities = tuple[tuple[Maturity, Number], ...]
 
 
 class Calibration(Table):
@@ -101,9 +103,33 @@ class Calibration(Table):
 
     curve: Pillars | None = None
     quotes: Quotes | None = None
+    survival: Annotated[Probabilities, Field(min_length=1, max_length=limits.QUOTES)] | None = None
+    target: Annotated[str, one_of("spreads", "survival")] | None = None
     recovery: Annotated[Recovery, Field(lt=1)] = USUAL_RECOVERY
     frequency: Frequency = QUARTERLY
     accrual_on_default: Flag = True
     non_negative_shift: Flag = False
     free: tuple[Key, ...] | None = None
     bounds: dict[Key, tuple[Number, Number]] | None = None
+
+    @model_validator(mode="after")
+    def _check_survival(self) -> Self:
+        if self.survival is None:
+            return self
+        if self.quotes:
+            raise CaseError("cannot go with quotes: keep one", "survival")
+        if self.target == "spreads":
+            raise CaseError("needs quotes in place of survival", "target", self.target)
+        for point in self.survival:
+            if not 0 < point[1] < 1:
+                problem = 'must be a probability above 0 and below 1, such as 0.995 or "99.5%"'
+                raise CaseError(problem, "survival", point)
+        for before, point in pairwise(sorted(set(self.survival))):
+            if point[0] - before[0] < limits.SHORTEST:
+                raise CaseError("is a second value for one time: keep one", "survival", point)
+            if point[1] > before[1]:
+                problem = (
+                    "rises, as survival cannot; for probabilities of default, give 1 less each"
+                )
+                raise CaseError(problem, "survival", point)
+        return self

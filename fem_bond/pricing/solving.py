@@ -87,7 +87,8 @@ V = TypeVar("V", bound=Valuation, covariant=True)
 class Solved(Generic[V]):
     """`errors` bound the errors of `values`, whatever their cause.
 
-    `free_resolution` is the one that it takes with nothing fixed.
+    `causes` has the parts of them that were measured, by name. `free_resolution` is the one that it
+    takes with nothing fixed.
     """
 
     valuation: V
@@ -95,6 +96,7 @@ class Solved(Generic[V]):
     recipe: Recipe
     values: Array
     errors: Array
+    causes: dict[str, Array]
     converged: bool
     fixed: bool
     free_resolution: Resolution
@@ -130,10 +132,13 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
     aim = _FIXED_SHARE * allowed if fixed else allowed
     found = free = _adapted(valuation, mesh, solver, aim)
     errors = _claimed(found, aim)
+    causes = _named(found, valuation.market)
     if fixed:
         adaptive = solver.changed(steps_per_year=None)
-        free = _adapted(build(Mesh()).exact(), Mesh(), adaptive, _FREE_SHARE * allowed)
-        errors = np.abs(found.values - free.values) + _claimed(free, _FREE_SHARE * allowed)
+        exact = build(Mesh()).exact()
+        free = _adapted(exact, Mesh(), adaptive, _FREE_SHARE * allowed)
+        causes = {"fixed": np.abs(found.values - free.values), **_named(free, exact.market)}
+        errors = causes["fixed"] + _claimed(free, _FREE_SHARE * allowed)
     converged = bool((errors <= allowed).all())
     return Solved(
         valuation,
@@ -141,6 +146,7 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
         found.recipe,
         found.values,
         errors,
+        causes,
         converged,
         fixed,
         free.resolution,
@@ -202,6 +208,12 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
     estimate = refine(task, start)
     finite(estimate.values + estimate.error)
     return estimate
+
+
+def _named(estimate: Estimate, market: Market) -> dict[str, Array]:
+    names = {Cause(index): axis for index, axis in enumerate(market.axes)}
+    names |= {Cause.STEPS: "steps", Cause.DOMAIN: "domain"}
+    return {names[cause]: estimate.errors[cause] for cause in names if cause in estimate.errors}
 
 
 def _claimed(estimate: Estimate, allowed: Array) -> Array:

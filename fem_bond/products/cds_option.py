@@ -50,6 +50,7 @@ class CdsOptionPrice(Result):
         ]
         option = self.option
         period = f"from {option.expiry:g} to {option.maturity:g} years"
+        period += "" if option.accrual_on_default else ", without accrual on default"
         return self._report(f"{option.side.capitalize()} option on a CDS {period}", lines)
 
 
@@ -63,14 +64,17 @@ class OptionSweep(Backward):
         self._model = model
         self._option = option
         self._sign = 1 if option.side == "payer" else -1
-        self._cds = CdsLegs([option.schedule()], option.recovery, market.discounts)
+        schedules = [option.schedule(True), option.schedule(option.accrual_on_default)]
+        self._cds = CdsLegs(schedules, option.recovery, market.discounts)
         breaks = [time for time in market.dynamics.breaks if option.expiry < time < option.maturity]
         pieces = np.arange(option.expiry, option.maturity, _LONGEST_PIECE).tolist()
         self._rule = Quadrature([*self._cds.times, *breaks, *pieces])
-        protection, annuity = self._legs(0.0, np.array([market.required_state.today]))
-        self.annuity = float(market.discount(option.expiry)) * annuity.item()
-        self.forward_bp = protection.item() / annuity.item()
+        protection, quoted, paid = self._legs(0.0, np.array([market.required_state.today]))
+        to_today = float(market.discount(option.expiry))
+        self.annuity = to_today * quoted.item()
+        self.forward_bp = protection.item() / quoted.item()
         self.strike_bp = self.forward_bp if option.strike_bp is None else option.strike_bp
+        self.forward_payer_bp = to_today * (protection - self.strike_bp * paid).item()
         expiry = Event(option.expiry, self._payoff, sharp=True)
         self.outline = Problem(market.equation, option.expiry, (expiry,))
 
@@ -110,11 +114,14 @@ class OptionSweep(Backward):
         return space.project_samples(np.maximum(underlying, 0.0))
 
     def _underlying(self, x: Array) -> Array:
-        protection, annuity = self._legs(self._option.expiry, x)
+        protection, _, annuity = self._legs(self._option.expiry, x)
         return self._sign * (protection - self.strike_bp * annuity)
 
-    def _legs(self, now: float, x: Array) -> tuple[Array, Array]:
-        """Protection and annuity as seen `now` from each state, discounted to the expiry."""
+    def _legs(self, now: float, x: Array) -> tuple[Array, Array, Array]:
+        """Protection, and the annuity as it is quoted and as it is paid.
+
+        They are seen `now` from each state, and discounted to the expiry.
+        """
         expiry = self._option.expiry
         rule = self._rule
         times = np.append(expiry, rule.times)
@@ -123,7 +130,7 @@ class OptionSweep(Backward):
         alive = np.exp(-rate * (times - expiry)) * survival
         legs = rule.legs(alive[:, 0], alive[:, 1:].reshape(len(x), *rule.times.shape), rate)
         protection, annuity = self._cds.values(legs)
-        return protection[:, 0], annuity[:, 0]
+        return protection[:, 0], annuity[:, 0], annuity[:, 1]
 
 
 class CdsOptionProduct(Product[CdsOption]):

@@ -44,9 +44,11 @@ class Job:
         solved = solve(build, self.case.mesh, self.case.solver, aim)
         if inherited:
             allowed = solved.valuation.tolerances(tolerance)
-            errors = solved.errors + np.where(allowed < np.inf, inherited / tolerance * allowed, 0)
+            of_fit = np.where(allowed < np.inf, inherited / tolerance * allowed, 0)
+            errors = solved.errors + of_fit
             converged = bool((errors <= allowed).all())
-            solved = replace(solved, errors=errors, converged=converged)
+            causes = solved.causes | {"fit": of_fit}
+            solved = replace(solved, errors=errors, causes=causes, converged=converged)
         if not solved.converged:
             self.converged = False
             self.warnings.append(self._shortfall(solved, what, tolerance))
@@ -54,8 +56,12 @@ class Job:
 
     def accuracy(self, solved: Solved[Valuation], count: int = 1) -> Accuracy:
         """After all the solves. The first `count` numbers of this one are the main result."""
+        worst = int(solved.errors[:count].argmax())
+        error = float(solved.errors[worst])
+        causes = {name: float(errors[worst]) for name, errors in solved.causes.items()}
         return Accuracy(
-            error_estimate=float(solved.errors[:count].max()),
+            error_estimate=error,
+            error_by_cause=causes | {"margin": max(error - sum(causes.values()), 0.0)},
             converged=self.converged,
             tolerance=self.tolerance,
             resolution=solved.description(),

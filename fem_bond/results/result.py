@@ -34,13 +34,18 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class Accuracy(Section):
-    """How good the main result is. A simulation has a `standard_error` and no estimate."""
+    """How good the main result is. The parts in `error_by_cause` add up to `error_estimate`.
+
+    A simulation has neither, but a `standard_error`, and the `step_bias` that its paths show.
+    """
 
     resolution: dict[str, Any] | None = None
     tolerance: float | None = None
     converged: bool | None = None
     error_estimate: float | None = None
+    error_by_cause: dict[str, float] | None = None
     standard_error: float | None = None
+    step_bias: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

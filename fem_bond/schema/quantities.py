@@ -92,7 +92,7 @@ def required(today: date | None) -> date:
 def when(value: object, today: date | None) -> float | date:
     """Years, from a number or a tenor; or a date."""
     if isinstance(value, str):
-        value = parse_date(value) or tenor(value) or value
+        value = parse_date(value) or _years_if_tenor(value)
     if isinstance(value, date):
         required(today)
         return checked(value)
@@ -132,9 +132,13 @@ def day(value: object) -> date:
     return checked(found)
 
 
-def _duration(value: object) -> float:
+def _years_if_tenor(value: object) -> object:
     span = tenor(value) if isinstance(value, str) else None
-    return number(value) if span is None else span
+    return value if span is None else span
+
+
+def _duration(value: object) -> float:
+    return number(_years_if_tenor(value))
 
 
 def _listed(value: object) -> object:

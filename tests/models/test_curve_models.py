@@ -81,6 +81,28 @@ def test_prices_meet_the_exact_table(strike):
     assert prices == pytest.approx(ford.PRICES[strike], abs=0.05)
 
 
+@pytest.mark.parametrize("strike", [200, 260])
+def test_without_accrual_prices_meet_the_exact_table_and_so_the_papers(strike):
+    terms = {"strike_bp": strike, "accrual_on_default": False}
+    prices = [
+        fem_bond.price(ford.option(ford.MODELS[name], **terms)).price_bp
+        for name in ford.PRICE_MODELS
+    ]
+    assert prices == pytest.approx(ford.PRICES_WITHOUT_ACCRUAL[strike], abs=0.05)
+    assert prices == pytest.approx(ford.PRINTED_PRICES[strike], abs=0.6)
+
+
+@pytest.mark.parametrize(("expiry", "maturity"), [(1, 3), (5, 10)])
+def test_without_accrual_the_strike_and_blacks_annuity_keep_it(expiry, maturity):
+    terms = {"expiry": expiry, "maturity": maturity, "accrual_on_default": False}
+    volatilities = [
+        100 * fem_bond.price(ford.option(ford.MODELS[name], **terms)).implied_volatility
+        for name in ford.VOLATILITY_MODELS
+    ]
+    exact = ford.VOLATILITIES_WITHOUT_ACCRUAL[expiry, maturity]
+    assert volatilities == pytest.approx(exact, abs=0.02)
+
+
 @pytest.mark.parametrize(
     ("rho", "name"), [(-0.8, "phi 0.75"), (0.8, "shifted CIR"), (0.4, "TC-CIR")]
 )

@@ -95,6 +95,59 @@ def test_a_pinned_volatility_and_the_users_bounds_hold():
     assert min(fitted.coefficients.sigma(6.0), fitted.coefficients.base_hazard(6.0, 6.0)) >= 0
 
 
+def test_a_fit_to_survival_recovers_the_model_that_made_it():
+    credit = TRUE | {"rho": 0}
+    survival = [[time, closed_forms.jdcev_survival(credit, 0.03, time)] for time in (1, 3, 5, 10)]
+    settings = {"survival": survival, "free": ["credit.b2", "credit.c"]}
+    start = credit | {"b2": 0.03, "c": 2}
+    fit = fem_bond.calibrate({"rates": FLAT, "credit": start, "calibration": settings})
+    assert fit.parameters == pytest.approx({"credit.b2": 0.005, "credit.c": 0.5}, rel=2e-3)
+    assert fit.survival_fit.model == pytest.approx([chance for _, chance in survival], abs=2e-6)
+    assert fit.quote_fit is None
+
+
+def test_quotes_are_bootstrapped_to_the_survival_that_the_thesis_prints():
+    def market(**data):
+        settings = {"free": ["credit.b2"], "accrual_on_default": False} | data
+        rates = HULL_WHITE | {"curve": "zcb-eur-table-3-1.csv"}
+        document = {"rates": rates, "credit": TRUE, "calibration": settings}
+        return fem_bond.calibrate(document).survival_fit.market
+
+    implied = market(quotes="cds-ubs.csv", target="survival")
+    printed = market(survival="survival-ubs.csv")
+    assert implied[:5:2] == pytest.approx(printed[:3], abs=3e-6)
+    # It does not say on which curve, and its two differ by this much at six years.
+    assert implied[::2] == pytest.approx(printed, abs=6e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "maturity,survival\n1,0.99\n5,0.92\n",
+        "Tenor;Survival probability (%)\n0Y;100\n5Y;92\n1Y;99,0\n",
+        "Years,Default probability\n1,1%\n5,8%\n",
+    ],
+)
+def test_survival_is_read_as_it_is_usually_saved(text):
+    Path("survival.csv").write_text(text)
+    settings = {"survival": "survival.csv"}
+    loaded = fem_bond.load_case({"rates": FLAT, "credit": TRUE, "calibration": settings})
+    assert np.array(sorted(loaded.calibration.survival)) == pytest.approx(
+        np.array([[1, 0.99], [5, 0.92]])
+    )
+
+
+def test_the_expansion_is_fitted_as_it_is_and_says_how_far_it_is_from_the_model():
+    series = {"solver": {"method": "expansion", "order": 1}}
+    settings = {"quotes": own_quotes(VASICEK, TRUE, **series), "free": ["credit.b2", "credit.c"]}
+    start = {"rates": VASICEK, "credit": TRUE | {"b2": 0.02, "c": 1}, "calibration": settings}
+    fit = fem_bond.calibrate(start | series)
+    assert fit.parameters == pytest.approx({"credit.b2": 0.005, "credit.c": 0.5}, rel=1e-4)
+    exact = np.array(own_quotes(VASICEK, TRUE))[:, 1]
+    assert fit.error_estimate == pytest.approx(np.abs(exact - fit.quote_fit.model).max(), abs=0.1)
+    assert "bp from the finite-element result" in fit.warnings[-1]
+
+
 def test_vasicek_is_recovered_from_its_own_curve():
     curve = [[time, closed_forms.discount(VASICEK, time)] for time in range(1, 11)]
     rates = {"model": "vasicek", "kappa": 0.2, "volatility": 0.015}
@@ -146,6 +199,10 @@ def test_the_written_case_keeps_comments_and_prices_after_a_move(run, run_json):
         ({"calibration.bounds": {"credit.c": [2, 1]}}, "must be [low, high]"),
         ({"calibration.free": ["credit.a1"]}, "is missing: give it, or let it be free"),
         ({"calibration.quotes": [[1, 0.012]]}, "basis points"),
+        ({"calibration.survival": [[1, 0.99]]}, "cannot go with quotes"),
+        ({"calibration.quotes": None, "calibration.survival": [[1, 0.9], [2, 0.95]]}, "rises"),
+        ({"calibration.quotes": None, "calibration.survival": [[1, 99]]}, "calibration.survival"),
+        ({"solver.method": "monte-carlo"}, "too slow and noisy"),
     ],
 )
 def test_bad_settings_are_refused_by_name(keys, words):

@@ -156,8 +156,6 @@ def test_monte_carlo_agrees_within_its_standard_error(name):
 
 
 def test_monte_carlo_is_seeded_and_its_standard_error_is_the_spread_between_seeds():
-    import numpy as np
-
     def run(seed):
         keys = {"solver.paths": 1000, "solver.seed": seed, "solver.steps_per_year": 8}
         return fem_bond.price(fem_bond.load_case("high-yield", keys, solver="monte-carlo"))
@@ -166,6 +164,38 @@ def test_monte_carlo_is_seeded_and_its_standard_error_is_the_spread_between_seed
     assert run(0).dirty_price == results[0].dirty_price
     spread = np.std([result.dirty_price for result in results], ddof=1)
     assert spread == pytest.approx(np.mean([result.standard_error for result in results]), rel=0.3)
+
+
+def test_simulated_survival_has_the_standard_error_that_its_seeds_show():
+    def run(seed):
+        solver = {"method": "monte-carlo", "paths": 500, "seed": seed, "steps_per_year": 8}
+        return fem_bond.price(case(FLAT, JDCEV) | {"solver": solver}, survival=[1, 5])
+
+    results = [run(seed) for seed in range(40)]
+    survival = np.array([result.survival for result in results])
+    stated = np.mean([result.survival_standard_errors for result in results], axis=0)
+    assert survival.std(axis=0, ddof=1) == pytest.approx(stated, rel=0.3)
+    exact = closed_forms.jdcev_survival(JDCEV, 0.03, 5)
+    assert survival[:, 1].mean() == pytest.approx(exact, abs=stated[1])
+    assert "Standard error" in results[0].report().tables[0].header
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "causes"),
+    [
+        ("jpm", {}, {"stock", "rate", "steps"}),
+        ("agency", {}, {"rate", "steps"}),
+        ("jpm", {"mesh.cells": 4}, {"fixed"}),
+        ("ubs-cds", {}, {"stock", "rate", "steps"}),
+    ],
+)
+def test_the_errors_by_cause_add_up_to_the_estimate(name, keys, causes):
+    result = fem_bond.price(fem_bond.load_case(name, keys))
+    assert causes <= result.error_by_cause.keys()
+    assert sum(result.error_by_cause.values()) == pytest.approx(result.error_estimate)
+    if keys:
+        distance = abs(result.dirty_price - PRICES[name].price)
+        assert result.error_by_cause["fixed"] == pytest.approx(distance, abs=1e-4)
 
 
 def test_monte_carlo_warns_of_a_step_that_biases_it():

@@ -1,4 +1,7 @@
-"""Discount factors, zero rates or par rates, as pairs of a maturity and a discount factor."""
+"""Discount factors, zero rates or par rates, as pairs of a maturity and a discount factor.
+
+Probabilities of survival are read like discount factors.
+"""
 
 from collections.abc import Iterator
 from datetime import date
@@ -7,7 +10,7 @@ from math import exp, log1p
 from fem_bond.curves.par import ParCurve, ParInstrument
 from fem_bond.files.market.points import Point, Points, in_unit
 from fem_bond.files.market.shapes import read_points
-from fem_bond.files.market.source import CurveSource
+from fem_bond.files.market.source import CurveSource, Source
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import has_unit, number
@@ -20,6 +23,7 @@ _ZEROS = ("zero_rate", "zero", "rate", "spot_rate", "zero_yield")
 _CONTINUOUS = ("zero_rate", "zero")
 _PARS = ("par_yield", "par_rate", "par", "swap_rate", "swap")
 _HEADINGS = {"discount": _DISCOUNTS, "zero": _ZEROS, "par": (*_PARS, "rate")}
+_SURVIVALS = ("survival", "survival_probability", "survival_prob")
 
 _HIGHEST_BARE_RATE = 0.25  # more must be in per cent
 # Decimal rates beyond these are rarer than low rates in per cent.
@@ -49,6 +53,16 @@ def read_curve(source: CurveSource, key: str, today: date | None, warnings: list
     if kind == "zero":
         return _pairs(points, _of_zeros(points, rates, source.frequency, today), today)
     return _of_par_rates(points, rates, source, today)
+
+
+def read_survival(source: Source, today: date | None, warnings: list[str]) -> Pairs:
+    """A column may also have the probabilities of default, if its heading says so."""
+    names = (*_SURVIVALS, "default_probability")
+    points = read_points(source, names, "maturity,survival", today, warnings)
+    pairs = _pairs(points, _discounts(points, source), today)
+    if "default" in points.heading.name and "surviv" not in points.heading.name:
+        pairs = [[time, 1 - chance] for time, chance in pairs]
+    return [pair for pair in pairs if pair != [0, 1]]
 
 
 def _kind(points: Points, source: CurveSource, key: str, warnings: list[str]) -> str:
@@ -98,7 +112,7 @@ def _rate(points: Points, point: Point, unit: str | None, key: str) -> float:
         )
 
 
-def _discounts(points: Points, source: CurveSource) -> Iterator[tuple[Point, float]]:
+def _discounts(points: Points, source: Source) -> Iterator[tuple[Point, float]]:
     for point in points.all:
         with points.reading(point, point.value) as cell:
             discount = number(in_unit(cell, source.unit))

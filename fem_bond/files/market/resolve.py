@@ -1,14 +1,20 @@
-"""Replaces a case's `curve` or `quotes` by what the models take."""
+"""Replaces a case's `curve`, `quotes` or `survival` by what the models take."""
 
 from collections.abc import Callable
 from datetime import date
 from os import PathLike
 from pathlib import Path
 
-from fem_bond.files.market.curves import read_curve
+from fem_bond.files.market.curves import read_curve, read_survival
 from fem_bond.files.market.quotes import convention_doubts, read_quotes, unit_doubts
 from fem_bond.files.market.source import CurveSource, QuoteSource, Source, as_table
 from fem_bond.schema.errors import CaseError, located
+
+_SOURCES: dict[str, type[Source]] = {
+    "curve": CurveSource,
+    "quotes": QuoteSource,
+    "survival": Source,
+}
 
 
 def resolve(
@@ -20,20 +26,21 @@ def resolve(
     recovery: object = None,
 ) -> object:
     """`key` is its place in the case, and `find` gives the path of a file that it names."""
-    is_curve = key.endswith(".curve")
+    kind = _SOURCES[key.rpartition(".")[2]]
     if isinstance(value, list | tuple) and not any(isinstance(each, dict) for each in value):
-        if not is_curve:
+        if kind is QuoteSource:
             warnings += convention_doubts(key, today) + unit_doubts(key, _bare_seconds(value))
         return value
     with located(table=key):
-        keys = as_table(value)
-        source = CurveSource.read(keys) if is_curve else QuoteSource.read(keys)
+        source = kind.read(as_table(value))
     if isinstance(source.file, str | PathLike):
         source = source.changed(file=find(str(source.file)))
     try:
         if isinstance(source, CurveSource):
             return read_curve(source, key, today, warnings)
-        return read_quotes(source, key, today, recovery, warnings)
+        if isinstance(source, QuoteSource):
+            return read_quotes(source, key, today, recovery, warnings)
+        return read_survival(source, today, warnings)
     except CaseError as error:
         raise _placed(error, key, source) from None
 

@@ -7,7 +7,11 @@ from fem_bond.studies.calibration.result import Calibrated, Fit
 
 
 def fit_panels(result: Calibrated) -> list[Panel]:
-    fits = {"Discount factor": result.curve_fit, "Spread (bp)": result.quote_fit}
+    fits = {
+        "Discount factor": result.curve_fit,
+        "Spread (bp)": result.quote_fit,
+        "Survival": result.survival_fit,
+    }
     panels = []
     for label, fit in fits.items():
         if fit:

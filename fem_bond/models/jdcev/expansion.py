@@ -13,9 +13,11 @@ from scipy.integrate import solve_ivp
 
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array, Mean
-from fem_bond.fem.instants import distinct
+from fem_bond.fem.instants import count_up_to, distinct
 from fem_bond.models.jdcev.coefficients import Coefficients
 from fem_bond.models.setting import Setting
+
+_ACCURACY = {"rtol": 1e-11, "atol": 1e-14}  # far below the error of any order
 
 
 def expand(
@@ -28,15 +30,20 @@ def expand(
 ) -> Legs:
     generator = _Generator(model, setting, discount_rate, order, frozen)
     breaks = [time for time in (*setting.rates.breaks, *model.breaks) if time < times.max()]
-    knots = distinct([0.0, *times, *breaks])
     state = np.zeros((order + 1) * generator.size + 2)
     state[0] = 1.0
+    knots = np.array(distinct([0.0, *times, *breaks]))
     rows = [generator.legs(0.0, state)]
-    for start, end in pairwise(knots):
-        inside = (start, end - 1e-12 * end)  # the level may jump at a knot
-        state = solve_ivp(generator.slope, inside, state, "DOP853", rtol=1e-11, atol=1e-14).y[:, -1]
-        rows.append(generator.legs(end, state))
-    return Legs(np.array(knots), *np.array(rows).T).at(times)
+    for start, end in pairwise(distinct([0.0, *breaks, times.max()])):
+        last = end - 1e-12 * end  # the level may jump at a break
+        path = solve_ivp(
+            generator.slope, (start, last), state, "DOP853", dense_output=True, **_ACCURACY
+        )
+        state = path.y[:, -1]
+        within = knots[count_up_to(knots, start) : count_up_to(knots, end)]
+        states = path.sol(np.minimum(within, last)).T
+        rows += map(generator.legs, within.tolist(), states)
+    return Legs(knots, *np.array(rows).T).at(times)
 
 
 class _Generator:

@@ -205,14 +205,20 @@ class BondProduct(Product[BondTerms]):
             return np.concatenate([price, undiscounted.at(times).alive, bond.legs(legs)], axis=-1)
 
         market = self.case.market(Mesh(), max([self.terms.horizon, *times]))
-        found = cross_check(job, market, [*bond.times, *times], figures, self.valuation)
+        dates = [*bond.times, *times]
+        found = cross_check(job, market, dates, figures, self.valuation, "per 100")
         price, alive, on_dates = np.split(found.values, [1, 1 + len(times)])
         sections: list[Section] = [found.accuracy]
         if extras.detail:
             legs = PaymentLegs.of(on_dates)
             sections += [self._dated(legs), detail(job, bond, legs)]
         if times:
-            sections.append(SurvivalCurve(survival_times=times, survival=alive.tolist()))
+            errors = found.survival_errors(job, slice(1, 1 + len(times)))
+            sections.append(
+                SurvivalCurve(
+                    survival_times=times, survival=alive.tolist(), survival_standard_errors=errors
+                )
+            )
         return self._result(job, price.item(), *sections)
 
     def _legs(self, mesh: Mesh, leg_tolerance: float = np.inf) -> LegsOfBond:

@@ -15,7 +15,7 @@ from fem_bond.products.bond.sections import (
     SurvivalCurve,
     Thresholds,
 )
-from fem_bond.products.shared.survival import threshold_tables
+from fem_bond.products.shared.survival import standard_error_column, threshold_tables
 from fem_bond.results.report import Line, Report, TextTable, cell, cells
 from fem_bond.results.result import NOT_JSON, Result
 
@@ -98,6 +98,7 @@ class BondPrice(
             columns = {
                 "Years": cells(self.survival_times, "g"),
                 "Probability": cells(self.survival, ".6f"),
+                **standard_error_column(self.survival_standard_errors),
             }
             tables.append(TextTable.of("Survival (risk-neutral)", columns))
         return tables + threshold_tables(self.critical_default_probabilities)

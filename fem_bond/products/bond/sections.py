@@ -135,6 +135,7 @@ class MarketSpread(Section):
 class SurvivalCurve(Section):
     survival_times: list[float] | None = None
     survival: list[float] | None = None
+    survival_standard_errors: list[float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -89,6 +89,7 @@ class CdsProduct(Product[CdsTerms]):
         job = self.job()
         times = self.terms.maturities
         domestic = survival(job, case.changed(fx=None), times) if case.fx else None
+        standard_errors = None
         if case.solver.method == "fem":
             solved = job.solve(self.valuation, "a spread")
             spreads, *upfronts = solved.values.reshape(-1, len(times))
@@ -99,6 +100,7 @@ class CdsProduct(Product[CdsTerms]):
             found = self._cross_check(job)
             spreads, *upfronts, probabilities = found.values.reshape(-1, len(times))
             alive = probabilities.tolist()
+            standard_errors = found.survival_errors(job, slice(-len(times), None))
             accuracy = found.accuracy
         curve = CdsCurve(
             case=case,
@@ -107,6 +109,7 @@ class CdsProduct(Product[CdsTerms]):
             maturity_dates=self.terms.dates,
             spread_bp=spreads.tolist(),
             survival=alive,
+            survival_standard_errors=standard_errors,
             domestic_survival=domestic,
             critical_default_probabilities=critical_default_probabilities(case),
         )

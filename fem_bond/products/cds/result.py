@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from fem_bond.contracts.cds import Cds
-from fem_bond.products.shared.survival import threshold_tables
+from fem_bond.products.shared.survival import standard_error_column, threshold_tables
 from fem_bond.results.report import Report, TextTable, cell, cells
 from fem_bond.results.result import NOT_JSON, Result, Section
 
@@ -27,6 +27,7 @@ class CdsCurve(Upfront, Result):
     maturity_dates: list[date] | None = None
     spread_bp: list[float]
     survival: list[float]
+    survival_standard_errors: list[float] | None = None
     domestic_survival: list[float] | None = None
     critical_default_probabilities: list[float] | None = None
 
@@ -44,6 +45,7 @@ class CdsCurve(Upfront, Result):
                 ("Accrued", cell(self.accrued_pct, ".4f"), "% of the notional, back to the buyer"),
             ]
         columns["Foreign survival" if self.case.fx else "Survival"] = cells(self.survival, ".6f")
+        columns |= standard_error_column(self.survival_standard_errors)
         if self.domestic_survival:
             columns["Domestic survival"] = cells(self.domestic_survival, ".6f")
         tables = [TextTable.of(f"Par spreads, {self._error()} bp", columns)]

@@ -11,7 +11,7 @@ from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import distinct
 from fem_bond.models.abilities import Expanded, Simulated
 from fem_bond.pricing.market import Market
-from fem_bond.pricing.monte_carlo import Figures, simulate
+from fem_bond.pricing.monte_carlo import Figures, Simulation, simulate
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import Valuation, finite, solve
 from fem_bond.results.job import Job
@@ -29,6 +29,14 @@ class CrossCheck:
 
     values: Array
     accuracy: Accuracy
+    simulation: Simulation | None = None
+
+    def survival_errors(self, job: Job, among: slice) -> list[float] | None:
+        """The standard errors of these figures, if they were simulated, with any warning."""
+        if self.simulation is None:
+            return None
+        job.warnings += self.simulation.warnings(among, job.probability_tolerance, " to survival")
+        return self.simulation.standard_errors[among].tolist()
 
 
 def check_solver(case: Case) -> None:
@@ -53,36 +61,41 @@ def cross_check(
     times: list[float],
     figures: Figures,
     exact: Callable[[Mesh], Valuation],
+    unit: str = "bp",
 ) -> CrossCheck:
-    """`exact` gives the main results, which come first among the `figures`."""
+    """`exact` gives the main results, which are in this `unit` and first among the `figures`."""
     solver = job.case.solver
     fitted = job.case.changed(credit=market.credit)
     count = len(exact(Mesh()).tolerances(1.0))
     if solver.method == "monte-carlo":
         simulation = simulate(_simulated(fitted), market, times, figures, solver)
-        job.warnings += simulation.warnings(count, job.tolerance)
+        job.warnings += simulation.warnings(slice(count), job.tolerance)
         accuracy = Accuracy(
             standard_error=float(finite(simulation.standard_errors[:count]).max()),
+            step_bias=float(simulation.step_bias[:count].max()),
             resolution={"paths": simulation.paths, "steps": simulation.steps},
         )
-        return CrossCheck(finite(simulation.values), accuracy)
+        return CrossCheck(finite(simulation.values), accuracy, simulation)
 
-    def series(market: Market) -> Legs:
-        rate = market.mean_rate if market.scenario.discounted else None
-        knots = np.array(distinct(times))
-        frozen = solver.centre == "frozen"
-        return _expanded(fitted).expansion(market, rate, knots, solver.order, frozen)
-
-    values = finite(figures(series(market), series(market.undiscounted())))
+    both = (expanded_legs(fitted, each, times) for each in (market, market.undiscounted()))
+    values = finite(figures(*both))
     # No term of the series sees default by diffusion, so only another method can vouch for it.
     solved = solve(exact, Mesh(), Solver(budget=solver.budget), job.tolerance)
     error = float((np.abs(values[:count] - solved.values) + solved.errors).max())
     if error > _TRUSTED * job.tolerance:
         job.warnings.append(
-            f"the expansion cannot be trusted here: it is {error:.2g} from the finite-element"
-            " result; use the adaptive solver"
+            f"the expansion cannot be trusted here: it is {error:.2g} {unit} from the"
+            " finite-element result; use the adaptive solver"
         )
     return CrossCheck(values, Accuracy(error_estimate=error))
+
+
+def expanded_legs(case: Case, market: Market, times: list[float]) -> Legs:
+    """By the series that the case's solver asks for."""
+    solver = case.solver
+    rate = market.mean_rate if market.scenario.discounted else None
+    knots = np.array(distinct(times))
+    return _expanded(case).expansion(market, rate, knots, solver.order, solver.centre == "frozen")
 
 
 def _simulated(case: Case) -> Simulated:

@@ -27,6 +27,10 @@ def survival(job: Job, case: Case, times: Sequence[float]) -> list[float]:
     return np.clip(solved.values, 0, 1).tolist()
 
 
+def standard_error_column(errors: list[float] | None) -> dict[str, list[str]]:
+    return {"Standard error": cells(errors, ".1e")} if errors else {}
+
+
 def survival_charts(case: Case) -> list[Chart]:
     """One, if default can be foreseen. Otherwise the curve is too plain to be worth drawing."""
     market = case.market(Mesh())

@@ -1,4 +1,4 @@
-"""Fits the rates to a discount curve, and then the credit model to CDS quotes."""
+"""Fits the rates to a discount curve, and then the credit model to CDS quotes or survival."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,23 +8,26 @@ import numpy as np
 
 from fem_bond.case import Case
 from fem_bond.contracts.cds import Cds, check_standard
-from fem_bond.curves.bootstrap import par_spreads
+from fem_bond.curves.bootstrap import implied_survival, par_spreads
 from fem_bond.curves.discount import DiscountCurve, Pillars
 from fem_bond.curves.quotes import QUARTERLY, Quotes, StandardQuotes, quoted_cds
 from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
 from fem_bond.models.abilities import Bootstrapped, Fittable, FittedOnMesh, Shifted
-from fem_bond.pricing.settings import Calibration, Mesh, Solver
-from fem_bond.pricing.solving import numerics
+from fem_bond.models.credit import CreditModel
+from fem_bond.pricing.settings import Calibration, Mesh
+from fem_bond.pricing.solving import Valuation, numerics
 from fem_bond.products.cds.product import CdsProduct
 from fem_bond.products.registry import checked_case, product_of
-from fem_bond.products.shared.product import TOLERANCE_BP, require_finite_elements
+from fem_bond.products.shared.cross_checks import cross_check
+from fem_bond.products.shared.product import TOLERANCE_BP
 from fem_bond.results.job import Job
 from fem_bond.schema.errors import CaseError, located
+from fem_bond.studies.calibration.credit_search import CreditSearch
 from fem_bond.studies.calibration.free_keys import FreeKeys, with_values
 from fem_bond.studies.calibration.result import Calibrated, Fit
 from fem_bond.studies.calibration.search import Box, best_of, draws, slope
-from fem_bond.studies.calibration.spread_search import SpreadSearch
+from fem_bond.studies.calibration.targets import SpreadTarget, SurvivalTarget, Target
 
 _POOR_FIT_PCT = 5.0  # about a bid-ask spread
 _RATE_STARTS = 4  # the curve is nearly linear in the rate's keys, so few are needed
@@ -35,7 +38,9 @@ _QUOTE_NOISE = 1e-3
 
 def calibrate(case: Case, tolerance: float | None) -> Calibrated:
     with located(case.origin.name), numerics():
-        require_finite_elements(case, "calibrate")
+        if case.solver.method == "monte-carlo":
+            problem = "is too slow and noisy to fit with: use the adaptive or the expansion solver"
+            raise CaseError(problem, "solver.method", case.solver.method)
         return _Calibrator(case, tolerance).run()
 
 
@@ -47,27 +52,20 @@ class _Calibrator:
         self._tolerance = tolerance
         self._settings = _settings(case)
         self._curve, self._quotes = _data(case, self._settings)
-        # The constraints must hold for as long as the fitted case will be used.
-        self._maturities = []
+        self._survival = sorted(set(self._settings.survival or ()))
+        self._maturities = [time for time, _ in self._survival]
         if self._quotes:
             self._maturities = [cds.schedule.maturity for cds in quoted_cds(self._quotes)]
+        # The constraints must hold for as long as the fitted case will be used.
         ends = list(self._maturities)
         ends += [case.horizon] if case.contract_name else []
         self._horizon = max(ends, default=1.0)
 
         model = case.credit_model
-        if self._quotes and not isinstance(model, Fittable | Bootstrapped):
-            able = ", ".join(n for n in CREDIT if issubclass(CREDIT[n], Fittable | Bootstrapped))
-            problem = f"cannot be calibrated; the models that can are {able}"
-            raise CaseError(problem, "credit.model", model.model)
-        if self._quotes and isinstance(model, FittedOnMesh) and model.quotes:
-            problem = (
-                "fit the model exactly, and leave nothing to calibrate: keep one set of quotes"
-            )
-            raise CaseError(problem, "credit.quotes")
         fitting = None
-        if self._quotes and isinstance(model, Fittable):
-            fitting = model.fitting(self._horizon)
+        if self._maturities:
+            _check_model(model, self._settings)
+            fitting = model.fitting(self._horizon) if isinstance(model, Fittable) else None
         self._free = FreeKeys(case, self._settings, fitting)
         self._job = Job(case, TOLERANCE_BP)
         self._parameters: dict[str, float] = {}
@@ -78,13 +76,13 @@ class _Calibrator:
     def run(self) -> Calibrated:
         job = self._job
         origin = replace(self._case.origin, unfitted=())
-        main = curve = quotes = None
+        main = curve = credit = None
         if self._curve:
             main = curve = self._fit_rates()
-        if self._quotes:
-            main = quotes = self._fit_credit()
+        if self._maturities:
+            main = credit = self._fit_credit()
         if main is None:
-            problem = "needs a curve or quotes, for there to be something to fit"
+            problem = "needs a curve, quotes or survival, for there to be something to fit"
             raise CaseError(problem, "calibration")
         fitted = checked_case(self._fitted_document(), origin)
         job.warnings = [*product_of(fitted).warnings(self._horizon), *job.warnings]
@@ -99,7 +97,8 @@ class _Calibrator:
             at_bounds=self._at_bounds,
             unidentified=self._unidentified,
             curve_fit=curve,
-            quote_fit=quotes,
+            quote_fit=None if _fits_survival(self._settings) else credit,
+            survival_fit=credit if _fits_survival(self._settings) else None,
             converged=job.converged,
             error_estimate=self._error,
         )
@@ -134,32 +133,53 @@ class _Calibrator:
                     f"{model.model} bootstraps its quotes as quarterly with accrual on default, so"
                     " it does not reprice them exactly under this calibration's conventions"
                 )
-        maturities = np.array(self._maturities)
-        with located(table="calibration"):
-            market = np.array(par_spreads(self._quotes, settings.recovery, self._case.rates))
+        target = self._target()
         box = self._free.box("credit", "fx")
-        if fitting := self._free.fitting:
-            search = SpreadSearch(self._quoted(), fitting, box, market, self._shift_horizon())
-            if box.keys:
-                self._search(search)
-            if isinstance(model, Shifted):
-                return Fit.of(maturities, market, search.closed_form(self._quoted().case))
+        if box.keys and (fitting := self._free.fitting):
+            horizon = self._horizon if settings.non_negative_shift else None
+            self._search(CreditSearch(self._quoted().case, target, fitting, box, horizon))
+        if isinstance(model, Shifted):
+            return target.fit(target.closed_form(self._quoted().case))
+        return target.fit(self._solved(target))
+
+    def _target(self) -> Target:
+        if self._survival:
+            return SurvivalTarget(*np.array(self._survival).T)
         quoted = self._quoted()
-        self._job.case = quoted.case
-        solved = self._job.solve(quoted.valuation, "a spread", self._tolerance)
-        self._error = float(solved.errors.max())
-        return Fit.of(maturities, market, solved.values)
+        market = self._settings.recovery, self._case.rates
+        with located(table="calibration"):
+            if self._settings.target != "survival":
+                return SpreadTarget(quoted, np.array(par_spreads(self._quotes, *market)))
+            pairs = zip(quoted_cds(self._quotes), quoted.terms.schedules, strict=True)
+            each = [replace(cds, schedule=schedule) for cds, schedule in pairs]
+            return SurvivalTarget(np.array(self._maturities), implied_survival(each, *market))
 
-    def _shift_horizon(self) -> float | None:
-        return self._horizon if self._settings.non_negative_shift else None
-
-    def _search(self, search: SpreadSearch) -> None:
-        point, jacobian = search.first()
+    def _search(self, search: CreditSearch) -> None:
+        point, jacobian = search.on_closed_form()
         noise = max(search.noise(point), _QUOTE_NOISE)
-        if not isinstance(self._case.credit, Shifted):
+        if self._case.solver.method == "expansion":
+            point, jacobian = search.on_expansion(point)
+        elif not isinstance(self._case.credit, Shifted):
             self._tolerance = self._tolerance or search.tolerance(point)
-            point, jacobian = search.finish(point, self._tolerance)
+            point, jacobian = search.on_elements(point, self._tolerance)
         self._accept(search.box, point, jacobian, noise)
+
+    def _solved(self, target: Target) -> Array:
+        """The fitted model's figures, whose error is noted."""
+        job = self._job
+        job.case = case = self._quoted().case
+
+        def valuation(mesh: Mesh) -> Valuation:
+            return target.valuation(case.market(mesh))
+
+        if case.solver.method == "expansion":
+            job.tolerance = self._tolerance or job.tolerance
+            found = cross_check(job, case.market(Mesh()), target.times, target.figures, valuation)
+            self._error = found.accuracy.error_estimate
+            return found.values
+        solved = job.solve(valuation, "a fitted figure", self._tolerance)
+        self._error = float(solved.errors.max())
+        return solved.values
 
     def _accept(self, box: Box, point: Array, jacobian: Array, noise: float) -> None:
         values = box.values(box.snapped(point))
@@ -169,7 +189,7 @@ class _Calibrator:
         self._unidentified += box.unidentified(point, jacobian, noise)
 
     def _quoted(self) -> CdsProduct:
-        """The quoted CDS under the models as they now stand, to be solved adaptively."""
+        """The quoted CDS under the models as they now stand, with nothing fixed in its solver."""
         convention = "model" if self._case.valuation_date else None
         maturities: Sequence[float | date] = self._maturities
         if isinstance(self._quotes, StandardQuotes):
@@ -182,7 +202,10 @@ class _Calibrator:
             recovery=self._settings.recovery,
             accrual_on_default=self._settings.accrual_on_default,
         )
-        adaptive = self._case.changed(mesh=Mesh(), solver=Solver(budget=self._case.solver.budget))
+        solver = self._case.solver.changed(
+            tolerance=None, steps_per_year=None, recovery_leg="exact"
+        )
+        adaptive = self._case.changed(mesh=Mesh(), solver=solver)
         return CdsProduct(adaptive.with_contract("cds", cds), cds.on(adaptive.valuation_date))
 
     def _fitted_document(self) -> dict[str, object]:
@@ -190,9 +213,30 @@ class _Calibrator:
         document = self._case.stated()
         if self._case.contract_name:
             return document
-        if not self._quotes:
+        if not self._maturities:
             return document | {"bond": {"maturity": self._curve[-1][0]}}
         return document | {"cds": self._quoted().terms.cds.to_dict()}
+
+
+def _fits_survival(settings: Calibration) -> bool:
+    return bool(settings.survival) or settings.target == "survival"
+
+
+def _check_model(model: CreditModel, settings: Calibration) -> None:
+    """A model that is built on quotes has no use for survival alone."""
+    if _fits_survival(settings):
+        able = [n for n, kind in CREDIT.items() if issubclass(kind, Fittable)]
+        able = [n for n in able if not issubclass(CREDIT[n], Bootstrapped)]
+        what = "fitted to survival"
+    else:
+        able = [n for n, kind in CREDIT.items() if issubclass(kind, Fittable | Bootstrapped)]
+        what = "calibrated"
+    if model.model not in able:
+        problem = f"cannot be {what}; the models that can are {', '.join(able)}"
+        raise CaseError(problem, "credit.model", model.model)
+    if isinstance(model, FittedOnMesh) and model.quotes:
+        problem = "fit the model exactly, and leave nothing to calibrate: keep one set of quotes"
+        raise CaseError(problem, "credit.quotes")
 
 
 def _settings(case: Case) -> Calibration:
@@ -209,8 +253,8 @@ def _data(case: Case, settings: Calibration) -> tuple[Pillars, Quotes]:
     """The curve, in order, and the quotes; either may be empty."""
     own = case.credit.quotes if isinstance(case.credit, Bootstrapped) else None
     quotes = settings.quotes or own or ()
-    if quotes and not case.credit:
-        raise CaseError("is missing: add the model to be fitted to the quotes", "credit")
+    if (quotes or settings.survival) and not case.credit:
+        raise CaseError("is missing: add the model to be fitted", "credit")
     with located(table="calibration"):
         if isinstance(quotes, StandardQuotes):
             check_standard(settings.frequency, settings.accrual_on_default)

@@ -12,7 +12,10 @@ from fem_bond.results.result import Result
 
 @dataclass(frozen=True)
 class Fit:
-    """Market and model at each maturity. A residual is model over market, less 1."""
+    """Market and model at each maturity. A residual is model over market, less 1.
+
+    For survival, it is that of the probability of default.
+    """
 
     maturities: list[float]
     market: list[float]
@@ -38,7 +41,7 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrated(Result):
-    """`case` is the fitted case. The errors are the quotes' or, without any, the curve's."""
+    """`case` is the fitted case. The errors are those of its last fit: credit's, if any."""
 
     rms_error_pct: float
     residuals_pct: list[float]
@@ -47,6 +50,7 @@ class Calibrated(Result):
     unidentified: list[str]
     curve_fit: Fit | None
     quote_fit: Fit | None
+    survival_fit: Fit | None = None
 
     def report(self) -> Report:
         remarks = (
@@ -60,7 +64,13 @@ class Calibrated(Result):
         fits = (
             (self.curve_fit, "Discount factors", ".6f"),
             (self.quote_fit, "Spreads (bp)", ".3f"),
+            (self.survival_fit, "Survival, with the residuals of default", ".6f"),
         )
         tables = [fit.table(name, spec) for fit, name, spec in fits if fit]
-        accuracy = f"Model spreads {self._error()} bp, " if self.error_estimate is not None else ""
-        return self._report("Calibration", lines, tables, f"{accuracy}{self.seconds:.2f} s")
+        footer = f"{self.seconds:.2f} s"
+        if self.error_estimate is not None:
+            figures = "default rates" if self.survival_fit else "spreads"
+            footer = f"Model {figures} {self._error()} bp, {footer}"
+        if self.case.solver.method == "expansion":
+            footer = f"{self._method()}. {footer}"
+        return self._report("Calibration", lines, tables, footer)

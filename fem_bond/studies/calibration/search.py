@@ -98,7 +98,7 @@ def descend(residuals: Residuals, start: Array, evaluations: int = 200) -> tuple
     return 2 * float(found.cost), found.x
 
 
-def best_of(residuals: Residuals, starts: Sequence[Array]) -> Array:
+def best_of(residuals: Residuals, starts: Sequence[Array], finalists: int = _FINALISTS) -> Array:
     """A short descent from every start, and a full one from the most promising."""
     trials = []
     for start in starts:
@@ -107,7 +107,7 @@ def best_of(residuals: Residuals, starts: Sequence[Array]) -> Array:
             break
         progress.report("starting points", len(trials), len(starts))
     trials.sort(key=lambda trial: trial[0])
-    finals = [descend(residuals, point) for _, point in trials[:_FINALISTS]]
+    finals = [descend(residuals, point) for _, point in trials[:finalists]]
     _, best = min(finals, key=lambda trial: trial[0])
     return best
 

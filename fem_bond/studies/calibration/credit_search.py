@@ -1,0 +1,100 @@
+"""Finds the credit keys that fit a target: on a closed form first, then on the model as solved."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem_bond.case import Case
+from fem_bond.curves.cds import BASIS_POINTS
+from fem_bond.fem.arrays import Array
+from fem_bond.models.abilities import Shifted
+from fem_bond.models.fitting import RANDOM_NUMBERS, Fitting
+from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.solving import Valuation, solve
+from fem_bond.products.shared.product import TOLERANCE_BP
+from fem_bond.studies.calibration.free_keys import with_values
+from fem_bond.studies.calibration.search import Box, best_of, corrected, draws, slope
+from fem_bond.studies.calibration.targets import Target
+
+_STARTS = 16  # the closed form is cheap, and has several local minima
+_EXPANSION_STARTS = 3  # besides the closed form's best, which may lie where the series fails
+_ROUNDS = 10  # on the exact model; most fits stop after two or three
+# The solver's own error is kept to this share of the fit's, or of the quotes themselves.
+_SHARE_OF_NOISE = 0.05
+_LEAST_SHARE = 1e-4
+_ROUGH_CELLS = (32, 8)  # enough for the slope of the closed form's defect
+# A steep penalty that begins just before a constraint keeps the minimum inside it.
+_PENALTY = 300
+_PENALTY_MARGIN = 1e-3
+
+
+@dataclass(frozen=True)
+class CreditSearch:
+    """Each stage gives a point of the `box`, and the Jacobian of the relative errors there.
+
+    No shift may be negative up to `horizon`.
+    """
+
+    case: Case
+    target: Target
+    fitting: Fitting
+    box: Box
+    horizon: float | None
+
+    def on_closed_form(self) -> tuple[Array, Array]:
+        point = best_of(self._quick, self._starts(_STARTS))
+        return point, slope(self._quick, point, self._quick(point))[: len(self.target.market)]
+
+    def tolerance(self, point: Array) -> float:
+        """For the exact model, in basis points."""
+        share = max(_SHARE_OF_NOISE * self.noise(point), _LEAST_SHARE)
+        return float(min(share * self.target.market.min(), TOLERANCE_BP))
+
+    def noise(self, point: Array) -> float:
+        return float(np.sqrt(np.mean(self._quick(point)[: len(self.target.market)] ** 2)))
+
+    def on_elements(self, point: Array, tolerance: float) -> tuple[Array, Array]:
+        """Near this point. All trials share one resolution."""
+        market = self.target.market
+
+        def valuation(trial: Array) -> Valuation:
+            return self.target.valuation(self._at(trial).market(Mesh()))
+
+        solved = solve(lambda _mesh: valuation(point), Mesh(), self.case.solver, tolerance)
+        cells = (min(solved.resolution.cells[0], _ROUGH_CELLS[0]), _ROUGH_CELLS[1])
+        coarse = replace(solved.resolution, splits=2, cells=cells)
+
+        def exact(trial: Array) -> Array:
+            return solved.again(valuation(trial)) / market - 1
+
+        def rough(trial: Array) -> Array:
+            return valuation(trial).run(coarse) / market - 1
+
+        return corrected(self._quick, exact, rough, point, _ROUNDS)
+
+    def on_expansion(self, point: Array) -> tuple[Array, Array]:
+        def errors(trial: Array) -> Array:
+            return self.target.expansion(self._at(trial)) / self.target.market - 1
+
+        point = best_of(errors, [point, *self._starts(_EXPANSION_STARTS)], finalists=1)
+        return point, slope(errors, point, errors(point))
+
+    def _starts(self, count: int) -> list[Array]:
+        """The case's own keys, and so many more."""
+        near, far = self.target.market[[0, -1]] / (BASIS_POINTS * self.target.loss)
+        starts = [self.box.point({})]
+        for draw in draws(count, RANDOM_NUMBERS):
+            guess = self.fitting.start(draw, (near, far))
+            starts.append(self.box.point({f"credit.{key}": guess[key] for key in guess}))
+        return starts
+
+    def _at(self, point: Array) -> Case:
+        return with_values(self.case, self.box.values(point))
+
+    def _quick(self, point: Array) -> Array:
+        trial = self._at(point)
+        errors = self.target.closed_form(trial) / self.target.market - 1
+        if not (self.horizon and isinstance(trial.credit, Shifted)):
+            return errors
+        deficit = trial.credit.shift_deficit(trial.rates, self.horizon)
+        return np.append(errors, _PENALTY * np.maximum(deficit + _PENALTY_MARGIN, 0))

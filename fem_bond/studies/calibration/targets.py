@@ -1,0 +1,129 @@
+"""What a credit model is fitted to: CDS spreads, or probabilities of survival."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from fem_bond.case import Case
+from fem_bond.curves.cds import BASIS_POINTS
+from fem_bond.curves.legs import Legs
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import distinct
+from fem_bond.fem.resolution import Resolution
+from fem_bond.models.abilities import Fittable, Shifted
+from fem_bond.pricing.legs import Survival
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.solving import Valuation
+from fem_bond.products.cds.product import CdsProduct, Spreads
+from fem_bond.products.shared.cross_checks import expanded_legs
+from fem_bond.studies.calibration.result import Fit
+
+# Points a year for the closed form's legs: more where that has the last word.
+_POINTS_A_YEAR = 4
+_POINTS_IF_EXACT = 48
+
+
+class Target(ABC):
+    """The `market` has a figure in basis points at each of the `maturities`.
+
+    A figure is the `loss` times about the mean hazard rate, and follows from the legs at `times`.
+    """
+
+    maturities: Array
+    market: Array
+    loss: float
+    times: list[float]
+
+    @abstractmethod
+    def valuation(self, market: Market) -> Valuation: ...
+
+    @abstractmethod
+    def figures(self, legs: Legs, undiscounted: Legs) -> Array: ...
+
+    @abstractmethod
+    def closed_form(self, trial: Case) -> Array:
+        """From the model's closed-form survival, with rates taken as independent."""
+
+    def expansion(self, trial: Case) -> Array:
+        """Only one kind of legs is needed, and that is the kind which the valuation has."""
+        legs = expanded_legs(trial, self.valuation(trial.market(Mesh())).market, self.times)
+        return self.figures(legs, legs)
+
+    def fit(self, model: Array) -> Fit:
+        return Fit.of(self.maturities, self.market, model)
+
+
+class SpreadTarget(Target):
+    def __init__(self, quoted: CdsProduct, spreads: Array) -> None:
+        self._terms = terms = quoted.terms
+        discounts = quoted.market(Mesh()).discounts
+        self._cds = terms.legs(discounts)
+        self.maturities = np.array(terms.maturities)
+        self.market = spreads
+        self.loss = 1 - terms.cds.recovery
+        self.times = self._cds.times
+
+        dates = np.array(self.times)
+        a_year = _POINTS_IF_EXACT if isinstance(quoted.case.credit, Shifted) else _POINTS_A_YEAR
+        parts = ceil(np.diff(dates).max() * a_year - 1e-6)
+        points = np.linspace(dates[:-1], dates[1:], parts + 1)
+        self._points = np.array(distinct(points.ravel().tolist()))
+        self._discounts = discounts(self._points)
+
+    def valuation(self, market: Market) -> Spreads:
+        return Spreads(market, self._terms)
+
+    def figures(self, legs: Legs, undiscounted: Legs) -> Array:
+        return self._cds.par_spreads(legs)
+
+    def closed_form(self, trial: Case) -> Array:
+        times = self._points
+        discount = self._discounts
+        survival = np.append(1.0, _closed_form_survival(trial, times[1:]))
+        lost = -np.diff(survival) * (discount[1:] + discount[:-1]) / 2
+        defaulted = np.append(0.0, np.cumsum(lost))
+        alive = survival * discount
+        return self._cds.par_spreads(Legs.over_steps(times, alive, alive, 1 - alive - defaulted))
+
+
+class SurvivalTarget(Target):
+    """Its figures are the probabilities of default a year, since survival is always close to 1."""
+
+    loss = 1.0
+
+    def __init__(self, maturities: Array, survival: Array) -> None:
+        self.maturities = maturities
+        self.times = maturities.tolist()
+        self._survival = survival
+        self.market = _default_rates(maturities, survival)
+
+    def valuation(self, market: Market) -> Valuation:
+        return _DefaultRates(market, self.times)
+
+    def figures(self, legs: Legs, undiscounted: Legs) -> Array:
+        return _default_rates(self.maturities, undiscounted.at(self.times).alive)
+
+    def closed_form(self, trial: Case) -> Array:
+        return _default_rates(self.maturities, _closed_form_survival(trial, self.maturities))
+
+    def fit(self, model: Array) -> Fit:
+        survival = 1 - model * self.maturities / BASIS_POINTS
+        return replace(super().fit(model), market=self._survival.tolist(), model=survival.tolist())
+
+
+class _DefaultRates(Survival):
+    def run(self, resolution: Resolution) -> Array:
+        return _default_rates(np.array(self._times), super().run(resolution))
+
+
+def _default_rates(times: Array, survival: Array) -> Array:
+    return BASIS_POINTS * (1 - survival) / times
+
+
+def _closed_form_survival(trial: Case, times: Array) -> Array:
+    return trial.credit_with(Fittable, "calibrate").closed_form_survival(
+        trial.market(Mesh()), times
+    )
