@@ -1,31 +1,37 @@
 """The public functions. Each imports its own heavy parts, so that a price starts at once."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
-from itertools import islice
-from typing import TYPE_CHECKING, Any, cast
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
 
 from fem_bond.case import Case
-from fem_bond.fem.instants import distinct
 from fem_bond.files.case_file import CaseSource, Changes, Reference, load
+from fem_bond.files.options import (
+    PriceOptions,
+    clean_price_of,
+    names_of,
+    numbers_of,
+    questions_of,
+    times_of,
+    window_of,
+)
 from fem_bond.pricing.settings import Solver
-from fem_bond.pricing.solving import numerics
-from fem_bond.products.bond.product import BondProduct, Extras
-from fem_bond.products.bond.risk.desk import Questions
-from fem_bond.products.bond.risk.scenarios import WhatIf
-from fem_bond.products.registry import Price, product_of
-from fem_bond.schema import limits
-from fem_bond.schema.errors import CaseError, located
-from fem_bond.schema.numbers import number, quoted_price
-from fem_bond.schema.quantities import years
+from fem_bond.products.registry import Price, priced
+from fem_bond.schema.errors import located
+from fem_bond.schema.numbers import number
 from fem_bond.studies.workers import Workers
 
 if TYPE_CHECKING:
     from fem_bond.files.book.reader import BookSource, Columns
+    from fem_bond.files.variants import Vary
     from fem_bond.studies.book.result import Book
     from fem_bond.studies.calibration.result import Calibrated
     from fem_bond.studies.convergence.result import Convergence
+    from fem_bond.studies.review.result import Review
     from fem_bond.studies.surface.result import Surface
+    from fem_bond.studies.variation.result import Variation
 
 When = float | str | date
 """Years from the valuation date, a tenor such as "6M", or a date."""
@@ -63,6 +69,35 @@ def load_case(
     return load(source, Changes(solver, mesh, overrides or {}))
 
 
+@overload
+def price(
+    case: CaseSource,
+    *,
+    detail: bool = ...,
+    survival: Iterable[When] = ...,
+    risk: bool = ...,
+    market_price: float | None = ...,
+    key_rates: Iterable[When] = ...,
+    scenario: Moves | Iterable[Moves] = ...,
+) -> Price: ...
+
+
+@overload
+def price(
+    case: CaseSource,
+    *,
+    detail: bool = ...,
+    survival: Iterable[When] = ...,
+    risk: bool = ...,
+    market_price: float | None = ...,
+    key_rates: Iterable[When] = ...,
+    scenario: Moves | Iterable[Moves] = ...,
+    vary: "Vary",
+    show: str | Iterable[str] = ...,
+    jobs: int = ...,
+) -> "Variation": ...
+
+
 def price(
     case: CaseSource,
     *,
@@ -72,8 +107,11 @@ def price(
     market_price: float | None = None,
     key_rates: Iterable[When] = (),
     scenario: Moves | Iterable[Moves] = (),
-) -> Price:
-    """Value the case's contract. The options are for bonds only.
+    vary: "Vary | None" = None,
+    show: str | Iterable[str] = (),
+    jobs: int = 1,
+) -> "Price | Variation":
+    """Value the case's contract. The options up to `scenario` are for bonds only.
 
     Args:
         case: Anything that `load_case` takes.
@@ -84,6 +122,11 @@ def price(
             `at_market`, with the yields and any risk figures and scenarios at that price.
         key_rates: Add the risk figures, and DV01 by these times of the zero curve.
         scenario: Add the price after each of these moves, such as "rates=+100bp,stock=-30%".
+        vary: The values of one or two keys, such as `{"credit.rho": [-0.5, 0, 0.5]}`, or
+            `{"credit.rho": "-0.5:0.5:3"}`. The result is then a `Variation`, with a `Point` for
+            each value or pair.
+        show: The figures that its table shows, by their JSON names.
+        jobs: Processes to share its values; -1 for one on each core.
 
     Returns:
         A `BondPrice`, per 100 of outstanding face; or a `CdsCurve`, `CdsOptionPrice` or
@@ -98,21 +141,67 @@ def price(
         >>> round(result.dirty_price, 2), result.converged
         (97.9, True)
     """
+    options = PriceOptions(detail, survival, risk, market_price, key_rates, scenario)
+    if vary is not None:
+        return _varied(case, options, vary, show, jobs)
     case = load_case(case)
-    extras = Extras(
-        **vars(questions_of(risk, key_rates, scenario, case.valuation_date)),
-        detail=detail,
-        survival=_times(survival, case.valuation_date, "survival"),
-        market_price=_clean_price(market_price),
-    )
-    with located(case.origin.name), numerics():
-        product = product_of(case)
-        if isinstance(product, BondProduct):
-            return product.price(extras)
-        if extras.asked:
-            problem = f"is for bonds, and this case has [{case.contract_name}]: leave it out"
-            raise CaseError(problem, extras.asked[0])
-        return cast(Price, product.price())  # or the result of a contract that the user added
+    return priced(case, options.extras(case))
+
+
+def report(
+    case: CaseSource,
+    output: str | PathLike[str] | None = None,
+    *,
+    detail: bool = False,
+    survival: Iterable[When] = (),
+    risk: bool = False,
+    market_price: float | None = None,
+    key_rates: Iterable[When] = (),
+    scenario: Moves | Iterable[Moves] = (),
+    vary: "Vary | None" = None,
+    show: str | Iterable[str] = (),
+    jobs: int = 1,
+) -> "Review":
+    """Gather all that a model validator asks for about one price.
+
+    Args:
+        case: Anything that `load_case` takes.
+        output: The .html file to write. It is one page, which opens offline.
+        detail: As for `price`. The page has a bond's events and risk figures in any case.
+        survival: As for `price`.
+        risk: Likewise.
+        market_price: Likewise.
+        key_rates: Likewise.
+        scenario: Likewise.
+        vary: Likewise; the page gains that table and its picture.
+        show: Likewise.
+        jobs: Likewise.
+
+    Returns:
+        A `Review`: the `price`, its `checks` by other methods, its `convergence` and `surface`, and
+        all their `warnings`. A check that fails raises nothing: see its `agrees`.
+
+    Raises:
+        CaseError: If the case is not valid, an option does not apply, or `output` is unusable.
+
+    Example:
+        >>> review = fem_bond.report("ubs", "ubs.html")
+        >>> [check.agrees for check in review.checks]
+        [True]
+    """
+    from fem_bond.files.output import check_outputs, write_all
+    from fem_bond.files.page import WRITERS
+    from fem_bond.studies.review import study
+
+    options = PriceOptions(detail, survival, risk, market_price, key_rates, scenario)
+    loaded = load_case(case)
+    paths = [] if output is None else [Path(output)]
+    check_outputs(paths, WRITERS, loaded.origin.files)
+    extras = options.extras(loaded)
+    variation = None if vary is None else _varied(case, options, vary, show, jobs)
+    review = study.review(loaded, extras, variation)
+    write_all(review, paths, WRITERS)
+    return review
 
 
 def converge(
@@ -155,13 +244,13 @@ def converge(
     from fem_bond.studies.convergence.norms import Norms
 
     case = load_case(case)
-    windows = _window(stock, "stock"), _window(rate, "rate")
+    windows = window_of(stock, "stock"), window_of(rate, "rate")
     with located(case.origin.name):
         over_window = Norms.over(case, *windows) if norms or any(windows) else None
     return study.converge(
         case,
-        _each(meshes, "meshes", number),
-        _each(steps_per_year, "steps_per_year", number),
+        numbers_of(meshes, "meshes", number),
+        numbers_of(steps_per_year, "steps_per_year", number),
         Workers(jobs, scheduler),
         over_window,
     )
@@ -201,8 +290,8 @@ def surface(
     from fem_bond.studies.surface import study
 
     case = load_case(case)
-    windows = _window(stock, "stock"), _window(rate, "rate")
-    return study.surface(case, *windows, _times(times, case.valuation_date, "times"), charts)
+    windows = window_of(stock, "stock"), window_of(rate, "rate")
+    return study.surface(case, *windows, times_of(times, case.valuation_date, "times"), charts)
 
 
 def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrated":
@@ -282,56 +371,16 @@ def price_book(
 
     workers = Workers(jobs, scheduler)
     changes = Changes(solver, None, overrides or {})
-    holdings = read_book(case, changes, bonds, column, _clean_price(market_price))
+    holdings = read_book(case, changes, bonds, column, clean_price_of(market_price))
     questions = questions_of(risk, key_rates, scenario, holdings.case.valuation_date)
     return study.price_book(holdings, questions, workers)
 
 
-def questions_of(risk: bool, key_rates: object, scenario: object, today: date | None) -> Questions:
-    times = tuple(sorted(_times(key_rates, today, "key_rates")))
-    if len(distinct(times)) < len(times):
-        raise CaseError("has a time twice: keep one", "key_rates", times)
-    if isinstance(scenario, str | Mapping) or not isinstance(scenario, Iterable):
-        scenario = [scenario]
-    what_ifs = tuple(dict.fromkeys(map(WhatIf.of, islice(scenario, limits.SCENARIOS + 1))))
-    for key, asked, most in (
-        ("key_rates", times, limits.KEY_RATES),
-        ("scenario", what_ifs, limits.SCENARIOS),
-    ):
-        if len(asked) > most:
-            raise CaseError(f"is past the limit of {most}", key)
-    return Questions(bool(risk or times), times, what_ifs)
+def _varied(
+    case: CaseSource, options: PriceOptions, vary: "Vary", show: str | Iterable[str], jobs: int
+) -> "Variation":
+    from fem_bond.files.variants import variants
+    from fem_bond.studies.variation import study
 
-
-def _each(values: object, key: str, read: Callable[[object], float]) -> tuple[float, ...]:
-    """One value, or each of several, read as a number."""
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        values = [values]
-    found = []
-    for value in values:
-        try:
-            found.append(read(value))
-        except CaseError as error:
-            raise CaseError(error.problem, key, value) from None
-    return tuple(found)
-
-
-def _times(times: object, today: date | None, key: str) -> tuple[float, ...]:
-    found = _each(times, key, lambda time: years(time, today))
-    if len(found) > limits.DATES:
-        raise CaseError(f"is past the limit of {limits.DATES:,} times", key)
-    return found
-
-
-def _window(ends: object, key: str) -> tuple[float, float] | None:
-    if ends is None:
-        return None
-    found = _each(ends, key, number)
-    if len(found) != 2:
-        typed = ":".join(map(str, found))
-        raise CaseError("must be a low and a high end, such as 0.5:2", key, typed)
-    return found[0], found[1]
-
-
-def _clean_price(value: object) -> float | None:
-    return None if value is None else _each([value], "market_price", quoted_price)[0]
+    workers = Workers(jobs)
+    return study.vary(variants([case], Changes(), vary), options.extras, names_of(show), workers)

@@ -83,7 +83,9 @@ def test_each_function_documents_its_parameters_and_its_example_runs(name):
     assert not failed
 
 
-@pytest.mark.parametrize("verb", ["price", "converge", "export", "calibrate", "book", "cases"])
+@pytest.mark.parametrize(
+    "verb", ["price", "report", "converge", "export", "calibrate", "book", "cases"]
+)
 def test_the_examples_in_each_verbs_help_run(verb, run):
     lines = re.findall(r"^ +fem-bond (.*)", run(f"{verb} --help").stdout, re.MULTILINE)
     assert lines[-1].startswith(verb)

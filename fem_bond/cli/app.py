@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fem_bond.cli import book, calibrate, cases, converge, export, price
+from fem_bond.cli import book, calibrate, cases, converge, export, price, report
 from fem_bond.fem import kernel
 from fem_bond.schema.version import VERSION
 
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 for verb in (
     price.price,
+    report.report,
     converge.converge,
     export.export,
     calibrate.calibrate,

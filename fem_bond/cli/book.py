@@ -41,11 +41,11 @@ def book(
       fem-bond book term-sheet holdings.csv -o prices.xlsx
     """
     with console.command():
-        from fem_bond.api import questions_of
         from fem_bond.files.book.output import WRITERS
         from fem_bond.files.book.partial import PartialBook
         from fem_bond.files.book.reader import read_book
         from fem_bond.files.case_file import Changes
+        from fem_bond.files.options import questions_of
         from fem_bond.files.output import check_outputs, write_all
         from fem_bond.files.text import noting_inputs
         from fem_bond.studies.book.study import price_book

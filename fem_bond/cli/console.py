@@ -73,12 +73,13 @@ def show(
     result: "Result",
     as_json: bool,
     written: Sequence[Path] = (),
-    fields: dict[str, Any] | None = None,
+    objects: Sequence[dict[str, Any]] = (),
 ) -> int:
-    """Print a result, and return the exit status that it calls for."""
+    """Print a result, and return the exit status that it calls for. `objects` replace its JSON."""
     if as_json:
         files = {"files": [str(path) for path in written]} if written else {}
-        typer.echo(json.dumps((fields or result.to_dict()) | files, allow_nan=False))
+        for fields in objects or [result.to_dict()]:
+            typer.echo(json.dumps(fields | files, allow_nan=False))
     else:
         bold = partial(typer.style, bold=True)
         typer.echo(as_text(result.report(), bold, dim=partial(typer.style, dim=True)))

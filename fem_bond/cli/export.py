@@ -57,4 +57,4 @@ def export(
                 charts=any(path.suffix.lower() in PICTURES for path in paths),
             )
         write_all(surface, paths, WRITERS)
-        raise typer.Exit(console.show(surface, as_json, paths, surface.summary()))
+        raise typer.Exit(console.show(surface, as_json, paths, [surface.summary()]))

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from fem_bond.files.toml_text import value_of
+from fem_bond.files.toml_text import plain_key, value_of
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number, quoted_price
+from fem_bond.schema.ranges import spread_out
 
 CASE_HELP = "A case file, or the name of a bundled case."
 
@@ -50,6 +51,15 @@ Steps = Annotated[
 Json = Annotated[
     bool, typer.Option("--json", help="Print one JSON object a line, and nothing else.")
 ]
+Detail = Annotated[bool, typer.Option("--detail", help="Add the table of dated events.")]
+Survival = Annotated[
+    str | None,
+    typer.Option(
+        "--survival",
+        metavar="1,5,10",
+        help="Add survival probabilities at these times, or LO:HI:N.",
+    ),
+]
 Risk = Annotated[
     bool,
     typer.Option("--risk", help="Add duration, convexity, DV01, CS01, Greeks and jump to default."),
@@ -77,6 +87,22 @@ Scenarios = Annotated[
             'Add the price after moves such as "rates=+100bp,stock=-30%"; also spread and'
             " rate_volatility. Repeatable."
         ),
+    ),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary",
+        metavar="KEY=A,B,C|KEY=LO:HI:N",
+        help="One result for each value of a key. A second one gives a family of curves.",
+    ),
+]
+Show = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--show",
+        metavar="FIELD",
+        help="The figure to tabulate and draw, by its JSON name. Repeatable.",
     ),
 ]
 Stock = Annotated[
@@ -123,6 +149,31 @@ def _value(key: str, text: str) -> object:
     if not text:
         return None
     return text if key == "title" and text[0] not in "\"'" else value_of(text)
+
+
+def varied(settings: list[str] | None) -> dict[str, str]:
+    keys: dict[str, str] = {}
+    for setting in settings or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals):
+            problem = "must be KEY=A,B,C or KEY=LO:HI:N, such as credit.s0=0.5:2:4"
+            raise CaseError(problem, "--vary", setting)
+        if plain_key(key) in keys:
+            raise CaseError("names a key twice: join its values with commas", "--vary", setting)
+        keys[plain_key(key)] = text
+    return keys
+
+
+def shown(settings: list[str] | None) -> list[str]:
+    """The name of a scenario may have commas of its own."""
+    return [name for text in settings or () for name in ([text] if "=" in text else items(text))]
+
+
+def times(text: str | None, option: str) -> list[object]:
+    try:
+        return [time for item in items(text) for time in spread_out(item)]
+    except CaseError as error:
+        raise CaseError(error.problem, option, error.value) from None
 
 
 def price(text: str | None) -> float | None:

@@ -1,12 +1,15 @@
 """fem-bond price"""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import fem_bond
 from fem_bond.cli import console, options
 from fem_bond.schema.errors import CaseError
+
+if TYPE_CHECKING:
+    from fem_bond.cli.request import Request
 
 
 def price(
@@ -16,19 +19,18 @@ def price(
     tolerance: options.Tolerance = None,
     mesh: options.Mesh = None,
     steps: options.Steps = None,
-    detail: Annotated[
-        bool, typer.Option("--detail", help="Add the table of dated events.")
-    ] = False,
-    survival: Annotated[
-        str | None,
-        typer.Option(
-            "--survival", metavar="1,5,10", help="Add survival probabilities at these times."
-        ),
-    ] = None,
+    detail: options.Detail = False,
+    survival: options.Survival = None,
     risk: options.Risk = False,
     market_price: options.MarketPrice = None,
     key_rates: options.KeyRates = None,
     scenarios: options.Scenarios = None,
+    vary: options.Vary = None,
+    show: options.Show = None,
+    jobs: options.Jobs = 1,
+    outputs: Annotated[
+        options.Outputs, options.output("the results as .csv, .md, .tex, .png, .svg or .pdf")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Value the contract in each case.
@@ -38,30 +40,52 @@ def price(
       fem-bond price step-down --detail
       fem-bond price high-yield --set credit.b2=2% --risk --market-price 98.5
       fem-bond price step-down --key-rates 1,2,5,10 --scenario stock=-30%
+      fem-bond price high-yield --vary credit.s0=10:50:9 --vary credit.rho=-0.5,0.5 -o prices.png
     """
-    statuses: list[int] = []
     with console.command():
-        keys = options.overrides(settings, tolerance, steps)
-        times = options.items(survival)
-        clean = options.price(market_price)
-        for name in cases:
-            try:
-                with console.progress_bar():
-                    case = fem_bond.load_case(name, keys, solver=solver, mesh=mesh)
-                    result = fem_bond.price(
-                        case,
-                        detail=detail,
-                        survival=times,
-                        risk=risk,
-                        market_price=clean,
-                        key_rates=options.items(key_rates),
-                        scenario=scenarios or (),
-                    )
-            except CaseError as error:
-                console.complain(str(error))
-                statuses.append(console.BAD_INPUT)
-                continue
-            if statuses and not as_json:
-                typer.echo()
-            statuses.append(console.show(result, as_json))
-    raise typer.Exit(min(filter(None, statuses), default=0))
+        from fem_bond.cli.request import Request, price_options
+        from fem_bond.files.case_file import Changes
+        from fem_bond.studies.workers import Workers
+
+        request = Request(
+            Changes(solver, mesh, options.overrides(settings, tolerance, steps)),
+            price_options(detail, survival, risk, market_price, key_rates, scenarios),
+            options.varied(vary),
+            options.shown(show),
+            Workers(jobs),
+        )
+        if vary or show or outputs:
+            raise typer.Exit(_side_by_side(cases, request, outputs or [], as_json))
+        raise typer.Exit(_in_turn(cases, request, as_json))
+
+
+def _in_turn(cases: list[str], request: "Request", as_json: bool) -> int:
+    from fem_bond.files.case_file import load
+    from fem_bond.products.registry import priced
+
+    statuses: list[int] = []
+    for name in cases:
+        try:
+            with console.progress_bar():
+                case = load(name, request.changes)
+                result = priced(case, request.asked.extras(case))
+        except CaseError as error:
+            console.complain(str(error))
+            statuses.append(console.BAD_INPUT)
+            continue
+        if statuses and not as_json:
+            typer.echo()
+        statuses.append(console.show(result, as_json))
+    return min(filter(None, statuses), default=0)
+
+
+def _side_by_side(cases: list[str], request: "Request", paths: list[Path], as_json: bool) -> int:
+    from fem_bond.cli.request import status_of
+    from fem_bond.files.output import write_all
+    from fem_bond.files.variation_output import WRITERS
+
+    with console.progress_bar():
+        variation = request.variation(cases, paths, WRITERS)
+    write_all(variation, paths, WRITERS)
+    lines = [point.to_dict() for point in variation.points]
+    return status_of(variation, console.show(variation, as_json, paths, lines))

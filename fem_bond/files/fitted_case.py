@@ -37,6 +37,17 @@ def fitted_text(case: Case) -> str:
     return tomlkit.dumps(document)
 
 
+def resolved_text(case: Case) -> str:
+    """The keys that were given, with the content of any files in their place."""
+    document = tomlkit.document()
+    for name, value in case.stated().items():
+        if not isinstance(value, dict):
+            document[name] = getattr(case, name)
+        elif value:
+            document[name] = {key: _item(item) for key, item in value.items()}
+    return tomlkit.dumps(document)
+
+
 def _keep_only(written: Any, wanted: dict[str, Any]) -> dict[str, str]:
     """Remove the other keys, and return the user's spelling of each that is left."""
     for key in [key for key in written if plain_key(key) not in wanted]:

@@ -19,11 +19,13 @@ from fem_bond.models.abilities import ForwardSurvival
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
+from fem_bond.products.shared.evidence import Check, Payments
 from fem_bond.products.shared.product import Product
 from fem_bond.results.report import Report, cell
 from fem_bond.results.result import NOT_JSON, Result
 from fem_bond.schema.errors import CaseError
 
+_SIDES = ("payer", "receiver")
 _VOLATILITIES = (1e-6, 20.0)  # beyond these, Black's price is at its limits
 _VAGUE_VOLATILITY = 0.005  # half a point, the finest that such options are quoted in
 _LONGEST_PIECE = 0.25  # years, over which the quadrature of the legs is exact
@@ -39,6 +41,9 @@ class CdsOptionPrice(Result):
     strike_bp: float
     annuity: float
     implied_volatility: float | None
+
+    headlines = ("forward_spread_bp", "implied_volatility")
+    _percentages = ("implied_volatility",)
 
     def report(self) -> Report:
         lines = [
@@ -149,6 +154,34 @@ class CdsOptionProduct(Product[CdsOption]):
 
     def sweep(self, market: Market) -> OptionSweep:
         return OptionSweep(market, self._model(), self.terms)
+
+    def payments(self) -> Payments:
+        option = self.terms
+        schedule = option.schedule(option.accrual_on_default)
+        strike = self.struck()["strike_bp"]
+        return Payments(
+            "Premiums at the strike, if the option is used",
+            schedule.paid.tolist(),
+            {"Premium (bp)": (strike * schedule.fractions).tolist()},
+            option.expiry,
+            ("Default before expiry", "Survival to expiry"),
+        )
+
+    def struck(self) -> dict[str, float]:
+        return {"strike_bp": self.sweep(self.market(Mesh())).strike_bp}
+
+    def second_opinions(self, result: Result) -> list[Check]:
+        """Parity ties the two sides to the forward CDS, which needs no mesh."""
+        sides = [CdsOptionProduct(self.case, self.terms.changed(side=side)) for side in _SIDES]
+        payer, receiver = (side.job().solve(side.valuation, "the price") for side in sides)
+        check = Check(
+            "Payer less receiver (bp)",
+            "Parity: the forward CDS, by quadrature",
+            (payer.values - receiver.values).item(),
+            self.sweep(self.market(Mesh())).forward_payer_bp,
+            (payer.errors + receiver.errors).item(),
+        )
+        return [check]
 
     def price(self) -> CdsOptionPrice:
         job = self.job()

@@ -9,7 +9,7 @@ import numpy as np
 from fem_bond.contracts.swap import SwapCva
 from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.space import Space
@@ -19,8 +19,11 @@ from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import solve
+from fem_bond.products.shared.evidence import Check, Payments
 from fem_bond.products.shared.product import Product
+from fem_bond.products.shared.survival import survival
 from fem_bond.results.chart import Chart
+from fem_bond.results.job import Job
 from fem_bond.results.report import Report, cell
 from fem_bond.results.result import NOT_JSON, Result
 from fem_bond.schema.errors import CaseError
@@ -28,6 +31,7 @@ from fem_bond.schema.errors import CaseError
 _CORRELATIONS_DRAWN = np.linspace(-0.9, 0.9, 7).round(9)
 _TIMES_DRAWN = 201  # several in each period of the swap
 _JUST_BEFORE = 1e-5  # years: the exposure drops at a payment, and both sides are drawn
+_PARTS = 32  # of a period: the midpoint rule is then good to about 0.01 bp
 _NORMAL = np.linspace(-7, 7, 1401)  # fine enough for the trapezoid to cross the exposure's kink
 
 
@@ -39,6 +43,9 @@ class SwapCvaPrice(Result):
     cva_bp: float
     independent_cva_bp: float
     fixed_rate: float
+
+    headlines = ("independent_cva_bp",)
+    _percentages = ("fixed_rate",)
 
     def report(self) -> Report:
         swap = self.swap
@@ -140,6 +147,47 @@ class CvaProduct(Product[SwapCva]):
         if "rho" in self.case.credit_model.key_names():
             charts.append(self._correlation_chart())
         return charts
+
+    def payments(self) -> Payments:
+        sweep = self.valuation(Mesh())
+        dates = self.terms.dates()
+        times = dates[1:].tolist()
+        forward = -np.diff(np.log(self.case.rates.discount(dates)))
+        columns = {
+            "Fixed (bp)": (BASIS_POINTS * sweep.fixed_rate * np.diff(dates)).tolist(),
+            "Floating, forward (bp)": (BASIS_POINTS * np.expm1(forward)).tolist(),
+            "Exposure (bp)": [sweep.expected_exposure(time - _JUST_BEFORE) for time in times],
+        }
+        caption = "The swap's payments, and the discounted expected exposure just before each"
+        return Payments(caption, times, {**columns}, self.terms.maturity)
+
+    def struck(self) -> dict[str, float]:
+        return {"fixed_rate": self.valuation(Mesh()).fixed_rate}
+
+    def second_opinions(self, result: Result) -> list[Check]:
+        """Uncorrelated, the CVA is the expected exposure weighed by the chance of default."""
+        marginal = self._under(self._model().marginal())
+        job = marginal.job()
+        fine, coarse = (marginal._by_quadrature(job, parts) for parts in (_PARTS, _PARTS // 2))
+        check = Check(
+            "Independent CVA (bp)",
+            "Quadrature of exposure and survival",
+            result.figures()["independent_cva_bp"].values[0],
+            fine,
+            job.tolerance + abs(fine - coarse),
+        )
+        return [check]
+
+    def _by_quadrature(self, job: Job, parts: int) -> float:
+        """The midpoint rule, on so many parts between any two dates."""
+        sweep = self.valuation(Mesh())
+        risky = [event.time for event in sweep.outline.events]
+        just_before = [time - _JUST_BEFORE for time in risky]
+        dates = np.array(distinct([0.0, *self.terms.dates().tolist(), *risky, *just_before]))
+        edges = np.append(np.linspace(dates[:-1], dates[1:], parts, False).T.ravel(), dates[-1])
+        defaults = -np.diff(survival(job, self.case, edges.tolist()))
+        exposures = [sweep.expected_exposure(time) for time in (edges[1:] + edges[:-1]) / 2]
+        return float((1 - self.terms.recovery) * defaults @ exposures)
 
     def _model(self) -> WrongWay:
         return self.case.credit_with(WrongWay, "a swap's CVA")

@@ -1,12 +1,13 @@
 """The product for each contract."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from fem_bond.case import Case, Origin
 from fem_bond.contracts.contract import Terms
 from fem_bond.models.abilities import Quanto
-from fem_bond.products.bond.product import BondProduct
+from fem_bond.pricing.solving import numerics
+from fem_bond.products.bond.product import BondProduct, Extras
 from fem_bond.products.bond.result import BondPrice
 from fem_bond.products.cds.product import CdsProduct
 from fem_bond.products.cds.result import CdsCurve
@@ -31,6 +32,22 @@ def product_of(case: Case) -> Product[Terms]:
     """The product of a case that is complete enough to be valued."""
     case.require_fitted()
     return _product(case)
+
+
+def priced(case: Case, extras: Extras) -> Price:
+    """The extras are for bonds only."""
+    with located(case.origin.name), numerics():
+        product = product_of(case)
+        if isinstance(product, BondProduct):
+            return product.price(extras)
+        check_extras(case, extras)
+        return cast(Price, product.price())  # or the result of a contract that the user added
+
+
+def check_extras(case: Case, extras: Extras) -> None:
+    if extras.asked and case.bond is None:
+        problem = f"is for bonds, and this case has [{case.require_contract()}]: leave it out"
+        raise CaseError(problem, extras.asked[0], file=case.origin.name)
 
 
 def checked_case(document: Mapping[str, object], origin: Origin) -> Case:

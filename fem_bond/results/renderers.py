@@ -115,7 +115,7 @@ def _width(text: str) -> int:
 
 def _with_summary(report: Report) -> list[TextTable]:
     summary = TextTable("Summary", ["Figure", "Value", "Remark"], report.lines, text_columns=1)
-    return [*report.tables, summary]
+    return [*report.tables, *([summary] if report.lines else [])]
 
 
 def _sides(table: TextTable) -> str:

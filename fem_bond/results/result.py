@@ -1,16 +1,17 @@
 """What every result carries."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from datetime import date
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from fem_bond.case import Case
 from fem_bond.fem.kernel import active
 from fem_bond.pricing.settings import is_fixed
+from fem_bond.results.figure import Along, Figure, Lists
 from fem_bond.results.renderers import as_html
 from fem_bond.results.report import Line, Report, TextTable, places, plus_minus
 from fem_bond.schema.version import VERSION
@@ -52,6 +53,11 @@ class Accuracy(Section):
 class Result(Accuracy, ABC):
     """Attributes carry the JSON names. One that does not apply is None, and is left out of JSON."""
 
+    headlines: ClassVar[tuple[str, ...]] = ()
+    """The figures that a table of several results shows beside the main one, or their groups."""
+    _percentages: ClassVar[tuple[str, ...]] = ()
+    _lists: ClassVar[Lists] = {}
+
     kernel: str = field(default_factory=lambda: active().NAME)
     version: str = VERSION
     warnings: tuple[str, ...] = ()
@@ -78,6 +84,23 @@ class Result(Accuracy, ABC):
         values = _plain_fields(self)
         own = {name: value for name, value in values.items() if name not in shared}
         return own | values
+
+    def figures(self) -> dict[str, Figure]:
+        """Its numbers by their JSON names. One within another has a dotted name."""
+        return dict(self._figures(self.to_dict() | {"case": None}))
+
+    def _figures(self, values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Figure]]:
+        for name, value in values.items():
+            is_percentage = name in self._percentages or prefix[:-1] in self._percentages
+            spec = ".4%" if is_percentage else ".6g"
+            if isinstance(value, dict):
+                yield from self._figures(value, f"{prefix}{name}.")
+            elif isinstance(value, int | float) and not isinstance(value, bool):
+                yield prefix + name, Figure([value], spec=spec)
+            elif name in self._lists:
+                label, source = self._lists[name]
+                points = getattr(self, source) if source else range(1, len(value) + 1)
+                yield prefix + name, Figure(value, Along(label, points), spec)
 
     def _repr_html_(self) -> str:
         return as_html(self.report(), self.warnings)
@@ -123,18 +146,19 @@ class Result(Accuracy, ABC):
 def _plain_fields(record: Any) -> dict[str, Any]:
     names = (item.name for item in fields(record) if item.metadata.get("json", True))
     values = {name: getattr(record, name) for name in names}
-    return {name: _plain(value) for name, value in values.items() if value is not None}
+    return {name: plain(value) for name, value in values.items() if value is not None}
 
 
-def _plain(value: object) -> object:
+def plain(value: object) -> object:
+    """As JSON has it."""
     if isinstance(value, Case):
         return value.to_dict()
     if is_dataclass(value):
         return _plain_fields(value)
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return value.isoformat() if isinstance(value, date) else value

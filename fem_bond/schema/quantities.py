@@ -82,6 +82,10 @@ def years_between(start: date, end: date) -> float:
     return (end - start).days / DAYS_A_YEAR
 
 
+def day_after(today: date, time: float) -> date:
+    return today + timedelta(days=round(time * DAYS_A_YEAR))
+
+
 def required(today: date | None) -> date:
     """The valuation date, without which no other date has a time."""
     if today is None:

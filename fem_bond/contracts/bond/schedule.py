@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from itertools import pairwise
 from math import inf
@@ -13,7 +13,7 @@ from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.curves.periods import MINUTE, payment_times
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import DAYS_A_YEAR, required, years_between
+from fem_bond.schema.quantities import day_after, required, years_between
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +75,7 @@ class Schedule:
         return end if abs(end - when) < MINUTE else when
 
     def day(self, time: float) -> date | None:
-        return self.today and self.today + timedelta(days=round(time * DAYS_A_YEAR))
+        return self.today and day_after(self.today, time)
 
 
 def schedule_in_years(bond: BondKeys, maturity: float, today: date | None) -> Schedule:

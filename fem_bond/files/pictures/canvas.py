@@ -46,13 +46,17 @@ def picture_writers(panels_of: Callable[[R], Sequence[Panel]]) -> Writers[R]:
     return dict.fromkeys(PICTURES, write)
 
 
-def as_svg(panel: Panel) -> bytes:
+def as_svg(panel: Panel) -> tuple[str, bytes]:
+    """Its title, and its picture."""
     stream = BytesIO()
-    _save([panel], None, stream, "svg")
-    return stream.getvalue()
+    (title,) = _save([panel], None, stream, "svg")
+    return title, stream.getvalue()
 
 
-def _save(panels: Sequence[Panel], title: str | None, target: Path | BytesIO, kind: str) -> None:
+def _save(
+    panels: Sequence[Panel], title: str | None, target: Path | BytesIO, kind: str
+) -> list[str]:
+    """Returns the titles of the panels."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -73,6 +77,7 @@ def _save(panels: Sequence[Panel], title: str | None, target: Path | BytesIO, ki
         for index, panel in enumerate(panels):
             panel.draw(figure.add_subplot(grid[index], **(_RELIEF if panel.in_relief else {})))
         figure.savefig(target, dpi=110, format=kind)
+    return [plot.get_title() for plot in figure.axes[:count]]
 
 
 def literal(text: str) -> str:

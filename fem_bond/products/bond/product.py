@@ -25,11 +25,12 @@ from fem_bond.products.bond.sweep import BondSweep
 from fem_bond.products.bond.thesis import ThesisSweep
 from fem_bond.products.bond.thresholds import path_charts, thresholds
 from fem_bond.products.shared.cross_checks import CROSS_CHECKS, cross_check
+from fem_bond.products.shared.evidence import Check, Payments, can_simulate, simulated_checks
 from fem_bond.products.shared.product import Product, check_correlation
 from fem_bond.products.shared.survival import survival, survival_charts
 from fem_bond.results.chart import Chart
 from fem_bond.results.job import Job
-from fem_bond.results.result import Section
+from fem_bond.results.result import Result, Section
 from fem_bond.schema.errors import CaseError
 
 _TOLERANCE = 0.001  # per 100 of face: the last digit of a quoted price
@@ -114,6 +115,35 @@ class BondProduct(Product[BondTerms]):
 
     def charts(self) -> list[Chart]:
         return survival_charts(self.case) + path_charts(self.case, self.projected)
+
+    def payments(self) -> Payments:
+        flows = self.projected.flows
+        dates = list(filter(None, map(flows.schedule.day, flows.times)))
+        caption = "Payments per 100 of face, if the bond runs to maturity"
+        caption += "; floating coupons at forward rates" if self.terms.bond.floating else ""
+        amounts = {"Amount": flows.amounts.tolist()}
+        return Payments(caption, flows.times, amounts, flows.maturity, dates=dates)
+
+    def second_opinions(self, result: Result) -> list[Check]:
+        """Paths cannot value a right or a collar, so they check the rest."""
+        if not can_simulate(self.case):
+            return []
+        figures = result.figures()
+        if self.terms.bond.floating:
+            solved = self.job().solve(self._legs, "the straight bond")
+            values = {"Straight bond, at forward rates": float(solved.values[0])}
+            error = float(solved.errors[0])
+        elif straight := figures.get("straight_price"):
+            values = {"Straight bond": straight.values[0]}
+            error = min(result.tolerance or _TOLERANCE, _TOLERANCE)
+        else:
+            values = {self.label: figures[self.field].values[0]}
+            error = result.error_estimate or 0.0
+
+        def price(legs: Legs, _undiscounted: Legs) -> Array:
+            return self.straight.price(legs)[..., None]
+
+        return simulated_checks(self.case, self.straight.times.tolist(), price, values, error)
 
     @cached_property
     def projected(self) -> BondTerms:

@@ -1,6 +1,7 @@
 """The result of pricing a bond, and its report."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from fem_bond.contracts.bond.terms import Bond
 from fem_bond.products.bond.risk.tables import exposure_tables, risk_lines, side_by_side
@@ -15,7 +16,12 @@ from fem_bond.products.bond.sections import (
     SurvivalCurve,
     Thresholds,
 )
-from fem_bond.products.shared.survival import standard_error_column, threshold_tables
+from fem_bond.products.shared.survival import (
+    standard_error_column,
+    threshold_tables,
+    with_default_probability,
+)
+from fem_bond.results.figure import Figure, Lists
 from fem_bond.results.report import Line, Report, TextTable, cell, cells
 from fem_bond.results.result import NOT_JSON, Result
 
@@ -36,6 +42,44 @@ class BondPrice(
     """Prices are per 100 of outstanding face, for the settlement date."""
 
     bond: Bond = field(repr=False, metadata=NOT_JSON)
+
+    headlines = (
+        "yield_to_maturity",
+        "option_value",
+        "oas_bp",
+        "effective_duration",
+        "convexity",
+        "dv01",
+        "cs01",
+        "key_rate_dv01",
+        "change",
+        "ending_probabilities",
+        "survival",
+        "critical_default_probabilities",
+    )
+    _percentages = (
+        "yield_to_maturity",
+        "street_yield",
+        "yield_to_worst",
+        "yield_jump",
+        "ending_probabilities",
+        "critical_default_probabilities",
+    )
+    _lists: ClassVar[Lists] = {
+        "key_rate_dv01": ("Years", "key_rate_times"),
+        "survival": ("Years", "survival_times"),
+        "survival_standard_errors": ("Years", "survival_times"),
+        "critical_default_probabilities": ("Threshold", None),
+        "u1": ("Years", "dates"),
+        "u2": ("Years", "dates"),
+    }
+
+    def figures(self) -> dict[str, Figure]:
+        figures = with_default_probability(super().figures())
+        for prefix, side in (("", self), ("at_market.", self.at_market)):
+            for each in (side and side.scenarios) or ():
+                figures[f"{prefix}change.{each.scenario}"] = Figure([each.change], spec=".4f")
+        return figures
 
     def report(self) -> Report:
         bond = self.bond
@@ -85,15 +129,25 @@ class BondPrice(
             lines.append(("Market value", cell(self.market_value, ",.2f"), face))
         return lines
 
-    def _tables(self) -> list[TextTable]:
-        tables = [side_by_side(self, self, self.at_market)] if self.at_market else []
-        tables += exposure_tables(self, self.at_market)
-        if self.events:
-            tables.append(_event_table(self.events))
+    def risk_tables(self) -> list[TextTable]:
+        if self.at_market:
+            first = side_by_side(self, self, self.at_market)
+        else:
+            lines = [line for line in risk_lines(self) if line[1]]
+            first = TextTable("Per 100 of face", [], lines)
+        return [first, *exposure_tables(self, self.at_market)]
+
+    def event_tables(self) -> list[TextTable]:
+        tables = [_event_table(self.events)] if self.events else []
         if ways := self.ending_probabilities:
             error = f"within about {self.ending_probabilities_error:.2%}"
             columns = {way.capitalize(): [cell(chance, ".2%")] for way, chance in ways.items()}
             tables.append(TextTable.of(f"How the bond ends (risk-neutral, {error})", columns))
+        return tables
+
+    def _tables(self) -> list[TextTable]:
+        tables = [side_by_side(self, self, self.at_market)] if self.at_market else []
+        tables += [*exposure_tables(self, self.at_market), *self.event_tables()]
         if self.survival and self.survival_times:
             columns = {
                 "Years": cells(self.survival_times, "g"),

@@ -14,6 +14,7 @@ from fem_bond.pricing.solving import Valuation
 from fem_bond.products.cds.result import CdsCurve, Upfront
 from fem_bond.products.cds.sweep import CdsSweep
 from fem_bond.products.shared.cross_checks import CROSS_CHECKS, CrossCheck, cross_check
+from fem_bond.products.shared.evidence import Check, Payments, can_simulate, simulated_checks
 from fem_bond.products.shared.product import Product, check_correlation
 from fem_bond.products.shared.survival import (
     critical_default_probabilities,
@@ -22,6 +23,8 @@ from fem_bond.products.shared.survival import (
 )
 from fem_bond.results.chart import Chart
 from fem_bond.results.job import Job
+from fem_bond.results.result import Result
+from fem_bond.schema.quantities import day_after
 
 
 class Spreads(Valuation):
@@ -83,6 +86,33 @@ class CdsProduct(Product[CdsTerms]):
 
     def charts(self) -> list[Chart]:
         return survival_charts(self.case)
+
+    def payments(self) -> Payments:
+        schedule = max(self.terms.schedules, key=lambda each: each.maturity)
+        times = schedule.times[1:].tolist()
+        columns = {"Accrual (years)": schedule.fractions.tolist()}
+        if coupon := self.terms.cds.coupon_bp:
+            columns["Premium (bp)"] = (coupon * schedule.fractions).tolist()
+        today = self.case.valuation_date if self.terms.dates else None
+        dates = [day_after(today, time) for time in schedule.paid.tolist()] if today else []
+        caption = "Premiums of the longest CDS"
+        return Payments(caption, times, {**columns}, schedule.maturity, dates=dates)
+
+    def second_opinions(self, result: Result) -> list[Check]:
+        """On the shortest and the longest."""
+        if not can_simulate(self.case):
+            return []
+        spreads = self.valuation(Mesh())
+        maturities = self.terms.maturities
+        ends = list(dict.fromkeys([int(np.argmin(maturities)), int(np.argmax(maturities))]))
+        found = result.figures()[self.field].values
+        values = {f"Spread at t = {maturities[end]:.4g} (bp)": found[end] for end in ends}
+
+        def at_ends(legs: Legs, _undiscounted: Legs) -> Array:
+            return spreads.of(legs)[..., ends]
+
+        error = result.error_estimate or 0.0
+        return simulated_checks(self.case, spreads.times, at_ends, values, error)
 
     def price(self) -> CdsCurve:
         case = self.case

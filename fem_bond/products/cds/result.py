@@ -2,11 +2,26 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from typing import ClassVar
 
 from fem_bond.contracts.cds import Cds
-from fem_bond.products.shared.survival import standard_error_column, threshold_tables
+from fem_bond.products.shared.survival import (
+    standard_error_column,
+    threshold_tables,
+    with_default_probability,
+)
+from fem_bond.results.figure import Figure, Lists
 from fem_bond.results.report import Report, TextTable, cell, cells
 from fem_bond.results.result import NOT_JSON, Result, Section
+
+_BY_MATURITY = (
+    "spread_bp",
+    "upfront_pct",
+    "cash_pct",
+    "survival",
+    "survival_standard_errors",
+    "domestic_survival",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +45,16 @@ class CdsCurve(Upfront, Result):
     survival_standard_errors: list[float] | None = None
     domestic_survival: list[float] | None = None
     critical_default_probabilities: list[float] | None = None
+
+    headlines = ("upfront_pct", "critical_default_probabilities")
+    _percentages = ("critical_default_probabilities",)
+    _lists: ClassVar[Lists] = {
+        **dict.fromkeys(_BY_MATURITY, ("Years", "maturities")),
+        "critical_default_probabilities": ("Threshold", None),
+    }
+
+    def figures(self) -> dict[str, Figure]:
+        return with_default_probability(super().figures())
 
     def report(self) -> Report:
         columns = {"Years": cells(self.maturities, "g")}

@@ -10,6 +10,7 @@ from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation
+from fem_bond.products.shared.evidence import Check, Payments
 from fem_bond.results.chart import Chart
 from fem_bond.results.job import Job
 from fem_bond.results.result import Result
@@ -69,6 +70,18 @@ class Product(ABC, Generic[T]):
 
     def charts(self) -> list[Chart]:
         """What a picture shows beside the surface."""
+        return []
+
+    def payments(self) -> Payments:
+        """The dates that a validator's report lists."""
+        return Payments("Dates", [self.terms.horizon], {}, self.terms.horizon)
+
+    def struck(self) -> dict[str, float]:
+        """The contract's keys that today's market settles, to be held while that moves."""
+        return {}
+
+    def second_opinions(self, result: Result) -> list[Check]:
+        """Its adaptive result, or a part of that, beside the same by some other method."""
         return []
 
     def check(self) -> None:

@@ -10,6 +10,7 @@ from fem_bond.pricing.legs import Survival
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import solve
 from fem_bond.results.chart import Chart
+from fem_bond.results.figure import Figure
 from fem_bond.results.job import Job
 from fem_bond.results.report import TextTable, cells
 from fem_bond.schema import limits
@@ -25,6 +26,13 @@ def survival(job: Job, case: Case, times: Sequence[float]) -> list[float]:
         lambda mesh: Survival(case.market(mesh), times), "survival", job.probability_tolerance
     )
     return np.clip(solved.values, 0, 1).tolist()
+
+
+def with_default_probability(figures: dict[str, Figure]) -> dict[str, Figure]:
+    if not (alive := figures.get("survival")):
+        return figures
+    lost = [1 - chance for chance in alive.values]
+    return figures | {"default_probability": Figure(lost, alive.along, ".4%")}
 
 
 def standard_error_column(errors: list[float] | None) -> dict[str, list[str]]:

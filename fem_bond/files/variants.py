@@ -1,0 +1,90 @@
+"""The cases that follow from varying one or two keys."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice, product
+from math import prod
+from typing import Any
+
+from fem_bond.files.case_file import CaseSource, Changes, load
+from fem_bond.files.toml_text import normalised, plain_key, value_of
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.ranges import spread_out
+from fem_bond.studies.variation.study import Variant
+
+Vary = Mapping[str, Iterable[Any] | str]
+"""The values of each key: a list, or text such as "0.1,0.2" or "0:1:11"."""
+
+_MOST_KEYS = 2  # one for the axis, and one for the family of curves
+
+
+def variants(sources: Sequence[CaseSource], changes: Changes, vary: Vary) -> list[Variant]:
+    """All are loaded here, so that bad input is refused before any solve."""
+    if not isinstance(vary, Mapping):
+        raise CaseError('must be a dictionary, such as {"credit.s0": [1, 2]}', "vary", vary)
+    if len(vary) > _MOST_KEYS:
+        raise CaseError(f"has {len(vary)} keys, and may have {_MOST_KEYS}", "vary", list(vary))
+    grid = {plain_key(key): _values(key, given) for key, given in vary.items()}
+    if (count := len(sources) * prod(map(len, grid.values()))) > limits.VARIANTS:
+        raise CaseError(f"gives {count:,} results, past the limit of {limits.VARIANTS:,}", "vary")
+    found = []
+    for source, *backwards in product(sources, *reversed(grid.values())):
+        values = dict(zip(grid, reversed(backwards), strict=True))
+        case = load(source, _with(changes, values))
+        if len(sources) > 1 or not grid:
+            values["case"] = case.origin.name or case.name
+        found.append(Variant(values, case))
+    return found
+
+
+def _values(key: str, given: object) -> list[Any]:
+    if isinstance(given, str):
+        try:
+            typed = [value for item in _items(given) for value in spread_out(item)]
+            given = [value_of(value) if isinstance(value, str) else value for value in typed]
+        except CaseError as error:
+            raise CaseError(error.problem, key, error.value or given) from None
+    if isinstance(given, Mapping) or not isinstance(given, Iterable):
+        given = [given]
+    values = [normalised(value) for value in islice(given, limits.VARIANTS + 1)]
+    if not values:
+        raise CaseError("needs values to vary over, as A,B,C or LO:HI:N", key)
+    return [value for index, value in enumerate(values) if value not in values[:index]]
+
+
+def _items(text: str) -> Iterator[str]:
+    """Between the commas that are outside brackets and quotation marks, or between semicolons."""
+    marks: dict[str, list[int]] = {",": [], ";": []}
+    depth = 0
+    quote = ""
+    for place, character in enumerate(text):
+        if quote:
+            quote = "" if character == quote else quote
+        elif character in "\"'":
+            quote = character
+        elif character in marks and not depth:
+            marks[character].append(place)
+        else:
+            depth += (character in "[{") - (character in "]}")
+    cuts = marks[";"] or marks[","]
+    for before, after in zip([-1, *cuts], [*cuts, len(text)], strict=True):
+        if item := text[before + 1 : after].strip():
+            yield item
+
+
+def _with(changes: Changes, values: dict[str, Any]) -> Changes:
+    """A table is laid over the case's own. Models are set first, since that may drop other keys."""
+    keys: dict[str, Any] = {}
+    for key, value in sorted(values.items(), key=lambda pair: pair[0].count(".")):
+        if "." not in key and isinstance(value, dict):
+            keys |= {f"{key}.{name}": item for name, item in value.items()}
+        elif key == "solver":
+            changes = replace(changes, solver=value)
+        elif key == "mesh":
+            changes = replace(changes, mesh=value)
+        else:
+            keys[key] = value
+    kept = {key: value for key, value in changes.keys.items() if plain_key(key) not in keys}
+    models = {key: value for key, value in keys.items() if key.endswith(".model")}
+    return replace(changes, keys=kept | models | keys)

@@ -1,0 +1,63 @@
+"""What a product tells a model validator, besides its result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from fem_bond.case import Case
+from fem_bond.models.abilities import Simulated
+from fem_bond.pricing.monte_carlo import Figures, simulate
+from fem_bond.pricing.settings import Mesh, Solver
+
+# A sound price fails by chance in one of 370 reports, if its paths have no bias.
+DEVIATIONS = 3
+_PATH_YEARS = 100_000  # about half a second's work
+_PATHS = (4000, 20_000)
+
+
+@dataclass(frozen=True)
+class Check:
+    """One figure by two methods. They agree if they are no further apart than is `allowed`."""
+
+    figure: str
+    method: str
+    value: float
+    other_value: float
+    allowed: float
+    agrees: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "agrees", bool(abs(self.value - self.other_value) <= self.allowed))
+
+
+@dataclass(frozen=True)
+class Payments:
+    """A contract's `times`, with its own `columns` about each.
+
+    A default up to the time `at_risk` ends it; the two `endings` name that and the other outcome.
+    """
+
+    caption: str
+    times: Sequence[float]
+    columns: dict[str, Sequence[float]]
+    at_risk: float
+    endings: tuple[str, str] = ("Default", "Maturity")
+    dates: Sequence[date] = ()
+
+
+def can_simulate(case: Case) -> bool:
+    return isinstance(case.credit_model, Simulated)
+
+
+def simulated_checks(
+    case: Case, times: Sequence[float], figures: Figures, values: dict[str, float], error: float
+) -> list[Check]:
+    """The named `values`, each within `error`, beside the same `figures` by Monte Carlo."""
+    market = case.market(Mesh())
+    model = case.changed(credit=market.credit).credit_with(Simulated, "a check by simulation")
+    paths = int(min(max(_PATH_YEARS / case.horizon, _PATHS[0]), _PATHS[1]))
+    found = simulate(model, market, times, figures, Solver(paths=paths, seed=case.solver.seed))
+    allowed = error + DEVIATIONS * (found.standard_errors + found.step_bias)
+    method = f"Monte Carlo, {found.paths:,} paths"
+    rows = zip(values.items(), found.values.tolist(), allowed.tolist(), strict=True)
+    return [Check(name, method, value, other, gap) for (name, value), other, gap in rows]

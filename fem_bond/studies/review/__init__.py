@@ -1,0 +1,1 @@
+"""All that a model validator asks for about one price."""

@@ -1,0 +1,66 @@
+"""A price with the evidence for it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from fem_bond.products.registry import Price
+from fem_bond.products.shared.evidence import Check
+from fem_bond.results.report import Report, TextTable, cell, places
+from fem_bond.results.result import NOT_JSON, Result, plain
+from fem_bond.studies.calibration.result import Calibrated
+from fem_bond.studies.convergence.result import Convergence
+from fem_bond.studies.surface.result import Surface
+from fem_bond.studies.variation.result import Variation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Review(Result):
+    """`price` is as `fem_bond.price` gives it, and so are the error and `converged`.
+
+    A part that could not be made is None, and `omitted` has the reason under its name. There is
+    a `calibration` if the case left keys to be fitted; `case` is then the fitted one.
+    """
+
+    price: Price
+    checks: list[Check]
+    calibration: Calibrated | None
+    convergence: Convergence | None
+    surface: Surface | None
+    variation: Variation | None
+    omitted: dict[str, str]
+    tables: dict[str, list[TextTable]] = field(repr=False, metadata=NOT_JSON)
+    """Those of the `market`, the `flows` and the `risk`."""
+    arguments: list[str] = field(repr=False, metadata=NOT_JSON)
+    """The options of the command that gives `price`."""
+
+    @property
+    def missed_tolerance(self) -> bool:
+        return self.price.missed_tolerance
+
+    def to_dict(self) -> dict[str, Any]:
+        """The price's own fields, and those of the other parts under their names."""
+        parts = {
+            "calibration": self.calibration,
+            "convergence": self.convergence,
+            "variation": self.variation,
+        }
+        others = {"checks": plain(self.checks), "omitted": self.omitted}
+        others |= {name: part.to_dict() for name, part in parts.items() if part}
+        shared = {"warnings": list(self.warnings), "seconds": self.seconds}
+        return others | self.price.to_dict() | shared
+
+    def report(self) -> Report:
+        own = self.price.report()
+        tables = [*own.tables, *([self.check_table()] if self.checks else [])]
+        return replace(own, tables=tables, footer=f"{own.footer}; {self.seconds:.1f} s in all")
+
+    def check_table(self) -> TextTable:
+        rows = []
+        for check in self.checks:
+            spec = places(check.allowed / 10, 2)
+            numbers = (cell(check.value, spec), cell(check.other_value, spec))
+            gaps = (f"{abs(check.value - check.other_value):.2g}", f"{check.allowed:.2g}")
+            verdict = "yes" if check.agrees else "NO"
+            rows.append([check.figure, check.method, *numbers, *gaps, verdict])
+        header = ["Figure", "Other method", "Here", "There", "Apart", "Allowed", "Agree"]
+        return TextTable("Checks by another method", header, rows, text_columns=2)

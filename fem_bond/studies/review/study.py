@@ -1,0 +1,206 @@
+"""Makes each part of a review, with a bounded amount of work."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from math import prod
+from time import perf_counter
+from typing import Any, TypeVar
+
+from fem_bond.case import Case
+from fem_bond.fem.threads import in_parallel
+from fem_bond.pricing.settings import Mesh, Solver, is_fixed
+from fem_bond.pricing.solving import numerics
+from fem_bond.products.bond.product import Extras
+from fem_bond.products.bond.result import BondPrice
+from fem_bond.products.registry import Price, priced, product_of
+from fem_bond.products.shared.evidence import DEVIATIONS, Check
+from fem_bond.results.report import TextTable
+from fem_bond.results.result import Accuracy, Result
+from fem_bond.schema.errors import CaseError
+from fem_bond.studies.calibration.calibrator import calibrate
+from fem_bond.studies.calibration.result import Calibrated
+from fem_bond.studies.convergence.result import Convergence
+from fem_bond.studies.convergence.study import converge, prepared
+from fem_bond.studies.review.result import Review
+from fem_bond.studies.review.shocks import shock_table
+from fem_bond.studies.review.tables import market_table, payment_tables
+from fem_bond.studies.surface.result import Surface
+from fem_bond.studies.surface.study import surface
+from fem_bond.studies.variation.result import Variation
+from fem_bond.studies.workers import Workers
+
+T = TypeVar("T")
+
+# In millions of node-steps, of which some twenty take a second.
+_FINEST_RUN = 8.0
+_SURFACE_BUDGET = 25.0
+_PICTURE_LOOSENESS = 10  # times an export's tolerance, which is still less than a pixel
+_DEAR_LOOSENESS = 5  # for risk figures that nobody asked for, which state their errors anyway
+# The finest mesh and steps a year of a convergence table, from the best to the cheapest.
+_GRIDS = {
+    1: ((256, 128), (256, 32), (128, 16), (64, 8)),
+    2: ((64, 64), (64, 32), (32, 64), (32, 32), (32, 16), (16, 16), (16, 8)),
+}
+_HALVINGS = (8, 4, 2, 1)  # it takes four runs to see an order hold
+
+
+def review(case: Case, extras: Extras, variation: Variation | None = None) -> Review:
+    """A case that leaves keys to be fitted is calibrated first."""
+    started = perf_counter()
+    fit = calibrate(case, None) if case.origin.unfitted else None
+    case = fit.case if fit else case
+    price = priced(case, extras)
+    with numerics():
+        found = _Reviewer(case, extras, price).run(fit, variation)
+    return replace(found, seconds=perf_counter() - started)
+
+
+class _Reviewer:
+    """Gathers the parts, and their warnings. All but the price come from the adaptive solver."""
+
+    def __init__(self, case: Case, extras: Extras, price: Price) -> None:
+        self._case = case
+        self._extras = extras
+        self._price = price
+        self._is_adaptive = case.solver.method == "fem" and not is_fixed(case.mesh, case.solver)
+        solver = case.solver.changed(method="fem", recovery_leg="exact", steps_per_year=None)
+        self._adaptive = case if self._is_adaptive else case.changed(mesh=Mesh(), solver=solver)
+        self._product = product_of(self._adaptive)
+        self._exact = price if self._is_adaptive else priced(self._adaptive, Extras())
+        self._omitted: dict[str, str] = {}
+
+    def run(self, calibration: Calibrated | None, variation: Variation | None) -> Review:
+        makers: dict[str, Callable[[], Any]] = {
+            "risk": self._in_full,
+            "convergence": self._convergence,
+            "checks": self._checks,
+            "surface": self._surface,
+        }
+        parts = in_parallel(lambda named: self._part(*named), list(makers.items()))
+        full, convergence, checks, drawn = parts
+        tables = {
+            "market": self._part("market", lambda: [market_table(self._product)]) or [],
+            "flows": self._part("flows", lambda: self._flows(full)) or [],
+            "risk": self._part("risk", lambda: self._risk(full)) or [],
+        }
+        warnings = [*self._price.warnings, *_disagreements(checks or [])]
+        sources = {"calibration": calibration, "risk figures": full, "varied cases": variation}
+        for source, part in sources.items():
+            warnings += [f"in the {source}: {warning}" for warning in self._own_warnings(part)]
+        return Review(
+            **{item.name: getattr(self._price, item.name) for item in fields(Accuracy)},
+            case=self._case,
+            price=self._price,
+            checks=checks or [],
+            calibration=calibration,
+            convergence=convergence,
+            surface=drawn,
+            variation=variation,
+            omitted=dict(sorted(self._omitted.items())),
+            tables=tables,
+            arguments=_arguments(self._extras),
+            warnings=tuple(warnings),
+        )
+
+    def _part(self, name: str, make: Callable[[], T]) -> T | None:
+        try:
+            return make()
+        except CaseError as error:
+            self._omitted[name] = str(CaseError(error.problem, error.key, error.value))
+            return None
+
+    def _own_warnings(self, part: Result | None) -> tuple[str, ...]:
+        warnings = part.warnings if part else ()
+        return tuple(warning for warning in warnings if warning not in self._price.warnings)
+
+    def _main(self, result: Price) -> float:
+        """For a list, the last."""
+        return result.figures()[self._product.field].values[-1]
+
+    def _checks(self) -> list[Check]:
+        price = self._price
+        checks = self._product.second_opinions(self._exact)
+        if not self._is_adaptive:
+            noise = (price.standard_error or 0.0) + (price.step_bias or 0.0)
+            allowed = DEVIATIONS * noise + (self._exact.tolerance or 0.0)
+            values = self._main(price), self._main(self._exact)
+            checks.insert(0, Check(self._product.label, "Adaptive elements", *values, allowed))
+        if not checks:
+            model = self._case.credit_model.model
+            raise CaseError(f"fem-bond has no second method for this contract under {model}")
+        return checks
+
+    def _in_full(self) -> BondPrice | None:
+        """A bond with its events and risk. Those refine the mesh, so this is not the price."""
+        if not isinstance(self._price, BondPrice):
+            return None
+        extras = replace(self._extras, detail=True, risk=True, survival=())
+        if self._is_adaptive and extras == replace(self._extras, survival=()):
+            return self._price
+        case = self._adaptive
+        if _is_dear(self._exact) and not (self._extras.risk or self._extras.detail):
+            tolerance = _DEAR_LOOSENESS * (self._exact.tolerance or 0.0)
+            case = case.changed(solver=case.solver.changed(tolerance=tolerance))
+        full = priced(case, extras)
+        return full if isinstance(full, BondPrice) else None
+
+    def _flows(self, full: BondPrice | None) -> list[TextTable]:
+        payments, endings = payment_tables(self._product)
+        if full is None:
+            return [payments, endings]
+        events, *with_rights = full.event_tables()
+        return [payments, *(with_rights or [endings]), events]
+
+    def _risk(self, full: BondPrice | None) -> list[TextTable]:
+        if full:
+            return full.risk_tables()
+        return [] if self._case.bond else [shock_table(self._product)]
+
+    def _convergence(self) -> Convergence:
+        """Its own warnings stay with it, since the price does not rest on its runs."""
+        case = self._case if self._case.solver.method == "fem" else self._adaptive
+        factors = len(self._product.valuation(Mesh()).market.axes)
+        shortness = max(round(1 / case.horizon), 1)  # a few weeks need several steps too
+        for cells, steps in _GRIDS[max(factors, 1)]:
+            valuation, resolution = prepared(case, cells, steps * shortness)
+            if valuation.work(resolution) <= _FINEST_RUN:
+                break
+        meshes = [cells // each for each in _HALVINGS] if factors else [cells]
+        steps_per_year = [steps * shortness // each for each in _HALVINGS]
+        checked = self._main(self._exact), self._exact.error_estimate or 0.0
+        table = converge(case, meshes, steps_per_year, Workers(), checked=checked)
+        return replace(table, warnings=self._own_warnings(table))
+
+    def _surface(self) -> Surface:
+        """It is only drawn. So it states its error, and a shortfall is no warning."""
+        tolerance = _PICTURE_LOOSENESS * self._product.surface_tolerance
+        solver = Solver(tolerance=tolerance, budget=_SURFACE_BUDGET, seed=self._case.solver.seed)
+        return surface(self._adaptive.changed(solver=solver), None, None, [0.0], charts=True)
+
+
+def _is_dear(price: Price) -> bool:
+    resolution = price.resolution or {}
+    nodes = prod(2 * cells + 1 for cells in resolution["cells"].values())
+    return bool(1e-6 * nodes * resolution["steps"] > _FINEST_RUN)
+
+
+def _disagreements(checks: list[Check]) -> list[str]:
+    return [
+        f"in the checks: {check.figure} is {check.value:.7g}, but {check.other_value:.7g} by"
+        f" another method ({check.method})"
+        for check in checks
+        if not check.agrees
+    ]
+
+
+def _arguments(extras: Extras) -> list[str]:
+    lists = {"--survival": extras.survival, "--key-rates": extras.key_rates}
+    arguments = ["--detail"] if extras.detail else []
+    arguments += ["--risk"] if extras.risk else []
+    for option, times in lists.items():
+        arguments += [option, ",".join(f"{time:.12g}" for time in times)] if times else []
+    if extras.market_price is not None:
+        arguments += ["--market-price", f"{extras.market_price:.12g}"]
+    for what_if in extras.scenario:
+        arguments += ["--scenario", what_if.name]
+    return arguments

@@ -1,0 +1,1 @@
+"""One result for each value of a key."""

@@ -1,0 +1,169 @@
+"""Several results side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from fem_bond.products.registry import Price, product_of
+from fem_bond.results.figure import Figure, label_of
+from fem_bond.results.report import Report, TextTable, cell, places, plus_minus
+from fem_bond.results.result import NOT_JSON, Result, plain
+from fem_bond.schema.errors import shown
+
+_LEAST_PLACES = {"": 4, "bp": 2}  # as in the report of one result
+
+
+@dataclass(frozen=True)
+class Point:
+    """The `values` of the varied keys, and the `result` there or else the `error`."""
+
+    values: dict[str, Any]
+    result: Price | None
+    error: str | None = None
+
+    @cached_property
+    def figures(self) -> dict[str, Figure]:
+        return self.result.figures() if self.result else {}
+
+    @property
+    def label(self) -> str:
+        return described(self.values)
+
+    def to_dict(self) -> dict[str, Any]:
+        found = self.result.to_dict() if self.result else {"error": self.error}
+        return {"vary": plain(self.values)} | found
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variation(Result):
+    """The first key varies fastest. `case` is the first that was priced."""
+
+    points: list[Point]
+    shown: list[str] = field(metadata=NOT_JSON)
+
+    @property
+    def keys(self) -> list[str]:
+        return list(self.points[0].values)
+
+    @property
+    def failed(self) -> list[Point]:
+        return [point for point in self.points if point.result is None]
+
+    @property
+    def name(self) -> str:
+        return "Several cases" if len({each.name for each in self._results}) > 1 else super().name
+
+    @property
+    def missed_tolerance(self) -> bool:
+        return any(result.missed_tolerance for result in self._results)
+
+    @cached_property
+    def mains(self) -> list[str]:
+        """The names of the main results: one for each kind of contract."""
+        return list(dict.fromkeys(product_of(result.case).field for result in self._results))
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"points": [point.to_dict() for point in self.points]}
+
+    def report(self) -> Report:
+        names = self.shown or [*self.mains, *self._headlines()]
+        lists = [name for name in names if self.example(name).along]
+        columns = self._key_columns()
+        for name in (name for name in names if name not in lists):
+            columns[label_of(name)] = [self._cell(point, name) for point in self.points]
+            if name == self.mains[-1]:
+                columns["Error"] = self._errors()
+        tables = [self._table_along(name) for name in lists]
+        if len(lists) < len(names):
+            tables.insert(0, TextTable.of("Results", columns, len(self.keys)))
+        subtitle = f"Over {' and '.join(self.keys)}"
+        count = len(self._results)
+        missed = "; the tolerance was not always reached" if self.missed_tolerance else ""
+        footer = f"{count} result{'s' if count > 1 else ''}, {self.seconds:.2f} s{missed}"
+        return Report(self.name, subtitle, [], tables, footer)
+
+    def example(self, name: str) -> Figure:
+        return next(point.figures[name] for point in self.points if name in point.figures)
+
+    def places_along(self, name: str) -> list[float]:
+        """All the points at which some result has a number in this list."""
+        figures = (point.figures.get(name) for point in self.points)
+        return sorted({x for each in figures if each and each.along for x in each.along.points})
+
+    @property
+    def _results(self) -> list[Price]:
+        return [point.result for point in self.points if point.result]
+
+    def _headlines(self) -> list[str]:
+        groups = dict.fromkeys(name for result in self._results for name in result.headlines)
+        names = dict.fromkeys(name for point in self.points for name in point.figures)
+        return [name for group in groups for name in names if name.partition(".")[0] == group]
+
+    def _key_columns(self) -> dict[str, list[str]]:
+        return {key: [as_typed(point.values[key]) for point in self.points] for key in self.keys}
+
+    def _errors(self) -> list[str]:
+        return [_error(point.result) if point.result else "failed" for point in self.points]
+
+    def _cell(self, point: Point, name: str, place: float | None = None) -> str:
+        spec = self._main_spec if name in self.mains else self.example(name).spec
+        return cell(value_in(point, name, place), spec)
+
+    @cached_property
+    def _main_spec(self) -> str:
+        worst = max(each.standard_error or each.error_estimate or 0.0 for each in self._results)
+        return places(worst, _LEAST_PLACES["bp" if self.mains[0].endswith("_bp") else ""])
+
+    def _table_along(self, name: str) -> TextTable:
+        """The longer way runs down the page."""
+        along = self.example(name).along
+        label = along.label if along else ""
+        points = self.places_along(name)
+        is_main = name in self.mains
+        if len(points) > len(self.points):
+            rows = [[f"{x:.4g}", *(self._cell(p, name, x) for p in self.points)] for x in points]
+            rows += [["Error", *self._errors()]] if is_main else []
+            header = [label, *(_joined(list(point.values.values())) for point in self.points)]
+            return TextTable(f"{label_of(name)}, for each {' and '.join(self.keys)}", header, rows)
+        columns = self._key_columns()
+        for x in points:
+            columns[f"{x:.6g}"] = [self._cell(point, name, x) for point in self.points]
+        columns |= {"Error": self._errors()} if is_main else {}
+        return TextTable.of(f"{label_of(name)}, by {label.lower()}", columns, len(self.keys))
+
+
+def value_in(point: Point, name: str, place: float | None = None) -> float | None:
+    """A figure, or its number at this place along a list."""
+    if not (figure := point.figures.get(name)):
+        return None
+    if figure.along is None:
+        return figure.values[0]
+    return dict(zip(figure.along.points, figure.values, strict=True)).get(place or 0.0)
+
+
+def as_typed(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{key} = {as_typed(item)}" for key, item in value.items())
+        return ", ".join(pairs) or "as in the case"
+    return value if isinstance(value, str) else shown(value)
+
+
+def described(values: dict[str, Any]) -> str:
+    """A table or the name of a case speaks for itself."""
+    return "; ".join(
+        as_typed(value)
+        if isinstance(value, dict) or key == "case"
+        else f"{key} = {as_typed(value)}"
+        for key, value in values.items()
+    )
+
+
+def _joined(values: Sequence[object]) -> str:
+    return "; ".join(map(as_typed, values))
+
+
+def _error(result: Result) -> str:
+    if result.standard_error is not None:
+        return f"{plus_minus(result.standard_error)} s.e."
+    return plus_minus(result.error_estimate or 0.0)
