@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import erfc, log, sqrt
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.products.shared.evidence import Check, Payments
 from fem_bond.products.shared.product import Product
+from fem_bond.results.figure import Specs
 from fem_bond.results.report import Report, cell
 from fem_bond.results.result import NOT_JSON, Result
 from fem_bond.schema.errors import CaseError
@@ -43,7 +45,7 @@ class CdsOptionPrice(Result):
     implied_volatility: float | None
 
     headlines = ("forward_spread_bp", "implied_volatility")
-    _percentages = ("implied_volatility",)
+    _specs: ClassVar[Specs] = {"forward_spread_bp": ".2f", "implied_volatility": ".2%"}
 
     def report(self) -> Report:
         lines = [

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from fem_bond.products.shared.evidence import Check, Payments
 from fem_bond.products.shared.product import Product
 from fem_bond.products.shared.survival import survival
 from fem_bond.results.chart import Chart
+from fem_bond.results.figure import Specs
 from fem_bond.results.job import Job
 from fem_bond.results.report import Report, cell
 from fem_bond.results.result import NOT_JSON, Result
@@ -45,7 +47,7 @@ class SwapCvaPrice(Result):
     fixed_rate: float
 
     headlines = ("independent_cva_bp",)
-    _percentages = ("fixed_rate",)
+    _specs: ClassVar[Specs] = {"independent_cva_bp": ".2f", "fixed_rate": ".4%"}
 
     def report(self) -> Report:
         swap = self.swap

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 Lists = Mapping[str, tuple[str, str | None]]
 """What each list of figures runs along: a label, and the field with the points, or else a count."""
+Specs = Mapping[str, str]
+"""The format of each figure, or group of figures, that does not have the usual one."""
 
+USUAL_SPEC = ".6g"
 _UNITS = {"_bp": " (bp)", "_pct": " (%)"}
 _CAPITALS = ("cs01", "cva", "dv01", "oas")
 
@@ -24,7 +27,7 @@ class Figure:
 
     values: Sequence[float]
     along: Along | None = None
-    spec: str = ".6g"
+    spec: str = USUAL_SPEC
 
     @property
     def is_percentage(self) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from fem_bond.case import Case
 from fem_bond.fem.kernel import active
 from fem_bond.pricing.settings import is_fixed
-from fem_bond.results.figure import Along, Figure, Lists
+from fem_bond.results.figure import USUAL_SPEC, Along, Figure, Lists, Specs
 from fem_bond.results.renderers import as_html
 from fem_bond.results.report import Line, Report, TextTable, places, plus_minus
 from fem_bond.schema.version import VERSION
@@ -55,7 +55,7 @@ class Result(Accuracy, ABC):
 
     headlines: ClassVar[tuple[str, ...]] = ()
     """The figures that a table of several results shows beside the main one, or their groups."""
-    _percentages: ClassVar[tuple[str, ...]] = ()
+    _specs: ClassVar[Specs] = {}
     _lists: ClassVar[Lists] = {}
 
     kernel: str = field(default_factory=lambda: active().NAME)
@@ -91,8 +91,7 @@ class Result(Accuracy, ABC):
 
     def _figures(self, values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Figure]]:
         for name, value in values.items():
-            is_percentage = name in self._percentages or prefix[:-1] in self._percentages
-            spec = ".4%" if is_percentage else ".6g"
+            spec = self._specs.get(name) or self._specs.get(prefix[:-1]) or USUAL_SPEC
             if isinstance(value, dict):
                 yield from self._figures(value, f"{prefix}{name}.")
             elif isinstance(value, int | float) and not isinstance(value, bool):

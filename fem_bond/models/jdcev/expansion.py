@@ -65,50 +65,60 @@ class _Generator:
         one = np.eye(order + 2)
         derivative = np.diag(np.arange(1.0, order + 2), 1)
         times_itself = np.eye(order + 2, k=-1)
-        self._one = np.eye(self.size)
-        self._dx = dx = np.kron(derivative, one)
+        identity = np.eye(self.size)
+        dx = np.kron(derivative, one)
         dz = np.kron(one, derivative)
         x = np.kron(times_itself, one)
-        self._z = np.kron(one, times_itself)
+        z = np.kron(one, times_itself)
         rates = setting.rates
-        stock = (dx @ dx - dx) / 2 + model.c * (dx - setting.intensity_scale * self._one)
+        jump = dx - setting.intensity_scale * identity
+        stock = (dx @ dx - dx) / 2 + model.c * jump
         mixed = model.rho * rates.volatility * dx @ dz + setting.noise_drift * dx
+        carried = dx - identity if discount_rate else dx
         taylor = [
             np.linalg.matrix_power(-model.elasticity * x, n) / factorial(n)
             for n in range(order + 1)
         ]
-        self._by_variance = np.array([2**n * power @ stock for n, power in enumerate(taylor)])
-        self._by_volatility = np.array([power @ mixed for power in taylor])
-        self._rate = rates.volatility**2 / 2 * dz @ dz - rates.kappa * self._z @ dz
+        # The terms L_0, L_1, ... that go with each of `_weights`.
+        terms = [
+            [2**n * power @ stock for n, power in enumerate(taylor)],
+            [power @ mixed for power in taylor],
+            [rates.volatility**2 / 2 * dz @ dz - rates.kappa * z @ dz, z @ carried],
+            [dx],
+            [-carried, carried],
+            [jump],
+            [-identity],
+        ]
+        self._blocks = np.hstack([_on_all_rows(each, order) for each in terms])
 
     def slope(self, time: float, state: Array) -> Array:
-        terms = self._terms(time)
-        rows = state[:-2].reshape(-1, self.size)
-        slopes = [sum(rows[n - h] @ terms[h] for h in range(n + 1)) for n in range(self._order + 1)]
-        alive, rate_alive, interest, _ = self.legs(time, state)
-        return np.append(slopes, [rate_alive, 1 - alive - interest])
+        weights = self._weights(time)
+        slopes = weights @ (state[:-2] @ self._blocks).reshape(len(weights), -1)
+        alive, rate_alive = self._alive(weights[-1], state)
+        return np.concatenate([slopes, (rate_alive, 1 - alive - state[-2])])
 
     def legs(self, time: float, state: Array) -> Array:
-        moments = state[:-2].reshape(-1, self.size).sum(axis=0)
-        rate_alive = 0.0
-        if self._discount_rate:
-            rate_alive = self._discount_rate(time, time) * moments[0] + moments[1]
-        return np.array([moments[0], rate_alive, *state[-2:]])
+        return np.array([*self._alive(self._rate(time), state), *state[-2:]])
 
-    def _terms(self, time: float) -> Array:
+    def _alive(self, rate: float, state: Array) -> tuple[float, float]:
+        """u1 and u2, from the mean of 1 and of z."""
+        alive, deviation = state[:-2].reshape(-1, self.size)[:, :2].sum(axis=0)
+        return alive, (rate * alive + deviation if self._discount_rate else 0.0)
+
+    def _rate(self, time: float) -> float:
+        return float(self._discount_rate(time, time)) if self._discount_rate else 0.0
+
+    def _weights(self, time: float) -> Array:
         model = self._model
         rates = self._setting.rates
-        one = self._one
-        dx = self._dx
         sigma = model.sigma(time)
         level = rates.level(time)
-        terms: Array = sigma**2 * self._by_variance + sigma * self._by_volatility
-        carried = dx - one if self._discount_rate else dx
         off_centre = level - rates.level(0.0) * np.exp(-rates.kappa * time) if self._frozen else 0.0
-        terms[0] += self._rate + (level - model.dividend_yield) * dx - off_centre * carried
-        terms[0] += model.base_hazard(time, time) * (dx - self._setting.intensity_scale * one)
-        if self._discount_rate:
-            terms[0] -= self._discount_rate(time, time) * one
-        if self._order:
-            terms[1] += (self._z + off_centre * one) @ carried
-        return terms
+        drift = level - model.dividend_yield
+        hazard = model.base_hazard(time, time)
+        return np.array([sigma**2, sigma, 1.0, drift, off_centre, hazard, self._rate(time)])
+
+
+def _on_all_rows(terms: list[Array], order: int) -> Array:
+    """The matrix that takes w_0, w_1, ... side by side to the sums of w_(n-h) L_h."""
+    return np.sum([np.kron(np.eye(order + 1, k=h), term) for h, term in enumerate(terms)], axis=0)

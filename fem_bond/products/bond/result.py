@@ -21,7 +21,7 @@ from fem_bond.products.shared.survival import (
     threshold_tables,
     with_default_probability,
 )
-from fem_bond.results.figure import Figure, Lists
+from fem_bond.results.figure import Figure, Lists, Specs
 from fem_bond.results.report import Line, Report, TextTable, cell, cells
 from fem_bond.results.result import NOT_JSON, Result
 
@@ -57,14 +57,16 @@ class BondPrice(
         "survival",
         "critical_default_probabilities",
     )
-    _percentages = (
-        "yield_to_maturity",
-        "street_yield",
-        "yield_to_worst",
-        "yield_jump",
-        "ending_probabilities",
-        "critical_default_probabilities",
-    )
+    _specs: ClassVar[Specs] = {
+        **dict.fromkeys(("dirty_price", "clean_price", "straight_price", "option_value"), ".4f"),
+        **dict.fromkeys(("yield_to_maturity", "street_yield", "yield_to_worst"), ".4%"),
+        **dict.fromkeys(("oas_bp", "z_spread_bp", "convexity"), ".2f"),
+        **dict.fromkeys(("survival", "u1", "u2", "dv01", "cs01", "key_rate_dv01"), ".6f"),
+        "effective_duration": ".3f",
+        "ending_probabilities": ".2%",
+        "critical_default_probabilities": ".4%",
+        "survival_standard_errors": ".1e",
+    }
     _lists: ClassVar[Lists] = {
         "key_rate_dv01": ("Years", "key_rate_times"),
         "survival": ("Years", "survival_times"),

@@ -10,7 +10,7 @@ from fem_bond.products.shared.survival import (
     threshold_tables,
     with_default_probability,
 )
-from fem_bond.results.figure import Figure, Lists
+from fem_bond.results.figure import Figure, Lists, Specs
 from fem_bond.results.report import Report, TextTable, cell, cells
 from fem_bond.results.result import NOT_JSON, Result, Section
 
@@ -47,7 +47,12 @@ class CdsCurve(Upfront, Result):
     critical_default_probabilities: list[float] | None = None
 
     headlines = ("upfront_pct", "critical_default_probabilities")
-    _percentages = ("critical_default_probabilities",)
+    _specs: ClassVar[Specs] = {
+        **dict.fromkeys(("upfront_pct", "cash_pct"), ".4f"),
+        **dict.fromkeys(("survival", "domestic_survival"), ".6f"),
+        "critical_default_probabilities": ".4%",
+        "survival_standard_errors": ".1e",
+    }
     _lists: ClassVar[Lists] = {
         **dict.fromkeys(_BY_MATURITY, ("Years", "maturities")),
         "critical_default_probabilities": ("Threshold", None),

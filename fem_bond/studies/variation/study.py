@@ -1,6 +1,5 @@
 """Prices each variant of a case."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
@@ -11,8 +10,10 @@ from fem_bond.products.bond.product import Extras
 from fem_bond.products.registry import check_extras, priced, product_of
 from fem_bond.results.figure import Figure
 from fem_bond.schema.errors import CaseError, suggestion
-from fem_bond.studies.variation.result import Point, Variation
+from fem_bond.studies.variation.result import Point, Variation, described
 from fem_bond.studies.workers import Workers
+
+_MOST_NAMED = 3  # in one warning; each result has its own
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,23 @@ def _chosen(show: Sequence[str], figures: dict[str, Figure]) -> list[str]:
 
 
 def _warnings(points: Sequence[Point]) -> tuple[str, ...]:
-    """One that all results share stands once. The others say where they arose."""
-    found = [(point.label, point.result.warnings) for point in points if point.result]
-    counts = Counter(warning for _, warnings in found for warning in warnings)
-    labelled = (
-        warning if counts[warning] == len(found) else f"with {label}: {warning}"
-        for label, warnings in found
-        for warning in warnings
+    """Each stands once, with the values that it arose under, unless those are all."""
+    raised: dict[str, list[Point]] = {}
+    for point in points:
+        for warning in point.result.warnings if point.result else ():
+            raised.setdefault(warning, []).append(point)
+    priced = [point for point in points if point.result]
+    return tuple(
+        warning if len(among) == len(priced) else f"with {_where(among, priced)}: {warning}"
+        for warning, among in raised.items()
     )
-    return tuple(dict.fromkeys(labelled))
+
+
+def _where(among: Sequence[Point], points: Sequence[Point]) -> str:
+    """By one key's value, if that tells these points from the others."""
+    for key, value in among[0].values.items():
+        alike = [point for point in points if point.values[key] == value]
+        if list(map(id, alike)) == list(map(id, among)):
+            return described({key: value})
+    named = " or ".join(point.label for point in among[:_MOST_NAMED])
+    return named if len(among) <= _MOST_NAMED else f"{named} or {len(among) - _MOST_NAMED} more"
