@@ -9,7 +9,7 @@ run: $(VENV)/.run
 	$(BIN)/fem-bond price step-down
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

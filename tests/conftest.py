@@ -7,6 +7,7 @@ from typer.testing import CliRunner
 
 from fem_bond.cli.app import app
 from fem_bond.pricing.solving import numerics
+from tests.support import references
 
 settings.register_profile(
     "seeded",
@@ -16,6 +17,19 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--store-references",
+        action="store_true",
+        help="keep the finite-difference prices that were not stored yet; use it without -n",
+    )
+
+
+def pytest_sessionfinish(session):
+    if session.config.getoption("--store-references"):
+        references.store_those_of_tests()
 
 
 @pytest.fixture(autouse=True)

@@ -14,6 +14,7 @@ from fem_bond.fem.axis import Axis, Jumps, Point, Term
 from fem_bond.fem.kernel.seam import LOWER, UPPER, Bounded, Steps
 from fem_bond.fem.problem import Coupling, Equation, Factor, Field
 from fem_bond.fem.space import Space
+from fem_bond.studies.convergence.study import prepared
 from tests.support.steps import name_of, operator_of, taken
 
 REFERENCE = kernel.reference_build()
@@ -148,9 +149,9 @@ def test_whole_runs(build, name):
     values = []
     for module in (build, REFERENCE):
         with kernel.using(module):
-            result = fem_bond.converge(name, [8], [4])
-        assert result.kernel == module.NAME
-        values.append(result.rows[0].value)
+            valuation, resolution = prepared(fem_bond.load_case(name), 8, 4)
+            values.append(valuation.run(resolution))
+            assert fem_bond.price("term-sheet").kernel == module.NAME
     assert values[0] == pytest.approx(values[1], rel=1e-9)
 
 

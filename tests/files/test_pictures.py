@@ -8,7 +8,7 @@ import tomlkit
 
 import fem_bond
 from fem_bond.fem.resolution import Resolution
-from tests.support.finite_differences import reference_price
+from tests.support.references import stored_price
 
 
 def line(plot, label):
@@ -119,7 +119,7 @@ def test_one_factor_gets_its_boundary_over_time(run, figures):
 
     def root_of_gap(rate):
         case = {"rates": rates | {"r0": rate}, "bond": bond}
-        return np.sqrt(100 - reference_price(case, 1e-4).price)
+        return np.sqrt(100 - stored_price(case, 1e-4).price)
 
     today = boundary[years.argmin()]
     near, middle, far = (root_of_gap(today + distance) for distance in (0.002, 0.004, 0.006))

@@ -6,19 +6,9 @@ import pytest
 import fem_bond
 from fem_bond.pricing.settings import Mesh
 from tests.support import closed_forms
-from tests.support.cases import CURVE, FLAT, HULL_WHITE, JDCEV, VASICEK, case
+from tests.support.cases import CURVE, FLAT, HULL_WHITE, JDCEV, MODERATE_JDCEV, VASICEK, case
 
 WIDE = {"credit.beta": [-3, 0.99], "credit.c": [1e-4, 20]}
-TRUE = {
-    "model": "jdcev",
-    "a1": 0.01,
-    "a2": 0.25,
-    "b1": 0.001,
-    "b2": 0.005,
-    "c": 0.5,
-    "beta": 0.5,
-    "rho": -0.4,
-}
 
 
 def own_quotes(rates, credit, **tables):
@@ -53,18 +43,22 @@ def test_the_closed_form_of_the_search_agrees_with_mpmath(keys):
 def test_the_models_own_spreads_are_recovered_with_correlated_rates():
     start = {"model": "jdcev", "rho": -0.4}
     fit = fem_bond.calibrate(
-        {"rates": VASICEK, "credit": start, "calibration": {"quotes": own_quotes(VASICEK, TRUE)}}
+        {
+            "rates": VASICEK,
+            "credit": start,
+            "calibration": {"quotes": own_quotes(VASICEK, MODERATE_JDCEV)},
+        }
     )
     assert max(map(abs, fit.residuals_pct)) < 0.01
 
 
 def test_a_key_that_the_closed_form_cannot_see_is_found_on_the_exact_model():
     fx = {"foreign_rate": 0.01, "volatility": 0.2, "jump": 0.3, "rho": -0.6}
-    settings = {"quotes": own_quotes(FLAT, TRUE, fx=fx), "free": ["fx.rho", "credit.b2"]}
+    settings = {"quotes": own_quotes(FLAT, MODERATE_JDCEV, fx=fx), "free": ["fx.rho", "credit.b2"]}
     fit = fem_bond.calibrate(
         {
             "rates": FLAT,
-            "credit": TRUE | {"b2": 0.02},
+            "credit": MODERATE_JDCEV | {"b2": 0.02},
             "fx": fx | {"rho": 0},
             "calibration": settings,
         }
@@ -96,7 +90,7 @@ def test_a_pinned_volatility_and_the_users_bounds_hold():
 
 
 def test_a_fit_to_survival_recovers_the_model_that_made_it():
-    credit = TRUE | {"rho": 0}
+    credit = MODERATE_JDCEV | {"rho": 0}
     survival = [[time, closed_forms.jdcev_survival(credit, 0.03, time)] for time in (1, 3, 5, 10)]
     settings = {"survival": survival, "free": ["credit.b2", "credit.c"]}
     start = credit | {"b2": 0.03, "c": 2}
@@ -110,7 +104,7 @@ def test_quotes_are_bootstrapped_to_the_survival_that_the_thesis_prints():
     def market(**data):
         settings = {"free": ["credit.b2"], "accrual_on_default": False} | data
         rates = HULL_WHITE | {"curve": "zcb-eur-table-3-1.csv"}
-        document = {"rates": rates, "credit": TRUE, "calibration": settings}
+        document = {"rates": rates, "credit": MODERATE_JDCEV, "calibration": settings}
         return fem_bond.calibrate(document).survival_fit.market
 
     implied = market(quotes="cds-ubs.csv", target="survival")
@@ -131,7 +125,7 @@ def test_quotes_are_bootstrapped_to_the_survival_that_the_thesis_prints():
 def test_survival_is_read_as_it_is_usually_saved(text):
     Path("survival.csv").write_text(text)
     settings = {"survival": "survival.csv"}
-    loaded = fem_bond.load_case({"rates": FLAT, "credit": TRUE, "calibration": settings})
+    loaded = fem_bond.load_case({"rates": FLAT, "credit": MODERATE_JDCEV, "calibration": settings})
     assert np.array(sorted(loaded.calibration.survival)) == pytest.approx(
         np.array([[1, 0.99], [5, 0.92]])
     )
@@ -139,11 +133,18 @@ def test_survival_is_read_as_it_is_usually_saved(text):
 
 def test_the_expansion_is_fitted_as_it_is_and_says_how_far_it_is_from_the_model():
     series = {"solver": {"method": "expansion", "order": 1}}
-    settings = {"quotes": own_quotes(VASICEK, TRUE, **series), "free": ["credit.b2", "credit.c"]}
-    start = {"rates": VASICEK, "credit": TRUE | {"b2": 0.02, "c": 1}, "calibration": settings}
+    settings = {
+        "quotes": own_quotes(VASICEK, MODERATE_JDCEV, **series),
+        "free": ["credit.b2", "credit.c"],
+    }
+    start = {
+        "rates": VASICEK,
+        "credit": MODERATE_JDCEV | {"b2": 0.02, "c": 1},
+        "calibration": settings,
+    }
     fit = fem_bond.calibrate(start | series)
     assert fit.parameters == pytest.approx({"credit.b2": 0.005, "credit.c": 0.5}, rel=1e-4)
-    exact = np.array(own_quotes(VASICEK, TRUE))[:, 1]
+    exact = np.array(own_quotes(VASICEK, MODERATE_JDCEV))[:, 1]
     assert fit.error_estimate == pytest.approx(np.abs(exact - fit.quote_fit.model).max(), abs=0.1)
     assert "bp from the finite-element result" in fit.warnings[-1]
 

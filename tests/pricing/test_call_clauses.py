@@ -19,7 +19,7 @@ from tests.support.cases import (
     refusal,
 )
 from tests.support.closed_forms import bond_price
-from tests.support.finite_differences import reference_price
+from tests.support.references import stored_price
 
 SAFE = {"model": "hazard", "hazard": 0.003}
 SAFE_STOCK = JDCEV | {"a2": 1.0, "b2": 0.001, "c": 0.1}
@@ -69,7 +69,7 @@ def test_with_a_huge_spread_it_is_a_call_at_par():
 )
 def test_a_make_whole_meets_finite_differences(document):
     result = fem_bond.price(document)
-    assert_covers(result, *reference_price(document, result.tolerance / 5))
+    assert_covers(result, *stored_price(document, result.tolerance / 5))
     assert result.option_value < -20 * result.tolerance
 
 
@@ -102,7 +102,7 @@ def test_a_soft_call_lies_between_the_hard_call_and_none_and_meets_each():
 @pytest.mark.parametrize("keys", [{}, {"every": "3M"}], ids=["window", "dates"])
 def test_a_soft_call_meets_finite_differences(keys):
     document = soft(1.3, **keys)
-    assert_covers(fem_bond.price(document), *reference_price(document, 0.002))
+    assert_covers(fem_bond.price(document), *stored_price(document, 0.002))
 
 
 def test_a_soft_call_ends_in_conversion():

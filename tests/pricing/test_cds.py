@@ -11,7 +11,16 @@ from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import solve
 from fem_bond.products.cds.sweep import CdsSweep
 from tests.support import closed_forms
-from tests.support.cases import FLAT, FORD, HAZARD, HULL_WHITE, JDCEV, VASICEK, refusal
+from tests.support.cases import (
+    FLAT,
+    FORD,
+    HAZARD,
+    HULL_WHITE,
+    JDCEV,
+    MODERATE_JDCEV,
+    VASICEK,
+    refusal,
+)
 from tests.support.known import PRICES
 
 STRONG = {
@@ -30,16 +39,7 @@ STRONG = {
 }
 MODERATE = STRONG | {
     "rates": STRONG["rates"] | {"volatility": 0.015},
-    "credit": {
-        "model": "jdcev",
-        "a1": 0.01,
-        "a2": 0.25,
-        "b1": 0.001,
-        "b2": 0.005,
-        "c": 0.5,
-        "beta": 0.5,
-        "rho": -0.4,
-    },
+    "credit": MODERATE_JDCEV,
 }
 
 

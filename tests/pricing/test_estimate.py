@@ -6,7 +6,7 @@ import fem_bond
 from tests.support import references
 from tests.support.cases import FLAT, STOCK, VASICEK, assert_covers, calls, case
 from tests.support.draws import CLAUSES, FIRST_CLAUSE_SEED, KINDS, draw
-from tests.support.finite_differences import reference_price
+from tests.support.references import stored_price
 
 NOW = [{"from": 0, "price": 100}]
 FORCED = {"conversion": {"ratio": 1}, "call": [{"from": 0, "price": 130}]}
@@ -40,7 +40,7 @@ HARD = {
 @pytest.mark.parametrize("name", HARD)
 def test_it_covers_the_error_of_a_hard_case(name):
     result = fem_bond.price(HARD[name])
-    reference = reference_price(HARD[name], result.tolerance / 50, most_work=1e7)
+    reference = stored_price(HARD[name], result.tolerance / 50, most_work=1e7)
     assert reference.accuracy < result.tolerance / 10
     assert_covers(result, *reference)
 

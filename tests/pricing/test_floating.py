@@ -21,7 +21,7 @@ from tests.support.cases import (
     refusal,
 )
 from tests.support.closed_forms import discount
-from tests.support.finite_differences import reference_price
+from tests.support.references import stored_price
 
 NO_DEFAULT = {"model": "hazard", "hazard": 0}
 
@@ -110,7 +110,7 @@ def test_default_that_ignores_rates_leaves_each_coupon_at_its_forward(credit):
 )
 def test_with_two_factors_and_rights_it_meets_finite_differences(terms):
     document = case(VASICEK, JDCEV, 0.01, **terms, coupon=0.075)
-    assert_covers(fem_bond.price(document), *reference_price(document, 0.002))
+    assert_covers(fem_bond.price(document), *stored_price(document, 0.002))
 
 
 def test_a_floater_has_spread_risk_but_next_to_no_duration():

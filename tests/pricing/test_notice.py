@@ -11,7 +11,7 @@ from fem_bond.products.bond.notice.payments import CalledPayments
 from fem_bond.products.bond.notice.sweeps import CalledSweeps
 from fem_bond.products.registry import product_of
 from tests.support.cases import FORD, assert_covers
-from tests.support.finite_differences import reference_price
+from tests.support.references import stored_price
 
 KNOWN_RATES = {"rates.volatility": 0}
 SHORT = {"bond.maturity": "2029-06-01", "bond.call": [{"from": "2027-06-01", "price": 100}]}
@@ -38,7 +38,7 @@ def test_the_bundled_step_down_bond():
 def test_one_factor_meets_finite_differences(keys):
     case = fem_bond.load_case("step-down", SHORT | keys)
     result = fem_bond.price(case)
-    assert_covers(result, *reference_price(case, result.tolerance / 10))
+    assert_covers(result, *stored_price(case, result.tolerance / 10))
 
 
 def test_the_price_falls_into_place_as_the_steps_double():

@@ -23,9 +23,9 @@ from tests.support.cases import (
     dirty,
     refusal,
 )
-from tests.support.finite_differences import reference_price
 from tests.support.known import HIGH_YIELD_WITH_NOTICE, JPM_WITH_A_WINDOW
 from tests.support.quantlib import hull_white_tree
+from tests.support.references import stored_price
 
 
 def test_a_window_with_two_factors_meets_finite_differences():
@@ -274,7 +274,7 @@ def test_a_kink_along_nearly_perfect_correlation_takes_few_cells():
 def test_a_payment_at_an_absorbing_zero_is_resolved_however_short_the_interval_before_it():
     credit = {"model": "jdcev", "volatility": 0.31, "beta": -2.3, "c": 0.024}
     document = case(FLAT, credit, maturity=0.37, call=calls(0.25, 0.29, 0.33))
-    assert_covers(fem_bond.price(document), *reference_price(document))
+    assert_covers(fem_bond.price(document), *stored_price(document))
 
 
 @pytest.mark.parametrize("name", ["greece-gbm", "ford-option"])

@@ -19,7 +19,7 @@ from tests.support.cases import (
     dirty,
     refusal,
 )
-from tests.support.finite_differences import reference_price
+from tests.support.references import stored_price
 
 
 def exact(rates=FLAT, **credit):
@@ -156,7 +156,7 @@ def test_each_error_estimate_covers_a_closed_form():
 def test_slope_and_convexity_with_rights_meet_finite_differences(document):
     h = 0.002
     shifted = (document | {"rates": moved(document["rates"], k * h)} for k in range(-2, 3))
-    prices, accuracies = np.transpose([reference_price(each, 2e-5, 2e6) for each in shifted])
+    prices, accuracies = np.transpose([stored_price(each, 2e-5, 2e6) for each in shifted])
     result = fem_bond.price(document, risk=True)
     dv01 = prices @ [-1, 8, 0, -8, 1] / (12 * h) * 1e-4
     convexity = prices @ [-1, 16, -30, 16, -1] / (12 * h**2) / prices[2]

@@ -10,6 +10,16 @@ CURVE = [[1, 0.958], [2, 0.9215], [3, 0.888], [5, 0.822], [7, 0.756], [10, 0.662
 HULL_WHITE = {"model": "hull-white", "kappa": 0.08, "volatility": 0.011, "curve": CURVE}
 HAZARD = {"model": "hazard", "hazard": 0.02}
 JDCEV = {"model": "jdcev", "s0": 25.0, "a2": 2.0, "b2": 0.01, "c": 0.25, "beta": 0.5, "rho": -0.5}
+MODERATE_JDCEV = {
+    "model": "jdcev",
+    "a1": 0.01,
+    "a2": 0.25,
+    "b1": 0.001,
+    "b2": 0.005,
+    "c": 0.5,
+    "beta": 0.5,
+    "rho": -0.4,
+}
 FORD = [[1, 18.3], [3, 136.6], [5, 191.9], [7, 267.6], [10, 280.6]]
 BOND = {"maturity": 5, "coupon": 0.06, "frequency": 2, "recovery": 0.4}
 STOCK = {"model": "jdcev", "s0": 100, "volatility": 0.3, "beta": 1, "b2": 0.02}

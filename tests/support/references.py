@@ -1,6 +1,8 @@
-"""The true prices of the seeded bonds, kept in a file since a thousand take most of an hour.
+"""True prices that are kept in files, since finite differences take long to find them.
 
-Each is stored with a digest of its case, so a draw that has changed is solved afresh.
+Each is stored with a digest of its case, so a case that has changed is solved afresh. Those of the
+seeded bonds are written by `python -m benchmarks.trust --store`, and those of the tests' own cases
+by `pytest --store-references`.
 """
 
 import csv
@@ -9,10 +11,14 @@ import json
 from functools import cache
 from pathlib import Path
 
+import fem_bond
 from tests.support.draws import draw, true_price
-from tests.support.finite_differences import Reference
+from tests.support.finite_differences import Reference, reference_price
 
 FILE = Path(__file__).with_name("references.csv")
+OF_TESTS = Path(__file__).with_name("references_of_tests.csv")
+
+solved_afresh = {}
 
 
 def digest(document):
@@ -44,3 +50,25 @@ def store(references):
             writer.writerow(
                 [seed, digest(draw(seed)), f"{price:.9f}", f"{max(accuracy, 1e-9):.2g}"]
             )
+
+
+@cache
+def _of_tests():
+    with OF_TESTS.open(encoding="utf-8") as stream:
+        rows = csv.DictReader(stream)
+        return {row["case"]: Reference(float(row["price"]), float(row["accuracy"])) for row in rows}
+
+
+def stored_price(source, *arguments, **options):
+    """What `reference_price` gives."""
+    key = digest([fem_bond.load_case(source).stated(), arguments, options])
+    if key in _of_tests():
+        return _of_tests()[key]
+    solved_afresh[key] = reference_price(source, *arguments, **options)
+    return solved_afresh[key]
+
+
+def store_those_of_tests():
+    rows = sorted((_of_tests() | solved_afresh).items())
+    lines = (f"{key},{price:.10f},{accuracy:.3g}\n" for key, (price, accuracy) in rows)
+    OF_TESTS.write_text("case,price,accuracy\n" + "".join(lines), encoding="utf-8")

@@ -80,3 +80,15 @@ class BondPrices(Valuation):
             return state.level
         span = state.factor.span(1.0)
         return span.high - span.low
+
+
+class SharedPrices(BondPrices):
+    """Several bonds in one sweep, each with a spread of its own."""
+
+    def __init__(
+        self, market: Market, bonds: Sequence[BondTerms], greeks: bool, spreads: Array | None
+    ) -> None:
+        self.market = market
+        self.bonds = bonds
+        self.greeks = greeks
+        self._spreads = np.zeros(len(bonds)) if spreads is None else spreads

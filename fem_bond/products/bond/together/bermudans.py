@@ -24,7 +24,7 @@ from fem_bond.fem.sweep import sweep
 from fem_bond.fem.tails import Smoothness
 from fem_bond.pricing.market import Market
 from fem_bond.products.bond.focus import SOON
-from fem_bond.products.bond.prices import BondPrices
+from fem_bond.products.bond.prices import SharedPrices
 
 _LINES_AT_A_TIME = 4  # in the kernel's vector registers
 _ONE_LINE = Point()
@@ -92,7 +92,7 @@ class _Dates:
         return (self.calls[row] < _NO_LIMIT) | (self.puts[row] > -_NO_LIMIT)
 
 
-class Bermudans(BondPrices):
+class Bermudans(SharedPrices):
     """For a credit model with one field, no barrier and no risky date."""
 
     has_rights = True
@@ -106,11 +106,8 @@ class Bermudans(BondPrices):
         spreads: Array | None = None,
         dates: _Dates | None = None,
     ) -> None:
-        self.market = market
-        self.bonds = bonds
-        self.greeks = greeks
+        super().__init__(market, bonds, greeks, spreads)
         self.effort = len(bonds) / _LINES_AT_A_TIME if len(market.axes) < 2 else 1.0
-        self._spreads = np.zeros(len(bonds)) if spreads is None else spreads
         self._dates = dates = dates or _Dates.of(bonds)
         events = tuple(
             Event(time, partial(self._cross, row), sharp=bool(dates.decides(row).any()))

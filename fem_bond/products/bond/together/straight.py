@@ -13,7 +13,7 @@ from fem_bond.fem.instants import count_before, count_up_to
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.legs import forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
-from fem_bond.products.bond.prices import BondPrices
+from fem_bond.products.bond.prices import SharedPrices
 
 _ENTRIES_AT_ONCE = 1_000_000  # payments times steps: 8 MB
 
@@ -40,7 +40,7 @@ class _Payments:
         )
 
 
-class StraightBonds(BondPrices):
+class StraightBonds(SharedPrices):
     """The legs are interpolated between the steps, so the bonds' dates cost nothing."""
 
     def __init__(
@@ -51,10 +51,7 @@ class StraightBonds(BondPrices):
         spreads: Array | None = None,
         payments: _Payments | None = None,
     ) -> None:
-        self.market = market
-        self.bonds = bonds
-        self.greeks = greeks
-        self._spreads = np.zeros(len(bonds)) if spreads is None else spreads
+        super().__init__(market, bonds, greeks, spreads)
         self._payments = payments or _Payments.of(bonds)
         problem = forward_problem(market, ())
         self.outline = replace(problem, equation=replace(problem.equation, sharp_start=True))
