@@ -17,8 +17,9 @@ from fem_bond.files.options import (
     times_of,
     window_of,
 )
+from fem_bond.files.request import Request
 from fem_bond.pricing.settings import Solver
-from fem_bond.products.registry import Price, priced
+from fem_bond.products.registry import Price
 from fem_bond.schema.errors import located
 from fem_bond.schema.numbers import number
 from fem_bond.studies.workers import Workers
@@ -142,10 +143,8 @@ def price(
         (97.9, True)
     """
     options = PriceOptions(detail, survival, risk, market_price, key_rates, scenario)
-    if vary is not None:
-        return _varied(case, options, vary, show, jobs)
-    case = load_case(case)
-    return priced(case, options.extras(case))
+    request = Request(Changes(), options, vary, names_of(show), Workers(jobs))
+    return request.price(case) if vary is None else request.variation([case])
 
 
 def report(
@@ -189,19 +188,9 @@ def report(
         >>> [check.agrees for check in review.checks]
         [True]
     """
-    from fem_bond.files.output import check_outputs, write_all
-    from fem_bond.files.page import WRITERS
-    from fem_bond.studies.review import study
-
     options = PriceOptions(detail, survival, risk, market_price, key_rates, scenario)
-    loaded = load_case(case)
-    paths = [] if output is None else [Path(output)]
-    check_outputs(paths, WRITERS, loaded.origin.files)
-    extras = options.extras(loaded)
-    variation = None if vary is None else _varied(case, options, vary, show, jobs)
-    review = study.review(loaded, extras, variation)
-    write_all(review, paths, WRITERS)
-    return review
+    request = Request(Changes(), options, vary, names_of(show), Workers(jobs))
+    return request.report(case, [] if output is None else [Path(output)])
 
 
 def converge(
@@ -374,13 +363,3 @@ def price_book(
     holdings = read_book(case, changes, bonds, column, clean_price_of(market_price))
     questions = questions_of(risk, key_rates, scenario, holdings.case.valuation_date)
     return study.price_book(holdings, questions, workers)
-
-
-def _varied(
-    case: CaseSource, options: PriceOptions, vary: "Vary", show: str | Iterable[str], jobs: int
-) -> "Variation":
-    from fem_bond.files.variants import variants
-    from fem_bond.studies.variation import study
-
-    workers = Workers(jobs)
-    return study.vary(variants([case], Changes(), vary), options.extras, names_of(show), workers)

@@ -44,7 +44,7 @@ def _main(
 ) -> None:
     """Price credit-risky bonds and credit derivatives by finite elements.
 
-    Start with: fem-bond price ubs
+    Start with: fem-bond price step-down
 
     Exit status: 0 done; 2 bad input; 3 a result was printed, but the tolerance was not reached;
     4 the workers or the cluster failed.

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from fem_bond.files.ranges import spread_out
 from fem_bond.files.toml_text import plain_key, value_of
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number, quoted_price
-from fem_bond.schema.ranges import spread_out
 
 CASE_HELP = "A case file, or the name of a bundled case."
 

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fem_bond.cli import console, options
+from fem_bond.cli.request import request_of, status_of
 from fem_bond.schema.errors import CaseError
 
 if TYPE_CHECKING:
-    from fem_bond.cli.request import Request
+    from fem_bond.files.request import Request
 
 
 def price(
+    context: typer.Context,
     cases: Annotated[list[str], typer.Argument(metavar="CASE...", help=options.CASE_HELP)],
     settings: options.Set = None,
     solver: options.Solver = None,
@@ -40,35 +42,21 @@ def price(
       fem-bond price step-down --detail
       fem-bond price high-yield --set credit.b2=2% --risk --market-price 98.5
       fem-bond price step-down --key-rates 1,2,5,10 --scenario stock=-30%
-      fem-bond price high-yield --vary credit.s0=10:50:9 --vary credit.rho=-0.5,0.5 -o prices.png
+      fem-bond price high-yield --vary credit.rho=-0.8:0.8:5 --vary credit.c=0.1,0.3 -o rho.png
     """
     with console.command():
-        from fem_bond.cli.request import Request, price_options
-        from fem_bond.files.case_file import Changes
-        from fem_bond.studies.workers import Workers
-
-        request = Request(
-            Changes(solver, mesh, options.overrides(settings, tolerance, steps)),
-            price_options(detail, survival, risk, market_price, key_rates, scenarios),
-            options.varied(vary),
-            options.shown(show),
-            Workers(jobs),
-        )
+        request = request_of(context)
         if vary or show or outputs:
             raise typer.Exit(_side_by_side(cases, request, outputs or [], as_json))
         raise typer.Exit(_in_turn(cases, request, as_json))
 
 
 def _in_turn(cases: list[str], request: "Request", as_json: bool) -> int:
-    from fem_bond.files.case_file import load
-    from fem_bond.products.registry import priced
-
     statuses: list[int] = []
     for name in cases:
         try:
             with console.progress_bar():
-                case = load(name, request.changes)
-                result = priced(case, request.asked.extras(case))
+                result = request.price(name)
         except CaseError as error:
             console.complain(str(error))
             statuses.append(console.BAD_INPUT)
@@ -80,7 +68,6 @@ def _in_turn(cases: list[str], request: "Request", as_json: bool) -> int:
 
 
 def _side_by_side(cases: list[str], request: "Request", paths: list[Path], as_json: bool) -> int:
-    from fem_bond.cli.request import status_of
     from fem_bond.files.output import write_all
     from fem_bond.files.variation_output import WRITERS
 

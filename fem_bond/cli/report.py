@@ -6,9 +6,11 @@ from typing import Annotated
 import typer
 
 from fem_bond.cli import console, options
+from fem_bond.cli.request import request_of, status_of
 
 
 def report(
+    context: typer.Context,
     name: options.CaseName,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")
@@ -39,26 +41,6 @@ def report(
       fem-bond report jpm-callable --market-price 101 --key-rates 1,2,5 -o jpm.html
     """
     with console.command():
-        from fem_bond.cli.request import Request, price_options, status_of
-        from fem_bond.files.case_file import Changes, load
-        from fem_bond.files.output import check_outputs, write_all
-        from fem_bond.files.page import WRITERS
-        from fem_bond.studies.review.study import review
-        from fem_bond.studies.workers import Workers
-
-        request = Request(
-            Changes(solver, mesh, options.overrides(settings, tolerance, steps)),
-            price_options(detail, survival, risk, market_price, key_rates, scenarios),
-            options.varied(vary),
-            options.shown(show),
-            Workers(jobs),
-        )
         with console.progress_bar():
-            case = load(name, request.changes)
-            check_outputs([output], WRITERS, case.origin.files)
-            extras = request.asked.extras(case)
-            variation = request.variation([name], [output], WRITERS) if vary or show else None
-            found = review(case, extras, variation)
-            write_all(found, [output], WRITERS)
-        status = console.show(found, as_json, [output])
-        raise typer.Exit(status_of(variation, status) if variation else status)
+            review = request_of(context).report(name, [output])
+        raise typer.Exit(status_of(review.variation, console.show(review, as_json, [output])))

@@ -1,59 +1,43 @@
-"""What `price` and `report` are asked for, read from the options that they share."""
+"""Reads the options that `price` and `report` share."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+import typer
+
 from fem_bond.cli import console, options
-from fem_bond.files.case_file import Changes
-from fem_bond.files.options import PriceOptions
-from fem_bond.studies.workers import Workers
 
 if TYPE_CHECKING:
+    from fem_bond.files.request import Request
     from fem_bond.studies.variation.result import Variation
 
 
-@dataclass(frozen=True)
-class Request:
-    changes: Changes
-    asked: PriceOptions
-    vary: dict[str, str]
-    show: list[str]
-    workers: Workers
+def request_of(context: typer.Context) -> "Request":
+    from fem_bond.files.case_file import Changes
+    from fem_bond.files.options import PriceOptions
+    from fem_bond.files.request import Request
+    from fem_bond.studies.workers import Workers
 
-    def variation(
-        self, cases: Sequence[str], outputs: Sequence[Path], endings: Collection[str]
-    ) -> "Variation":
-        """The outputs are checked once it is known which files the cases read."""
-        from fem_bond.files.output import check_outputs
-        from fem_bond.files.variants import variants
-        from fem_bond.studies.variation.study import vary
-
-        found = variants(cases, self.changes, self.vary)
-        check_outputs(outputs, endings, (path for each in found for path in each.case.origin.files))
-        return vary(found, self.asked.extras, self.show, self.workers)
-
-
-def price_options(
-    detail: bool,
-    survival: str | None,
-    risk: bool,
-    market_price: str | None,
-    key_rates: str | None,
-    scenarios: list[str] | None,
-) -> PriceOptions:
-    return PriceOptions(
-        detail=detail,
-        survival=options.times(survival, "--survival"),
-        risk=risk,
-        market_price=options.price(market_price),
-        key_rates=options.times(key_rates, "--key-rates"),
-        scenario=scenarios or (),
+    given = context.params
+    keys = options.overrides(given["settings"], given["tolerance"], given["steps"])
+    asked = PriceOptions(
+        detail=given["detail"],
+        survival=options.times(given["survival"], "--survival"),
+        risk=given["risk"],
+        market_price=options.price(given["market_price"]),
+        key_rates=options.times(given["key_rates"], "--key-rates"),
+        scenario=given["scenarios"] or (),
+    )
+    return Request(
+        changes=Changes(given["solver"], given["mesh"], keys),
+        options=asked,
+        vary=options.varied(given["vary"]),
+        show=options.shown(given["show"]),
+        workers=Workers(given["jobs"]),
     )
 
 
-def status_of(variation: "Variation", status: int) -> int:
+def status_of(variation: "Variation | None", status: int) -> int:
     """Says which values could not be priced, if any."""
-    console.complain_of([f"with {each.label}: {each.error}" for each in variation.failed], "Error")
-    return console.BAD_INPUT if variation.failed else status
+    failed = variation.failed if variation else []
+    console.complain_of([f"with {point.label}: {point.error}" for point in failed], "Error")
+    return console.BAD_INPUT if failed else status

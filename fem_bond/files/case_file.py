@@ -67,6 +67,7 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
         today = source.valuation_date if isinstance(source, Case) else None
         before = dict(document)
         for key, value in changes.keys.items():
+            _require_table(document, key, value)
             set_key(document, key, value)
         check_format(document)
         if today and valuation_date(document) != today:
@@ -104,6 +105,18 @@ def change_doubts(before: Document, after: Document) -> list[str]:
         return []
     model = _model(after, "credit")
     return model.doubts_about_change(old, new) if model else []
+
+
+def _require_table(document: Document, key: str, value: object) -> None:
+    """A key that was typed without its table is refused with that table's name."""
+    name = toml_text.plain_key(key)
+    if "." in name or name in Case.key_names():
+        return
+    kinds = {table: _model(document, table) for table in _MODELS}
+    tables = {**CONTRACTS, **kinds, "solver": Solver, "mesh": Mesh}
+    for table, kind in tables.items():
+        if kind and name in kind.key_names() and (table in document or kind in (Solver, Mesh)):
+            raise CaseError(f'needs its table: did you mean "{table}.{name}"?', name, value)
 
 
 def _touches(typed: set[str], key: str) -> bool:

@@ -1,5 +1,6 @@
 """A fitted case, written over the user's own text so that its comments and order are kept."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from fem_bond.files.toml_text import normalised, plain_key
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.table import Table
 from fem_bond.studies.calibration.result import Calibrated
+
+_BARE = re.compile(r"[\w.%+-]+")
 
 
 def fitted_text(case: Case) -> str:
@@ -46,6 +49,14 @@ def resolved_text(case: Case) -> str:
         elif value:
             document[name] = {key: _item(item) for key, item in value.items()}
     return tomlkit.dumps(document)
+
+
+def typed(value: object) -> str:
+    """As an option takes it, where nothing removes a key."""
+    if value is None or (isinstance(value, str) and _BARE.fullmatch(value)):
+        return value or ""
+    item = tomlkit.item(_item(value))
+    return " ".join(item.as_string().split("\n"))
 
 
 def _keep_only(written: Any, wanted: dict[str, Any]) -> dict[str, str]:

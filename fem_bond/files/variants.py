@@ -7,11 +7,11 @@ from math import prod
 from typing import Any
 
 from fem_bond.files.case_file import CaseSource, Changes, load
+from fem_bond.files.ranges import spread_out
 from fem_bond.files.toml_text import normalised, plain_key, value_of
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.ranges import spread_out
-from fem_bond.studies.variation.study import Variant
+from fem_bond.studies.variation.study import MARKET_PRICE, Variant
 
 Vary = Mapping[str, Iterable[Any] | str]
 """The values of each key: a list, or text such as "0.1,0.2" or "0:1:11"."""
@@ -42,7 +42,7 @@ def _values(key: str, given: object) -> list[Any]:
     if isinstance(given, str):
         try:
             typed = [value for item in _items(given) for value in spread_out(item)]
-            given = [value_of(value) if isinstance(value, str) else value for value in typed]
+            given = list(map(_read, typed))
         except CaseError as error:
             raise CaseError(error.problem, key, error.value or given) from None
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
@@ -51,6 +51,13 @@ def _values(key: str, given: object) -> list[Any]:
     if not values:
         raise CaseError("needs values to vary over, as A,B,C or LO:HI:N", key)
     return [value for index, value in enumerate(values) if value not in values[:index]]
+
+
+def _read(typed: object) -> object:
+    """Nothing removes the key."""
+    if not isinstance(typed, str):
+        return typed
+    return value_of(typed) if typed else None
 
 
 def _items(text: str) -> Iterator[str]:
@@ -69,7 +76,8 @@ def _items(text: str) -> Iterator[str]:
             depth += (character in "[{") - (character in "]}")
     cuts = marks[";"] or marks[","]
     for before, after in zip([-1, *cuts], [*cuts, len(text)], strict=True):
-        if item := text[before + 1 : after].strip():
+        item = text[before + 1 : after].strip()
+        if item or after < len(text):  # a comma at the end adds nothing
             yield item
 
 
@@ -83,7 +91,7 @@ def _with(changes: Changes, values: dict[str, Any]) -> Changes:
             changes = replace(changes, solver=value)
         elif key == "mesh":
             changes = replace(changes, mesh=value)
-        else:
+        elif key != MARKET_PRICE:
             keys[key] = value
     kept = {key: value for key, value in changes.keys.items() if plain_key(key) not in keys}
     models = {key: value for key, value in keys.items() if key.endswith(".model")}

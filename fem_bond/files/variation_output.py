@@ -14,12 +14,19 @@ def variation_panels(variation: Variation) -> list[Panel]:
     return chart_panels(variation_charts(variation))
 
 
+def _as_read(point: Point, key: str) -> object:
+    """A number such as 6% stands as the case read it, so that programs can use its column."""
+    typed = point.values[key]
+    table, _, name = key.partition(".")
+    if isinstance(typed, str) and point.result and name:
+        read = point.result.case.to_dict().get(table, {}).get(name)
+        typed = read if isinstance(read, int | float) else typed
+    return typed if isinstance(typed, int | float | date) else as_typed(typed)
+
+
 def _cells(point: Point, shown: list[str]) -> dict[str, object]:
     """A list has a column for each of its points, as `survival.5`."""
-    cells: dict[str, object] = {
-        key: value if isinstance(value, int | float | date) else as_typed(value)
-        for key, value in point.values.items()
-    }
+    cells = {key: _as_read(point, key) for key in point.values}
     for name in filter(point.figures.__contains__, shown or point.figures):
         figure = point.figures[name]
         headings = [f"{name}.{x:.6g}" for x in figure.along.points] if figure.along else [name]

@@ -128,8 +128,6 @@ class Calibration(Table):
             if point[0] - before[0] < limits.SHORTEST:
                 raise CaseError("is a second value for one time: keep one", "survival", point)
             if point[1] > before[1]:
-                problem = (
-                    "rises, as survival cannot; for probabilities of default, give 1 less each"
-                )
-                raise CaseError(problem, "survival", point)
+                advice = 'put those of default in a file, under the heading "default probability"'
+                raise CaseError(f"rises, as survival cannot; {advice}", "survival", point)
         return self

@@ -10,6 +10,7 @@ import numpy as np
 from fem_bond.case import Case
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, V, Valuation, solve
+from fem_bond.results.report import rounded_up
 from fem_bond.results.result import Accuracy, Result, Section
 
 R = TypeVar("R", bound=Result)
@@ -77,9 +78,8 @@ class Job:
         solver = self.case.solver
         allowed = solved.valuation.tolerances(tolerance)
         worst = int(np.argmax(solved.errors / allowed))
-        gap = (
-            f"may be off by {solved.errors[worst]:.2g}, above the tolerance of {allowed[worst]:.2g}"
-        )
+        error = rounded_up(float(solved.errors[worst]))
+        gap = f"may be off by {error:.2g}, above the tolerance of {allowed[worst]:.2g}"
         if solver.recovery_leg == "trapezoid":
             cause = "with the trapezoid; raise solver.trapezoid_points, or use the adaptive solver"
         elif solved.fixed:

@@ -44,11 +44,15 @@ def places(error: float | None, least: int) -> str:
 
 
 def plus_minus(error: float) -> str:
-    """An error to two digits, rounded up."""
+    return f"+/- {rounded_up(error):.2g}"
+
+
+def rounded_up(error: float) -> float:
+    """To two digits."""
     if error <= 0:
-        return "+/- 0"
+        return 0.0
     unit = 10.0 ** (floor(log10(error)) - 1)
-    return f"+/- {ceil(error / unit - _ROUNDING) * unit:.2g}"
+    return ceil(error / unit - _ROUNDING) * unit
 
 
 def cell(value: float | None, spec: str) -> str:

@@ -18,6 +18,7 @@ _GROUPED = {
 _TENOR = re.compile(
     r"(\d+(?:[.,]\d+)?)(days?|dy|d|weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y)"
 )
+_WITH_UNIT = re.compile(r"([-+\u2212]?[\d.]+(?:e[-+]?\d+)?) ?(%|[a-z]*)", re.IGNORECASE)
 _THIRTY_SECONDS = re.compile(r"(\d{1,3})-([0-2]\d|3[01])([0-7+])?", re.ASCII)
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
 _LONGEST = 64  # characters: no typed number has more, and patterns stay quick
@@ -42,6 +43,17 @@ def decimal_mark(text: str) -> str | None:
 
 def has_unit(value: object) -> bool:
     return isinstance(value, str) and squeezed(value).endswith(tuple(_UNITS))
+
+
+def with_unit(text: str) -> tuple[float, str] | None:
+    """The size and the unit of text such as 2%, 6M or 0.5."""
+    if not (match := _WITH_UNIT.fullmatch(text.strip())):
+        return None
+    try:
+        size = number(match[1])
+    except CaseError:
+        return None
+    return size, match[2].lower() if has_unit(text) else match[2].upper()
 
 
 def with_point(text: str, mark: str) -> str:

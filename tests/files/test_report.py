@@ -1,7 +1,7 @@
 """The validator's report: its figures, and the page in a real browser."""
 
+import json
 import os
-import shlex
 import shutil
 from dataclasses import replace
 from math import exp
@@ -62,7 +62,7 @@ def rows(review, part, index=0):
     return {row[0]: row[1:] for row in review.tables[part][index].rows}
 
 
-def test_the_page_has_every_part_and_its_case_repeats_the_price(run_json, opened):
+def test_the_page_has_every_part_and_its_case_repeats_the_price(run, run_json, opened):
     options = "--set credit.s0=0.9 --market-price 101 --key-rates 2,5 --scenario stock=-30%"
     result = run_json(f"report jpm-callable {options} --vary credit.rho=0,0.5 -o page.html")
     page = opened("page.html")
@@ -82,12 +82,18 @@ def test_the_page_has_every_part_and_its_case_repeats_the_price(run_json, opened
     titles = [image.get_attribute("alt") for image in page.query_selector_all("img")]
     assert {"In space", "In time", "Dirty price at t = 0"} <= set(titles)
     assert any(title.startswith("Exercise boundary") for title in titles)
+    assert "Key rates" not in page.inner_text("#price")
     assert page.query_selector(".omitted:has-text('Left out')") is None
     links = [link.get_attribute("href") for link in page.query_selector_all("nav a")]
     assert links == [f"#{each.get_attribute('id')}" for each in page.query_selector_all("section")]
 
     Path("case.toml").write_text(page.text_content("#case-file"))
-    again = run_json(shlex.join(shlex.split(page.text_content("#command"))[1:]))
+    alone, varied = page.text_content("#command").replace("fem-bond ", "").splitlines()
+    points = map(json.loads, run(f"{varied} --json").stdout.splitlines())
+    assert [each["oas_bp"] for each in points] == [
+        each["oas_bp"] for each in result["variation"]["points"]
+    ]
+    again = run_json(alone)
     for name in ("dirty_price", "oas_bp", "key_rate_dv01", "scenarios"):
         assert again[name] == result[name]
 
@@ -102,6 +108,7 @@ def test_users_text_stays_text_and_every_warning_is_shown(opened):
     page = opened("page.html")
     assert page.title() == page.inner_text("h1") == HOSTILE
     assert page.query_selector("script") is None
+    assert "recovery\t0.4\tdefault" in page.inner_text("#market")
     assert review.warnings
     assert page.locator("#warnings li").all_text_contents() == list(review.warnings)
     Path("case.toml").write_text(page.text_content("#case-file"))
@@ -113,7 +120,6 @@ def test_users_text_stays_text_and_every_warning_is_shown(opened):
     [
         ("ubs-cds", []),
         ("ford-option", []),
-        ("ford-calibration", []),
         ("greece-cev", ["checks"]),
         ("agency", []),
     ],
@@ -124,8 +130,16 @@ def test_each_kind_of_case_has_its_page(name, omitted, opened):
     assert all(check.agrees for check in review.checks)
     page = opened("page.html")
     assert page.locator("#risk tr").count() > 2
-    assert page.locator("#calibration").count() == name.endswith("calibration")
     assert ("no second method" in page.inner_text("#checks")) == bool(omitted)
+
+
+def test_a_case_with_keys_to_fit_is_calibrated_first_and_then_varied(run_json, opened):
+    result = run_json("report ford-calibration --vary cds_option.strike_bp=200,300 -o page.html")
+    for point in result["variation"]["points"]:
+        assert point["case"]["credit"] == result["calibration"]["case"]["credit"]
+    page = opened("page.html")
+    assert "credit.kappa" in page.inner_text("#calibration")
+    assert "Calibrated to" in page.inner_text(".verdicts")
 
 
 def test_the_price_is_that_of_the_price_command_and_the_tables_meet_closed_forms():
@@ -178,6 +192,8 @@ def test_another_solver_is_held_against_the_adaptive_one(run, opened):
     assert "by another method (Adaptive elements)" in result.stderr
     page = opened("page.html")
     assert page.locator(".verdicts .bad").count() == 2
+    assert page.locator(".verdicts .good").count() == 0
+    assert "By the adaptive solver" in page.inner_text("#risk")
     assert "that you fixed" in page.inner_text("#price")
     assert "Effective duration" in page.inner_text("#risk")
 

@@ -119,6 +119,7 @@ def test_quotes_are_bootstrapped_to_the_survival_that_the_thesis_prints():
     [
         "maturity,survival\n1,0.99\n5,0.92\n",
         "Tenor;Survival probability (%)\n0Y;100\n5Y;92\n1Y;99,0\n",
+        "Years,PD\n1,0.01\n5,0.08\n",
         "Years,Default probability\n1,1%\n5,8%\n",
     ],
 )

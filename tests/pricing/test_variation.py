@@ -1,13 +1,13 @@
 import csv
 import json
 from datetime import date
-from math import exp
+from math import exp, log
 from pathlib import Path
 
 import pytest
 
 import fem_bond
-from fem_bond.schema.ranges import spread_out
+from fem_bond.files.ranges import spread_out
 from tests.support import closed_forms, ford
 from tests.support.cases import FLAT, JDCEV, case, dated, refusal
 
@@ -25,7 +25,11 @@ def prices(variation):
         ("-0.3:0.6:4", ["-0.3", "0", "0.3", "0.6"]),
         ("0:2%:3", ["0%", "1%", "2%"]),
         ("300bp : 100bp : 3", ["300bp", "200bp", "100bp"]),
-        ("6M:18M:3", ["6m", "12m", "18m"]),
+        ("6M:18M:3", ["6M", "12M", "18M"]),
+        ("6M:2Y:4", ["0.5Y", "1Y", "1.5Y", "2Y"]),
+        ("50bp:1.5%:4", ["0.5%", "0.83333%", "1.16667%", "1.5%"]),
+        ("2030-05-15:2034-05-15:3", [date(year, 5, 15) for year in (2030, 2032, 2034)]),
+        ("2027-02-28:2028-02-29:3", [date(2027, 2, 28), date(2027, 8, 31), date(2028, 2, 29)]),
         ("2026-01-01:2026-01-31:3", [date(2026, 1, 1), date(2026, 1, 16), date(2026, 1, 31)]),
         ("C:/curves/usd.csv", ["C:/curves/usd.csv"]),
     ],
@@ -48,6 +52,17 @@ def test_a_table_is_laid_over_the_cases_own_and_another_key_over_both():
         closed_forms.exact_price(case(FLAT, JDCEV | {"b2": 0.03} | keys)) for keys in ({}, {"c": 1})
     ]
     assert prices(fem_bond.price(document, vary=vary)) == pytest.approx(exact, abs=1e-3)
+
+
+def test_an_empty_value_removes_the_key():
+    found = fem_bond.price(ZERO, vary={"credit": ",{},"})
+    assert prices(found) == pytest.approx([100 * exp(-0.15), 100 * exp(-0.25)], abs=1e-5)
+
+
+def test_the_market_price_can_vary_like_a_key():
+    found = fem_bond.price(ZERO, vary={"market_price": [70, "80-16"]})
+    exact = [1e4 * (log(100 / price) / 5 - 0.05) for price in (70, 80.5)]
+    assert [point.result.oas_bp for point in found.points] == pytest.approx(exact, abs=0.01)
 
 
 def test_each_valuation_date_reads_the_dates_of_the_options_anew():
@@ -117,7 +132,8 @@ def test_a_value_that_cannot_be_priced_loses_no_other(run):
     assert "below 0" in failed["error"]
     assert kept["scenarios"]
     assert "with rates.volatility = 0.1%" in result.stderr
-    assert len(Path("kept.csv").read_text().splitlines()) == 3
+    rows = csv.DictReader(Path("kept.csv").read_text().splitlines())
+    assert [row["rates.volatility"] for row in rows] == ["0.1%", "0.01"]
 
 
 def test_a_warning_says_which_value_it_is_about_and_a_miss_sets_the_status(run):
@@ -138,13 +154,16 @@ def test_processes_give_the_same_results():
     [
         ({"vary": {"credit.hazzard": [1]}}, 'did you mean "hazard"'),
         ({"vary": {"credit.hazard": "0:1%"}}, "must be LO:HI:N"),
-        ({"vary": {"credit.hazard": "1bp:1%:3"}}, "in one unit"),
+        ({"vary": {"credit.hazard": "1bp:1Y:3"}}, "of one kind"),
         ({"vary": {"credit.hazard": "0:1%:99999999999999999"}}, "limit of 1,000"),
         ({"vary": {"credit.hazard": "0:1%:40", "rates.rate": "0:1%:40"}}, "1,600 results"),
         ({"vary": {"credit.hazard": ""}}, "needs values"),
         ({"vary": {"credit.hazard": [0.01, -1]}}, "credit.hazard = -1"),
         ({"vary": dict.fromkeys("abc", (1,))}, "may have 2"),
         ({"vary": {"rates.rate": [0, 0.01]}, "show": "dv01"}, "is not among the figures"),
+        ({"vary": {"coupon": [0.01]}}, 'did you mean "bond.coupon"'),
+        ({"vary": {"market_price": "99,par"}}, "market_price"),
+        ({"show": "clean_price"}, "add --vary"),
         ({"vary": "rates.rate=0,1"}, "must be a dictionary"),
     ],
 )

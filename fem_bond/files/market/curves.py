@@ -22,6 +22,7 @@ _DISCOUNTS = ("discount_factor", "discount", "df", "zcb")
 _ZEROS = ("zero_rate", "zero", "rate", "spot_rate", "zero_yield")
 _CONTINUOUS = ("zero_rate", "zero")
 _PARS = ("par_yield", "par_rate", "par", "swap_rate", "swap")
+_DEFAULTS = ("default_probability", "pd", "cumulative_pd")
 _HEADINGS = {"discount": _DISCOUNTS, "zero": _ZEROS, "par": (*_PARS, "rate")}
 _SURVIVALS = ("survival", "survival_probability", "survival_prob")
 
@@ -57,10 +58,11 @@ def read_curve(source: CurveSource, key: str, today: date | None, warnings: list
 
 def read_survival(source: Source, today: date | None, warnings: list[str]) -> Pairs:
     """A column may also have the probabilities of default, if its heading says so."""
-    names = (*_SURVIVALS, "default_probability")
+    names = (*_SURVIVALS, *_DEFAULTS)
     points = read_points(source, names, "maturity,survival", today, warnings)
     pairs = _pairs(points, _discounts(points, source), today)
-    if "default" in points.heading.name and "surviv" not in points.heading.name:
+    name = points.heading.name
+    if name in _DEFAULTS or ("default" in name and "surviv" not in name):
         pairs = [[time, 1 - chance] for time, chance in pairs]
     return [pair for pair in pairs if pair != [0, 1]]
 

@@ -3,11 +3,13 @@
 import shlex
 from base64 import b64encode
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fem_bond.files.fitted_case import resolved_text
+from fem_bond.files.case_file import DATA
+from fem_bond.files.fitted_case import resolved_text, typed
 from fem_bond.files.output import Writers
 from fem_bond.files.page.tables import cause_table, key_tables, narrowed
 from fem_bond.files.pictures.canvas import Panel, as_svg
@@ -16,6 +18,8 @@ from fem_bond.files.pictures.fit import fit_panels
 from fem_bond.files.pictures.surface import surface_panels
 from fem_bond.files.variation_output import variation_panels
 from fem_bond.results.renderers import printable
+from fem_bond.results.report import Report
+from fem_bond.studies.convergence.result import Convergence
 from fem_bond.studies.review.result import Review
 
 _PAGES = Environment(
@@ -32,22 +36,64 @@ def as_page(review: Review) -> str:
     case = review.case
     pictures = {
         "calibration": fit_panels(review.calibration) if review.calibration else [],
-        "convergence": convergence_panels(review.convergence) if review.convergence else [],
+        "convergence": _convergence_panels(review.convergence),
         "surface": surface_panels(review.surface) if review.surface else [],
         "variation": variation_panels(review.variation) if review.variation else [],
     }
     contract = case.require_contract()
     return _PAGES.get_template("review.html").render(
         review=review,
-        price=review.price.report(),
+        price=_price(review),
+        runs=_runs(review.convergence) if review.convergence else None,
         causes=cause_table(review.price),
         terms=key_tables(case, [contract]),
         market=key_tables(case, ["rates", "credit", "fx"]),
         pictures={name: _images(panels) for name, panels in pictures.items()},
         files=list(dict.fromkeys(path.name for path in case.origin.files)),
         case_text=resolved_text(case),
-        command=shlex.join(["fem-bond", "price", "case.toml", *review.arguments]),
+        commands=_commands(review),
     )
+
+
+def _price(review: Review) -> Report:
+    """Without the tables that have a section of their own."""
+    report = review.price.report()
+    elsewhere = {table.caption for tables in review.tables.values() for table in tables}
+    if review.adaptive_value is not None:
+        return report
+    return replace(report, tables=[each for each in report.tables if each.caption not in elsewhere])
+
+
+def _has_mesh(table: Convergence) -> bool:
+    return len(table.by_mesh) > 1
+
+
+def _runs(table: Convergence) -> Report:
+    report = table.report()
+    extrapolated, _in_space, in_time = report.lines
+    values, by_mesh, by_step, _seconds = report.tables
+    if _has_mesh(table):
+        return replace(report, tables=[values, by_mesh, by_step])
+    by_step = replace(by_step, caption="In time; there is no factor to mesh")
+    return replace(report, lines=[extrapolated, in_time], tables=[by_step])
+
+
+def _convergence_panels(table: Convergence | None) -> list[Panel]:
+    return convergence_panels(table)[0 if _has_mesh(table) else 1 :] if table else []
+
+
+def _commands(review: Review) -> list[str]:
+    """A variation of what was read from files, or of their date, needs those files."""
+    command = ["fem-bond", "price", "case.toml", *review.arguments]
+    variation = review.variation
+    if not variation or any(key.startswith((*DATA, "valuation_date")) for key in variation.keys):
+        return [shlex.join(command)]
+    varied = list(command)
+    for key in variation.keys:
+        values = dict.fromkeys(typed(point.values[key]) for point in variation.points)
+        varied += ["--vary", f"{key}={','.join(sorted(values, key=bool))}"]
+    varied += [word for name in variation.shown for word in ("--show", name)]
+    return [shlex.join(command), shlex.join(varied)]
 
 
 def _images(panels: Sequence[Panel]) -> list[tuple[str, str]]:

@@ -1,13 +1,14 @@
 """The page's own tables, of the resolved keys and the error by cause; and any table made to fit."""
 
 from collections.abc import Iterable
-from math import ceil
+from math import ceil, log
 from typing import Any
 
 from fem_bond.case import Case
-from fem_bond.results.report import TextTable
+from fem_bond.results.report import TextTable, rounded_up
 from fem_bond.results.result import Result
 from fem_bond.schema.errors import shown
+from fem_bond.schema.quantities import DAYS_A_YEAR, USUAL_RECOVERY
 
 _MOST_ENTRIES = 24  # of a list: a longer one stands whole in the case at the end of the page
 _MOST_COLUMNS = 6  # of numbers, which fit A4 beside their labels
@@ -21,27 +22,46 @@ _CAUSES = {
     "fit": "The fit of the model to its quotes",
     "margin": "Margin, up to the least that is ever claimed",
 }
-_COLUMNS = {"curve": "years, discount factor", "quotes": "maturity, quote"}
+_FITTED_TO_QUOTES = ("b1", "b2")
 
 
 def key_tables(case: Case, names: Iterable[str]) -> list[TextTable]:
-    """Rows of a key, its value, and whether that is the default."""
+    """Rows of a key, its value, and a remark such as that it is the default."""
     resolved = case.to_dict()
     stated = case.stated()
+    if "quotes" in (credit := resolved.get("credit", {})):
+        kept = {key: credit[key] for key in credit if key not in _FITTED_TO_QUOTES}
+        resolved["credit"] = kept | {"recovery": credit.get("recovery", USUAL_RECOVERY)}
     tables = []
     for name in filter(resolved.__contains__, names):
         rows = [
-            [key, _value(value), _COLUMNS.get(key, "") if key in stated[name] else "default"]
+            [key, *_explained(key, value)]
+            if key in stated[name]
+            else [key, _value(value), "default"]
             for key, value in resolved[name].items()
         ]
         tables.append(TextTable(f"[{name}]", [], rows, text_columns=3))
     return tables
 
 
+def _explained(key: str, value: Any) -> tuple[str, str]:
+    """A value in the terms that its source would have."""
+    if key == "curve":
+        pillars = [[f"{t:.4f}", f"{p:.6f}", f"{-log(p) / t:.4%}"] for t, p in value if t]
+        return _value(pillars), "years, discount factor, zero rate"
+    if key == "quotes":
+        points = value["points"] if isinstance(value, dict) else value
+        remark = "standard CDS: " if isinstance(value, dict) else ""
+        is_pairs = all(isinstance(point, list) for point in points)
+        return _value(points), remark + ("maturity, spread in bp" if is_pairs else "as quoted")
+    if key.endswith("notice"):
+        return _value(value), f"{value * DAYS_A_YEAR:.4g} days"
+    return _value(value), ""
+
+
 def _value(value: Any) -> str:
     if isinstance(value, dict):
-        is_flat = not any(isinstance(item, list) for item in value.values())
-        return (", " if is_flat else "\n").join(f"{k} = {_value(v)}" for k, v in value.items())
+        return ", ".join(f"{key} = {_value(item)}" for key, item in value.items())
     if not isinstance(value, list):
         return f"{value:.8g}" if isinstance(value, float) else shown(value).strip('"')
     entries = list(map(_value, value[:_MOST_ENTRIES])) or ["none"]
@@ -57,7 +77,7 @@ def cause_table(result: Result) -> TextTable:
         least = _NEGLIGIBLE * (result.error_estimate or 0.0)
         parts = result.error_by_cause.items()
         sizes = {_CAUSES[name]: size for name, size in parts if name != "margin" or size > least}
-        sizes["The estimate, in all"] = result.error_estimate or 0.0
+        sizes["The estimate, in all"] = rounded_up(result.error_estimate or 0.0)
         sizes["The tolerance"] = result.tolerance or 0.0
     else:
         sizes = {"The distance from the finite elements": result.error_estimate or 0.0}

@@ -66,14 +66,16 @@ def _save(
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
         width = 5.2 * columns + 0.6
         height = 4.3 * rows + (0.4 if title else 0.0)
-        figure = Figure(figsize=(width, height))
+        is_flat = not any(panel.in_relief for panel in panels)
+        figure = Figure(figsize=(width, height), layout="constrained" if is_flat else None)
         if title:
             title = shorten(printable(title), 55 * columns + 10, placeholder="...")
             figure.suptitle(title, parse_math=False, weight="bold")
         # Margins in inches: the automatic layouts misjudge a three-dimensional panel.
         sides = {"left": 0.95 / width, "right": 1 - 0.3 / width}
         ends = {"bottom": 0.6 / height, "top": 1 - (0.8 if title else 0.4) / height}
-        grid = figure.add_gridspec(rows, columns, wspace=0.26, hspace=0.3, **sides, **ends)
+        spacing: Any = {} if is_flat else {"wspace": 0.26, "hspace": 0.3, **sides, **ends}
+        grid = figure.add_gridspec(rows, columns, **spacing)
         for index, panel in enumerate(panels):
             panel.draw(figure.add_subplot(grid[index], **(_RELIEF if panel.in_relief else {})))
         figure.savefig(target, dpi=110, format=kind)

@@ -9,6 +9,7 @@ from fem_bond.files.pictures.canvas import Panel, Plot
 from fem_bond.studies.convergence.orders import Series
 from fem_bond.studies.convergence.result import NORMS, Convergence, Run
 
+_LEAST_POINTS = 3
 _COUNTS = {"space": "Cells a side", "time": "Steps"}
 _SLOPES = {"space": (2, 4), "time": (1, 2)}
 _NORM_SLOPES = _SLOPES | {"space": (2, 3)}  # the fourth order holds only at the vertices
@@ -28,13 +29,21 @@ def _errors(table: Convergence, series: Series, plot: Plot) -> None:
     counts, values = np.array(series.points).T
     if _is_blank(plot, values):
         return
-    # Without an order the limit of this direction is unknown, so the best estimate serves.
+    # Without an order the limit of this direction is unknown, so the best value at hand serves.
+    # The adaptive result comes last, as it also lacks the error of the other direction.
     if regular := series.order is not None and not series.irregularity:
         limit = values[-1] + series.correction(smooth=False)
+        name = "limit"
+    elif len(values) > _LEAST_POINTS:
+        limit = values[-1]
+        name = "finest run"
+        counts = counts[:-1]
+        values = values[:-1]
     else:
         limit = table.checked_value
+        name = "adaptive result"
     errors = np.abs(values - limit)
-    plot.set_ylabel(f"Distance from the {'limit' if regular else 'adaptive result'}")
+    plot.set_ylabel(f"Distance from the {name}")
     remark = f"order {series.order:.2f}" if regular else "not yet regular"
     plot.loglog(counts, errors, "o-", label=f"observed, {remark}")
     _slopes(plot, counts, errors[0], _SLOPES[series.name])
@@ -54,9 +63,9 @@ def _norms(series: Series, runs: list[Run], plot: Plot) -> None:
 
 def _is_blank(plot: Plot, values: Array) -> bool:
     """If there is nothing to draw, the plot says why."""
-    if len(values) >= 3 and np.ptp(values):
+    if len(values) >= _LEAST_POINTS and np.ptp(values):
         return False
-    text = "Needs three runs or more" if len(values) < 3 else "The runs do not differ"
+    text = "Needs three runs or more" if len(values) < _LEAST_POINTS else "The runs do not differ"
     plot.text(0.5, 0.5, text, ha="center", transform=plot.transAxes)
     plot.set(xticks=[], yticks=[])
     return True

@@ -15,7 +15,8 @@ def fit_panels(result: Calibrated) -> list[Panel]:
     panels = []
     for label, fit in fits.items():
         if fit:
-            panels += [Panel(partial(_values, fit, label)), Panel(partial(_residuals, fit))]
+            of = "Default: model" if fit is result.survival_fit else "Model"
+            panels += [Panel(partial(_values, fit, label)), Panel(partial(_residuals, fit, of))]
     return panels
 
 
@@ -26,7 +27,7 @@ def _values(fit: Fit, label: str, plot: Plot) -> None:
     plot.legend()
 
 
-def _residuals(fit: Fit, plot: Plot) -> None:
+def _residuals(fit: Fit, of: str, plot: Plot) -> None:
     plot.stem(fit.maturities, fit.residuals_pct, basefmt="grey")
     title = f"RMS error {fit.rms_error_pct:.3f}%"
-    plot.set(xlabel="Years", ylabel="Model over market, less 1 (%)", title=title)
+    plot.set(xlabel="Years", ylabel=f"{of} over market, less 1 (%)", title=title)

@@ -51,7 +51,7 @@ def _relief(surface: Surface, plot: Plot) -> None:
     plot.view_init(elev=24, azim=np.degrees(np.arctan2(1.3 * across, along)))
     plot.set_box_aspect(None, zoom=0.95)
     plot.locator_params(nbins=4)
-    plot.set(zlabel=label, title=f"{label} at t = {surface.times[0]:g}")
+    plot.set(zlabel=label, title=f"{label} at t = {surface.times[0]:.4g}")
     label_axes(plot, surface)
 
 
@@ -69,7 +69,7 @@ def _contours(surface: Surface, plot: Plot) -> None:
 def _curves(surface: Surface, plot: Plot) -> None:
     (points,) = surface.axes.values()
     for index, time in some_times(list(enumerate(surface.times))):
-        plot.plot(points, _main(surface, index)[1], label=f"t = {time:g}")
+        plot.plot(points, _main(surface, index)[1], label=f"t = {time:.4g}")
     label, values = _main(surface)
     if (today := todays_place(surface)) and surface.times[0] == 0:
         plot.plot(today, np.interp(today, points, values), **TODAY)

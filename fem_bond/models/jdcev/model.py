@@ -110,7 +110,8 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
         return [
             "credit.s0 was changed, but credit.volatility is that at s0, so the model is anchored"
             " anew and the risk of default stays as it was; to move the stock within the model,"
-            f" give credit.a2 = {a2:.6g} in place of credit.volatility"
+            f" give credit.a2 = {a2:.6g} in place of credit.volatility, which an empty value"
+            " removes"
         ]
 
     def check(self, horizon: float, rates: RateModel) -> list[str]:

@@ -44,9 +44,13 @@ class BondPrice(
     bond: Bond = field(repr=False, metadata=NOT_JSON)
 
     headlines = (
-        "yield_to_maturity",
+        "clean_price",
         "option_value",
+        "yield_to_maturity",
         "oas_bp",
+        "at_market.yield_to_maturity",
+        "at_market.yield_to_worst",
+        "at_market.effective_duration",
         "effective_duration",
         "convexity",
         "dv01",
@@ -135,7 +139,7 @@ class BondPrice(
         if self.at_market:
             first = side_by_side(self, self, self.at_market)
         else:
-            lines = [line for line in risk_lines(self) if line[1]]
+            lines = [line for line in risk_lines(self) if line[1] not in ("", "0")]
             first = TextTable("Per 100 of face", [], lines)
         return [first, *exposure_tables(self, self.at_market)]
 

@@ -69,8 +69,8 @@ class Calibrated(Result):
         tables = [fit.table(name, spec) for fit, name, spec in fits if fit]
         footer = f"{self.seconds:.2f} s"
         if self.error_estimate is not None:
-            figures = "default rates" if self.survival_fit else "spreads"
-            footer = f"Model {figures} {self._error()} bp, {footer}"
+            figures, unit = ("survival", "bp a year") if self.survival_fit else ("spreads", "bp")
+            footer = f"Model {figures} {self._error()} {unit}, {footer}"
         if self.case.solver.method == "expansion":
             footer = f"{self._method()}. {footer}"
         return self._report("Calibration", lines, tables, footer)

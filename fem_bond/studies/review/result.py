@@ -22,6 +22,8 @@ class Review(Result):
     """
 
     price: Price
+    adaptive_value: float | None
+    """The main result by the adaptive solver, if another gave the price. The parts rest on it."""
     checks: list[Check]
     calibration: Calibrated | None
     convergence: Convergence | None
@@ -45,13 +47,16 @@ class Review(Result):
             "variation": self.variation,
         }
         others = {"checks": plain(self.checks), "omitted": self.omitted}
+        if self.adaptive_value is not None:
+            others["adaptive_value"] = self.adaptive_value
         others |= {name: part.to_dict() for name, part in parts.items() if part}
         shared = {"warnings": list(self.warnings), "seconds": self.seconds}
         return others | self.price.to_dict() | shared
 
     def report(self) -> Report:
         own = self.price.report()
-        tables = [*own.tables, *([self.check_table()] if self.checks else [])]
+        tables = [*own.tables, *(self.variation.report().tables if self.variation else ())]
+        tables += [self.check_table()] if self.checks else []
         return replace(own, tables=tables, footer=f"{own.footer}; {self.seconds:.1f} s in all")
 
     def check_table(self) -> TextTable:

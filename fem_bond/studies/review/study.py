@@ -17,7 +17,6 @@ from fem_bond.products.shared.evidence import DEVIATIONS, Check
 from fem_bond.results.report import TextTable
 from fem_bond.results.result import Accuracy, Result
 from fem_bond.schema.errors import CaseError
-from fem_bond.studies.calibration.calibrator import calibrate
 from fem_bond.studies.calibration.result import Calibrated
 from fem_bond.studies.convergence.result import Convergence
 from fem_bond.studies.convergence.study import converge, prepared
@@ -39,20 +38,21 @@ _DEAR_LOOSENESS = 5  # for risk figures that nobody asked for, which state their
 # The finest mesh and steps a year of a convergence table, from the best to the cheapest.
 _GRIDS = {
     1: ((256, 128), (256, 32), (128, 16), (64, 8)),
-    2: ((64, 64), (64, 32), (32, 64), (32, 32), (32, 16), (16, 16), (16, 8)),
+    2: ((64, 64), (32, 64), (32, 32), (32, 16), (16, 16), (16, 8)),
 }
 _HALVINGS = (8, 4, 2, 1)  # it takes four runs to see an order hold
 
 
-def review(case: Case, extras: Extras, variation: Variation | None = None) -> Review:
-    """A case that leaves keys to be fitted is calibrated first."""
+def review(
+    case: Case, extras: Extras, calibration: Calibrated | None, variation: Variation | None
+) -> Review:
+    """The two studies have been made already, if they were called for."""
     started = perf_counter()
-    fit = calibrate(case, None) if case.origin.unfitted else None
-    case = fit.case if fit else case
     price = priced(case, extras)
     with numerics():
-        found = _Reviewer(case, extras, price).run(fit, variation)
-    return replace(found, seconds=perf_counter() - started)
+        found = _Reviewer(case, extras, price).run(calibration, variation)
+    earlier = sum(study.seconds for study in (calibration, variation) if study)
+    return replace(found, seconds=earlier + perf_counter() - started)
 
 
 class _Reviewer:
@@ -91,6 +91,7 @@ class _Reviewer:
             **{item.name: getattr(self._price, item.name) for item in fields(Accuracy)},
             case=self._case,
             price=self._price,
+            adaptive_value=None if self._is_adaptive else self._main(self._exact),
             checks=checks or [],
             calibration=calibration,
             convergence=convergence,
@@ -121,6 +122,7 @@ class _Reviewer:
         price = self._price
         checks = self._product.second_opinions(self._exact)
         if not self._is_adaptive:
+            checks = [replace(each, figure=f"{each.figure}, adaptive") for each in checks]
             noise = (price.standard_error or 0.0) + (price.step_bias or 0.0)
             allowed = DEVIATIONS * noise + (self._exact.tolerance or 0.0)
             values = self._main(price), self._main(self._exact)
@@ -173,6 +175,8 @@ class _Reviewer:
 
     def _surface(self) -> Surface:
         """It is only drawn. So it states its error, and a shortfall is no warning."""
+        if not self._product.sweep(self._product.market(Mesh())).market.axes:
+            raise CaseError("nothing in this case is random, so there is no surface")
         tolerance = _PICTURE_LOOSENESS * self._product.surface_tolerance
         solver = Solver(tolerance=tolerance, budget=_SURFACE_BUDGET, seed=self._case.solver.seed)
         return surface(self._adaptive.changed(solver=solver), None, None, [0.0], charts=True)

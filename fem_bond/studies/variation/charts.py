@@ -12,9 +12,8 @@ from fem_bond.fem.arrays import Array
 from fem_bond.results.chart import Chart
 from fem_bond.results.figure import label_of
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.numbers import number
+from fem_bond.schema.numbers import number, with_unit
 from fem_bond.schema.quantities import years
-from fem_bond.schema.ranges import with_unit
 from fem_bond.studies.variation.result import Point, Variation, as_typed, described, value_in
 
 _MOST_CHARTS = 6  # of one figure: more would not fit a page

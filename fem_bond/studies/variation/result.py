@@ -69,14 +69,9 @@ class Variation(Result):
     def report(self) -> Report:
         names = self.shown or [*self.mains, *self._headlines()]
         lists = [name for name in names if self.example(name).along]
-        columns = self._key_columns()
-        for name in (name for name in names if name not in lists):
-            columns[label_of(name)] = [self._cell(point, name) for point in self.points]
-            if name == self.mains[-1]:
-                columns["Error"] = self._errors()
-        tables = [self._table_along(name) for name in lists]
-        if len(lists) < len(names):
-            tables.insert(0, TextTable.of("Results", columns, len(self.keys)))
+        single = [name for name in names if name not in lists]
+        tables = [self._table_of(single)] if single else []
+        tables += [self._table_along(name) for name in lists]
         subtitle = f"Over {' and '.join(self.keys)}"
         count = len(self._results)
         missed = "; the tolerance was not always reached" if self.missed_tolerance else ""
@@ -98,39 +93,57 @@ class Variation(Result):
     def _headlines(self) -> list[str]:
         groups = dict.fromkeys(name for result in self._results for name in result.headlines)
         names = dict.fromkeys(name for point in self.points for name in point.figures)
-        return [name for group in groups for name in names if name.partition(".")[0] == group]
+        return [name for group in groups for name in names if f"{name}.".startswith(f"{group}.")]
 
-    def _key_columns(self) -> dict[str, list[str]]:
-        return {key: [as_typed(point.values[key]) for point in self.points] for key in self.keys}
+    def _having(self, names: Sequence[str]) -> list[Point]:
+        """The points that have one of these figures, or would have had."""
+        return [each for each in self.points if each.error or each.figures.keys() & set(names)]
 
-    def _errors(self) -> list[str]:
-        return [_error(point.result) if point.result else "failed" for point in self.points]
+    def _key_columns(self, points: Sequence[Point]) -> dict[str, list[str]]:
+        return {key: [as_typed(point.values[key]) for point in points] for key in self.keys}
+
+    def _table_of(self, names: Sequence[str]) -> TextTable:
+        points = self._having(names)
+        columns = self._key_columns(points)
+        mains = [name for name in names if name in self.mains]
+        for name in names:
+            columns[label_of(name)] = [self._cell(point, name) for point in points]
+            if [name] == mains[-1:]:
+                columns["Error"] = list(map(_error, points))
+        return TextTable.of("Results", columns, len(self.keys))
 
     def _cell(self, point: Point, name: str, place: float | None = None) -> str:
-        spec = self._main_spec if name in self.mains else self.example(name).spec
+        spec = self._main_specs[name] if name in self.mains else self.example(name).spec
         return cell(value_in(point, name, place), spec)
 
     @cached_property
-    def _main_spec(self) -> str:
-        worst = max(each.standard_error or each.error_estimate or 0.0 for each in self._results)
-        return places(worst, _LEAST_PLACES["bp" if self.mains[0].endswith("_bp") else ""])
+    def _main_specs(self) -> dict[str, str]:
+        """Down to the first digit of the largest error."""
+        specs = {}
+        for name in self.mains:
+            results = (point.result for point in self._having([name]) if point.result)
+            worst = max(each.standard_error or each.error_estimate or 0.0 for each in results)
+            specs[name] = places(worst, _LEAST_PLACES["bp" if name.endswith("_bp") else ""])
+        return specs
 
     def _table_along(self, name: str) -> TextTable:
         """The longer way runs down the page."""
         along = self.example(name).along
         label = along.label if along else ""
-        points = self.places_along(name)
-        is_main = name in self.mains
-        if len(points) > len(self.points):
-            rows = [[f"{x:.4g}", *(self._cell(p, name, x) for p in self.points)] for x in points]
-            rows += [["Error", *self._errors()]] if is_main else []
-            header = [label, *(_joined(list(point.values.values())) for point in self.points)]
+        points = self._having([name])
+        cells = {
+            f"{x:.6g}": [self._cell(point, name, x) for point in points]
+            for x in self.places_along(name)
+        }
+        is_tall = len(cells) > len(points)
+        if name in self.mains:
+            cells["Error"] = list(map(_error, points))
+        if is_tall:
+            header = [label, *(_joined(list(point.values.values())) for point in points)]
+            rows = [[place, *row] for place, row in cells.items()]
             return TextTable(f"{label_of(name)}, for each {' and '.join(self.keys)}", header, rows)
-        columns = self._key_columns()
-        for x in points:
-            columns[f"{x:.6g}"] = [self._cell(point, name, x) for point in self.points]
-        columns |= {"Error": self._errors()} if is_main else {}
-        return TextTable.of(f"{label_of(name)}, by {label.lower()}", columns, len(self.keys))
+        caption = f"{label_of(name)}, by {label.lower()}"
+        return TextTable.of(caption, self._key_columns(points) | cells, len(self.keys))
 
 
 def value_in(point: Point, name: str, place: float | None = None) -> float | None:
@@ -146,6 +159,8 @@ def as_typed(value: object) -> str:
     if isinstance(value, dict):
         pairs = (f"{key} = {as_typed(item)}" for key, item in value.items())
         return ", ".join(pairs) or "as in the case"
+    if value is None:
+        return "left out"
     return value if isinstance(value, str) else shown(value)
 
 
@@ -163,7 +178,9 @@ def _joined(values: Sequence[object]) -> str:
     return "; ".join(map(as_typed, values))
 
 
-def _error(result: Result) -> str:
+def _error(point: Point) -> str:
+    if (result := point.result) is None:
+        return "failed"
     if result.standard_error is not None:
         return f"{plus_minus(result.standard_error)} s.e."
     return plus_minus(result.error_estimate or 0.0)

@@ -1,17 +1,22 @@
 """Prices each variant of a case."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
 from fem_bond.case import Case
 from fem_bond.products.bond.product import Extras
-from fem_bond.products.registry import check_extras, priced, product_of
+from fem_bond.products.bond.result import BondPrice
+from fem_bond.products.registry import Price, check_extras, priced, product_of
 from fem_bond.results.figure import Figure
-from fem_bond.schema.errors import CaseError, suggestion
-from fem_bond.studies.variation.result import Point, Variation, described
+from fem_bond.schema.errors import CaseError, located, suggestion
+from fem_bond.schema.numbers import quoted_price
+from fem_bond.studies.variation.result import Point, Variation, as_typed, described
 from fem_bond.studies.workers import Workers
+
+MARKET_PRICE = "market_price"
+"""The one option that can vary like a key."""
 
 _MOST_NAMED = 3  # in one warning; each result has its own
 
@@ -20,6 +25,12 @@ _MOST_NAMED = 3  # in one warning; each result has its own
 class Variant:
     values: dict[str, Any]
     case: Case
+
+    def extras(self, asked: Extras) -> Extras:
+        if (typed := self.values.get(MARKET_PRICE)) is None:
+            return asked
+        with located(table=MARKET_PRICE):
+            return replace(asked, market_price=quoted_price(typed))
 
 
 def vary(
@@ -30,7 +41,7 @@ def vary(
 ) -> Variation:
     """One that cannot be priced gets its error, unless none can be."""
     started = perf_counter()
-    tasks = [(variant, extras_of(variant.case)) for variant in variants]
+    tasks = [(variant, variant.extras(extras_of(variant.case))) for variant in variants]
     for variant, extras in tasks:
         product_of(variant.case)
         check_extras(variant.case, extras)
@@ -49,7 +60,7 @@ def vary(
         points=points,
         shown=_chosen(show, figures),
         converged=all(result.converged is not False for result in results),
-        warnings=_warnings(points),
+        warnings=(*_warnings(points), *_unseen(results)),
         seconds=perf_counter() - started,
     )
 
@@ -72,8 +83,10 @@ def _chosen(show: Sequence[str], figures: dict[str, Figure]) -> list[str]:
     for wanted in show:
         names = [name for name in figures if f"{name}.".startswith(f"{wanted}.")]
         if not names:
-            problem = "is not among the figures that these options give"
-            raise CaseError(f"{problem}; {suggestion(wanted, figures)}", "show", wanted)
+            close = [name for name in figures if name.startswith(wanted)]
+            problem = "is not among the figures; add any option that it needs, such as --risk,"
+            advice = f"--survival or --market-price, or {suggestion(wanted, close or figures)}"
+            raise CaseError(f"{problem} {advice}", "show", wanted)
         chosen += names
     return list(dict.fromkeys(chosen))
 
@@ -92,10 +105,20 @@ def _warnings(points: Sequence[Point]) -> tuple[str, ...]:
 
 
 def _where(among: Sequence[Point], points: Sequence[Point]) -> str:
-    """By one key's value, if that tells these points from the others."""
-    for key, value in among[0].values.items():
-        alike = [point for point in points if point.values[key] == value]
-        if list(map(id, alike)) == list(map(id, among)):
-            return described({key: value})
-    named = " or ".join(point.label for point in among[:_MOST_NAMED])
-    return named if len(among) <= _MOST_NAMED else f"{named} or {len(among) - _MOST_NAMED} more"
+    """By the values of one key, if those tell these points from the others."""
+    for key in among[0].values:
+        typed = list(dict.fromkeys(as_typed(point.values[key]) for point in among))
+        if sum(as_typed(point.values[key]) in typed for point in points) == len(among):
+            return _some([described({key: among[0].values[key]}), *typed[1:]])
+    return _some([f"({point.label})" for point in among])
+
+
+def _some(names: Sequence[str]) -> str:
+    more = [f"{len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []
+    return " or ".join([*names[:_MOST_NAMED], *more])
+
+
+def _unseen(results: Sequence[Price]) -> list[str]:
+    if any(isinstance(each, BondPrice) and each.events for each in results):
+        return ["a table of several results has no room for the dated events; --json has them"]
+    return []

@@ -1,0 +1,60 @@
+"""Evenly spaced values, typed as LO:HI:N."""
+
+import re
+from datetime import date, timedelta
+from math import floor, log10
+
+from fem_bond.curves.accrual import months_later
+from fem_bond.schema import limits
+from fem_bond.schema.dates import parse_date
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.numbers import has_unit, number, tenor, with_unit
+
+_RANGE = re.compile(r"([^:\\/{}\[\]\"']+):([^:\\/{}\[\]\"']+)(?::(.*))?")
+_DIGITS = 12  # enough for any typed value, and few enough to drop the rounding of the steps
+_DIGITS_OF_A_STEP = 5  # so that thirds are short to read, and still even to the eye
+_FORM = "must be LO:HI:N, with ends of one kind and N values, such as 0:1:11 or 1%:5%:9"
+
+
+def spread_out(text: str) -> list[object]:
+    """The values of a range, which keep its unit; any other text is its only value."""
+    if not (match := _RANGE.fullmatch(text)):
+        return [text]
+    low, high, typed = (part.strip() for part in match.groups(""))
+    if not (typed.isascii() and typed.isdigit()):
+        raise CaseError(_FORM, value=text)
+    if len(typed) > _DIGITS or not 2 <= int(typed) <= limits.VARIANTS:
+        raise CaseError(f"must have from 2 to the limit of {limits.VARIANTS:,} values", value=text)
+    steps = int(typed) - 1
+    if (first := parse_date(low)) and (last := parse_date(high)):
+        return list(_dates(first, last, steps))
+    if not (ends := _in_one_unit(low, high)):
+        raise CaseError(_FORM, value=text)
+    start, stop, unit = ends
+    step = (stop - start) / steps
+    decimals = _DIGITS_OF_A_STEP - 1 - floor(log10(abs(step) or 1.0))
+    between = (round(start + index * step, decimals) for index in range(1, steps))
+    return [f"{size:z.{_DIGITS}g}{unit}" for size in (start, *between, stop)]
+
+
+def _in_one_unit(low: str, high: str) -> tuple[float, float, str] | None:
+    if not ((first := with_unit(low)) and (last := with_unit(high))):
+        return None
+    units = {unit for size, unit in (first, last) if size or unit}  # 0 needs none
+    if len(units) <= 1:
+        return first[0], last[0], "".join(units)
+    if has_unit(low) and has_unit(high):
+        return number(low, "%"), number(high, "%"), "%"
+    start = tenor(low)
+    stop = tenor(high)
+    return None if start is None or stop is None else (start, stop, "Y")
+
+
+def _dates(first: date, last: date, steps: int) -> list[date]:
+    """By whole months if those fit, so that the dates stay on a coupon cycle."""
+    months = 12 * (last.year - first.year) + last.month - first.month
+    month_ends = all((day + timedelta(days=1)).day == 1 for day in (first, last))
+    if months % steps == 0 and (month_ends or first.day == last.day):
+        return [months_later(first, n * months // steps, month_ends) for n in range(steps + 1)]
+    days = (last - first).days
+    return [first + timedelta(days=round(days * n / steps)) for n in range(steps + 1)]
