@@ -284,7 +284,7 @@ def surface(
 
 
 def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrated":
-    """Fit the rate model to a discount curve, and the credit model to CDS quotes.
+    """Fit the rate model to a discount curve, and the credit model to CDS quotes or survival.
 
     Args:
         case: Anything that `load_case` takes. Its [calibration] table has the data and free keys.

@@ -15,11 +15,18 @@ def calibrate(
         options.output("the fitted case as .toml, or the fit as .png, .svg or .pdf"),
     ] = None,
     settings: options.Set = None,
-    solver: options.Solver = None,
+    solver: Annotated[
+        str | None,
+        typer.Option(
+            "--solver",
+            metavar="NAME|FILE",
+            help="adaptive (the default), or expansion to fit the thesis's series.",
+        ),
+    ] = None,
     tolerance: options.Tolerance = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the models to a discount curve and CDS quotes.
+    """Fit the models to a discount curve, and to CDS quotes or survival.
 
     \b
     For example:

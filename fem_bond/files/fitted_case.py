@@ -47,8 +47,16 @@ def resolved_text(case: Case) -> str:
         if not isinstance(value, dict):
             document[name] = getattr(case, name)
         elif value:
+            if _was_settled(case, name, value.get("quotes")):
+                value = value | {"quotes": {"convention": "model", "points": value["quotes"]}}
             document[name] = {key: _item(item) for key, item in value.items()}
     return tomlkit.dumps(document)
+
+
+def _was_settled(case: Case, table: str, quotes: object) -> bool:
+    """Whether a dated case's plain pairs named their convention, or else had a warning."""
+    warned = any(warning.startswith(f"{table}.quotes") for warning in case.origin.warnings)
+    return bool(case.valuation_date) and isinstance(quotes, list) and not warned
 
 
 def typed(value: object) -> str:

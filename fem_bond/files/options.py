@@ -42,8 +42,10 @@ class PriceOptions:
         )
 
 
-def names_of(show: Iterable[str] | str) -> list[str]:
-    return [str(name).strip() for name in ([show] if isinstance(show, str) else show)]
+def names_of(show: object) -> list[str]:
+    if isinstance(show, str) or not isinstance(show, Iterable):
+        show = [] if show is None else [show]
+    return [str(name).strip() for name in show]
 
 
 def questions_of(risk: bool, key_rates: object, scenario: object, today: date | None) -> Questions:

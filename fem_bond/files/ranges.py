@@ -2,7 +2,7 @@
 
 import re
 from datetime import date, timedelta
-from math import floor, log10
+from decimal import Decimal
 
 from fem_bond.curves.accrual import months_later
 from fem_bond.schema import limits
@@ -11,8 +11,7 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import has_unit, number, tenor, with_unit
 
 _RANGE = re.compile(r"([^:\\/{}\[\]\"']+):([^:\\/{}\[\]\"']+)(?::(.*))?")
-_DIGITS = 12  # enough for any typed value, and few enough to drop the rounding of the steps
-_DIGITS_OF_A_STEP = 5  # so that thirds are short to read, and still even to the eye
+_DIGITS = 12  # enough for a third of a year to fall on its coupon date
 _FORM = "must be LO:HI:N, with ends of one kind and N values, such as 0:1:11 or 1%:5%:9"
 
 
@@ -31,10 +30,11 @@ def spread_out(text: str) -> list[object]:
     if not (ends := _in_one_unit(low, high)):
         raise CaseError(_FORM, value=text)
     start, stop, unit = ends
-    step = (stop - start) / steps
-    decimals = _DIGITS_OF_A_STEP - 1 - floor(log10(abs(step) or 1.0))
-    between = (round(start + index * step, decimals) for index in range(1, steps))
-    return [f"{size:z.{_DIGITS}g}{unit}" for size in (start, *between, stop)]
+    # Each is a weighted mean of the ends, in decimals, so that 0 comes out as 0.
+    first_size = Decimal(repr(start))
+    last_size = Decimal(repr(stop))
+    sizes = ((first_size * (steps - n) + last_size * n) / steps for n in range(steps + 1))
+    return [f"{float(size):z.{_DIGITS}g}{unit}" for size in sizes]
 
 
 def _in_one_unit(low: str, high: str) -> tuple[float, float, str] | None:
@@ -47,7 +47,7 @@ def _in_one_unit(low: str, high: str) -> tuple[float, float, str] | None:
         return number(low, "%"), number(high, "%"), "%"
     start = tenor(low)
     stop = tenor(high)
-    return None if start is None or stop is None else (start, stop, "Y")
+    return None if start is None or stop is None else (12 * start, 12 * stop, "M")
 
 
 def _dates(first: date, last: date, steps: int) -> list[date]:

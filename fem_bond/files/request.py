@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from fem_bond.files.case_file import CaseSource, Changes, load
 from fem_bond.files.options import PriceOptions
+from fem_bond.files.toml_text import plain_key
 from fem_bond.products.registry import Price, priced
 from fem_bond.schema.errors import CaseError
 from fem_bond.studies.workers import Workers
@@ -59,7 +60,10 @@ class Request:
         check_outputs(paths, WRITERS, case.origin.files)
         extras = self.options.extras(case)
         request = self
-        if fit := calibrate(case, None) if case.origin.unfitted else None:
+        fit = None
+        if case.origin.unfitted:
+            self._refuse_varied_calibration()
+            fit = calibrate(case, None)
             case = source = fit.case
             request = replace(self, changes=Changes())
         variation = request.variation([source], paths, WRITERS) if self.vary else None
@@ -70,3 +74,9 @@ class Request:
     def _refuse_lone_show(self) -> None:
         if self.show and not self.vary:
             raise CaseError("picks the figures of a variation: add --vary, or leave it out", "show")
+
+    def _refuse_varied_calibration(self) -> None:
+        for key in self.vary or ():
+            if plain_key(key).startswith("calibration"):
+                problem = "cannot vary, as a report calibrates once: make a report for each value"
+                raise CaseError(problem, key)

@@ -11,7 +11,8 @@ from fem_bond.files.ranges import spread_out
 from fem_bond.files.toml_text import normalised, plain_key, value_of
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.studies.variation.study import MARKET_PRICE, Variant
+from fem_bond.studies.variation.result import MARKET_PRICE
+from fem_bond.studies.variation.study import Variant
 
 Vary = Mapping[str, Iterable[Any] | str]
 """The values of each key: a list, or text such as "0.1,0.2" or "0:1:11"."""
@@ -91,6 +92,8 @@ def _with(changes: Changes, values: dict[str, Any]) -> Changes:
             changes = replace(changes, solver=value)
         elif key == "mesh":
             changes = replace(changes, mesh=value)
+        elif key in keys:
+            raise CaseError("is set by both of the keys that vary: keep one", key, value)
         elif key != MARKET_PRICE:
             keys[key] = value
     kept = {key: value for key, value in changes.keys.items() if plain_key(key) not in keys}

@@ -56,6 +56,9 @@ class Paths(Protocol):
     def x(self) -> Array:
         """The states, in the factor's coordinate."""
 
+    def is_near_an_edge(self) -> bool:
+        """Whether a default at an edge is within reach, even if no path has met one."""
+
 
 class Simulated(ABC):
     @abstractmethod

@@ -150,3 +150,6 @@ class _KnownPaths:
 
     def x(self) -> Array:
         return np.zeros(self._shape)
+
+    def is_near_an_edge(self) -> bool:
+        return False

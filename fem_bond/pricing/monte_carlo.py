@@ -72,16 +72,28 @@ def simulate(
     random = np.random.default_rng(solver.seed)
     pooled: Array = np.zeros(1)
     results = []
+    is_near_an_edge = False
     for done in range(0, batches, at_once):
-        columns = _batches(model, market, steps, random, (at_once, size))
+        columns, came_near = _batches(model, market, steps, random, (at_once, size))
+        is_near_an_edge |= came_near
         pooled = pooled + columns.sum(axis=2) / batches
         results.append(_evaluate(figures, steps, columns[0]))
         progress.report("batches of paths", done + at_once, batches)
     fine, coarse = (_evaluate(figures, steps, columns) for columns in pooled)
-    deviation = np.concatenate(results).std(axis=0, ddof=1)
-    return Simulation(
-        fine, deviation / np.sqrt(batches), np.abs(fine - coarse), batches * size, steps.steps
-    )
+    errors = np.concatenate(results).std(axis=0, ddof=1) / np.sqrt(batches)
+    paths = batches * size
+    if is_near_an_edge:
+        # Batches cannot show a default that no path met, so the effect of one is added.
+        with_one_more = pooled[0] + (_default_today(steps) - pooled[0]) / paths
+        errors = np.hypot(errors, _evaluate(figures, steps, with_one_more) - fine)
+    return Simulation(fine, errors, np.abs(fine - coarse), paths, steps.steps)
+
+
+def _default_today(steps: Timeline) -> Array:
+    """The columns of one path that defaults at once."""
+    times = np.array(steps.knots)
+    alive = (times == 0).astype(float)
+    return np.array([alive, 0 * times, 1 - alive, times, alive])
 
 
 def _evaluate(figures: Figures, steps: Timeline, columns: Array) -> Array:
@@ -98,9 +110,11 @@ def _batches(
     steps: Timeline,
     random: np.random.Generator,
     shape: tuple[int, int],
-) -> Array:
-    """Batch means, indexed by (fine or coarse, leg, batch, knot)."""
-    fine = _Walk(market, model.paths(market, shape, random), shape)
+) -> tuple[Array, bool]:
+    """Batch means by (fine or coarse, leg, batch, knot), and whether paths came near an edge."""
+    paths = model.paths(market, shape, random)
+    came_near = False
+    fine = _Walk(market, paths, shape)
     coarse = _Walk(market, model.paths(market, shape, random), shape)
     rows = [[fine.legs(0.0), coarse.legs(0.0)]]
     for times in steps.intervals:
@@ -113,7 +127,8 @@ def _batches(
             share = (middle - start) / (end - start)
             coarse.advance(start, end, first * np.sqrt(share) + second * np.sqrt(1 - share))
         rows.append([walk.legs(float(times[-1])) for walk in (fine, coarse)])
-    return np.moveaxis(np.array(rows), 0, -1)
+        came_near |= paths.is_near_an_edge()
+    return np.moveaxis(np.array(rows), 0, -1), came_near
 
 
 class _Walk:

@@ -11,9 +11,10 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import fem_bond
+from fem_bond.files.fitted_case import resolved_text
 from fem_bond.products.registry import product_of
 from tests.support import closed_forms, ford
-from tests.support.cases import FLAT, HAZARD, JDCEV, case
+from tests.support.cases import FLAT, HAZARD, JDCEV, case, dated
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 OFFLINE = (
@@ -157,6 +158,38 @@ def test_the_price_is_that_of_the_price_command_and_the_tables_meet_closed_forms
 def test_the_risk_of_a_cds_follows_the_credit_triangle():
     _, change = rows(fem_bond.report(CDS), "risk")["credit.hazard"]
     assert float(change) == pytest.approx(0.6 * 20, rel=0.02)
+
+
+def test_a_recovery_moves_in_the_contract_as_in_its_quotes():
+    credit = {"model": "hazard", "quotes": [[2, 150]], "recovery": 0.4}
+    review = fem_bond.report(CDS | {"credit": credit, "cds": {"maturities": [2]}})
+    assert float(rows(review, "risk")["credit.recovery"][1]) == pytest.approx(0, abs=0.05)
+    assert float(rows(review, "risk")["credit.quotes"][1]) == pytest.approx(15, abs=0.05)
+
+
+def test_a_quantos_premiums_are_discounted_in_their_own_currency():
+    review = fem_bond.report("quanto")
+    *_, discount, survival = review.tables["flows"][0].rows[-1]
+    assert float(discount) == pytest.approx(exp(-5 * review.case.fx.foreign_rate), abs=1e-6)
+    assert float(survival) == pytest.approx(review.price.survival[-1], abs=3e-5)
+    domestic = float(rows(review, "market")["5"][2])
+    assert domestic == pytest.approx(review.price.domestic_survival[-1], abs=3e-5)
+
+
+def test_another_solver_is_checked_at_its_worst_maturity():
+    loaded = fem_bond.load_case("ubs-cds", {"cds.maturities": [7, 1]}, solver="expansion")
+    check = fem_bond.report(loaded).checks[0]
+    assert check.figure.endswith("t = 7")
+    assert not check.agrees
+
+
+def test_a_calibration_that_was_not_run_is_pointed_out_and_a_settled_convention_stays_so():
+    settings = {"quotes": {"points": [[5, 100]], "convention": "model"}, "free": ["credit.b1"]}
+    review = fem_bond.report(dated(FLAT, JDCEV) | {"calibration": settings})
+    (warning,) = review.warnings
+    assert "the default is used for credit.b1" in warning
+    Path("case.toml").write_text(resolved_text(review.case))
+    assert not fem_bond.price("case.toml").warnings
 
 
 def test_a_swap_keeps_its_fixed_rate_while_the_market_moves():

@@ -119,7 +119,7 @@ def test_quotes_are_bootstrapped_to_the_survival_that_the_thesis_prints():
     [
         "maturity,survival\n1,0.99\n5,0.92\n",
         "Tenor;Survival probability (%)\n0Y;100\n5Y;92\n1Y;99,0\n",
-        "Years,PD\n1,0.01\n5,0.08\n",
+        "Years,Cum PD\n1,0.01\n5,0.08\n",
         "Years,Default probability\n1,1%\n5,8%\n",
     ],
 )
@@ -130,6 +130,16 @@ def test_survival_is_read_as_it_is_usually_saved(text):
     assert np.array(sorted(loaded.calibration.survival)) == pytest.approx(
         np.array([[1, 0.99], [5, 0.92]])
     )
+
+
+def test_a_quantos_quotes_are_bootstrapped_at_the_foreign_rate():
+    credit = {"model": "jdcev", "a2": 0.1, "beta": 1, "b1": 0.02, "b2": 0.02}
+    tables = {"rates": FLAT | {"rate": 0}, "credit": credit, "fx": {"foreign_rate": 0.15}}
+    true = fem_bond.price(tables | {"cds": {"maturities": np.arange(1, 41) / 4}})
+    quotes = list(zip(true.maturities, true.spread_bp, strict=True))
+    settings = {"quotes": quotes, "target": "survival", "free": ["credit.b2"]}
+    fit = fem_bond.calibrate(tables | {"calibration": settings})
+    assert fit.survival_fit.market == pytest.approx(true.survival, abs=3e-4)
 
 
 def test_the_expansion_is_fitted_as_it_is_and_says_how_far_it_is_from_the_model():

@@ -1,4 +1,5 @@
 import math
+from math import exp
 
 import numpy as np
 import pytest
@@ -169,7 +170,7 @@ def test_monte_carlo_is_seeded_and_its_standard_error_is_the_spread_between_seed
 def test_simulated_survival_has_the_standard_error_that_its_seeds_show():
     def run(seed):
         solver = {"method": "monte-carlo", "paths": 500, "seed": seed, "steps_per_year": 8}
-        return fem_bond.price(case(FLAT, JDCEV) | {"solver": solver}, survival=[1, 5])
+        return fem_bond.price(case(FLAT, JDCEV) | {"solver": solver}, survival=[4, 5])
 
     results = [run(seed) for seed in range(40)]
     survival = np.array([result.survival for result in results])
@@ -196,6 +197,17 @@ def test_the_errors_by_cause_add_up_to_the_estimate(name, keys, causes):
     if keys:
         distance = abs(result.dirty_price - PRICES[name].price)
         assert result.error_by_cause["fixed"] == pytest.approx(distance, abs=1e-4)
+
+
+def test_the_standard_error_allows_for_a_default_that_no_path_meets():
+    stock = {"model": "jdcev", "volatility": 0.18, "beta": 1, "barrier": 0.47}
+    document = case(FLAT, stock, 1e-5, maturity=1, frequency=1)
+    exact = fem_bond.price(document).dirty_price
+    assert 106 * exp(-0.03) - exact > 5e-4
+    for seed in range(5):
+        solver = {"method": "monte-carlo", "paths": 1000, "seed": seed}
+        result = fem_bond.price(document | {"solver": solver})
+        assert abs(result.dirty_price - exact) < 3 * result.standard_error
 
 
 def test_monte_carlo_warns_of_a_step_that_biases_it():

@@ -26,8 +26,8 @@ def prices(variation):
         ("0:2%:3", ["0%", "1%", "2%"]),
         ("300bp : 100bp : 3", ["300bp", "200bp", "100bp"]),
         ("6M:18M:3", ["6M", "12M", "18M"]),
-        ("6M:2Y:4", ["0.5Y", "1Y", "1.5Y", "2Y"]),
-        ("50bp:1.5%:4", ["0.5%", "0.83333%", "1.16667%", "1.5%"]),
+        ("6M:2Y:4", ["6M", "12M", "18M", "24M"]),
+        ("50bp:1.5%:4", ["0.5%", "0.833333333333%", "1.16666666667%", "1.5%"]),
         ("2030-05-15:2034-05-15:3", [date(year, 5, 15) for year in (2030, 2032, 2034)]),
         ("2027-02-28:2028-02-29:3", [date(2027, 2, 28), date(2027, 8, 31), date(2028, 2, 29)]),
         ("2026-01-01:2026-01-31:3", [date(2026, 1, 1), date(2026, 1, 16), date(2026, 1, 31)]),
@@ -47,11 +47,23 @@ def test_two_keys_give_a_family_with_the_first_varying_fastest():
 
 def test_a_table_is_laid_over_the_cases_own_and_another_key_over_both():
     document = case(FLAT, JDCEV)
-    vary = {"credit.b2": [0.03], "credit": "{}, {c = 1, b2 = 0.5}"}
+    vary = {"credit.b2": [0.03], "credit": "{}, {c = 1}"}
     exact = [
         closed_forms.exact_price(case(FLAT, JDCEV | {"b2": 0.03} | keys)) for keys in ({}, {"c": 1})
     ]
     assert prices(fem_bond.price(document, vary=vary)) == pytest.approx(exact, abs=1e-3)
+
+
+def test_a_third_of_a_year_falls_on_its_coupon_date_and_has_a_short_label():
+    found = fem_bond.price(case(frequency=12), vary={"bond.maturity": "1:2:4"}, show=None)
+    assert [point.result.accrued for point in found.points] == pytest.approx([0] * 4, abs=1e-6)
+    assert found.points[1].label == "bond.maturity = 1.33333"
+
+
+def test_a_figure_may_be_missing_at_some_values():
+    vary = {"cds_option.strike_bp": [0, 240]}
+    found = fem_bond.price("ford-option", vary=vary, show="implied_volatility")
+    assert [bool(row[-1]) for row in found.report().tables[0].rows] == [False, True]
 
 
 def test_an_empty_value_removes_the_key():
@@ -163,6 +175,8 @@ def test_processes_give_the_same_results():
         ({"vary": {"rates.rate": [0, 0.01]}, "show": "dv01"}, "is not among the figures"),
         ({"vary": {"coupon": [0.01]}}, 'did you mean "bond.coupon"'),
         ({"vary": {"market_price": "99,par"}}, "market_price"),
+        ({"vary": {"rates.rate": [0], "rates": [{"rate": 0.01}]}}, "set by both"),
+        ({"vary": {"rates.rate": [0]}, "show": 5}, "is not among the figures"),
         ({"show": "clean_price"}, "add --vary"),
         ({"vary": "rates.rate=0,1"}, "must be a dictionary"),
     ],

@@ -26,6 +26,7 @@ _DEFAULTS = ("default_probability", "pd", "cumulative_pd")
 _HEADINGS = {"discount": _DISCOUNTS, "zero": _ZEROS, "par": (*_PARS, "rate")}
 _SURVIVALS = ("survival", "survival_probability", "survival_prob")
 
+_LEAST_USUAL_SURVIVAL = 0.5  # to the first maturity; less is likelier to be of default
 _HIGHEST_BARE_RATE = 0.25  # more must be in per cent
 # Decimal rates beyond these are rarer than low rates in per cent.
 _USUAL_RATES = (-0.015, 0.10)
@@ -62,8 +63,12 @@ def read_survival(source: Source, today: date | None, warnings: list[str]) -> Pa
     points = read_points(source, names, "maturity,survival", today, warnings)
     pairs = _pairs(points, _discounts(points, source), today)
     name = points.heading.name
-    if name in _DEFAULTS or ("default" in name and "surviv" not in name):
+    is_survival = "surviv" in name
+    if not is_survival and ("default" in name or "pd" in name.split("_")):
         pairs = [[time, 1 - chance] for time, chance in pairs]
+    elif not is_survival and max(chance for _, chance in pairs) < _LEAST_USUAL_SURVIVAL:
+        advice = 'head them "survival" or "default probability" to settle it'
+        warnings.append(f"calibration.survival: these low values are taken as survival; {advice}")
     return [pair for pair in pairs if pair != [0, 1]]
 
 

@@ -59,7 +59,7 @@ def _price(review: Review) -> Report:
     """Without the tables that have a section of their own."""
     report = review.price.report()
     elsewhere = {table.caption for tables in review.tables.values() for table in tables}
-    if review.adaptive_value is not None:
+    if not review.is_adaptive:
         return report
     return replace(report, tables=[each for each in report.tables if each.caption not in elsewhere])
 

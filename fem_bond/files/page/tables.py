@@ -51,7 +51,7 @@ def _explained(key: str, value: Any) -> tuple[str, str]:
         return _value(pillars), "years, discount factor, zero rate"
     if key == "quotes":
         points = value["points"] if isinstance(value, dict) else value
-        remark = "standard CDS: " if isinstance(value, dict) else ""
+        remark = "standard CDS: " if isinstance(value, dict) else "model convention: "
         is_pairs = all(isinstance(point, list) for point in points)
         return _value(points), remark + ("maturity, spread in bp" if is_pairs else "as quoted")
     if key.endswith("notice"):

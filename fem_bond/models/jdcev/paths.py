@@ -8,6 +8,7 @@ from fem_bond.models.jdcev.equation import Stock
 
 _NEAR_ZERO = 50.0  # y^2 over the variance of a step
 _STEEPEST_FALL = -3.0  # below this index, paths near zero are lost in any case
+_WITHIN_REACH = 2.5  # deviations below the lowest path, so about six below the mean
 
 
 class StockPaths:
@@ -27,11 +28,13 @@ class StockPaths:
         self._killing = stock.setting.intensity_scale * stock.model.c / self._e**2
         self._floor = (stock.model.barrier / stock.model.s0) ** self._e
         self._y = np.ones(shape)
+        self._variance = 0.0
 
     def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
         model = self._stock.model
         setting = self._stock.setting
         variance = max(self._e**2 * float(model.mean_variance(start, end)) * (end - start), 1e-300)
+        self._variance += variance
         growth = np.exp(self._e * (self._stock.growth(start, end) + accumulated) / 2)
         old = self._y * growth
         move = np.sqrt(variance) * (noise + setting.noise_drift * np.sqrt(end - start))
@@ -45,6 +48,9 @@ class StockPaths:
 
     def x(self) -> Array:
         return self._y ** (self._stock.power / self._e)
+
+    def is_near_an_edge(self) -> bool:
+        return bool(self._y.min() - self._floor < _WITHIN_REACH * np.sqrt(self._variance))
 
     def _split(self, old: Array, move: Array, variance: float) -> tuple[Array, Array]:
         push = (self._index + 0.5) * variance

@@ -106,7 +106,7 @@ class CdsProduct(Product[CdsTerms]):
         maturities = self.terms.maturities
         ends = list(dict.fromkeys([int(np.argmin(maturities)), int(np.argmax(maturities))]))
         found = result.figures()[self.field].values
-        values = {f"Spread at t = {maturities[end]:.4g} (bp)": found[end] for end in ends}
+        values = {f"{self.label} at t = {maturities[end]:.4g}": found[end] for end in ends}
 
         def at_ends(legs: Legs, _undiscounted: Legs) -> Array:
             return spreads.of(legs)[..., ends]

@@ -15,6 +15,7 @@ from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
 from fem_bond.models.abilities import Bootstrapped, Fittable, FittedOnMesh, Shifted
 from fem_bond.models.credit import CreditModel
+from fem_bond.models.rates import Flat
 from fem_bond.pricing.settings import Calibration, Mesh
 from fem_bond.pricing.solving import Valuation, numerics
 from fem_bond.products.cds.product import CdsProduct
@@ -146,7 +147,9 @@ class _Calibrator:
         if self._survival:
             return SurvivalTarget(*np.array(self._survival).T)
         quoted = self._quoted()
-        market = self._settings.recovery, self._case.rates
+        fx = self._case.fx
+        paid_in = Flat.model_construct(rate=fx.foreign_rate) if fx else self._case.rates
+        market = self._settings.recovery, paid_in
         with located(table="calibration"):
             if self._settings.target != "survival":
                 return SpreadTarget(quoted, np.array(par_spreads(self._quotes, *market)))

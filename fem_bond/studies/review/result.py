@@ -22,8 +22,8 @@ class Review(Result):
     """
 
     price: Price
-    adaptive_value: float | None
-    """The main result by the adaptive solver, if another gave the price. The parts rest on it."""
+    is_adaptive: bool
+    """Whether the adaptive solver gave the price, as it does the other parts in any case."""
     checks: list[Check]
     calibration: Calibrated | None
     convergence: Convergence | None
@@ -47,8 +47,6 @@ class Review(Result):
             "variation": self.variation,
         }
         others = {"checks": plain(self.checks), "omitted": self.omitted}
-        if self.adaptive_value is not None:
-            others["adaptive_value"] = self.adaptive_value
         others |= {name: part.to_dict() for name, part in parts.items() if part}
         shared = {"warnings": list(self.warnings), "seconds": self.seconds}
         return others | self.price.to_dict() | shared

@@ -22,29 +22,31 @@ Shock = tuple[str, str, object]
 """A key, its move in words, and its new value."""
 
 
-def shock_table(product: Product[Terms]) -> TextTable:
+def shock_table(product: Product[Terms], label: str) -> TextTable:
+    """`label` names the main result."""
     case = product.case
     tolerance = _LOOSENESS * (case.solver.tolerance or product.tolerance)
     solved = solve(product.valuation, Mesh(), case.solver, tolerance)
     main = solved.valuation.main
+    name = case.require_contract()
     document = case.stated()
-    document[case.require_contract()] |= product.struck()
+    document[name] |= product.struck()
+    resolved = case.to_dict()
     rows = []
     for table in filter(document.__contains__, _TABLES):
-        for key, move, value in _shocks(table, document[table]):
+        for key, move, value in _shocks(table, resolved[table]):
+            moved = document | {table: document[table] | {key: value}}
+            if key == "recovery" and resolved[name].get(key) == resolved[table][key]:
+                moved[name] = document[name] | {key: value}
+                move += ", and the contract's"
             try:
-                moved = checked_case(
-                    document | {table: document[table] | {key: value}}, case.origin
-                )
-                change = solved.again(product_of(moved).valuation(Mesh())) - solved.values
-                shown = cell(change[main], ".2f")
+                valuation = product_of(checked_case(moved, case.origin)).valuation(Mesh())
+                shown = cell((solved.again(valuation) - solved.values)[main], ".2f")
             except CaseError:
                 shown = "out of range"
             rows.append([f"{table}.{key}", move, shown])
     error = plus_minus(float(solved.errors[main]))
-    caption = (
-        f"{product.label}, with one input moved; all runs share a mesh that is good to {error}"
-    )
+    caption = f"{label}, with one input moved; all runs share a mesh that is good to {error}"
     return TextTable(caption, ["Key", "Move", "Change"], rows, text_columns=2)
 
 
@@ -52,6 +54,9 @@ def _shocks(table: str, keys: dict[str, Any]) -> Iterator[Shock]:
     for key, value in keys.items():
         if table != "credit" and key in _LEVELS:
             yield key, f"+{_SHIFT * 1e4:g} bp", value + _SHIFT
+        elif key == "rho":
+            moved = value + (_SHARE if value <= 1 - _SHARE else -_SHARE)
+            yield key, f"{value:.5g} to {moved:z.5g}", moved
         elif isinstance(value, float) and value:
             moved = value * (1 + _SHARE)
             yield key, f"{value:.5g} to {moved:.5g}", moved

@@ -6,6 +6,8 @@ from math import prod
 from time import perf_counter
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fem_bond.case import Case
 from fem_bond.fem.threads import in_parallel
 from fem_bond.pricing.settings import Mesh, Solver, is_fixed
@@ -40,6 +42,7 @@ _GRIDS = {
     1: ((256, 128), (256, 32), (128, 16), (64, 8)),
     2: ((64, 64), (32, 64), (32, 32), (32, 16), (16, 16), (16, 8)),
 }
+_SHORTEST = 365  # a contract of a few days gets as many steps as one of a year
 _HALVINGS = (8, 4, 2, 1)  # it takes four runs to see an order hold
 
 
@@ -84,6 +87,7 @@ class _Reviewer:
             "risk": self._part("risk", lambda: self._risk(full)) or [],
         }
         warnings = [*self._price.warnings, *_disagreements(checks or [])]
+        warnings += [] if calibration else _left_at_defaults(self._case)
         sources = {"calibration": calibration, "risk figures": full, "varied cases": variation}
         for source, part in sources.items():
             warnings += [f"in the {source}: {warning}" for warning in self._own_warnings(part)]
@@ -91,7 +95,7 @@ class _Reviewer:
             **{item.name: getattr(self._price, item.name) for item in fields(Accuracy)},
             case=self._case,
             price=self._price,
-            adaptive_value=None if self._is_adaptive else self._main(self._exact),
+            is_adaptive=self._is_adaptive,
             checks=checks or [],
             calibration=calibration,
             convergence=convergence,
@@ -114,19 +118,28 @@ class _Reviewer:
         warnings = part.warnings if part else ()
         return tuple(warning for warning in warnings if warning not in self._price.warnings)
 
-    def _main(self, result: Price) -> float:
-        """For a list, the last."""
-        return result.figures()[self._product.field].values[-1]
+    def _values(self, result: Price) -> list[float]:
+        """The main result: one number, or one for each maturity."""
+        return list(result.figures()[self._product.field].values)
+
+    def _label(self, index: int) -> str:
+        along = self._price.figures()[self._product.field].along
+        return self._product.label + (f" at t = {along.points[index]:.4g}" if along else "")
+
+    def _beside_adaptive(self) -> Check:
+        """Where the two are furthest apart."""
+        price = self._price
+        pairs = list(zip(self._values(price), self._values(self._exact), strict=True))
+        worst = int(np.argmax([abs(own - other) for own, other in pairs]))
+        noise = (price.standard_error or 0.0) + (price.step_bias or 0.0)
+        allowed = DEVIATIONS * noise + (self._exact.tolerance or 0.0)
+        return Check(self._label(worst), "Adaptive elements", *pairs[worst], allowed)
 
     def _checks(self) -> list[Check]:
-        price = self._price
         checks = self._product.second_opinions(self._exact)
         if not self._is_adaptive:
             checks = [replace(each, figure=f"{each.figure}, adaptive") for each in checks]
-            noise = (price.standard_error or 0.0) + (price.step_bias or 0.0)
-            allowed = DEVIATIONS * noise + (self._exact.tolerance or 0.0)
-            values = self._main(price), self._main(self._exact)
-            checks.insert(0, Check(self._product.label, "Adaptive elements", *values, allowed))
+            checks.insert(0, self._beside_adaptive())
         if not checks:
             model = self._case.credit_model.model
             raise CaseError(f"fem-bond has no second method for this contract under {model}")
@@ -156,20 +169,20 @@ class _Reviewer:
     def _risk(self, full: BondPrice | None) -> list[TextTable]:
         if full:
             return full.risk_tables()
-        return [] if self._case.bond else [shock_table(self._product)]
+        return [] if self._case.bond else [shock_table(self._product, self._label(-1))]
 
     def _convergence(self) -> Convergence:
         """Its own warnings stay with it, since the price does not rest on its runs."""
         case = self._case if self._case.solver.method == "fem" else self._adaptive
         factors = len(self._product.valuation(Mesh()).market.axes)
-        shortness = max(round(1 / case.horizon), 1)  # a few weeks need several steps too
+        shortness = min(max(round(1 / case.horizon), 1), _SHORTEST)
         for cells, steps in _GRIDS[max(factors, 1)]:
             valuation, resolution = prepared(case, cells, steps * shortness)
             if valuation.work(resolution) <= _FINEST_RUN:
                 break
         meshes = [cells // each for each in _HALVINGS] if factors else [cells]
         steps_per_year = [steps * shortness // each for each in _HALVINGS]
-        checked = self._main(self._exact), self._exact.error_estimate or 0.0
+        checked = self._values(self._exact)[-1], self._exact.error_estimate or 0.0
         table = converge(case, meshes, steps_per_year, Workers(), checked=checked)
         return replace(table, warnings=self._own_warnings(table))
 
@@ -180,6 +193,17 @@ class _Reviewer:
         tolerance = _PICTURE_LOOSENESS * self._product.surface_tolerance
         solver = Solver(tolerance=tolerance, budget=_SURFACE_BUDGET, seed=self._case.solver.seed)
         return surface(self._adaptive.changed(solver=solver), None, None, [0.0], charts=True)
+
+
+def _left_at_defaults(case: Case) -> list[str]:
+    stated = case.stated()
+    free = case.calibration.free if case.calibration else None
+    places = (key.partition(".") for key in free or ())
+    keys = [f"{table}.{key}" for table, _, key in places if key not in stated.get(table, {})]
+    if not keys:
+        return []
+    advice = "to fit, run calibrate and report on the case that it writes"
+    return [f"[calibration] was not run, so the default is used for {', '.join(keys)}; {advice}"]
 
 
 def _is_dear(price: Price) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fem_bond.case import Case
 from fem_bond.contracts.contract import Terms
 from fem_bond.fem.instants import distinct
 from fem_bond.products.shared.product import Product
@@ -23,32 +24,34 @@ def market_table(product: Product[Terms]) -> TextTable:
         "Zero rate": cells(-np.log(discounts) / times, ".4%"),
     }
     if case.credit:
-        alive = np.array(_survival(product, times.tolist()))
+        alive = np.array(_survival(product, case.changed(fx=None), times.tolist()))
         hazards = (
             -np.log(chance) / time if chance else None
             for chance, time in zip(alive, times, strict=True)
         )
         columns |= {"Survival": cells(alive, ".5f"), "Mean hazard rate": cells(hazards, ".3%")}
-    return TextTable.of("The models' curves, continuously compounded", columns)
+    curves = "domestic curves" if case.fx else "curves"
+    return TextTable.of(f"The models' {curves}, continuously compounded", columns)
 
 
 def payment_tables(product: Product[Terms]) -> tuple[TextTable, TextTable]:
     """The payments, and how the contract ends if only a default can end it early."""
+    case = product.case
     payments = product.payments()
-    *alive, outlives = _survival(product, [*payments.times, payments.at_risk])
+    currency = " (foreign)" if case.fx else ""
+    *alive, outlives = _survival(product, case, [*payments.times, payments.at_risk])
     columns = {"Date": list(map(str, payments.dates))} if payments.dates else {}
     columns["Years"] = cells(payments.times, ".4f")
     columns |= {name: cells(values, ".4f") for name, values in payments.columns.items()}
-    discounts = product.case.rates.discount(np.array(payments.times))
-    columns["Discount factor"] = cells(discounts, ".6f")
-    if product.case.credit:
-        columns["Survival"] = cells(alive, ".5f")
+    times = np.array(payments.times)
+    discounts = np.exp(-case.fx.foreign_rate * times) if case.fx else case.rates.discount(times)
+    columns[f"Discount factor{currency}"] = cells(discounts, ".6f")
+    if case.credit:
+        columns[f"Survival{currency}"] = cells(alive, ".5f")
     chances = [cell(chance, ".2%") for chance in (1 - outlives, outlives)]
-    endings = TextTable("How it ends, risk-neutral", payments.endings, [chances])
+    endings = TextTable(f"How it ends, risk-neutral{currency}", payments.endings, [chances])
     return TextTable.of(payments.caption, columns, 1 if payments.dates else 0), endings
 
 
-def _survival(product: Product[Terms], times: Sequence[float]) -> list[float]:
-    if not product.case.credit:
-        return [1.0] * len(times)
-    return survival(product.job(), product.case, times)
+def _survival(product: Product[Terms], case: Case, times: Sequence[float]) -> list[float]:
+    return survival(product.job(), case, times) if case.credit else [1.0] * len(times)

@@ -23,7 +23,7 @@ Reading = Callable[[Point], float | None]
 
 
 def variation_charts(variation: Variation) -> list[Chart]:
-    return [chart for name in variation.shown or variation.mains for chart in _of(variation, name)]
+    return [chart for name in variation.drawn for chart in _of(variation, name)]
 
 
 def _of(variation: Variation, name: str) -> list[Chart]:

@@ -10,7 +10,12 @@ from fem_bond.results.figure import Figure, label_of
 from fem_bond.results.report import Report, TextTable, cell, places, plus_minus
 from fem_bond.results.result import NOT_JSON, Result, plain
 from fem_bond.schema.errors import shown
+from fem_bond.schema.numbers import with_unit
 
+MARKET_PRICE = "market_price"
+"""The one option that can vary like a key."""
+
+_ENDLESS = 12  # digits: a value such as a third, which is cut short to be read
 _LEAST_PLACES = {"": 4, "bp": 2}  # as in the report of one result
 
 
@@ -63,6 +68,13 @@ class Variation(Result):
         """The names of the main results: one for each kind of contract."""
         return list(dict.fromkeys(product_of(result.case).field for result in self._results))
 
+    @property
+    def drawn(self) -> list[str]:
+        """The model's price does not depend on the market's, but the spread between them does."""
+        has_spread = any("oas_bp" in point.figures for point in self.points)
+        is_by_price = self.keys[0] == MARKET_PRICE and has_spread
+        return self.shown or (["oas_bp"] if is_by_price else self.mains)
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"points": [point.to_dict() for point in self.points]}
 
@@ -96,8 +108,9 @@ class Variation(Result):
         return [name for group in groups for name in names if f"{name}.".startswith(f"{group}.")]
 
     def _having(self, names: Sequence[str]) -> list[Point]:
-        """The points that have one of these figures, or would have had."""
-        return [each for each in self.points if each.error or each.figures.keys() & set(names)]
+        """The points of the contracts that have one of these figures, and any that failed."""
+        kinds = {type(each.result) for each in self.points if each.figures.keys() & set(names)}
+        return [each for each in self.points if each.error or type(each.result) in kinds]
 
     def _key_columns(self, points: Sequence[Point]) -> dict[str, list[str]]:
         return {key: [as_typed(point.values[key]) for point in points] for key in self.keys}
@@ -161,7 +174,10 @@ def as_typed(value: object) -> str:
         return ", ".join(pairs) or "as in the case"
     if value is None:
         return "left out"
-    return value if isinstance(value, str) else shown(value)
+    text = value if isinstance(value, str) else shown(value)
+    if (sized := with_unit(text)) and sum(map(str.isdigit, text)) >= _ENDLESS:
+        return f"{sized[0]:.6g}{sized[1]}"
+    return text
 
 
 def described(values: dict[str, Any]) -> str:

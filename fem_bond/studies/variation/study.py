@@ -12,11 +12,8 @@ from fem_bond.products.registry import Price, check_extras, priced, product_of
 from fem_bond.results.figure import Figure
 from fem_bond.schema.errors import CaseError, located, suggestion
 from fem_bond.schema.numbers import quoted_price
-from fem_bond.studies.variation.result import Point, Variation, as_typed, described
+from fem_bond.studies.variation.result import MARKET_PRICE, Point, Variation, as_typed, described
 from fem_bond.studies.workers import Workers
-
-MARKET_PRICE = "market_price"
-"""The one option that can vary like a key."""
 
 _MOST_NAMED = 3  # in one warning; each result has its own
 
@@ -47,8 +44,9 @@ def vary(
         check_extras(variant.case, extras)
     # The first goes ahead, so that a slip in `show` costs one price and not all of them.
     points = workers.map(_point, tasks[:1], "values") if show else []
-    if points and points[0].result and _are_alike(variants):
-        _chosen(show, points[0].result.figures())
+    contracts = {variant.case.contract_name for variant in variants}
+    if points and (first := points[0].result) and len(contracts) == 1:
+        _chosen([name for name in show if not hasattr(first, name.split(".")[0])], first.figures())
     points += workers.map(_point, tasks[len(points) :], "values")
 
     results = [point.result for point in points if point.result]
@@ -70,11 +68,6 @@ def _point(variant: Variant, extras: Extras) -> Point:
         return Point(variant.values, priced(variant.case, extras))
     except CaseError as error:
         return Point(variant.values, None, str(error))
-
-
-def _are_alike(variants: Sequence[Variant]) -> bool:
-    """Whether all will have the same figures, as they do if only numbers vary."""
-    return all(isinstance(v, int | float) for each in variants for v in each.values.values())
 
 
 def _chosen(show: Sequence[str], figures: dict[str, Figure]) -> list[str]:
