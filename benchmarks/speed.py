@@ -18,6 +18,7 @@ from benchmarks import peers
 from benchmarks.timing import COMMAND, best, heading, machine, row, shown, whole_command
 from fem_bond.fem import kernel, threads
 from fem_bond.fem.resolution import Resolution
+from fem_bond.files import library
 from fem_bond.pricing.exact_fit import exact_fit
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import numerics
@@ -309,7 +310,22 @@ def studies():
     )
 
 
-PARTS = (cases, clauses, against_peers, scaling, books, studies)
+def reports():
+    """The whole command, for every bundled case."""
+    with tempfile.TemporaryDirectory() as folder:
+        times = {
+            entry.name: whole_command(COMMAND, "report", entry.name, "-o", f"{folder}/r.html")[0]
+            for entry in library.entries("cases")
+        }
+    *_, second, slowest = sorted(times, key=times.get)
+    heading("Report", "Time")
+    row(f"The median of the {len(times)} bundled cases", shown(np.median(list(times.values()))))
+    row("`step-down`", shown(times["step-down"]))
+    for name in (second, slowest):
+        row(f"`{name}`", shown(times[name]))
+
+
+PARTS = (cases, clauses, against_peers, scaling, books, studies, reports)
 
 if __name__ == "__main__":
     print(f"{machine()}, {kernel.active().NAME} kernel")
