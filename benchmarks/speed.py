@@ -317,11 +317,10 @@ def reports():
             entry.name: whole_command(COMMAND, "report", entry.name, "-o", f"{folder}/r.html")[0]
             for entry in library.entries("cases")
         }
-    *_, second, slowest = sorted(times, key=times.get)
+    two_slowest = sorted(times, key=times.get)[-2:]
     heading("Report", "Time")
     row(f"The median of the {len(times)} bundled cases", shown(np.median(list(times.values()))))
-    row("`step-down`", shown(times["step-down"]))
-    for name in (second, slowest):
+    for name in ("step-down", *two_slowest):
         row(f"`{name}`", shown(times[name]))
 
 

@@ -5,9 +5,6 @@ import math
 
 import numpy as np
 
-from tests.support.closed_forms import exact_price
-from tests.support.finite_differences import Reference, reference_price
-
 TODAY = datetime.date(2026, 1, 15)
 KINDS = (
     *["Straight"] * 3,
@@ -24,8 +21,6 @@ KINDS = (
 # These have seeds of their own.
 FIRST_CLAUSE_SEED = 100_000
 CLAUSES = ("Make-whole", "Floating", "Soft call", "Fitted to quotes")
-# Nodes times steps for a reference with one factor and with two: a few seconds, and a few more.
-MOST_WORK = 2.5e7, 5e7
 
 
 def kind_of(seed):
@@ -35,23 +30,6 @@ def kind_of(seed):
 
 def draw(seed):
     return _Draw(seed).case(kind_of(seed))
-
-
-def true_price(document):
-    """By a closed form or by finite differences, to a fiftieth of the tolerance if quick."""
-    tolerance = document["solver"]["tolerance"]
-    has_clause = {"make_whole", "floating"} & document["bond"].keys()
-    is_fitted = document["credit"].keys() >= {"quotes", "beta"}
-    if is_fitted:  # a fit to a finer tolerance, so that the price's own fit is tested too
-        document = document | {"solver": {"tolerance": tolerance / 20}}
-    if not (has_clause or is_fitted) and (exact := exact_price(document)) is not None:
-        return Reference(exact, 1e-8)
-    two_factors = document["rates"].get("volatility") and document["credit"]["model"] != "hazard"
-    work = MOST_WORK[bool(two_factors)]
-    found = reference_price(document, tolerance / 50, work)
-    if found.accuracy > tolerance / 3:  # too rough to test a usual estimate
-        return reference_price(document, tolerance / 10, 8 * work)
-    return found
 
 
 class _Draw:

@@ -12,11 +12,14 @@ from functools import cache
 from pathlib import Path
 
 import fem_bond
-from tests.support.draws import draw, true_price
+from tests.support.closed_forms import exact_price
+from tests.support.draws import draw
 from tests.support.finite_differences import Reference, reference_price
 
 FILE = Path(__file__).with_name("references.csv")
 OF_TESTS = Path(__file__).with_name("references_of_tests.csv")
+# Nodes times steps for a reference with one factor and with two: a few seconds, and a few more.
+MOST_WORK = 2.5e7, 5e7
 
 solved_afresh = {}
 
@@ -34,6 +37,23 @@ def stored():
             (int(row["seed"]), row["case"]): Reference(float(row["price"]), float(row["accuracy"]))
             for row in csv.DictReader(stream)
         }
+
+
+def true_price(document):
+    """By a closed form or by finite differences, to a fiftieth of the tolerance if quick."""
+    tolerance = document["solver"]["tolerance"]
+    has_clause = {"make_whole", "floating"} & document["bond"].keys()
+    is_fitted = document["credit"].keys() >= {"quotes", "beta"}
+    if is_fitted:  # a fit to a finer tolerance, so that the price's own fit is tested too
+        document = document | {"solver": {"tolerance": tolerance / 20}}
+    if not (has_clause or is_fitted) and (exact := exact_price(document)) is not None:
+        return Reference(exact, 1e-8)
+    two_factors = document["rates"].get("volatility") and document["credit"]["model"] != "hazard"
+    work = MOST_WORK[bool(two_factors)]
+    found = reference_price(document, tolerance / 50, work)
+    if found.accuracy > tolerance / 3:  # too rough to test a usual estimate
+        return reference_price(document, tolerance / 10, 8 * work)
+    return found
 
 
 def reference_for(seed):
