@@ -12,8 +12,8 @@ from fem_bond.schema.version import VERSION as __version__
 if TYPE_CHECKING:
     from fem_bond.api import calibrate, converge, load_case, price, price_book, report, surface
     from fem_bond.case import Case
-    from fem_bond.products.bond.result import BondPrice
-    from fem_bond.products.bond.sections import AtMarket, DatedEvent, ScenarioPrice
+    from fem_bond.products.bond.result.price import BondPrice
+    from fem_bond.products.bond.result.sections import AtMarket, DatedEvent, ScenarioPrice
     from fem_bond.products.cds.result import CdsCurve
     from fem_bond.products.cds_option import CdsOptionPrice
     from fem_bond.products.cva import SwapCvaPrice
@@ -63,8 +63,8 @@ __all__ = [
 _MODULES = {
     "api": ["calibrate", "converge", "load_case", "price", "price_book", "report", "surface"],
     "case": ["Case"],
-    "products.bond.result": ["BondPrice"],
-    "products.bond.sections": ["AtMarket", "DatedEvent", "ScenarioPrice"],
+    "products.bond.result.price": ["BondPrice"],
+    "products.bond.result.sections": ["AtMarket", "DatedEvent", "ScenarioPrice"],
     "products.cds.result": ["CdsCurve"],
     "products.cds_option": ["CdsOptionPrice"],
     "products.cva": ["SwapCvaPrice"],

@@ -1,27 +1,21 @@
 """The public functions. Each imports its own heavy parts, so that a price starts at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 from fem_bond.case import Case
+from fem_bond.commands import PriceCommand
 from fem_bond.files.case_file import CaseSource, Changes, Reference, load
-from fem_bond.files.options import (
-    PriceOptions,
-    clean_price_of,
-    names_of,
-    numbers_of,
-    questions_of,
-    times_of,
-    window_of,
-)
-from fem_bond.files.request import Request
 from fem_bond.pricing.settings import Solver
 from fem_bond.products.registry import Price
+from fem_bond.products.shared.options import Options
+from fem_bond.schema import limits
+from fem_bond.schema.arguments import clean_price_of, listed, numbers_of, times_of, window_of
 from fem_bond.schema.errors import located
-from fem_bond.schema.numbers import number
 from fem_bond.studies.workers import Workers
 
 if TYPE_CHECKING:
@@ -142,9 +136,18 @@ def price(
         >>> round(result.dirty_price, 2), result.converged
         (97.9, True)
     """
-    options = PriceOptions(detail, survival, risk, market_price, key_rates, scenario)
-    request = Request(Changes(), options, vary, names_of(show), Workers(jobs))
-    return request.price(case) if vary is None else request.variation([case])
+    command = _command(
+        vary,
+        show,
+        jobs,
+        detail=detail,
+        survival=survival,
+        risk=risk,
+        market_price=market_price,
+        key_rates=key_rates,
+        scenario=scenario,
+    )
+    return command.price(case) if vary is None else command.variation([case])
 
 
 def report(
@@ -188,9 +191,26 @@ def report(
         >>> [check.agrees for check in review.checks]
         [True]
     """
-    options = PriceOptions(detail, survival, risk, market_price, key_rates, scenario)
-    request = Request(Changes(), options, vary, names_of(show), Workers(jobs))
-    return request.report(case, [] if output is None else [Path(output)])
+    command = _command(
+        vary,
+        show,
+        jobs,
+        detail=detail,
+        survival=survival,
+        risk=risk,
+        market_price=market_price,
+        key_rates=key_rates,
+        scenario=scenario,
+    )
+    return command.report(case, [] if output is None else [Path(output)])
+
+
+def _command(vary: "Vary | None", show: object, jobs: int, **options: object) -> PriceCommand:
+    for name, given in options.items():
+        if isinstance(given, Iterator):  # it is read once for each varied case
+            options[name] = list(islice(given, limits.DATES + 1))
+    names = [str(name).strip() for name in listed(() if show is None else show)]
+    return PriceCommand(Changes(), options, vary, names, Workers(jobs))
 
 
 def converge(
@@ -238,8 +258,8 @@ def converge(
         over_window = Norms.over(case, *windows) if norms or any(windows) else None
     return study.converge(
         case,
-        numbers_of(meshes, "meshes", number),
-        numbers_of(steps_per_year, "steps_per_year", number),
+        numbers_of(meshes, "meshes"),
+        numbers_of(steps_per_year, "steps_per_year"),
         Workers(jobs, scheduler),
         over_window,
     )
@@ -361,5 +381,6 @@ def price_book(
     workers = Workers(jobs, scheduler)
     changes = Changes(solver, None, overrides or {})
     holdings = read_book(case, changes, bonds, column, clean_price_of(market_price))
-    questions = questions_of(risk, key_rates, scenario, holdings.case.valuation_date)
-    return study.price_book(holdings, questions, workers)
+    given = {"risk": risk, "key_rates": key_rates, "scenario": scenario}
+    options = Options.read(given, holdings.case.valuation_date)
+    return study.price_book(holdings, options, workers)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
@@ -62,6 +61,13 @@ class Origin:
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
+@dataclass
+class _TermsCache:
+    """A case's terms, once they have been worked out. They play no part in comparing cases."""
+
+    terms: Terms | None = field(default=None, compare=False)
+
+
 def _model_of(registry: Mapping[str, type[Table]]) -> PlainValidator:
     """Reads a table as the class that its `model` key names."""
 
@@ -105,6 +111,7 @@ class Case(Table):
     calibration: Calibration | None = None
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    _cache: _TermsCache = PrivateAttr(default_factory=_TermsCache)
 
     @classmethod
     def of(cls, document: Mapping[str, object], origin: Origin) -> Self:
@@ -197,21 +204,19 @@ class Case(Table):
     def with_contract(self, name: str, contract: Contract, terms: Terms | None = None) -> Self:
         """With the same origin. `terms` are the contract's, if they are at hand."""
         case = self.model_copy(update=dict.fromkeys(CONTRACTS) | {name: contract})
-        vars(case).pop("_terms", None)
-        if terms:
-            vars(case)["_terms"] = terms
+        case._cache = _TermsCache(terms)
         return case
 
     @property
     def terms(self) -> Terms:
-        return self._terms
-
-    @cached_property
-    def _terms(self) -> Terms:
-        name = self.require_contract()
-        contract: Contract = getattr(self, name)
-        with located(table=name):
-            return contract.on(self.valuation_date)
+        """The contract in model time."""
+        cache = self._cache
+        if cache.terms is None:
+            name = self.require_contract()
+            contract: Contract = getattr(self, name)
+            with located(table=name):
+                cache.terms = contract.on(self.valuation_date)
+        return cache.terms
 
     @property
     def horizon(self) -> float:

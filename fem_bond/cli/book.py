@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fem_bond.cli import console, options
+from fem_bond.schema.arguments import clean_price_of
 
 
 def book(
@@ -45,9 +46,9 @@ def book(
         from fem_bond.files.book.partial import PartialBook
         from fem_bond.files.book.reader import read_book
         from fem_bond.files.case_file import Changes
-        from fem_bond.files.options import questions_of
         from fem_bond.files.output import check_outputs, write_all
         from fem_bond.files.text import noting_inputs
+        from fem_bond.products.shared.options import Options
         from fem_bond.studies.book.study import price_book
         from fem_bond.studies.workers import Workers
 
@@ -59,12 +60,13 @@ def book(
         try:
             with console.progress_bar("reading the book"):
                 with noting_inputs() as inputs:
-                    clean = options.price(market_price)
+                    clean = clean_price_of(market_price)
                     holdings = read_book(name, changes, bonds, columns or (), clean)
                 check_outputs(paths, WRITERS, inputs)
-                today = holdings.case.valuation_date
-                questions = questions_of(risk, options.items(key_rates), scenarios or (), today)
-                priced = price_book(holdings, questions, workers, partial.keep)
+                given = {"risk": risk, "key_rates": options.items(key_rates)}
+                given["scenario"] = scenarios or ()
+                asked = Options.read(given, holdings.case.valuation_date)
+                priced = price_book(holdings, asked, workers, partial.keep)
             write_all(priced, paths, WRITERS)
             partial.discard()
         except BaseException as error:

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from fem_bond.files.ranges import spread_out
+from fem_bond.files.ranges import expand_range
 from fem_bond.files.toml_text import plain_key, value_of
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.numbers import number, quoted_price
+from fem_bond.schema.numbers import number
 
 CASE_HELP = "A case file, or the name of a bundled case."
 
@@ -171,16 +171,9 @@ def shown(settings: list[str] | None) -> list[str]:
 
 def times(text: str | None, option: str) -> list[object]:
     try:
-        return [time for item in items(text) for time in spread_out(item)]
+        return [time for item in items(text) for time in expand_range(item)]
     except CaseError as error:
         raise CaseError(error.problem, option, error.value) from None
-
-
-def price(text: str | None) -> float | None:
-    try:
-        return None if text is None else quoted_price(text)
-    except CaseError as error:
-        raise CaseError(error.problem, "market_price", text) from None
 
 
 def items(text: str | None) -> list[str]:

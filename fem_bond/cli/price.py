@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fem_bond.cli import console, options
-from fem_bond.cli.request import request_of, status_of
+from fem_bond.cli.command import command_of, status_of
 from fem_bond.schema.errors import CaseError
 
 if TYPE_CHECKING:
-    from fem_bond.files.request import Request
+    from fem_bond.commands import PriceCommand
 
 
 def price(
@@ -45,18 +45,18 @@ def price(
       fem-bond price high-yield --vary credit.rho=-0.8:0.8:5 --vary credit.c=0.1,0.3 -o rho.png
     """
     with console.command():
-        request = request_of(context)
+        command = command_of(context)
         if vary or show or outputs:
-            raise typer.Exit(_side_by_side(cases, request, outputs or [], as_json))
-        raise typer.Exit(_in_turn(cases, request, as_json))
+            raise typer.Exit(_side_by_side(cases, command, outputs or [], as_json))
+        raise typer.Exit(_in_turn(cases, command, as_json))
 
 
-def _in_turn(cases: list[str], request: "Request", as_json: bool) -> int:
+def _in_turn(cases: list[str], command: "PriceCommand", as_json: bool) -> int:
     statuses: list[int] = []
     for name in cases:
         try:
             with console.progress_bar():
-                result = request.price(name)
+                result = command.price(name)
         except CaseError as error:
             console.complain(str(error))
             statuses.append(console.BAD_INPUT)
@@ -67,12 +67,14 @@ def _in_turn(cases: list[str], request: "Request", as_json: bool) -> int:
     return min(filter(None, statuses), default=0)
 
 
-def _side_by_side(cases: list[str], request: "Request", paths: list[Path], as_json: bool) -> int:
+def _side_by_side(
+    cases: list[str], command: "PriceCommand", paths: list[Path], as_json: bool
+) -> int:
     from fem_bond.files.output import write_all
     from fem_bond.files.variation_output import WRITERS
 
     with console.progress_bar():
-        variation = request.variation(cases, paths, WRITERS)
+        variation = command.variation(cases, paths, WRITERS)
     write_all(variation, paths, WRITERS)
     lines = [point.to_dict() for point in variation.points]
     return status_of(variation, console.show(variation, as_json, paths, lines))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fem_bond.cli import console, options
-from fem_bond.cli.request import request_of, status_of
+from fem_bond.cli.command import command_of, status_of
 
 
 def report(
@@ -42,5 +42,5 @@ def report(
     """
     with console.command():
         with console.progress_bar():
-            review = request_of(context).report(name, [output])
+            review = command_of(context).report(name, [output])
         raise typer.Exit(status_of(review.variation, console.show(review, as_json, [output])))

@@ -1,4 +1,4 @@
-"""Lets a caller watch long work without the work knowing who watches."""
+"""Progress reports from long work, to whichever listener the caller has set."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

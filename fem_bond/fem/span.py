@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Shape
+from fem_bond.fem.arrays import Array, Function
 
 _SAMPLES = 257  # of the stretch: it only has to place the cells smoothly
 _COARSEST = 4  # cells from which finer meshes are made by halving
@@ -16,17 +16,17 @@ _COARSEST = 4  # cells from which finer meshes are made by halving
 class Span:
     """An interval whose cells are equally long in `stretch(x)`, with a vertex on each anchor.
 
-    `grading` is the power to which the density of cells is raised: 0 gives even cells.
+    `grading` is the power to which the density of cells is raised: 0 gives equal cells.
     """
 
     low: float
     high: float
-    stretch: Shape
+    stretch: Function
     anchors: tuple[float, ...] = ()
     grading: float = 1.0
 
     def vertices(self, cells: int) -> Array:
-        """The cells' ends. Doubling `cells` splits every cell, so that errors fall regularly."""
+        """The cells' ends. Doubling `cells` halves every cell, so that the meshes are nested."""
         points, marks = self._ruler
         ends = self._ends()
         marked = np.interp(ends, points, marks)
@@ -37,7 +37,7 @@ class Span:
         return vertices
 
     def focused(self, bands: list[tuple[float, float]], share: float) -> "Span":
-        """The same span with `share` of its cells moved into the bands and their fringes."""
+        """The same span, with `share` of its cells moved into the bands and near them."""
         ends = np.array([self.low, self.high])
 
         def crowding(x: Array) -> Array:
@@ -56,7 +56,7 @@ class Span:
 
     @cached_property
     def _ruler(self) -> tuple[Array, Array]:
-        """A table of the stretch, resampled until it is fine everywhere and so can be inverted."""
+        """Points and their stretched coordinate, sampled finely enough to be inverted."""
         points = np.linspace(self.low, self.high, _SAMPLES)
         for _ in range(12):
             marks = self.stretch(points)
@@ -69,8 +69,8 @@ class Span:
         return points, np.append(0.0, np.cumsum(density**self.grading * lengths))
 
 
-def crowded(centre: float, width: float) -> Shape:
-    """A stretch with even cells about `centre`, growing geometrically beyond `width`."""
+def crowded(centre: float, width: float) -> Function:
+    """A sinh stretch: equal cells about `centre`, which grow geometrically beyond `width`."""
     return lambda x: np.arcsinh((x - centre) / width)
 
 
@@ -86,7 +86,7 @@ def widened(vertices: Array, wider: Array) -> Array:
 
 
 def _share(cells: int, lengths: list[float]) -> list[int]:
-    """Cells for each piece, in proportion to its length and at least one."""
+    """The number of cells for each piece: in proportion to its length, and at least one."""
     if cells % 2 == 0 and cells // 2 >= max(_COARSEST, 2 * len(lengths) - 1):
         return [2 * count for count in _share(cells // 2, lengths)]
     counts = [1] * len(lengths)

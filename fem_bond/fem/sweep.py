@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,19 +10,19 @@ import numpy as np
 
 from fem_bond.fem import kernel, progress
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.elements.operator import Operator
 from fem_bond.fem.instants import nearest
-from fem_bond.fem.kernel.seam import History
-from fem_bond.fem.operator import Operator
-from fem_bond.fem.problem import Event, Problem
-from fem_bond.fem.schedule import Schedule
-from fem_bond.fem.timeline import Timeline
+from fem_bond.fem.kernel.interface import History
+from fem_bond.fem.problem import Event, Problem, Update
+from fem_bond.fem.stepping.step_tables import Obstacle
+from fem_bond.fem.stepping.timeline import Timeline
 
 
 @dataclass(frozen=True)
-class Stretch:
+class StepRecord:
     """What an observer sees of consecutive steps. Step i runs from `times[i]` to `times[i + 1]`.
 
-    Its history is on the mesh as that stands at the time `frames[i]`.
+    Its history is in the step's frame: on the mesh as that stands at the time `frames[i]`.
     """
 
     times: Array
@@ -31,11 +31,11 @@ class Stretch:
     history: History
 
 
-Observer = Callable[[Stretch], None]
+Observer = Callable[[StepRecord], None]
 
 
 @dataclass(frozen=True)
-class Swept:
+class SweepResult:
     """The last values, and those that were kept on the way, by their time."""
 
     values: Array
@@ -49,59 +49,54 @@ def sweep(
     values: Array | None = None,
     observer: Observer | None = None,
     keep: Iterable[float] = (),
-) -> Swept:
-    """Carry `values` (zero by default) across the timeline, through its events and its obstacle.
+    events: Sequence[Event] | None = None,
+    obstacle: Obstacle | None = None,
+) -> SweepResult:
+    """The values after all the steps of the timeline, starting from `values` (zero by default).
 
-    At each of the knots in `keep`, the values are kept before that time's payments and events.
+    At each of the knots in `keep`, the values are kept too, before that time's payments and events.
+    `events` and `obstacle` replace the problem's own for this sweep, and must have the same dates.
     """
     space = operator.space
     if values is None:
         values = np.zeros((len(problem.equation.fields), *space.shape))
-    events: dict[int, list[Event]] = defaultdict(list)
-    for event in problem.events:
-        events[nearest(timeline.knots, event.time)].append(event)
-    looks: dict[int, list[float]] = defaultdict(list)
+    updates: dict[int, list[Update]] = defaultdict(list)
+    for event in problem.events if events is None else events:
+        update = event.adjoint if operator.transposed and event.adjoint else event.apply
+        updates[nearest(timeline.knots, event.time)].append(update)
+    wanted: dict[int, list[float]] = defaultdict(list)
     for time in keep:
-        looks[nearest(timeline.knots, time)].append(time)
-    stops = {0, len(timeline.knots) - 1, *events, *looks}
-    schedule = _schedule(problem, timeline, operator.transposed, frozenset(stops))
-    knot_at = {int(schedule.position[knot]): knot for knot in stops}
+        wanted[nearest(timeline.knots, time)].append(time)
+    stops = {0, len(timeline.knots) - 1, *updates, *wanted}
+    tables = problem.step_tables(timeline, operator.transposed, frozenset(stops))
+    knot_at = {int(tables.position[knot]): knot for knot in stops}
     kept: dict[float, Array] = {}
 
     def arrive(position: int, values: Array) -> Array:
         if position not in knot_at:
             return values
-        for time in looks[knot_at[position]]:
+        for time in wanted[knot_at[position]]:
             kept[time] = values
-        if payment := schedule.payments[position]:
+        if payment := tables.payments[position]:
             values = values + payment
-        for event in events[knot_at[position]]:
-            values = event.apply(space, values)
+        for update in updates[knot_at[position]]:
+            values = update(space, values)
         return values
 
     stepper = kernel.active().Stepper(operator)
     label = f"steps on {space.shape[1]} x {space.shape[0]} nodes"
     positions = sorted(knot_at)
     values = arrive(0, values)
-    for start, steps in schedule.tables(operator, problem.source, problem.obstacle):
+    for start, steps in tables.on_mesh(operator, problem.source, obstacle or problem.obstacle):
         end = start + len(steps.length)
         inside = positions[bisect_right(positions, start) : bisect_left(positions, end)]
         for first, last in pairwise([start, *inside, end]):
             history = History(*np.empty((4, last - first, *values.shape))) if observer else None
             values = stepper.advance(values, steps, first - start, last - start, history)
             if observer and history:
-                times = schedule.times[first : last + 1]
-                frames = schedule.frames[first:last]
-                observer(Stretch(times, frames, steps.bounded is not None, history))
+                times = tables.times[first : last + 1]
+                frames = tables.frames[first:last]
+                observer(StepRecord(times, frames, steps.bounded is not None, history))
             values = arrive(last, values)
         progress.report(label, end, timeline.steps)
-    return Swept(values, kept)
-
-
-def _schedule(
-    problem: Problem, timeline: Timeline, forwards: bool, stops: frozenset[int]
-) -> Schedule:
-    key = (timeline, forwards, stops)
-    if key not in problem.shared:
-        problem.shared[key] = Schedule(problem, timeline, forwards, stops)
-    return problem.shared[key]
+    return SweepResult(values, kept)

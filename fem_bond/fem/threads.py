@@ -19,7 +19,7 @@ _alone: ContextVar[bool] = ContextVar("alone", default=False)
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For work that already has a process on each core."""
+    """Run serially within the block, for work that already has a process on each core."""
     token = _alone.set(True)
     try:
         yield
@@ -28,6 +28,7 @@ def one_thread() -> Iterator[None]:
 
 
 def available() -> int:
+    """The number of threads that parallel runs may use."""
     if _alone.get() or kernel.active().NAME != "compiled":
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -90,21 +90,21 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
             reader.data(document, folder, typed, changed)
         else:
             reader.data(document, folder, typed)
-        reader.warnings += change_doubts(before, document)
+        reader.warnings += change_warnings(before, document)
         unfitted = (*origin.unfitted, *_prepare_calibration(document))
     files = (*origin.files, *reader.files)
     warnings = (*origin.warnings, *reader.warnings)
     return document, replace(origin, files=files, warnings=warnings, unfitted=unfitted)
 
 
-def change_doubts(before: Document, after: Document) -> list[str]:
+def change_warnings(before: Document, after: Document) -> list[str]:
     """Warnings about what a change of the credit model's keys does not do."""
     old = before.get("credit")
     new = after.get("credit")
     if old is new or not (isinstance(old, dict) and isinstance(new, dict)):
         return []
     model = _model(after, "credit")
-    return model.doubts_about_change(old, new) if model else []
+    return model.warnings_about_change(old, new) if model else []
 
 
 def _require_table(document: Document, key: str, value: object) -> None:

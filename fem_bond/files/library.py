@@ -14,7 +14,7 @@ ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.par
 
 
 @dataclass(frozen=True)
-class Entry:
+class BundledFile:
     name: str
     kind: str
     path: Path
@@ -25,9 +25,9 @@ class Entry:
         return self.path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
-def entries(*kinds: str, pattern: str = "*.toml") -> list[Entry]:
+def entries(*kinds: str, pattern: str = "*.toml") -> list[BundledFile]:
     found = (
-        Entry(path.name.removesuffix(".toml"), kind, path)
+        BundledFile(path.name.removesuffix(".toml"), kind, path)
         for kind in kinds
         for path in (ROOT / kind).glob(pattern)
     )
@@ -42,7 +42,7 @@ def entries(*kinds: str, pattern: str = "*.toml") -> list[Entry]:
     )
 
 
-def bundled(name: str, *kinds: str, pattern: str = "*.toml") -> Entry | None:
+def bundled(name: str, *kinds: str, pattern: str = "*.toml") -> BundledFile | None:
     return next(
         (e for e in entries(*kinds, pattern=pattern) if plain_name(e.name) == plain_name(name)),
         None,

@@ -15,7 +15,7 @@ _DIGITS = 12  # enough for a third of a year to fall on its coupon date
 _FORM = "must be LO:HI:N, with ends of one kind and N values, such as 0:1:11 or 1%:5%:9"
 
 
-def spread_out(text: str) -> list[object]:
+def expand_range(text: str) -> list[object]:
     """The values of a range, which keep its unit; any other text is its only value."""
     if not (match := _RANGE.fullmatch(text)):
         return [text]

@@ -7,7 +7,7 @@ from math import prod
 from typing import Any
 
 from fem_bond.files.case_file import CaseSource, Changes, load
-from fem_bond.files.ranges import spread_out
+from fem_bond.files.ranges import expand_range
 from fem_bond.files.toml_text import normalised, plain_key, value_of
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -42,7 +42,7 @@ def variants(sources: Sequence[CaseSource], changes: Changes, vary: Vary) -> lis
 def _values(key: str, given: object) -> list[Any]:
     if isinstance(given, str):
         try:
-            typed = [value for item in _items(given) for value in spread_out(item)]
+            typed = [value for item in _items(given) for value in expand_range(item)]
             given = list(map(_read, typed))
         except CaseError as error:
             raise CaseError(error.problem, key, error.value or given) from None

@@ -14,7 +14,7 @@ import numpy as np
 from fem_bond.curves.hazard import HazardCurve
 from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import Quotes
-from fem_bond.fem.arrays import Array, Mean
+from fem_bond.fem.arrays import Array, TimeAverage
 from fem_bond.models.credit import CreditModel
 from fem_bond.models.fitting import Fitting
 from fem_bond.models.rates import RateModel
@@ -70,7 +70,12 @@ class Simulated(ABC):
 class Expanded(ABC):
     @abstractmethod
     def expansion(
-        self, setting: Setting, discount_rate: Mean | None, times: Array, order: int, frozen: bool
+        self,
+        setting: Setting,
+        discount_rate: TimeAverage | None,
+        times: Array,
+        order: int,
+        frozen: bool,
     ) -> Legs:
         """The legs as a series. Without a `discount_rate`, u1 is the probability of survival.
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Shape
+from fem_bond.fem.arrays import Array, Function
 
 SAMPLED_TIMES = 16
 """At which the range is worked out. It needs only to be roughly right."""
@@ -40,7 +40,7 @@ class CevRange:
     def highest(self, start: float, reach: float) -> float:
         return self._extreme(start, reach, +1)
 
-    def stretch(self, states: tuple[float, float]) -> Shape:
+    def stretch(self, states: tuple[float, float]) -> Function:
         """Cells crowd about the starting points, and shrink as a power towards 0."""
         power = float(np.clip(self.e / 2, _LOGNORMAL, 0.5))
 
@@ -66,7 +66,7 @@ class CevRange:
         return float(start * np.exp(side * (furthest + _LEAST_SPREAD * reach)))
 
 
-def taming_weight(power: float) -> Shape | None:
+def taming_weight(power: float) -> Function | None:
     """For a diffusion coefficient x^power that blows up at 0: the weight that cancels it there.
 
     Without it the Galerkin form is not coercive, and has spurious growing modes.

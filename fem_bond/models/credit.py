@@ -1,15 +1,16 @@
 """What a credit model supplies to the engine."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fem_bond.curves.hazard import RiskyDate, RiskyDates
-from fem_bond.fem.arrays import Array, Mean, Shape, Times, steady
-from fem_bond.fem.axis import Jumps, Term
-from fem_bond.fem.problem import Factor, Field
+from fem_bond.fem.arrays import Array, Function, TimeAverage, Times, steady
+from fem_bond.fem.axis import Factor, Jumps, Term
+from fem_bond.fem.elements.space import Probe, Space
+from fem_bond.fem.equation import Field
 from fem_bond.models.model import Model
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Range, Setting
@@ -43,8 +44,8 @@ class State:
     factor: Factor
     window: Range
     """The range worth drawing, in the user's terms."""
-    to_axis: Shape = np.asarray
-    from_axis: Shape = np.asarray
+    to_axis: Function = np.asarray
+    from_axis: Function = np.asarray
     correlation: float = 0.0
     noise: Term | None = None
     """The correlation with rates times the factor's volatility, as a term's drift."""
@@ -65,16 +66,41 @@ class State:
         return float(self.from_axis(np.array(self.today)))
 
 
-@dataclass(frozen=True)
-class Atom:
-    """A date on which the issuer survives with probability `survival(x)`.
-
-    It is `sharp` if that is a step in x.
-    """
+class DatedJump(ABC):
+    """A jump of the credit state on a known date. A `sharp` one leaves a discontinuity in x."""
 
     time: float
-    survival: Shape
+    sharp: bool
+
+    @abstractmethod
+    def expectation(self, after: Callable[[Probe], Array], probe: Probe) -> Array:
+        """A claim's value at the probe's points just before the jump, given that just `after` it.
+
+        The claim is worth 0 in default.
+        """
+
+    def backward(self, space: Space, values: Array) -> Array:
+        """The nodal values just before the jump, from those just after it."""
+        return space.project_samples(self.expectation(lambda at: at.read(values), space.fine))
+
+    @abstractmethod
+    def forward(self, space: Space, density: Array) -> Array:
+        """The density just after the jump, from that just before it: the adjoint of `backward`."""
+
+
+@dataclass(frozen=True)
+class Atom(DatedJump):
+    """A risky date: the issuer survives it with probability `survival(x)`, and else defaults."""
+
+    time: float
+    survival: Function
     sharp: bool = False
+
+    def expectation(self, after: Callable[[Probe], Array], probe: Probe) -> Array:
+        return self.survival(probe.x) * after(probe)
+
+    def forward(self, space: Space, density: Array) -> Array:
+        return self.backward(space, density)  # multiplication is its own adjoint
 
 
 @dataclass(frozen=True)
@@ -87,7 +113,7 @@ class Dynamics:
     """
 
     intensity: Intensity
-    hazard: Mean = steady(0.0)
+    hazard: TimeAverage = steady(0.0)
     state: State | None = None
     atoms: tuple[Atom, ...] = ()
     fields: tuple[Field, ...] = (Field(),)
@@ -95,6 +121,11 @@ class Dynamics:
     breaks: tuple[float, ...] = ()
     pace: float = 1.0
     sharp_start: bool = False
+
+    @property
+    def dated_jumps(self) -> tuple[DatedJump, ...]:
+        """Every jump of the state on a known date. Sweeps take them all alike."""
+        return self.atoms
 
 
 def atoms(dates: RiskyDates, intensity: Intensity, setting: Setting) -> tuple[Atom, ...]:

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from fem_bond.curves.bootstrap import bootstrap
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.quotes import Quotes
-from fem_bond.fem.arrays import Array, Mean, steady
+from fem_bond.fem.arrays import Array, TimeAverage, steady
 from fem_bond.models.abilities import (
     Bootstrapped,
     DefaultDensity,
@@ -141,7 +141,7 @@ class _KnownPaths:
 
     correlation = 0.0
 
-    def __init__(self, hazard: Mean, shape: tuple[int, ...]) -> None:
+    def __init__(self, hazard: TimeAverage, shape: tuple[int, ...]) -> None:
         self._hazard = hazard
         self._shape = shape
 

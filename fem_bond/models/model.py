@@ -23,6 +23,6 @@ class Model(Table):
     """Keys of another model's that an override of `model` does not keep, though it has them."""
 
     @classmethod
-    def doubts_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
+    def warnings_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
         """Warnings for a user who overrides some of the `old` keys. Neither set is checked yet."""
         return []

@@ -7,8 +7,7 @@ from pydantic import Field
 
 from fem_bond.curves.hazard import HazardCurve
 from fem_bond.fem.arrays import Array, Times, constant
-from fem_bond.fem.axis import Term
-from fem_bond.fem.problem import Factor
+from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.span import Span, crowded
 from fem_bond.models.abilities import DefaultDensity, ForwardSurvival
 from fem_bond.models.credit import Dynamics, State

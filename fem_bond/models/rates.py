@@ -9,8 +9,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from fem_bond.curves.discount import DiscountCurve, Pillars
 from fem_bond.fem.arrays import Array, Times, constant
-from fem_bond.fem.axis import Term
-from fem_bond.fem.problem import Factor
+from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.span import Span, crowded
 from fem_bond.models.model import NEARLY_COVERED, Model
 from fem_bond.schema.quantities import Rate, Speed, decimal_below, typed_below

@@ -13,8 +13,8 @@ from pydantic import Field as Constraint
 from pydantic import model_validator
 
 from fem_bond.fem.arrays import Array, Times, steady
-from fem_bond.fem.axis import Term
-from fem_bond.fem.problem import Factor, Field
+from fem_bond.fem.axis import Factor, Term
+from fem_bond.fem.equation import Field
 from fem_bond.fem.span import Span
 from fem_bond.models.abilities import Staged, StagedPath, WithoutRights
 from fem_bond.models.cev import SAMPLED_TIMES, CevRange, taming_weight

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Mean, Times, steady
-from fem_bond.fem.axis import Jumps, Term
-from fem_bond.fem.problem import Factor
+from fem_bond.fem.arrays import Array, TimeAverage, Times, steady
+from fem_bond.fem.axis import Factor, Jumps, Term
 from fem_bond.fem.span import Span
 from fem_bond.models.credit import STEPS_PER_DEFAULT, State
 from fem_bond.models.rates import decayed
@@ -42,7 +41,7 @@ class SquareRoot:
         return self.kappa * self.theta * b + jumps + self.x0 * decay
 
     def state(
-        self, setting: Setting, elapsed: float, speed: Mean = _REAL_TIME, rho: float = 0.0
+        self, setting: Setting, elapsed: float, speed: TimeAverage = _REAL_TIME, rho: float = 0.0
     ) -> State:
         """The factor that kills at the rate x, on a clock that runs at `speed` for `elapsed`.
 

@@ -7,8 +7,8 @@ from pydantic import Field as Constraint
 from pydantic import model_validator
 
 from fem_bond.fem.arrays import Array, constant
-from fem_bond.fem.axis import Term
-from fem_bond.fem.problem import Factor, Field
+from fem_bond.fem.axis import Factor, Term
+from fem_bond.fem.equation import Field
 from fem_bond.fem.span import Span, crowded
 from fem_bond.models.credit import Atom, CreditModel, Dynamics, State
 from fem_bond.models.setting import Setting
@@ -68,7 +68,7 @@ def _test(time: float, level: float) -> Atom:
 
 
 def _firm_value(
-    w0: float, setting: Setting, duration: float, level: float, floor: float = -np.inf
+    w0: float, setting: Setting, duration: float, level: float, barrier: float = -np.inf
 ) -> State:
     """A standard Brownian motion, with a vertex on the level at which the data step."""
     deviation = float(np.sqrt(duration))
@@ -78,19 +78,19 @@ def _firm_value(
 
     def span(reach: float) -> Span:
         return Span(
-            max(low - reach * deviation, floor),
+            max(low - reach * deviation, barrier),
             high + reach * deviation,
             stretch,
-            (w0, level, floor),
+            (w0, level, barrier),
         )
 
-    window = (max(w0 - 2 * deviation, 0.9 * floor + 0.1 * w0), w0 + 2 * deviation)
+    window = (max(w0 - 2 * deviation, 0.9 * barrier + 0.1 * w0), w0 + 2 * deviation)
     return State(
         "firm value",
         w0,
         Factor(span, (Term(diffusion=constant(0.5)),)),
         window,
-        lowest=floor,
-        absorbs=floor > -np.inf,
-        barriers=(floor, level) if floor > -np.inf else (level,),
+        lowest=barrier,
+        absorbs=barrier > -np.inf,
+        barriers=(barrier, level) if barrier > -np.inf else (level,),
     )

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.elements.space import Probe, Space
 from fem_bond.fem.problem import Problem
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Probe, Space
 from fem_bond.fem.sweep import sweep
 from fem_bond.pricing.exercise import HOLD, Region
 from fem_bond.pricing.market import Market

@@ -1,9 +1,8 @@
 """Fits the hazard curve within a credit model, so that the whole model reprices its CDS quotes.
 
-The curve kills at its own rate, which alone would make this a bootstrap. But it may also move the
+If the curve only added to the intensity, this would be a bootstrap. But it may also move the
 model's state, so Broyden's method starts from the bootstrap's slopes and corrects them. It runs on
-a rough mesh, whose defect is then taken off: as a fair mesh shows it, and then a solve to the
-tolerance.
+a coarse mesh, with defect correction: first from a medium mesh, then from a solve to the tolerance.
 """
 
 from dataclasses import dataclass, replace
@@ -17,12 +16,13 @@ from fem_bond.curves.hazard import HazardCurve
 from fem_bond.curves.quotes import QuotedCds, Quotes, quoted_cds
 from fem_bond.fem import progress, threads
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.error_control.estimators import RICHARDSON
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.tails import RICHARDSON
 from fem_bond.models.abilities import FittedOnMesh
 from fem_bond.models.credit import CreditModel
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Domain
+from fem_bond.pricing.defect_correction import CorrectedModel
 from fem_bond.pricing.legs import forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver
@@ -30,9 +30,9 @@ from fem_bond.pricing.solving import Valuation, numerics, solve
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.quantities import USUAL_RECOVERY
 
-_ROUGH = Resolution((16, 8), splits=1)  # good to about a basis point
-_FAIR = Resolution((32, 16))  # and this, extrapolated in time, to some hundredths
-_PLAINLY_NEGATIVE = 0.002  # a hazard rate further below 0 than the rough mesh could be wrong
+_COARSE = Resolution((16, 8), splits=1)  # good to about a basis point
+_MEDIUM = Resolution((32, 16))  # and this, extrapolated in time, to some hundredths
+_PLAINLY_NEGATIVE = 0.002  # a hazard rate further below 0 than the coarse mesh could be wrong
 _MOST_STEPS = 40  # of Broyden's; most fits take five
 _LEFT = 0.1  # of the tolerance, that the iteration may leave
 _SMALL_MOVE = 100  # tolerances: the defect changes by far less than a hundredth of a move
@@ -54,12 +54,13 @@ class ExactFit:
 def exact_fit(
     model: FittedOnMesh, quotes: Quotes, rates: RateModel, tolerance_bp: float, budget: float
 ) -> ExactFit:
+    """The model with the hazard curve that reprices the quotes to within the tolerance."""
     with located(table="credit"), numerics(), progress.listening(None):
         fit = _Fit(model, quoted_cds(quotes), rates, _LEFT * tolerance_bp)
         fit.iterate()
         if fit.hazards.min() < -_PLAINLY_NEGATIVE:
             raise fit.refusal()
-        fit.correct(fit.gaps().fairly())
+        fit.correct(fit.gaps().on_medium_mesh())
         solved = solve(lambda _mesh: fit.gaps(), Mesh(), Solver(budget=budget), tolerance_bp)
         gaps = solved.values
         for _ in range(_MOST_ROUNDS):
@@ -70,11 +71,11 @@ def exact_fit(
             gaps = solved.again(fit.gaps())
         if fit.hazards.min() < -tolerance_bp / BASIS_POINTS:
             raise fit.refusal()
-        return ExactFit(fit.fitted(), float(solved.errors.max() + left))
+        return ExactFit(fit.fitted(fit.hazards), float(solved.errors.max() + left))
 
 
 class _Gaps(Valuation):
-    """By how many basis points the model's par spread passes that of each quote."""
+    """The model's par spread less that of each quote, in basis points."""
 
     def __init__(self, market: Market, quoted: list[QuotedCds], recovery: float) -> None:
         self.market = market
@@ -91,10 +92,10 @@ class _Gaps(Valuation):
     def run(self, resolution: Resolution) -> Array:
         return self.with_annuities(resolution)[0]
 
-    def fairly(self) -> Array:
-        """From two runs, with Richardson's correction in time."""
+    def on_medium_mesh(self) -> Array:
+        """The gaps from two runs, with Richardson extrapolation in time."""
         coarse, fine = threads.in_parallel(
-            self.run, [replace(_FAIR, splits=splits) for splits in (1, 2)]
+            self.run, [replace(_MEDIUM, splits=splits) for splits in (1, 2)]
         )
         return fine + RICHARDSON * (fine - coarse)
 
@@ -104,7 +105,7 @@ class _Gaps(Valuation):
 
 
 class _Fit:
-    """The curve as it stands, with the slopes of the rough gaps in its rates, and their defect."""
+    """The hazard rates found so far, with the Jacobian of the gaps in them."""
 
     def __init__(
         self, model: FittedOnMesh, quoted: list[QuotedCds], rates: RateModel, tolerance_bp: float
@@ -118,26 +119,28 @@ class _Fit:
             raise CaseError("must be below 1 for spreads to imply anything", "recovery", 1)
         self._ends = tuple(quote.schedule.maturity for quote in quoted)
         self.hazards = np.zeros(len(quoted))
-        self._defect = np.zeros(len(quoted))
-        self._rough, annuities = self.gaps().with_annuities(_ROUGH)
+        gaps, annuities = self.gaps().with_annuities(_COARSE)
+        self._corrected = CorrectedModel(lambda x: self.gaps(x).run(_COARSE), self.hazards, gaps)
         # A par spread is about the loss times the mean hazard rate, weighted by the annuity.
         shares = np.tril(np.diff(annuities, prepend=0.0) / annuities[:, None])
         self._slopes = BASIS_POINTS * (1 - self._recovery) * shares
 
-    def fitted(self) -> CreditModel:
-        return self._model.with_curve(HazardCurve(self._ends, tuple(self.hazards.tolist())))
+    def fitted(self, hazards: Array) -> CreditModel:
+        return self._model.with_curve(HazardCurve(self._ends, tuple(hazards.tolist())))
 
-    def gaps(self) -> _Gaps:
-        market = Market(rates=self._rates, credit=self.fitted(), domain=Domain(self._ends[-1]))
+    def gaps(self, hazards: Array | None = None) -> _Gaps:
+        """The valuation with these hazard rates, or with the present ones."""
+        credit = self.fitted(self.hazards if hazards is None else hazards)
+        market = Market(rates=self._rates, credit=credit, domain=Domain(self._ends[-1]))
         return _Gaps(market, self._quoted, self._recovery)
 
     def correct(self, exact_gaps: Array) -> None:
-        self._defect = exact_gaps - self._rough
+        self._corrected.correct(self.hazards, exact_gaps)
         self.iterate()
 
     def iterate(self) -> None:
         for _ in range(_MOST_STEPS):
-            gaps = self._rough + self._defect
+            gaps = self._corrected(self.hazards)
             if np.abs(gaps).max() < self._tolerance:
                 return
             step = -np.linalg.lstsq(self._slopes, gaps)[0]
@@ -145,11 +148,9 @@ class _Fit:
             self.hazards = self.hazards + step
             if self.hazards.min() < -_LARGEST_STEP:
                 return
-            before = self._rough
-            self._rough = self.gaps().run(_ROUGH)
-            if not np.isfinite(self._rough).all():
+            surprise = self._corrected(self.hazards) - gaps - self._slopes @ step
+            if not np.isfinite(surprise).all():
                 break
-            surprise = self._rough - before - self._slopes @ step
             self._slopes += np.outer(surprise, step) / (step @ step)
         worst = self._quoted[int(np.abs(gaps).argmax())]
         raise CaseError(
@@ -157,7 +158,7 @@ class _Fit:
         )
 
     def refusal(self) -> CaseError:
-        """For a curve that falls below 0."""
+        """The error for a curve that falls below 0, with the largest value of the key that fits."""
         index = int(np.argmax(self.hazards < 0))
         key = self._model.crowding_key
         problem = f"needs a negative b(t) before {self._ends[index]:.4g} years"
@@ -177,7 +178,7 @@ class _Fit:
             trial = _Fit(model, self._quoted, self._rates, self._tolerance)
             trial.iterate()
             if trial.hazards.min() > -_PLAINLY_NEGATIVE:
-                trial.correct(trial.gaps().fairly())
+                trial.correct(trial.gaps().on_medium_mesh())
             return trial.hazards.min() >= 0
 
         high = getattr(self._model, key)

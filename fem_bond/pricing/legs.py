@@ -1,4 +1,7 @@
-"""The values of all dated payments at once, by one transposed sweep from today's state."""
+"""The values of all dated payments at once, by one transposed sweep from today's state.
+
+The transposed scheme solves the Fokker-Planck equation for the discounted density of survivors.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,30 +11,25 @@ import numpy as np
 
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.elements.space import Space
 from fem_bond.fem.instants import INSTANT, count_before, count_up_to, distinct
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Space
-from fem_bond.fem.sweep import Stretch, sweep
-from fem_bond.models.credit import Atom
+from fem_bond.fem.sweep import StepRecord, sweep
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.solving import Valuation
 
 
 def forward_problem(market: Market, times: Iterable[float]) -> Problem:
-    """The market's equation with its risky dates, and a knot at each of `times`."""
-    atoms = [atom for atom in market.dynamics.atoms if atom.time <= market.horizon + INSTANT]
-    events = tuple(Event(atom.time, partial(survivors, atom)) for atom in atoms)
+    """The market's equation with its dated jumps, and a knot at each of `times`."""
+    jumps = (each for each in market.dynamics.dated_jumps if each.time <= market.horizon + INSTANT)
+    events = tuple(Event(jump.time, jump.backward, adjoint=jump.forward) for jump in jumps)
     equation = replace(market.equation, breaks=(*market.equation.breaks, *times))
-    return Problem(equation, market.horizon, events, stiff=market.has_steps)
-
-
-def survivors(atom: Atom, space: Space, density: Array) -> Array:
-    return space.project_samples(space.fine.read(density) * atom.survival(space.fine.x))
+    return Problem(equation, market.horizon, events, stiff=market.has_discontinuities)
 
 
 def todays_density(market: Market, space: Space, x: float | None = None) -> Array:
-    """At today's rate, and at today's credit state or at x."""
+    """A point mass at today's rate, and at today's credit state or at x."""
     today = market.today(space)
     point = space.point_mass(today.x.item() if x is None else x, today.y.item())
     return market.dynamics.weights(0.0)[:, None, None] * point
@@ -47,11 +45,10 @@ def sweep_legs(
     operator = market.discretisation.operator(resolution, transposed=True)
     timeline = resolution.timeline(problem)
     record = _Record(market, operator.space)
-    risky_dates = distinct(event.time for event in problem.events)
-    looks = tuple(Event(time, partial(record.look, time)) for time in risky_dates)
-    watched = problem.with_actions((*problem.events, *looks), None)
+    jump_times = distinct(event.time for event in problem.events)
+    looks = tuple(Event(time, partial(record.look, time)) for time in jump_times)
     density = record.look(0.0, operator.space, todays_density(market, operator.space, x))
-    sweep(watched, operator, timeline, density, record.steps)
+    sweep(problem, operator, timeline, density, record.steps, events=(*problem.events, *looks))
 
     times, alive, z_alive, interest = np.hstack(record.blocks)
     knots = np.array(timeline.knots)
@@ -61,7 +58,7 @@ def sweep_legs(
 
 
 class _Record:
-    """Blocks with four rows: times, the values of 1 and of z, and the interest since the last."""
+    """Gathers blocks of four rows: times, the values of 1 and of z, and each step's interest."""
 
     def __init__(self, market: Market, space: Space) -> None:
         self._market = market
@@ -70,8 +67,8 @@ class _Record:
         self._loads = np.array([space.volumes.ravel(), z_volumes.ravel()])
         self.blocks: list[Array] = []
 
-    def steps(self, stretch: Stretch) -> None:
-        """Transport keeps a density's mass and only scales z, so a step's own frame will do."""
+    def steps(self, stretch: StepRecord) -> None:
+        """Add some steps. Transport keeps the mass and only scales z, so their frames will do."""
         starts = stretch.times[:-1]
         ends = stretch.times[1:]
         mass, z_mass = self._moments(stretch.history.mean)

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Times, constant
-from fem_bond.fem.axis import Term
-from fem_bond.fem.flow import Flow, MovedNodes
-from fem_bond.fem.problem import Coupling, Equation, Factor
+from fem_bond.fem.axis import Factor, Term
+from fem_bond.fem.elements.space import Probe, Space
+from fem_bond.fem.equation import NO_FLOW, Coupling, Equation, Flow
 from fem_bond.fem.resolution import Discretisation
-from fem_bond.fem.space import Probe, Space
+from fem_bond.fem.stepping.characteristics import MovedNodes
 from fem_bond.models.credit import CreditModel, Dynamics, State
 from fem_bond.models.rates import decayed
 from fem_bond.models.setting import Range, Scenario, Setting
@@ -48,11 +48,14 @@ class Market(Setting):
         return replace(self, domain=replace(self.domain, horizon=horizon))
 
     def with_state(self) -> "Market":
-        """For a contract that depends on the credit factor, even where default does not."""
+        """This market with the credit factor kept, even where default does not depend on it."""
         return replace(self, domain=replace(self.domain, needs_state=True))
 
     def with_mean_rate(self) -> "Market":
-        """For known payments, which feel the rate's noise only through the credit factor."""
+        """This market without the rate's axis, unless the credit factor depends on the rate.
+
+        Known payments need no more than that.
+        """
         return replace(self, domain=replace(self.domain, needs_rate=False))
 
     def from_states(self, states: Range | None, rate_states: Range = (0.0, 0.0)) -> "Market":
@@ -88,14 +91,14 @@ class Market(Setting):
         return tuple(axes)
 
     @property
-    def has_steps(self) -> bool:
-        """Whether values can have a step in the credit state, at a barrier or a threshold.
+    def has_discontinuities(self) -> bool:
+        """Whether values can be discontinuous in the credit state, at a barrier or a threshold.
 
-        Crank-Nicolson keeps the shortest waves of a step for ever, and one damped step leaves
-        enough of them to show near it. They do not shrink as the steps do, so no run reveals them.
+        Crank-Nicolson never damps the shortest waves of a discontinuity. They do not shrink with
+        the time step, so no series of runs reveals them. Such a market takes only L-stable steps.
         """
         absorbs = self.state is not None and self.state.absorbs
-        return absorbs or any(atom.sharp for atom in self.dynamics.atoms)
+        return absorbs or any(jump.sharp for jump in self.dynamics.dated_jumps)
 
     def check_mesh(self) -> list[str]:
         """Warnings about the user's mesh; a `CaseError` if it misses today's state."""
@@ -144,7 +147,7 @@ class Market(Setting):
         return self._discounting(level(times) + self.scenario.shift.at(times))
 
     def mean_rate(self, start: Times, end: Times) -> Times:
-        """Its mean between two times, which may be one."""
+        """The average of `short_rate` between two times, which may be equal."""
         if isinstance(start, float) and start == end:
             return self.short_rate(start)
         rates = self.rates
@@ -165,7 +168,7 @@ class Market(Setting):
         return self.dynamics.hazard(start, end) + self.scenario.extra_hazard
 
     def discount_rates(self, space: Space, starts: Array, ends: Array) -> Array:
-        """The mean discount rate at the nodes over each step, in the shape of a source."""
+        """The average discount rate at the nodes over each step, in the shape of a source term."""
         levels = np.reshape(self.mean_rate(starts, ends), (-1, 1, 1, 1))
         z = self.z(space.nodes)
         return levels + (z if self.scenario.discounted else np.zeros_like(z))
@@ -175,7 +178,7 @@ class Market(Setting):
         return self.zero_bonds(now, time, z) * np.exp(self.scenario.spread * (now - time))
 
     def zero_bonds(self, now: Times, maturities: Times, z: Times) -> Array:
-        """The default-free prices that a contract refers to, without the scenario's spread."""
+        """The prices of default-free zero-coupon bonds, without the scenario's spread."""
         shift = self.scenario.shift
         shifted = np.exp(shift.accumulated(now) - shift.accumulated(maturities))
         return self.rates.zero_bond(now, maturities, z) * shifted
@@ -191,7 +194,7 @@ class Market(Setting):
         return self.probe(space, np.array([self.state.today if self.state else 0.0]), np.zeros(1))
 
     def quoted(self, values: Array, time: float) -> Array:
-        """The fields' values, weighted by how likely each hidden state is."""
+        """The value that the market sees: the fields, weighted by each hidden state's chance."""
         return (self.dynamics.weights(time)[:, None, None] * values).sum(axis=0)
 
     def _credit_factor(self, state: State) -> Factor:
@@ -222,12 +225,12 @@ class Market(Setting):
             couplings.append(Coupling(at_pivot, Term(decay=lambda z: -z)))
         return tuple(couplings)
 
-    def _flow(self) -> Flow | None:
-        """z reverts to 0, and a stock grows at its regular drift, which includes z."""
+    def _flow(self) -> Flow:
+        """The characteristics: z reverts to 0, and a stock grows at its regular drift."""
         kappa = self.rates.kappa
         growth = self.state.growth if self.state else None
         if growth is None and "rate" not in self.axes:
-            return None
+            return NO_FLOW
 
         def exponents(starts: Array, ends: Array) -> tuple[Times, Times, Times]:
             reversion = -kappa * (ends - starts)
@@ -241,7 +244,7 @@ class Market(Setting):
         return Flow(exponents, growth.pivot if growth else 0.0)
 
     def _pace(self) -> float:
-        """Steps a year such that no rate on the mesh, and no reversion, outruns a step."""
+        """The least steps a year for which no rate on the mesh, times the step, is large."""
         rates = self.rates
         horizon = self.horizon
         level = abs(float(self.mean_rate(0.0, horizon))) + max(map(abs, self.domain.rate_states))

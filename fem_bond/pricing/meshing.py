@@ -5,8 +5,8 @@ from math import sqrt
 
 import numpy as np
 
-from fem_bond.fem.arrays import Shape
-from fem_bond.fem.problem import Factor
+from fem_bond.fem.arrays import Function
+from fem_bond.fem.axis import Factor
 from fem_bond.fem.span import Span
 from fem_bond.pricing.settings import Mesh
 from fem_bond.schema.errors import CaseError
@@ -57,7 +57,7 @@ def focused_on_today(factor: Factor, today: float, soon: float | None) -> Factor
     return replace(factor, span=lambda reach: factor.span(reach).focused(band, _SHARE_AT_TODAY))
 
 
-def constrained(factor: Factor, mesh: Mesh, key: str, today: float, to_axis: Shape) -> Factor:
+def constrained(factor: Factor, mesh: Mesh, key: str, today: float, to_axis: Function) -> Factor:
     """The factor with the mesh's bounds, nodes and grading for the axis named `key`."""
     bounds = getattr(mesh, key)
     nodes = getattr(mesh, f"{key}_nodes")

@@ -16,7 +16,7 @@ from fem_bond.curves.legs import Legs
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT
-from fem_bond.fem.timeline import Timeline, timeline
+from fem_bond.fem.stepping.timeline import Timeline
 from fem_bond.models.abilities import Paths, Simulated
 from fem_bond.models.rates import decayed
 from fem_bond.pricing.legs import forward_problem
@@ -59,7 +59,7 @@ def simulate(
     model: Simulated, market: Market, times: Iterable[float], figures: Figures, solver: Solver
 ) -> Simulation:
     rate = solver.steps_per_year or max(_STEPS_PER_YEAR, _STEPS_PER_PACE * market.equation.pace)
-    steps = timeline(forward_problem(market, times), rate / 2, splits=2)
+    steps = forward_problem(market, times).plan.timeline(rate / 2, splits=2)
     if steps.steps > limits.STEPS or steps.steps * solver.paths > _MOST_PATH_STEPS:
         problem = (
             f"times {steps.steps:,} steps is past the limit of {_MOST_PATH_STEPS:.0e}: use fewer"

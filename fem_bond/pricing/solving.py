@@ -11,13 +11,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.control import Estimate, refine
+from fem_bond.fem.error_control.estimators import Smoothness
+from fem_bond.fem.error_control.goal import Cause, Goal
+from fem_bond.fem.error_control.refinement import Estimate, refine
+from fem_bond.fem.error_control.runs import Combination, Runs
 from fem_bond.fem.problem import Problem
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.runs import Recipe, Runs
-from fem_bond.fem.schedule import coupling_passes
-from fem_bond.fem.tails import Smoothness
-from fem_bond.fem.task import Cause, Task
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.schema import limits
@@ -64,7 +63,7 @@ class Valuation(ABC):
         """The error allowed in each number, given that in the main result."""
         return np.array([tolerance])
 
-    def hidden(self, cause: Cause, series: list[Resolution]) -> float:
+    def common_error(self, cause: Cause, series: list[Resolution]) -> float:
         """An error of the main result that these runs, already made, share and so cannot show."""
         return 0.0
 
@@ -76,7 +75,9 @@ class Valuation(ABC):
         """The cost of a run in millions of node-steps."""
         equation = self.market.equation
         nodes = resolution.nodes(equation) * len(equation.fields) + _STEP_OVERHEAD
-        solving = (2 + coupling_passes(self.outline)) / 4  # two passes are half of a step's work
+        solving = (
+            2 + self.outline.plan.coupling_passes
+        ) / 4  # two passes are half of a step's work
         return 1e-6 * self.effort * solving * nodes * resolution.steps(self.outline)
 
 
@@ -93,7 +94,7 @@ class Solved(Generic[V]):
 
     valuation: V
     resolution: Resolution
-    recipe: Recipe
+    combination: Combination
     values: Array
     errors: Array
     causes: dict[str, Array]
@@ -103,7 +104,7 @@ class Solved(Generic[V]):
 
     def again(self, other: Valuation) -> Array:
         """Another valuation's numbers at this resolution, by the same method."""
-        return Runs(partial(run_fixed, other), other.work).combined(self.recipe)
+        return Runs(partial(run_fixed, other), other.work).combined(self.combination)
 
     def description(self) -> dict[str, object]:
         market = self.valuation.market
@@ -143,7 +144,7 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
     return Solved(
         valuation,
         found.resolution,
-        found.recipe,
+        found.combination,
         found.values,
         errors,
         causes,
@@ -194,7 +195,7 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
     check_work(valuation, start, solver, runs=_LEAST_ROUND if axes or adapt_steps else 1)
     run = valuation.run if adapt_steps else partial(run_fixed, valuation)
     is_main = np.arange(len(allowed)) == valuation.main
-    task = Task(
+    goal = Goal(
         run,
         allowed,
         axes,
@@ -203,9 +204,9 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
         valuation.smoothness,
         adapt_steps,
         valuation.outline.obstacle is not None,
-        lambda cause, series: is_main * valuation.hidden(cause, series),
+        lambda cause, series: is_main * valuation.common_error(cause, series),
     )
-    estimate = refine(task, start)
+    estimate = refine(goal, start)
     finite(estimate.values + estimate.error)
     return estimate
 

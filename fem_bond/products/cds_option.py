@@ -11,11 +11,11 @@ from fem_bond.contracts.cds import CdsOption
 from fem_bond.curves.cds import CdsLegs
 from fem_bond.curves.legs import Quadrature
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.elements.space import Probe, Space
+from fem_bond.fem.error_control.estimators import Smoothness
 from fem_bond.fem.instants import INSTANT
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Probe, Space
-from fem_bond.fem.tails import Smoothness
 from fem_bond.models.abilities import ForwardSurvival
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.market import Market
@@ -117,7 +117,7 @@ class OptionSweep(Backward):
         return self.annuity * self._sign * payer
 
     def _payoff(self, space: Space, _values: Array) -> Array:
-        underlying = space.fine.read(self._underlying(space.along.nodes)[None, None])
+        underlying = space.fine.read(self._underlying(space.x_axis.nodes)[None, None])
         return space.project_samples(np.maximum(underlying, 0.0))
 
     def _underlying(self, x: Array) -> Array:
@@ -160,7 +160,7 @@ class CdsOptionProduct(Product[CdsOption]):
     def payments(self) -> Payments:
         option = self.terms
         schedule = option.schedule(option.accrual_on_default)
-        strike = self.struck()["strike_bp"]
+        strike = self.fixed_strikes()["strike_bp"]
         return Payments(
             "Premiums at the strike, if the option is used",
             schedule.paid.tolist(),
@@ -169,10 +169,10 @@ class CdsOptionProduct(Product[CdsOption]):
             ("Default before expiry", "Survival to expiry"),
         )
 
-    def struck(self) -> dict[str, float]:
+    def fixed_strikes(self) -> dict[str, float]:
         return {"strike_bp": self.sweep(self.market(Mesh())).strike_bp}
 
-    def second_opinions(self, result: Result) -> list[Check]:
+    def cross_checks(self, result: Result) -> list[Check]:
         """Parity ties the two sides to the forward CDS, which needs no mesh."""
         sides = [CdsOptionProduct(self.case, self.terms.changed(side=side)) for side in _SIDES]
         payer, receiver = (side.job().solve(side.valuation, "the price") for side in sides)

@@ -10,10 +10,10 @@ import numpy as np
 from fem_bond.contracts.swap import SwapCva
 from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.elements.space import Space
 from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Space
 from fem_bond.models.abilities import WrongWay
 from fem_bond.models.credit import Atom, CreditModel
 from fem_bond.pricing.backward import Backward, Readout, swept
@@ -21,11 +21,11 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import solve
 from fem_bond.products.shared.evidence import Check, Payments
+from fem_bond.products.shared.job import Job
 from fem_bond.products.shared.product import Product
 from fem_bond.products.shared.survival import survival
 from fem_bond.results.chart import Chart
 from fem_bond.results.figure import Specs
-from fem_bond.results.job import Job
 from fem_bond.results.report import Report, cell
 from fem_bond.results.result import NOT_JSON, Result
 from fem_bond.schema.errors import CaseError
@@ -163,10 +163,10 @@ class CvaProduct(Product[SwapCva]):
         caption = "The swap's payments, and the discounted expected exposure just before each"
         return Payments(caption, times, {**columns}, self.terms.maturity)
 
-    def struck(self) -> dict[str, float]:
+    def fixed_strikes(self) -> dict[str, float]:
         return {"fixed_rate": self.valuation(Mesh()).fixed_rate}
 
-    def second_opinions(self, result: Result) -> list[Check]:
+    def cross_checks(self, result: Result) -> list[Check]:
         """Uncorrelated, the CVA is the expected exposure weighed by the chance of default."""
         marginal = self._under(self._model().marginal())
         job = marginal.job()

@@ -7,13 +7,14 @@ from fem_bond.case import Case, Origin
 from fem_bond.contracts.contract import Terms
 from fem_bond.models.abilities import Quanto
 from fem_bond.pricing.solving import numerics
-from fem_bond.products.bond.product import BondProduct, Extras
-from fem_bond.products.bond.result import BondPrice
+from fem_bond.products.bond.product import BondProduct
+from fem_bond.products.bond.result.price import BondPrice
 from fem_bond.products.cds.product import CdsProduct
 from fem_bond.products.cds.result import CdsCurve
 from fem_bond.products.cds_option import CdsOptionPrice, CdsOptionProduct
 from fem_bond.products.cva import CvaProduct, SwapCvaPrice
-from fem_bond.products.shared.cross_checks import check_solver
+from fem_bond.products.shared.options import Options
+from fem_bond.products.shared.other_solvers import check_solver
 from fem_bond.products.shared.product import Product
 from fem_bond.schema.errors import CaseError, located
 
@@ -34,20 +35,10 @@ def product_of(case: Case) -> Product[Terms]:
     return _product(case)
 
 
-def priced(case: Case, extras: Extras) -> Price:
-    """The extras are for bonds only."""
+def priced(case: Case, options: Options) -> Price:
+    """The result of the case's contract: one of `Price`, or that of a contract a user added."""
     with located(case.origin.name), numerics():
-        product = product_of(case)
-        if isinstance(product, BondProduct):
-            return product.price(extras)
-        check_extras(case, extras)
-        return cast(Price, product.price())  # or the result of a contract that the user added
-
-
-def check_extras(case: Case, extras: Extras) -> None:
-    if extras.asked and case.bond is None:
-        problem = f"is for bonds, and this case has [{case.require_contract()}]: leave it out"
-        raise CaseError(problem, extras.asked[0], file=case.origin.name)
+        return cast(Price, product_of(case).price_with(options))
 
 
 def checked_case(document: Mapping[str, object], origin: Origin) -> Case:

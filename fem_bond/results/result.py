@@ -67,6 +67,14 @@ class Result(Accuracy, ABC):
     @abstractmethod
     def report(self) -> Report: ...
 
+    def risk_tables(self) -> list[TextTable]:
+        """The tables of any risk figures."""
+        return []
+
+    def event_tables(self) -> list[TextTable]:
+        """The tables of any dated events."""
+        return []
+
     @property
     def name(self) -> str:
         return self.case.name

@@ -44,6 +44,15 @@ def located(file: str | None = None, table: str | None = None) -> Iterator[None]
         raise type(error)(error.problem, key, error.value, error.file or file) from None
 
 
+@contextmanager
+def about(key: str, value: Any = None) -> Iterator[None]:
+    """Name this key, and this value if one is given, in an error raised in the block."""
+    try:
+        yield
+    except CaseError as error:
+        raise CaseError(error.problem, key, error.value if value is None else value) from None
+
+
 def shown(value: object) -> str:
     """A value much as it would be typed in a case file, cut short if it is long."""
     if isinstance(value, bool | str | list | tuple | dict):

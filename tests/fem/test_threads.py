@@ -4,7 +4,7 @@ import pytest
 
 import fem_bond
 from fem_bond.fem import progress, threads
-from fem_bond.products.bond.sweep import BondSweep
+from fem_bond.products.bond.backward.sweep import BondSweep
 
 
 @pytest.fixture

@@ -74,7 +74,7 @@ def drawn_boundary(plot):
 
 
 def test_a_boundary_is_found_to_a_fraction_of_the_nodes_spacing():
-    from fem_bond.fem.free_boundary import signed_root
+    from fem_bond.fem.elements.free_boundary import signed_root
     from fem_bond.pricing.settings import Mesh
 
     case = fem_bond.load_case("jpm")
@@ -92,7 +92,7 @@ def test_a_boundary_is_found_to_a_fraction_of_the_nodes_spacing():
         probe = space.probe(stocks, np.linspace(-0.02, 0.02, 2001))
         crossings = np.argmax(signed_root(gap, 1e-3, probe) > 0, axis=0)
         found = probe.y[crossings, 0]
-        spacing = np.diff(space.across.nodes).min()
+        spacing = np.diff(space.y_axis.nodes).min()
         errors.append(np.abs(found - 0.01 * np.log(stocks + 0.1)).max())
         assert errors[-1] < spacing / 3
     assert errors[1] < errors[0] / 3

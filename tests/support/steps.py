@@ -3,8 +3,8 @@
 import numpy as np
 
 from fem_bond.fem import kernel
-from fem_bond.fem.kernel.seam import History, Steps
-from fem_bond.fem.operator import Across, Operator
+from fem_bond.fem.elements.operator import Operator, YOperator
+from fem_bond.fem.kernel.interface import History, Steps
 
 KERNELS = [kernel.reference_build(), *kernel.compiled_builds()]
 
@@ -14,15 +14,15 @@ def name_of(module):
 
 
 def operator_of(equation, space, transposed=False):
-    return Operator(Across(equation, space.across), space, transposed)
+    return Operator(YOperator(equation, space.y_axis), space, transposed)
 
 
 def one_step(operator, length, **changes):
     """A Crank-Nicolson step from time 0, with no motion, source or bounds unless they are given."""
-    equation, nodes = operator.equation, operator.space.along.nodes
-    parts = [*equation.factors[0].terms, *(coupling.along for coupling in equation.couplings)]
+    equation, nodes = operator.equation, operator.space.x_axis.nodes
+    parts = [*equation.factors[0].terms, *(coupling.in_x for coupling in equation.couplings)]
     means = [equation.decay, *(part.rate for part in parts)]
-    floors = [field.floor(0.0) if field.floor else -np.inf for field in equation.fields]
+    barriers = [field.barrier(0.0) for field in equation.fields]
     table = {
         "length": np.array([length]),
         "payment": np.zeros(1),
@@ -30,7 +30,7 @@ def one_step(operator, length, **changes):
         "leaving": np.zeros((1, 4)),
         "damped": np.zeros(1, dtype=bool),
         "rates": np.array([[mean(0.0, length) for mean in means]]),
-        "held": np.searchsorted(nodes, [floors], side="right"),
+        "dirichlet": np.searchsorted(nodes, [barriers], side="right"),
         "passes": 2,
     }
     return Steps(**table | changes)

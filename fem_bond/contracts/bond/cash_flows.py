@@ -3,7 +3,6 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -35,18 +34,24 @@ class CashFlows:
     """What the buyer at settlement is owed. `before` means just before a time's payments.
 
     A floating coupon that is still to be fixed counts as 0 here, until `at_forward_rates`.
+    `rates` replace the bond's own coupon rates, each by the time from which it accrues.
     """
 
-    def __init__(self, bond: BondKeys, today: date | None) -> None:
-        self.schedule = schedule = _schedule(bond, today)
+    def __init__(
+        self, bond: BondKeys, schedule: Schedule, rates: dict[float, float] | None = None
+    ) -> None:
+        self._bond = bond
+        self.schedule = schedule
         self.frequency = bond.frequency
         self.settlement = schedule.settlement
         self.maturity = schedule.paid[-1]
         self._paid = schedule.paid
-        self.floating = FloatingLeg(bond.floating, schedule) if bond.floating else None
+        self.floating = (
+            FloatingLeg(bond.floating, schedule) if bond.floating and not rates else None
+        )
         if bond.floating and schedule.first.fixing is not None:
             self.frequency = bond.floating.frequency or bond.frequency
-        self._rates = _coupon_rates(bond, schedule, self.floating)
+        self._rates = sorted((rates or _coupon_rates(bond, schedule, self.floating)).items())
         self._repayments = _repayments(bond, schedule)
         due = [(schedule.adjusted(time), amount) for time, amount in self._repayments]
         self.outstanding_share = 1 - sum(a for t, a in due if t <= self.settlement) / 100
@@ -68,21 +73,14 @@ class CashFlows:
         for reset in leg.resets:
             prices = discount(np.append(reset.time, reset.paid))
             forwards[reset.start] = float(leg.rate(reset, prices[1:] / prices[0]))
-        return self._with_rates(dict(self._rates) | forwards)
+        return CashFlows(self._bond, self.schedule, dict(self._rates) | forwards)
 
     def for_a_rate_of_one(self) -> "CashFlows":
         """With a coupon of 100% in the periods that are still to be fixed, and else none."""
         resets = self.floating.resets if self.floating else []
-        return self._with_rates({-np.inf: 0.0} | {reset.start: 1.0 for reset in resets[:1]})
-
-    def _with_rates(self, rates: dict[float, float]) -> "CashFlows":
-        flows = copy(self)
-        flows._rates = sorted(rates.items())
-        flows.floating = None
-        flows._interests = {}
-        for stale in ("_coupons", "payments", "amounts"):
-            vars(flows).pop(stale, None)
-        return flows
+        return CashFlows(
+            self._bond, self.schedule, {-np.inf: 0.0} | {reset.start: 1.0 for reset in resets[:1]}
+        )
 
     def outstanding(self, time: float, before: bool = False) -> float:
         count = count_before if before else count_up_to
@@ -239,7 +237,7 @@ class CashFlows:
         return pieces
 
 
-def _schedule(bond: BondKeys, today: date | None) -> Schedule:
+def schedule_of(bond: BondKeys, today: date | None) -> Schedule:
     if not isinstance(bond.maturity, date):
         return schedule_in_years(bond, bond.maturity, today)
     from fem_bond.contracts.bond.dated import dated_schedule
@@ -249,8 +247,8 @@ def _schedule(bond: BondKeys, today: date | None) -> Schedule:
 
 def _coupon_rates(
     bond: BondKeys, schedule: Schedule, floating: FloatingLeg | None
-) -> list[tuple[float, float]]:
-    """Each coupon rate with the time from which it accrues."""
+) -> dict[float, float]:
+    """Each coupon rate, by the time from which it accrues."""
     rates = {-np.inf: bond.coupon}
     for index, step in enumerate(bond.coupon_steps, 1):
         time = schedule.time(step.start)
@@ -263,7 +261,7 @@ def _coupon_rates(
         rates[time] = step.coupon
     if floating:
         rates |= dict(floating.known) | {reset.start: 0.0 for reset in floating.resets[:1]}
-    return sorted(rates.items())
+    return rates
 
 
 def _repayments(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float]]:

@@ -16,7 +16,7 @@ class CouponDates:
 
     dates: list[date]
     cycle: Cycle
-    doubts: list[str]
+    warnings: list[str]
 
 
 def coupon_dates(bond: BondKeys, maturity: date, today: date) -> CouponDates:
@@ -28,9 +28,9 @@ def coupon_dates(bond: BondKeys, maturity: date, today: date) -> CouponDates:
     first = bond.first_coupon_date or start
     dates = sorted({start, first, *cycle.between(first, last), last, maturity})
 
-    doubts = []
+    warnings = []
     if maturity != cycle.anchor and maturity not in cycle and not bond.last_coupon_date:
-        doubts.append(
+        warnings.append(
             "bond.maturity is off the cycle of bond.first_coupon_date, so the last period is taken"
             f" as a short one from {dates[-2]}; give bond.last_coupon_date to settle it"
         )
@@ -38,11 +38,11 @@ def coupon_dates(bond: BondKeys, maturity: date, today: date) -> CouponDates:
         on_month_ends = replace(cycle, month_end=True)
         running = [day for day in dates[1:-1] if day >= cycle[cycle.index(today)]]
         if early := [day for day in running if day not in on_month_ends]:
-            doubts.append(
+            warnings.append(
                 f"the coupons run from a month's end, but one falls on {early[0]}; give"
                 " bond.end_of_month = true to keep them on month ends, as is usual, or false"
             )
-    return CouponDates(dates, cycle, doubts)
+    return CouponDates(dates, cycle, warnings)
 
 
 def _cycle(bond: BondKeys, maturity: date) -> Cycle:

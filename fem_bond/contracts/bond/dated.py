@@ -33,8 +33,8 @@ def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
 
     moves_payments = coupons.rule != "unadjusted" or bond.ex_coupon_days
     last_use = maturity if moves_payments else settlement if bond.settlement_days else None
-    doubts = [doubt for _, leg in legs for doubt in leg.doubts]
-    doubts += _unknown_holidays(coupons.calendar, last_use)
+    warnings = [warning for _, leg in legs for warning in leg.warnings]
+    warnings += _unknown_holidays(coupons.calendar, last_use)
     return Schedule(
         coupons.period,
         coupons.times(coupons.ends),
@@ -43,7 +43,7 @@ def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
         today,
         settles,
         coupons.adjusted,
-        tuple(doubts),
+        tuple(warnings),
     )
 
 

@@ -43,7 +43,7 @@ class FloatingLeg:
         first = self.all[0]
         self.start = first.time
         self.known: list[tuple[float, float]] = []
-        self.doubts = []
+        self.warnings = []
         if first.time < INSTANT and keys.current_rate is not None:
             self.known = [(first.start, keys.current_rate)]
         elif first.time < -INSTANT:
@@ -52,7 +52,7 @@ class FloatingLeg:
             )
             raise CaseError(problem, "floating.current_rate")
         elif keys.current_rate is not None:
-            self.doubts = [
+            self.warnings = [
                 "bond.floating.current_rate is not used, as no coupon has been fixed yet"
             ]
         self.resets = self.all[len(self.known) :]

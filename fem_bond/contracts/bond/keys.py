@@ -1,7 +1,7 @@
 """The [bond] table."""
 
 from datetime import date
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -57,6 +57,14 @@ BusinessDay = Annotated[
 ]
 
 
+def _if_dated(key: str) -> Any:
+    """A field that has its default only if the maturity is a date."""
+    default = _DATED_DEFAULTS[key]
+    return Field(
+        default_factory=lambda keys: default if type(keys.get("maturity")) is date else None
+    )
+
+
 def _spread_alone(value: object) -> object:
     return value if isinstance(value, dict | MakeWhole) else {"spread": value}
 
@@ -90,12 +98,12 @@ class BondKeys(Contract):
     issue_date: Day | None = None
     first_coupon_date: Day | None = None
     last_coupon_date: Day | None = None
-    day_count: DayCount | None = None
-    calendar: str | None = None
-    business_day: BusinessDay | None = None
-    end_of_month: Flag | None = None
-    settlement_days: Annotated[Whole, Field(ge=0, le=60)] | None = None
-    ex_coupon_days: Annotated[Whole, Field(ge=0, le=120)] | None = None
+    day_count: DayCount | None = _if_dated("day_count")
+    calendar: str | None = _if_dated("calendar")
+    business_day: BusinessDay | None = _if_dated("business_day")
+    end_of_month: Flag | None = _if_dated("end_of_month")
+    settlement_days: Annotated[Whole, Field(ge=0, le=60)] | None = _if_dated("settlement_days")
+    ex_coupon_days: Annotated[Whole, Field(ge=0, le=120)] | None = _if_dated("ex_coupon_days")
 
     coupon_steps: Annotated[tuple[CouponStep, ...], *_CHANGES] = ()
     amortisation: Annotated[tuple[Repayment, ...], *_CHANGES] = ()
@@ -110,34 +118,36 @@ class BondKeys(Contract):
     def has_rights(self) -> bool:
         return bool(self.call or self.put or self.make_whole or self.conversion)
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Terms that are valid, but more often a slip."""
-        doubts = []
+        warnings = []
         if self.coupon >= _HIGHEST_USUAL_COUPON:
             advice = f'for {self.coupon:g}% write "{self.coupon:g}%", or head a column "coupon (%)"'
-            doubts.append(f"bond.coupon = {self.coupon:g} means {self.coupon:.0%} a year; {advice}")
+            warnings.append(
+                f"bond.coupon = {self.coupon:g} means {self.coupon:.0%} a year; {advice}"
+            )
         highest = max((right.price for right in (*self.call, *self.put)), default=0.0)
         near_face = highest > 0.6 * self.face
         if near_face and min(self.face, highest) > _HIGHEST_USUAL_PRICE:
-            doubts.append(f"a call or put price of {highest:g} is per 100 of face, not per bond")
+            warnings.append(f"a call or put price of {highest:g} is per 100 of face, not per bond")
         for trigger in {call.trigger or 0.0 for call in self.call}:
             if trigger >= _HIGHEST_USUAL_TRIGGER:
-                doubts.append(
+                warnings.append(
                     f"a call's trigger of {trigger:g} means {trigger:.0%} of the conversion price"
                 )
         if self.floating and self.floating.start is None and self.coupon:
             advice = "give bond.floating.from, or give it as bond.floating.current_rate"
-            doubts.append(f"bond.coupon is not used, as the bond floats from the start; {advice}")
+            warnings.append(f"bond.coupon is not used, as the bond floats from the start; {advice}")
         if self.business_day not in (None, "unadjusted") and self.calendar == "none":
-            doubts.append('bond.business_day moves nothing without a calendar, such as "weekends"')
-        return doubts
+            warnings.append(
+                'bond.business_day moves nothing without a calendar, such as "weekends"'
+            )
+        return warnings
 
     @model_validator(mode="after")
-    def _settle_conventions(self) -> Self:
-        """A dated bond gets the default conventions; one in years may not have any."""
+    def _check_conventions(self) -> Self:
+        """A bond whose maturity is in years may not have a dated bond's conventions."""
         if isinstance(self.maturity, date):
-            left_out = {k: v for k, v in _DATED_DEFAULTS.items() if getattr(self, k) is None}
-            vars(self).update(left_out)  # they must not count as given
             return self
         if self.floating and self.floating.day_count:
             problem = "needs a maturity that is a date: give one, or remove this key"

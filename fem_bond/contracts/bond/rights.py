@@ -10,7 +10,7 @@ from fem_bond.fem.instants import INSTANT, same_as
 
 
 @dataclass(frozen=True, eq=False)
-class Whole:
+class MakeWholeFlows:
     """What a make-whole must make up: `amounts` at `times`, discounted at the rate plus `spread`.
 
     The last is the redemption, which stays to be made up until its own time.
@@ -26,7 +26,7 @@ class Condition:
     """What makes a call depend on the state: a least price of the stock, or a make-whole."""
 
     trigger: float = 0.0
-    whole: Whole | None = None
+    make_whole: MakeWholeFlows | None = None
 
 
 PLAIN = Condition()
@@ -135,18 +135,52 @@ def by_condition(rights: Sequence[Exercise]) -> dict[Condition, list[Exercise]]:
 
 
 @dataclass(frozen=True)
-class Rights:
-    """The issuer's calls, the holder's puts, and the `shares` for 100 of face.
+class ConversionRight:
+    """The holder's right to `shares` for 100 of face.
 
-    The holder can convert at any time up to `floats_from`, and after it on the `resets`.
+    It is open from `start` to `end`, and after that on the `dates`. A bond that is redeemed, at
+    maturity or by a call, may always be converted in place of the cash.
     """
+
+    shares: float
+    start: float
+    end: float = inf
+    dates: tuple[float, ...] = ()
+
+    @property
+    def ends(self) -> list[float]:
+        """The times at which the right opens or closes."""
+        return [self.start, self.end, *self.dates]
+
+    def has_date(self, time: float) -> bool:
+        return bool(self.dates[same_as(self.dates, time)])
+
+    def at(self, time: float) -> bool:
+        return self.just_after(time) or (self.has_date(time) and time > self.start - INSTANT)
+
+    def just_before(self, time: float, is_redeemed: bool) -> bool:
+        return self.start + INSTANT < time and (is_redeemed or time < self.end + INSTANT)
+
+    def just_after(self, time: float) -> bool:
+        return self.start - INSTANT < time < self.end - INSTANT
+
+
+@dataclass(frozen=True)
+class Rights:
+    """The issuer's calls, and the holder's puts and conversion. It is false if there are none."""
 
     calls: Exercises
     puts: Exercises
-    shares: float = 0.0
-    floats_from: float = inf
-    resets: tuple[float, ...] = ()
-    doubts: tuple[str, ...] = ()
+    conversion: ConversionRight | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.calls.all or self.puts.all or self.conversion)
+
+    @property
+    def shares(self) -> float:
+        """The number that 100 of face converts into; 0 without that right."""
+        return self.conversion.shares if self.conversion else 0.0
 
     @property
     def notice(self) -> float:

@@ -15,10 +15,11 @@ from fem_bond.contracts.bond.rights import (
     NO_RIGHTS,
     PLAIN,
     Condition,
+    ConversionRight,
     Exercise,
     Exercises,
+    MakeWholeFlows,
     Rights,
-    Whole,
 )
 from fem_bond.curves.accrual import is_month_end, months_later
 from fem_bond.curves.periods import MINUTE
@@ -49,7 +50,9 @@ def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
     rights = Rights(
         Exercises(_from(max(flows.settlement, bond.call_notice), calls), min, notice),
         Exercises(_from(flows.settlement, puts), max),
-        bond.conversion.shares(bond.face) if bond.conversion else 0.0,
+        ConversionRight(bond.conversion.shares(bond.face), flows.settlement)
+        if bond.conversion
+        else None,
     )
     if len(rights.triggers) > limits.TRIGGERS:
         raise CaseError(f"is past the limit of {limits.TRIGGERS} different triggers", "call")
@@ -97,7 +100,10 @@ class _Reader:
         amounts = np.array([*(payment.coupon + payment.principal for payment in due), redemption])
         return [
             Exercise(
-                start, end, 100.0, condition=Condition(whole=Whole(keys.spread, times, amounts))
+                start,
+                end,
+                100.0,
+                condition=Condition(make_whole=MakeWholeFlows(keys.spread, times, amounts)),
             )
         ]
 
@@ -177,7 +183,7 @@ def _on_resets(rights: Rights, leg: FloatingLeg, maturity: float) -> Rights:
     Between them its value would depend on the running coupon, which is no factor of the model.
     """
     times = [reset.time for reset in leg.all]
-    dropped = ["conversion"] if rights.shares else []
+    dropped = ["conversion"] if rights.conversion else []
 
     def kept(side: Exercises, name: str) -> Exercises:
         found = []
@@ -201,10 +207,11 @@ def _on_resets(rights: Rights, leg: FloatingLeg, maturity: float) -> Rights:
         if count_before(unfixed, calls.deciding(call.end)) < count_before(unfixed, call.end):
             problem = "must be shorter than a reset period, for a call once the coupon floats"
             raise CaseError(problem, "call_notice", calls.notice)
-    doubts = []
+    warnings = []
     if dropped:
         names = " and ".join(dict.fromkeys(dropped))
-        doubts = [
+        warnings = [
             f"once the coupon floats, only reset dates count for {names}; the rest are dropped"
         ]
-    return Rights(calls, puts, rights.shares, leg.start, tuple(times), tuple(doubts))
+    conversion = rights.conversion and replace(rights.conversion, end=leg.start, dates=tuple(times))
+    return Rights(calls, puts, conversion, tuple(warnings))

@@ -50,7 +50,7 @@ class Schedule:
     today: date | None
     settlement: float = 0.0
     adjusted: Callable[[float], float] = float
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, periods: list[Period], today: date | None) -> "Schedule":

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 
-from fem_bond.contracts.bond.cash_flows import CashFlows
+from fem_bond.contracts.bond.cash_flows import CashFlows, schedule_of
 from fem_bond.contracts.bond.keys import BondKeys
+from fem_bond.contracts.bond.recovery import RecoveryOfFace
 from fem_bond.contracts.bond.rights import Rights
 from fem_bond.contracts.bond.rights_from_keys import rights_of
 from fem_bond.fem.arrays import Array
@@ -15,7 +16,7 @@ class Bond(BondKeys):
     """Default pays `recovery` of the outstanding face, and no coupon."""
 
     def on(self, today: date | None) -> "BondTerms":
-        flows = CashFlows(self, today)
+        flows = CashFlows(self, schedule_of(self, today))
         return BondTerms(self, flows, rights_of(self, flows))
 
 
@@ -26,12 +27,21 @@ class BondTerms:
     rights: Rights
 
     @property
+    def recovery(self) -> RecoveryOfFace:
+        return RecoveryOfFace(self.bond.recovery, self.flows)
+
+    @property
     def horizon(self) -> float:
         return self.flows.maturity
 
-    def doubts(self) -> list[str]:
-        floating = self.flows.floating.doubts if self.flows.floating else []
-        return [*self.bond.doubts(), *self.flows.schedule.doubts, *floating, *self.rights.doubts]
+    def warnings(self) -> list[str]:
+        floating = self.flows.floating.warnings if self.flows.floating else []
+        return [
+            *self.bond.warnings(),
+            *self.flows.schedule.warnings,
+            *floating,
+            *self.rights.warnings,
+        ]
 
     @property
     def is_sum_of_legs(self) -> bool:

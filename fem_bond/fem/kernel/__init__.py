@@ -1,7 +1,7 @@
-"""The inner loops, behind one seam.
+"""The kernel: the inner loops of a sweep.
 
-`seam.py` says what crosses it. `reference/` has the loops in NumPy, to be read and to stand in
-where there was no C compiler. `compiled/` has the same in Cython, built once for any processor
+`interface.py` defines its arguments. `reference/` has the loops in NumPy, to be read and to stand
+in where there was no C compiler. `compiled/` has the same in Cython, built once for any processor
 and once more for those with AVX2.
 """
 
@@ -13,7 +13,7 @@ from functools import cache
 from importlib import import_module
 from typing import cast
 
-from fem_bond.fem.kernel.seam import Kernel
+from fem_bond.fem.kernel.interface import Kernel
 
 _chosen: ContextVar[Kernel | None] = ContextVar("kernel", default=None)
 

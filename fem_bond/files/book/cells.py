@@ -40,10 +40,10 @@ def bond_rows(sheet: Sheet, warnings: list[str]) -> list[Row]:
         # Such a row could only fail. Its words may stand under the first column, whichever it is.
         is_no_bond = row.kind is not Kind.DATA and needed and not _has_terms(row, needed)
         # "Total bonds" is a sum, but "Total SA" is an issuer.
-        in_doubt = row.kind is Kind.PROSE or (row.kind is Kind.TOTAL and " " in first)
+        is_unclear = row.kind is Kind.PROSE or (row.kind is Kind.TOTAL and " " in first)
         undated = "maturity" in needed and "maturity" not in row.cells
         is_cash = undated and any(map(_CASH.search, row.cells.values()))
-        if (is_no_bond and in_doubt) or (is_cash and not is_no_bond):
+        if (is_no_bond and is_unclear) or (is_cash and not is_no_bond):
             passed.append(str(row.line))
         elif not (is_comment or is_no_bond):
             rows.append(row)
@@ -102,7 +102,7 @@ def currencies(rows: Iterable[Row]) -> list[str]:
     return sorted({row.cells["currency"].upper() for row in rows if "currency" in row.cells})
 
 
-def currency_doubts(rows: list[Row]) -> list[str]:
+def currency_warnings(rows: list[Row]) -> list[str]:
     """Rows that share a case share its curve."""
     own = ("case", "rates.curve", "rates.rate", "rates.r0")
     shared = currencies(row for row in rows if row.cells.keys().isdisjoint(own))

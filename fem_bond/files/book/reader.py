@@ -20,7 +20,7 @@ from fem_bond.files.case_file import (
     Changes,
     Document,
     Reader,
-    change_doubts,
+    change_warnings,
     resolved,
     set_key,
 )
@@ -29,7 +29,6 @@ from fem_bond.files.tables.sheet import Row, Sheet
 from fem_bond.files.text import note_input
 from fem_bond.products.registry import checked_case
 from fem_bond.schema.errors import CaseError, located
-from fem_bond.studies.book.garbage import without_collecting
 from fem_bond.studies.book.holding import Holding, Holdings, Part, failure
 from fem_bond.studies.book.result import BookRow
 
@@ -72,7 +71,7 @@ def read_book(
     if not rows:
         raise CaseError("has a header, but no bonds below it", file=sheet.name or None)
     cells.judge_units(sheet, rows, warnings)
-    warnings += cells.currency_doubts(rows)
+    warnings += cells.currency_warnings(rows)
     folder = Path(sheet.name).parent
     for name in {row.cells[key] for row in rows for key in _FILES if key in row.cells}:
         note_input(library.beside(name, folder))  # even if its row fails before it is read
@@ -87,8 +86,10 @@ def read_book(
             found = _Issuer({"valuation_date": main.case.valuation_date} | document, origin)
         except CaseError as error:
             return error
-        said = [] if reference else main.doubts(sheet)
-        found.warnings = [doubt for doubt in found.doubts(sheet) if doubt not in said]
+        said = [] if reference else main.shared_warnings(sheet)
+        found.warnings = [
+            warning for warning in found.shared_warnings(sheet) if warning not in said
+        ]
         return found
 
     by_issuer: dict[tuple[tuple[str, str], ...], dict[int, Row]] = defaultdict(dict)
@@ -105,9 +106,7 @@ def read_book(
             case = found if isinstance(found, CaseError) else found.changed(dict(own), folder)
             while left:
                 indices = list(islice(left, _ROWS_AT_ONCE))
-                with without_collecting():
-                    part = {index: holding(left.pop(index), found, case) for index in indices}
-                yield part
+                yield {index: holding(left.pop(index), found, case) for index in indices}
 
     def holding(row: Row, own: _Issuer | CaseError, case: Case | CaseError) -> Holding | BookRow:
         label = row.cells.get("id", str(row.line))
@@ -125,7 +124,7 @@ def read_book(
             return failure(label, place, error)
         return found
 
-    origin = replace(main.case.origin, warnings=(*main.doubts(sheet), *warnings))
+    origin = replace(main.case.origin, warnings=(*main.shared_warnings(sheet), *warnings))
     has_one_currency = len(cells.currencies(rows)) < 2
     count = len(rows)
     sheet.rows.clear()  # each is now let go once it has been read
@@ -166,7 +165,7 @@ class _Issuer:
             if not isinstance(self._bond, dict):
                 raise CaseError("must be a table of keys and values", "bond", self._bond)
 
-    def doubts(self, sheet: Sheet) -> list[str]:
+    def shared_warnings(self, sheet: Sheet) -> list[str]:
         """The warnings about its files, and about one bond's terms that all rows would share."""
         lent = [key for key in _CLAUSES if self._bond.get(key) and key not in sheet.columns]
         keys = ", ".join(f"bond.{key}" for key in lent)
@@ -182,7 +181,11 @@ class _Issuer:
                 set_key(document, key, value)
             own_data = [key for key in DATA if any(name.startswith(key) for name in own)]
             reader.data(document, folder, set(), own_data)
-            warnings = (*self.warnings, *reader.warnings, *change_doubts(self._document, document))
+            warnings = (
+                *self.warnings,
+                *reader.warnings,
+                *change_warnings(self._document, document),
+            )
             untouched = (key for key, table in self._document.items() if document[key] is table)
             document |= {key: getattr(self.case, key) for key in untouched}
             return checked_case(document, Origin(warnings=warnings))

@@ -8,9 +8,9 @@ from datetime import date
 from math import exp, log1p
 
 from fem_bond.curves.par import ParCurve, ParInstrument
-from fem_bond.files.market.points import Point, Points, in_unit
+from fem_bond.files.market.points import Entry, TermStructure, in_unit
 from fem_bond.files.market.shapes import read_points
-from fem_bond.files.market.source import CurveSource, Source
+from fem_bond.files.market.source import CurveSource, DataSource
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import has_unit, number
@@ -50,14 +50,14 @@ def read_curve(source: CurveSource, key: str, today: date | None, warnings: list
             raise CaseError("is for zero or par rates: give type", "frequency", source.frequency)
         return _pairs(points, _discounts(points, source), today)
     if source.unit is None:
-        warnings += _unit_doubts(points, key)
+        warnings += _unit_warnings(points, key)
     rates = [(point, _rate(points, point, source.unit, key)) for point in points.all]
     if kind == "zero":
         return _pairs(points, _of_zeros(points, rates, source.frequency, today), today)
     return _of_par_rates(points, rates, source, today)
 
 
-def read_survival(source: Source, today: date | None, warnings: list[str]) -> Pairs:
+def read_survival(source: DataSource, today: date | None, warnings: list[str]) -> Pairs:
     """A column may also have the probabilities of default, if its heading says so."""
     names = (*_SURVIVALS, *_DEFAULTS)
     points = read_points(source, names, "maturity,survival", today, warnings)
@@ -72,7 +72,7 @@ def read_survival(source: Source, today: date | None, warnings: list[str]) -> Pa
     return [pair for pair in pairs if pair != [0, 1]]
 
 
-def _kind(points: Points, source: CurveSource, key: str, warnings: list[str]) -> str:
+def _kind(points: TermStructure, source: CurveSource, key: str, warnings: list[str]) -> str:
     """The type that the values' heading shows."""
     name = points.heading.name
     subject = f'{key}: the column "{points.heading.text}" is read as'
@@ -95,7 +95,7 @@ def _kind(points: Points, source: CurveSource, key: str, warnings: list[str]) ->
     raise CaseError(f"does not say what its values are; {advice}", file=points.file or None)
 
 
-def _unit_doubts(points: Points, key: str) -> list[str]:
+def _unit_warnings(points: TermStructure, key: str) -> list[str]:
     if not (bare := points.bare_among(points.all)):
         return []
     low = min(bare)
@@ -108,7 +108,7 @@ def _unit_doubts(points: Points, key: str) -> list[str]:
     ]
 
 
-def _rate(points: Points, point: Point, unit: str | None, key: str) -> float:
+def _rate(points: TermStructure, point: Entry, unit: str | None, key: str) -> float:
     with points.reading(point, point.value) as cell:
         rate = number(in_unit(cell, unit))
         limit = _HIGHEST_BARE_RATE if unit is None and not has_unit(cell) else 1.0
@@ -119,7 +119,7 @@ def _rate(points: Points, point: Point, unit: str | None, key: str) -> float:
         )
 
 
-def _discounts(points: Points, source: Source) -> Iterator[tuple[Point, float]]:
+def _discounts(points: TermStructure, source: DataSource) -> Iterator[tuple[Entry, float]]:
     for point in points.all:
         with points.reading(point, point.value) as cell:
             discount = number(in_unit(cell, source.unit))
@@ -127,8 +127,11 @@ def _discounts(points: Points, source: Source) -> Iterator[tuple[Point, float]]:
 
 
 def _of_zeros(
-    points: Points, rates: list[tuple[Point, float]], frequency: int | None, today: date | None
-) -> Iterator[tuple[Point, float]]:
+    points: TermStructure,
+    rates: list[tuple[Entry, float]],
+    frequency: int | None,
+    today: date | None,
+) -> Iterator[tuple[Entry, float]]:
     for point, rate in rates:
         time = _time(points, point, today)
         with points.reading(point, point.value):
@@ -138,7 +141,9 @@ def _of_zeros(
         yield point, exp(min(-continuous * time, _LARGEST_EXPONENT))
 
 
-def _pairs(points: Points, values: Iterator[tuple[Point, float]], today: date | None) -> Pairs:
+def _pairs(
+    points: TermStructure, values: Iterator[tuple[Entry, float]], today: date | None
+) -> Pairs:
     pairs: dict[float, float] = {}
     for point, value in values:
         _note_once(pairs, _time(points, point, today), value, points, point)
@@ -146,7 +151,7 @@ def _pairs(points: Points, values: Iterator[tuple[Point, float]], today: date | 
 
 
 def _note_once(
-    seen: dict[float, float], time: float, value: float, points: Points, point: Point
+    seen: dict[float, float], time: float, value: float, points: TermStructure, point: Entry
 ) -> None:
     with points.reading(point, point.maturity):
         if seen.setdefault(time, value) != value:
@@ -154,13 +159,13 @@ def _note_once(
             raise CaseError(f"repeats an earlier maturity with another value: {advice}")
 
 
-def _time(points: Points, point: Point, today: date | None) -> float:
+def _time(points: TermStructure, point: Entry, today: date | None) -> float:
     with points.reading(point, point.maturity) as cell:
         return years(cell, today)
 
 
 def _of_par_rates(
-    points: Points, rates: list[tuple[Point, float]], source: CurveSource, today: date | None
+    points: TermStructure, rates: list[tuple[Entry, float]], source: CurveSource, today: date | None
 ) -> Pairs:
     frequency = source.frequency or _PAR_FREQUENCY
     if 12 % frequency:

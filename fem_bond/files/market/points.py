@@ -11,7 +11,7 @@ from fem_bond.schema.numbers import has_unit, number
 
 
 @dataclass(frozen=True)
-class Point:
+class Entry:
     """The cells of one maturity and of its value. `others` are the rest of its row, by column."""
 
     place: str
@@ -21,15 +21,15 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Points:
+class TermStructure:
     """`heading` is that of the values. It is empty for a list, and so is `file`."""
 
-    all: list[Point]
+    all: list[Entry]
     heading: Heading
     file: str
     is_list: bool = False
 
-    def bare_among(self, points: list[Point]) -> list[float]:
+    def bare_among(self, points: list[Entry]) -> list[float]:
         """The values that have no unit of their own."""
         found = []
         for point in points:
@@ -38,7 +38,7 @@ class Points:
         return found
 
     @contextmanager
-    def reading(self, point: Point, cell: tuple[str, str]) -> Iterator[str]:
+    def reading(self, point: Entry, cell: tuple[str, str]) -> Iterator[str]:
         """A cell's text. An error within the block names its file, line and column."""
         column, text = cell
         try:

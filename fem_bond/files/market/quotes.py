@@ -6,7 +6,7 @@ from datetime import date
 from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.curves.isda import standard_maturity
 from fem_bond.curves.quotes import LEAST_COUPON, LEAST_WIDEST_SPREAD, NO_CONVENTION, StandardQuote
-from fem_bond.files.market.points import Point, Points, in_unit
+from fem_bond.files.market.points import Entry, TermStructure, in_unit
 from fem_bond.files.market.shapes import read_points
 from fem_bond.files.market.source import QuoteSource
 from fem_bond.schema import limits
@@ -50,12 +50,12 @@ def read_quotes(
     points = read_points(source, names, "maturity,spread_bp", today, warnings)
     if len(points.all) > limits.QUOTES:
         raise CaseError(f"is past the limit of {limits.QUOTES} quotes", file=points.file or None)
-    warnings += _recovery_doubts(points, key, recovery) + _doubts(points, source, key)
+    warnings += _recovery_warnings(points, key, recovery) + _quote_warnings(points, source, key)
     if today and standard:
         quotes = [_standard(points, point, source, today) for point in points.all]
         return {"convention": "standard", "points": [quote.point for quote in quotes]}
 
-    warnings += convention_doubts(key, today) if source.convention is None else []
+    warnings += convention_warnings(key, today) if source.convention is None else []
     pairs: dict[float, float] = {}
     for point in points.all:
         with points.reading(point, point.value) as cell:
@@ -70,13 +70,13 @@ def read_quotes(
     return [[time, spread] for time, spread in pairs.items()]
 
 
-def convention_doubts(key: str, today: date | None) -> list[str]:
+def convention_warnings(key: str, today: date | None) -> list[str]:
     """Without a valuation date there is only one convention."""
     advice = f'give {key}.convention, "standard" or "model"'
     return [f"{key}: {NO_CONVENTION}; {advice}"] if today else []
 
 
-def unit_doubts(key: str, bare: list[float]) -> list[str]:
+def unit_warnings(key: str, bare: list[float]) -> list[str]:
     if not 0 < max(bare, default=0) < _LEAST_USUAL_SPREAD:
         return []
     return [
@@ -85,7 +85,7 @@ def unit_doubts(key: str, bare: list[float]) -> list[str]:
     ]
 
 
-def _recovery_doubts(points: Points, key: str, recovery: object) -> list[str]:
+def _recovery_warnings(points: TermStructure, key: str, recovery: object) -> list[str]:
     """`recovery` is the case's, as it was typed."""
     cells = {cell for p in points.all for name, cell in p.others.items() if "recovery" in name}
     with suppress(CaseError):
@@ -98,14 +98,14 @@ def _recovery_doubts(points: Points, key: str, recovery: object) -> list[str]:
     return [f"{key}: the recovery column of {where}, {min(cells)}, is not read; {advice}"]
 
 
-def _doubts(points: Points, source: QuoteSource, key: str) -> list[str]:
-    doubts = []
+def _quote_warnings(points: TermStructure, source: QuoteSource, key: str) -> list[str]:
+    warnings = []
     columns = {name for point in points.all for name in point.others}
     name = points.heading.name
     says_which = name != "quote" and any(word in name for word in (*_SPREADS, *_UPFRONTS))
     if columns & {*_COUPONS} and not (says_which or columns & {*_QUOTE_TYPES}):
         advice = 'head it "spread" or "upfront" to settle it'
-        doubts.append(
+        warnings.append(
             f'{key}: "{points.heading.text}" is read as spreads, beside a coupon; {advice}'
         )
     if source.unit is None:
@@ -114,15 +114,15 @@ def _doubts(points: Points, source: QuoteSource, key: str) -> list[str]:
         if 0 < max(bare, default=0) < LEAST_WIDEST_SPREAD:
             problem = f'has spreads too small for basis points: give {key}.unit, "decimal" or "%"'
             raise CaseError(problem, file=points.file or None)
-        doubts += unit_doubts(key, bare)
+        warnings += unit_warnings(key, bare)
         upfronts = points.bare_among([point for point in points.all if point not in spreads])
         if 0 < max(map(abs, upfronts), default=0) < _LEAST_USUAL_UPFRONT and not points.is_list:
             advice = f'give {key}.unit, "%" or "decimal"'
-            doubts.append(f"{key}: its upfronts are read as per cent of the notional; {advice}")
-    return doubts
+            warnings.append(f"{key}: its upfronts are read as per cent of the notional; {advice}")
+    return warnings
 
 
-def _is_upfront(points: Points, point: Point) -> bool:
+def _is_upfront(points: TermStructure, point: Entry) -> bool:
     for column in _QUOTE_TYPES:
         if column in point.others:
             with points.reading(point, (column, point.others[column])) as cell:
@@ -134,7 +134,9 @@ def _is_upfront(points: Points, point: Point) -> bool:
     return any(word in points.heading.name for word in _UPFRONTS)
 
 
-def _standard(points: Points, point: Point, source: QuoteSource, today: date) -> StandardQuote:
+def _standard(
+    points: TermStructure, point: Entry, source: QuoteSource, today: date
+) -> StandardQuote:
     with points.reading(point, point.maturity) as cell:
         maturity = standard_maturity(when(cell, today), today)
     is_upfront = _is_upfront(points, point)

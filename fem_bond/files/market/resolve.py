@@ -6,14 +6,14 @@ from os import PathLike
 from pathlib import Path
 
 from fem_bond.files.market.curves import read_curve, read_survival
-from fem_bond.files.market.quotes import convention_doubts, read_quotes, unit_doubts
-from fem_bond.files.market.source import CurveSource, QuoteSource, Source, as_table
+from fem_bond.files.market.quotes import convention_warnings, read_quotes, unit_warnings
+from fem_bond.files.market.source import CurveSource, DataSource, QuoteSource, as_table
 from fem_bond.schema.errors import CaseError, located
 
-_SOURCES: dict[str, type[Source]] = {
+_SOURCES: dict[str, type[DataSource]] = {
     "curve": CurveSource,
     "quotes": QuoteSource,
-    "survival": Source,
+    "survival": DataSource,
 }
 
 
@@ -29,7 +29,7 @@ def resolve(
     kind = _SOURCES[key.rpartition(".")[2]]
     if isinstance(value, list | tuple) and not any(isinstance(each, dict) for each in value):
         if kind is QuoteSource:
-            warnings += convention_doubts(key, today) + unit_doubts(key, _bare_seconds(value))
+            warnings += convention_warnings(key, today) + unit_warnings(key, _bare_seconds(value))
         return value
     with located(table=key):
         source = kind.read(as_table(value))
@@ -50,7 +50,7 @@ def _bare_seconds(pairs: list[object] | tuple[object, ...]) -> list[float]:
     return [value for value in seconds if isinstance(value, int | float)]
 
 
-def _placed(error: CaseError, key: str, source: Source) -> CaseError:
+def _placed(error: CaseError, key: str, source: DataSource) -> CaseError:
     """An error about a key of the source, or about data without a file, starts with the case's."""
     if error.key and error.key.partition("[")[0] in source.key_names():
         return CaseError(error.problem, f"{key}.{error.key}", error.value, error.file)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date
 
 from fem_bond.files.market.layout import AS_OF
-from fem_bond.files.market.source import Source
+from fem_bond.files.market.source import DataSource
 from fem_bond.files.tables.sheet import Row, Sheet
 from fem_bond.schema.dates import parse_date
 from fem_bond.schema.errors import CaseError, shown
@@ -17,7 +17,7 @@ _CHOICES_SHOWN = 12  # a line's worth
 def chosen_rows(
     rows: list[Row],
     labels: list[str],
-    source: Source,
+    source: DataSource,
     today: date | None,
     sheet: Sheet,
     warnings: list[str],
@@ -77,7 +77,7 @@ def differences(rows: list[Row], labels: list[str]) -> str:
     return some(next((cells for cells in columns if len(set(cells)) > 1), [*columns, []][0]))
 
 
-def _row_with(day: str, source: Source) -> str:
+def _row_with(day: str, source: DataSource) -> str:
     return f"row = {shown([*source.row, day] if source.row else day)}"
 
 

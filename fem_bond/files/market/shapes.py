@@ -5,9 +5,9 @@ from contextlib import suppress
 from datetime import date
 
 from fem_bond.files.market.layout import AS_OF, TENOR_WITHIN, TIMES, MarketLayout, is_bare_number
-from fem_bond.files.market.points import Point, Points
+from fem_bond.files.market.points import Entry, TermStructure
 from fem_bond.files.market.rows import chosen_rows, differences, some
-from fem_bond.files.market.source import Source
+from fem_bond.files.market.source import DataSource
 from fem_bond.files.tables.reader import read_table
 from fem_bond.files.tables.records import as_text, is_frame
 from fem_bond.files.tables.sheet import Heading, Kind, Row, Sheet
@@ -19,8 +19,8 @@ from fem_bond.schema.quantities import when
 
 
 def read_points(
-    source: Source, values: Sequence[str], example: str, today: date | None, warnings: list[str]
-) -> Points:
+    source: DataSource, values: Sequence[str], example: str, today: date | None, warnings: list[str]
+) -> TermStructure:
     """`values` are the names that the column of values may have, best first."""
     table = source.points if source.file is None else source.file
     if source.file is None and not is_frame(table) and not _has_records(table):
@@ -43,7 +43,7 @@ def _has_records(points: object) -> bool:
     return isinstance(points, list | tuple) and all(isinstance(each, dict) for each in points)
 
 
-def _of_list(source: Source) -> Points:
+def _of_list(source: DataSource) -> TermStructure:
     """Each entry is a maturity and a value; a quote's upfront has its coupon after it."""
     for key in ("sheet", "column", "row"):
         if getattr(source, key) is not None:
@@ -59,13 +59,17 @@ def _of_list(source: Source) -> Points:
             raise CaseError('must be a pair, such as ["5Y", 1.5]', f"points[{index}]", entry)
         maturity, value, *coupon = map(as_text, entry)
         others = {"coupon": coupon[0], "quote_type": "upfront"} if coupon else {}
-        points.append(Point(f"points[{index}]", ("", maturity), ("", value), others))
-    return Points(points, Heading("", ""), "", is_list=True)
+        points.append(Entry(f"points[{index}]", ("", maturity), ("", value), others))
+    return TermStructure(points, Heading("", ""), "", is_list=True)
 
 
 def _of_wide(
-    sheet: Sheet, tenors: dict[str, str], source: Source, today: date | None, warnings: list[str]
-) -> Points:
+    sheet: Sheet,
+    tenors: dict[str, str],
+    source: DataSource,
+    today: date | None,
+    warnings: list[str],
+) -> TermStructure:
     headings = [heading for heading in sheet.headings if heading.name in tenors]
     if source.column:
         headings = [each for each in headings if source.column.lower() in each.text.lower()]
@@ -94,7 +98,7 @@ def _of_wide(
         )
     filled = [heading for heading in headings if heading.name in row.cells]
     points = [
-        Point(sheet.place(row), (h.text, tenors[h.name]), (h.text, row.cells[h.name]), others)
+        Entry(sheet.place(row), (h.text, tenors[h.name]), (h.text, row.cells[h.name]), others)
         for h in filled
     ]
     if len({tenor(tenors[each.name]) or tenors[each.name] for each in filled}) < len(filled):
@@ -104,7 +108,7 @@ def _of_wide(
         raise CaseError("has no value under those headings", sheet.place(row))
     # What the headings say besides their tenors, such as "spread" or "upfront".
     words = TENOR_WITHIN.sub("", filled[0].name).strip("_")
-    return Points(points, Heading(filled[0].text, words, filled[0].unit), sheet.name)
+    return TermStructure(points, Heading(filled[0].text, words, filled[0].unit), sheet.name)
 
 
 def _has_figures(row: Row, tenors: dict[str, str]) -> bool:
@@ -112,8 +116,8 @@ def _has_figures(row: Row, tenors: dict[str, str]) -> bool:
 
 
 def _of_long(
-    sheet: Sheet, values: Sequence[str], source: Source, today: date | None, warnings: list[str]
-) -> Points:
+    sheet: Sheet, values: Sequence[str], source: DataSource, today: date | None, warnings: list[str]
+) -> TermStructure:
     time = _time_column(sheet)
     heading = _value_column(sheet, values, time, source.column)
     labels = [name for name in sheet.columns if name not in (time, heading.name)]
@@ -134,8 +138,8 @@ def _of_long(
             raise CaseError(row.fault, sheet.place(row))
         maturity = (time, row.cells.get(time, "") + _unit_of_time(row, time))
         value = (heading.name, row.cells.get(heading.name, ""))
-        points.append(Point(sheet.place(row), maturity, value, row.cells))
-    return Points(points, heading, sheet.name)
+        points.append(Entry(sheet.place(row), maturity, value, row.cells))
+    return TermStructure(points, heading, sheet.name)
 
 
 def _unit_of_time(row: Row, time: str) -> str:

@@ -26,7 +26,7 @@ def as_table(value: object) -> dict[str, Any]:
     return {"file" if isinstance(value, str | PathLike) or is_frame(value) else "points": value}
 
 
-class Source(Table):
+class DataSource(Table):
     file: Any = None
     points: Any = None
     sheet: Text | None = None
@@ -47,11 +47,11 @@ def _unless_continuous(value: object) -> object:
     return None if plain_name(str(value)) in ("continuous", "continuously") else value
 
 
-class CurveSource(Source):
+class CurveSource(DataSource):
     type: Annotated[str, one_of("discount", "zero", "par")] | None = None
     frequency: Annotated[Frequency | None, BeforeValidator(_unless_continuous)] = None
     day_count: DayCount | None = None
 
 
-class QuoteSource(Source):
+class QuoteSource(DataSource):
     convention: Convention | None = None

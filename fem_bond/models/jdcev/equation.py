@@ -22,8 +22,8 @@ import numpy as np
 
 from fem_bond.curves.hazard import RiskyDates
 from fem_bond.fem.arrays import Array, Times, constant, mean_of
-from fem_bond.fem.axis import Term
-from fem_bond.fem.problem import Factor, Field
+from fem_bond.fem.axis import Factor, Term
+from fem_bond.fem.equation import Field
 from fem_bond.fem.span import Span
 from fem_bond.models.cev import SAMPLED_TIMES, CevRange, taming_weight
 from fem_bond.models.credit import STEPS_PER_DEFAULT, Dynamics, Growth, State, atoms
@@ -48,7 +48,7 @@ class Stock:
         needed = setting.domain.needs_state
         bends = _LEAST_ELASTICITY < model.elasticity < 0.5
         self.power = 2 * model.elasticity if bends and not needed else 1.0
-        self.floor = (model.barrier / model.s0) ** self.power
+        self.barrier = (model.barrier / model.s0) ** self.power
         moves = bool(model.sigma_today or model.sigma_slope)
         self._is_factor = (model.elasticity > 0 and moves) or model.barrier > 0 or needed
 
@@ -62,7 +62,7 @@ class Stock:
             self._hazard,
             state=self._state() if self._is_factor else None,
             atoms=atoms(risky_dates, self._intensity, self.setting),
-            fields=(Field(floor=(lambda _time: self.floor) if self._is_factor else None),),
+            fields=(Field(floor=(lambda _time: self.barrier) if self._is_factor else None),),
             breaks=self.model.breaks,
             pace=STEPS_PER_DEFAULT * fastest,
         )
@@ -107,9 +107,9 @@ class Stock:
             rate=self.model.mean_variance,
         )
         terms = [implicit]
-        if self.floor:
+        if self.barrier:
             # The characteristics leave out the drift's value at a barrier, so that none crosses it.
-            drift = constant(p * self.floor)
+            drift = constant(p * self.barrier)
             terms.append(Term(drift=drift, rate=mean_of(self.grown)))
         if self.setting.scenario.bump:
             terms.append(Term(drift=lambda x: p * x, rate=mean_of(self._added)))
@@ -132,9 +132,9 @@ class Stock:
         stretch = extent.stretch((low, high))
 
         def span(reach: float) -> Span:
-            bottom = max(extent.lowest(low, reach) ** p, self.floor)
+            bottom = max(extent.lowest(low, reach) ** p, self.barrier)
             top = extent.highest(high, reach) ** p
-            return Span(bottom, top, lambda x: stretch(x ** (1 / p)), (1.0, self.floor))
+            return Span(bottom, top, lambda x: stretch(x ** (1 / p)), (1.0, self.barrier))
 
         # Only with beta below a half is the value near 0 as steep as it is at a barrier.
         steep_at_zero = model.elasticity > 0.5 and not extent.lowest(1.0, _LIKELY)
@@ -148,7 +148,7 @@ class Stock:
             from_axis=lambda x: model.s0 * x ** (1 / p),
             correlation=model.rho,
             noise=self._noise(model.rho) if model.rho else None,
-            growth=Growth(lambda time: p * self.grown(time), p, self.floor),
+            growth=Growth(lambda time: p * self.grown(time), p, self.barrier),
             lowest=model.barrier,
             absorbs=bool(model.barrier) or steep_at_zero,
             barriers=(model.barrier,) if model.barrier else (),

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from fem_bond.curves.legs import Legs
-from fem_bond.fem.arrays import Array, Mean
+from fem_bond.fem.arrays import Array, TimeAverage
 from fem_bond.fem.instants import count_up_to, distinct
 from fem_bond.models.jdcev.coefficients import Coefficients
 from fem_bond.models.setting import Setting
@@ -23,7 +23,7 @@ _ACCURACY = {"rtol": 1e-11, "atol": 1e-14}  # far below the error of any order
 def expand(
     model: Coefficients,
     setting: Setting,
-    discount_rate: Mean | None,
+    discount_rate: TimeAverage | None,
     times: Array,
     order: int,
     frozen: bool,
@@ -51,7 +51,7 @@ class _Generator:
         self,
         model: Coefficients,
         setting: Setting,
-        discount_rate: Mean | None,
+        discount_rate: TimeAverage | None,
         order: int,
         frozen: bool,
     ) -> None:

@@ -10,7 +10,7 @@ from pydantic import Field as Constraint
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import Quotes, quoted_cds
-from fem_bond.fem.arrays import Array, Mean
+from fem_bond.fem.arrays import Array, TimeAverage
 from fem_bond.models.abilities import (
     Expanded,
     Fittable,
@@ -94,7 +94,7 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
         return self
 
     @classmethod
-    def doubts_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
+    def warnings_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
         lost_quotes = "quotes" in old and not {"quotes", "b1", "b2"} & new.keys()
         if lost_quotes and old.get("model") != new.get("model"):
             return ["the quotes went with the old model; set credit.quotes to fit b(t) to them"]
@@ -182,7 +182,12 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
         return StockPaths(Stock(self.coefficients, setting), shape, random)
 
     def expansion(
-        self, setting: Setting, discount_rate: Mean | None, times: Array, order: int, frozen: bool
+        self,
+        setting: Setting,
+        discount_rate: TimeAverage | None,
+        times: Array,
+        order: int,
+        frozen: bool,
     ) -> Legs:
         from fem_bond.models.jdcev.expansion import expand
 

@@ -26,7 +26,7 @@ class StockPaths:
         self._e = max(stock.model.elasticity, 1e-6)
         self._index = (stock.model.c - 0.5) / self._e
         self._killing = stock.setting.intensity_scale * stock.model.c / self._e**2
-        self._floor = (stock.model.barrier / stock.model.s0) ** self._e
+        self._barrier = (stock.model.barrier / stock.model.s0) ** self._e
         self._y = np.ones(shape)
         self._variance = 0.0
 
@@ -40,7 +40,7 @@ class StockPaths:
         move = np.sqrt(variance) * (noise + setting.noise_drift * np.sqrt(end - start))
         new, survival = self._split(old, move, variance)
         near = old * old < _NEAR_ZERO * variance
-        if not self._floor and self._index > _STEEPEST_FALL and near.any():
+        if not self._barrier and self._index > _STEEPEST_FALL and near.any():
             new[near], survival[near] = self._exact(old[near], move[near], variance)
         self._y = np.where(survival > 0, new * growth, 1.0)
         hazard = setting.intensity_scale * model.base_hazard(start, end)
@@ -50,17 +50,17 @@ class StockPaths:
         return self._y ** (self._stock.power / self._e)
 
     def is_near_an_edge(self) -> bool:
-        return bool(self._y.min() - self._floor < _WITHIN_REACH * np.sqrt(self._variance))
+        return bool(self._y.min() - self._barrier < _WITHIN_REACH * np.sqrt(self._variance))
 
     def _split(self, old: Array, move: Array, variance: float) -> tuple[Array, Array]:
         push = (self._index + 0.5) * variance
         moved = np.maximum(np.sqrt(np.maximum(old * old + push, 0)) + move, 0)
         new = np.sqrt(np.maximum(moved * moved + push, 0)) * (moved > 0)
-        alive = new > self._floor
+        alive = new > self._barrier
         new = np.where(alive, new, 1.0)
         survival = alive * np.exp(-self._killing * variance * (old**-2 + new**-2) / 2)
-        if self._floor or self._index <= _STEEPEST_FALL:
-            distance = np.maximum(old - self._floor, 0) * (new - self._floor)
+        if self._barrier or self._index <= _STEEPEST_FALL:
+            distance = np.maximum(old - self._barrier, 0) * (new - self._barrier)
             survival *= -np.expm1(-2 * distance / variance)
         return new, survival
 

@@ -1,4 +1,4 @@
-"""What spreads, risk figures and scenarios ask of a valuation of bonds."""
+"""The interface of a valuation of bonds, which spreads, risk figures and scenarios rely on."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -8,11 +8,11 @@ import numpy as np
 
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.elements.space import Space
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Space
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.solving import Valuation
-from fem_bond.products.bond.blind_spots import Mistiming
+from fem_bond.products.bond.common_errors import Mistiming
 
 _GREEK_MOVE = 0.1  # of the state: about a bad day's move in a stock
 _GREEKS_WITH_RIGHTS = 10  # times looser, since a derivative magnifies a free boundary's noise
@@ -33,24 +33,30 @@ class BondPrices(Valuation):
     def under(self, market: Market, spreads: Array, greeks: bool = False) -> "BondPrices":
         """The same bonds in another market, each with a spread added to its discount rate."""
 
-    def lean(self, tolerance: float) -> "BondPrices":
-        """Without any right that is idle in this market, if that saves time."""
+    def pruned(self, tolerance: float) -> "BondPrices":
+        """The same bonds without any right that is never used in this market, to save time."""
         return self
 
     def mistiming(self, resolution: Resolution) -> Mistiming:
         return Mistiming()
 
     @cached_property
-    def recoveries(self) -> Array:
-        return np.array([terms.bond.recovery for terms in self.bonds])
+    def losses(self) -> Array:
+        """Each bond's loss given default."""
+        return np.array([terms.recovery.loss for terms in self.bonds])
+
+    def after_default(self, prices: Array) -> Array:
+        """What each bond leaves its holder if default comes now, at these dirty prices."""
+        pairs = zip(self.bonds, prices.tolist(), strict=True)
+        return np.array([terms.recovery.today(price) for terms, price in pairs])
 
     def to_settlement(self, spreads: Array) -> Array:
-        """What carries each bond's value from today to its settlement."""
+        """The factor that carries each bond's value from today to its settlement."""
         times = np.array([terms.flows.settlement for terms in self.bonds])
         return np.exp(spreads * times) / self.market.zero_bonds(0.0, times, 0.0)
 
     def tolerances(self, tolerance: float) -> Array:
-        """Each Greek must give the effect of a 10% move in the state to within the tolerance."""
+        """The tolerance of each number. A Greek's is that of its effect in a 10% move."""
         if not (self.greeks and self.market.state):
             return np.full(len(self.bonds), tolerance)
         move = _GREEK_MOVE * self._state_scale
@@ -59,7 +65,7 @@ class BondPrices(Valuation):
 
     def stencil(self, space: Space) -> Array:
         """The vertices nearest to today's state, where the solution is most accurate."""
-        vertices = space.along.vertices
+        vertices = space.x_axis.vertices
         first = np.abs(vertices - self.market.required_state.today).argmin() - _STENCIL // 2
         first = np.clip(first, 0, max(len(vertices) - _STENCIL, 0))
         return vertices[first : first + _STENCIL]
@@ -74,7 +80,7 @@ class BondPrices(Valuation):
 
     @cached_property
     def _state_scale(self) -> float:
-        """Today's state if that is a price; else the width of its range."""
+        """The size of the credit state: today's if that is a price, and else its range."""
         state = self.market.required_state
         if state.growth:
             return state.level
@@ -82,7 +88,7 @@ class BondPrices(Valuation):
         return span.high - span.low
 
 
-class SharedPrices(BondPrices):
+class BatchPrices(BondPrices):
     """Several bonds in one sweep, each with a spread of its own."""
 
     def __init__(

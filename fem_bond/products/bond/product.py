@@ -1,7 +1,6 @@
 """Prices a bond, with whatever else was asked for."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,21 +14,23 @@ from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation
-from fem_bond.products.bond.detail import detail
-from fem_bond.products.bond.doubts import conversion_doubts
-from fem_bond.products.bond.result import BondPrice
-from fem_bond.products.bond.risk.desk import Questions, answers
-from fem_bond.products.bond.sections import DatedLegs, OptionValue, SurvivalCurve, quotes
-from fem_bond.products.bond.straight import LegsOfBond, PaymentLegs, StraightBond
-from fem_bond.products.bond.sweep import BondSweep
-from fem_bond.products.bond.thesis import ThesisSweep
-from fem_bond.products.bond.thresholds import path_charts, thresholds
-from fem_bond.products.shared.cross_checks import CROSS_CHECKS, cross_check
+from fem_bond.products.bond.backward.sweep import BondSweep
+from fem_bond.products.bond.detail.events import detail
+from fem_bond.products.bond.detail.thresholds import path_charts, thresholds
+from fem_bond.products.bond.plausibility import conversion_warnings
+from fem_bond.products.bond.result.price import BondPrice
+from fem_bond.products.bond.result.sections import DatedLegs, OptionValue, SurvivalCurve, quotes
+from fem_bond.products.bond.risk.results import risk_results
+from fem_bond.products.bond.straight.formula import PaymentLegs
+from fem_bond.products.bond.straight.thesis import ThesisSweep
+from fem_bond.products.bond.straight.transposed import BondWithLegs
 from fem_bond.products.shared.evidence import Check, Payments, can_simulate, simulated_checks
+from fem_bond.products.shared.job import Job
+from fem_bond.products.shared.options import NO_OPTIONS, Options
+from fem_bond.products.shared.other_solvers import OTHER_SOLVERS, by_other_solver
 from fem_bond.products.shared.product import Product, check_correlation
 from fem_bond.products.shared.survival import survival, survival_charts
 from fem_bond.results.chart import Chart
-from fem_bond.results.job import Job
 from fem_bond.results.result import Result, Section
 from fem_bond.schema.errors import CaseError
 
@@ -37,28 +38,11 @@ _TOLERANCE = 0.001  # per 100 of face: the last digit of a quoted price
 _CONVERTIBLE_TOLERANCE = 0.01  # its price moves with the stock, and is quoted less finely
 
 
-@dataclass(frozen=True)
-class Extras(Questions):
-    """What a bond may be asked for besides its price. A book has no use for `option_value`."""
-
-    detail: bool = False
-    survival: Sequence[float] = ()
-    market_price: float | None = None
-    option_value: bool = True
-
-    @property
-    def asked(self) -> list[str]:
-        usual = vars(NO_EXTRAS)
-        return [name for name, value in reversed(vars(self).items()) if value != usual[name]]
-
-
-NO_EXTRAS = Extras()
-
-
 class BondProduct(Product[BondTerms]):
     field = "dirty_price"
     label = "Dirty price"
     surface_tolerance = 10 * _TOLERANCE
+    takes_options = True
 
     @property
     def tolerance(self) -> float:
@@ -76,7 +60,7 @@ class BondProduct(Product[BondTerms]):
 
     @property
     def solvers(self) -> tuple[str, ...]:
-        others = (*CROSS_CHECKS, "trapezoid") if self.terms.is_sum_of_legs else ()
+        others = (*OTHER_SOLVERS, "trapezoid") if self.terms.is_sum_of_legs else ()
         return (*super().solvers, *others)
 
     def check(self) -> None:
@@ -91,16 +75,16 @@ class BondProduct(Product[BondTerms]):
         super().check()
 
     def warnings(self, horizon: float | None = None) -> list[str]:
-        warnings = super().warnings(horizon) + self.terms.doubts()
-        if self.terms.rights.shares:
-            warnings += conversion_doubts(
+        warnings = super().warnings(horizon) + self.terms.warnings()
+        if self.terms.rights.conversion:
+            warnings += conversion_warnings(
                 self.terms, self.case.credit_with(HasStock, "conversion into stock").s0
             )
         return warnings
 
     def market(self, mesh: Mesh) -> Market:
         market = super().market(mesh)
-        return market.with_state() if self.terms.rights.shares else market
+        return market.with_state() if self.terms.rights.conversion else market
 
     def sweep(self, market: Market) -> Backward:
         solver = self.case.solver
@@ -124,8 +108,8 @@ class BondProduct(Product[BondTerms]):
         amounts = {"Amount": flows.amounts.tolist()}
         return Payments(caption, flows.times, amounts, flows.maturity, dates=dates)
 
-    def second_opinions(self, result: Result) -> list[Check]:
-        """Paths cannot value a right or a collar, so they check the rest."""
+    def cross_checks(self, result: Result) -> list[Check]:
+        """The straight bond beside its value by Monte Carlo, which values no right or collar."""
         if not can_simulate(self.case):
             return []
         figures = result.figures()
@@ -141,66 +125,70 @@ class BondProduct(Product[BondTerms]):
             error = result.error_estimate or 0.0
 
         def price(legs: Legs, _undiscounted: Legs) -> Array:
-            return self.straight.price(legs)[..., None]
+            return self.straight.numbers(legs)[..., :1]
 
         return simulated_checks(self.case, self.straight.times.tolist(), price, values, error)
 
     @cached_property
     def projected(self) -> BondTerms:
-        """With any floating coupons at today's forward rates."""
+        """The terms, with any floating coupons at today's forward rates."""
         return self.terms.at_forward_rates(self.case.rates.discount)
 
     @cached_property
-    def straight(self) -> StraightBond:
-        return StraightBond(self.case.market(Mesh()), self.projected)
+    def straight(self) -> BondWithLegs:
+        return BondWithLegs(self.case.market(Mesh()), self.projected)
 
-    def price(self, extras: Extras = NO_EXTRAS) -> BondPrice:
-        job = self.job(max([self.terms.horizon, *extras.survival]))
+    def price(self) -> BondPrice:
+        return self.price_with(NO_OPTIONS)
+
+    def price_with(self, options: Options, option_value: bool = True) -> BondPrice:
+        """The price, and all that the options ask for. A book does without the `option_value`."""
+        job = self.job(max([self.terms.horizon, *options.survival]))
         solver = self.case.solver
         if solver.method == "fem" and solver.recovery_leg == "exact":
-            return self._by_backward_sweep(job, extras)
-        if extras.risk or extras.scenario or extras.market_price is not None:
+            return self._by_backward_sweep(job, options, option_value)
+        if options.risk or options.scenario or options.market_price is not None:
             key = "method" if solver.method != "fem" else "recovery_leg"
             problem = (
                 "gives no risk figures, scenarios or spread: use the adaptive solver for those"
             )
             raise CaseError(problem, f"solver.{key}", getattr(solver, key))
         if solver.method == "fem":
-            return self._by_trapezoid(job, extras)
-        return self._by_cross_check(job, extras)
+            return self._by_trapezoid(job, options)
+        return self._by_other_solver(job, options)
 
-    def _by_backward_sweep(self, job: Job, extras: Extras) -> BondPrice:
+    def _by_backward_sweep(self, job: Job, options: Options, option_value: bool) -> BondPrice:
         def build(mesh: Mesh) -> BondSweep:
-            sweep = BondSweep(self.market(mesh), self.terms, extras.risk)
-            return sweep if extras.detail else sweep.lean(job.tolerance)
+            sweep = BondSweep(self.market(mesh), self.terms, options.risk)
+            return sweep if options.detail else sweep.pruned(job.tolerance)
 
         main = solved = job.solve(
-            build, "the price or a stock Greek" if extras.risk else "the price"
+            build, "the price or a stock Greek" if options.risk else "the price"
         )
         sections: list[Section] = []
         straight: float | None = float(solved.values[0])
-        if self.terms.bond.has_rights and extras.option_value:
-            main, option_value = self._beside_straight(job, solved)
-            straight = option_value.straight_price
-            sections.append(option_value)
-        market_prices = [] if extras.market_price is None else [extras.market_price]
-        (found,) = answers(job, solved, main.values[:1], extras, market_prices)
+        if self.terms.bond.has_rights and option_value:
+            main, section = self._beside_straight(job, solved)
+            straight = section.straight_price
+            sections.append(section)
+        market_prices = [] if options.market_price is None else [options.market_price]
+        (found,) = risk_results(job, solved, main.values[:1], options, market_prices)
         sections += found.sections
         job.warnings += found.warnings
-        if extras.detail:
+        if options.detail:
             # A table of some tens of legs should still add up to the tolerance.
             precise = partial(self._legs, leg_tolerance=job.probability_tolerance / 10)
             legs = PaymentLegs.of(job.solve(precise, "the table of events").values[1:])
             policy = solved if self.terms.bond.has_rights else None
             exact = straight if self.terms.bond.floating else None
             sections += [self._dated(legs), detail(job, self.straight, legs, policy, exact)]
-        sections += self._about_the_issuer(job, extras)
+        sections += self._about_the_issuer(job, options)
         return self._result(job, float(main.values[0]), *sections, job.accuracy(main))
 
     def _beside_straight(
         self, job: Job, solved: Solved[BondSweep]
     ) -> tuple[Solved[BondSweep], OptionValue]:
-        """The straight bond. A right never harms its owner, so noise may not say that it does."""
+        """The solve and the value of the rights, whose sign is kept right against noise."""
 
         def plain(mesh: Mesh) -> BondSweep:
             return solved.valuation.without_rights(self.case.market(mesh), solved.resolution)
@@ -210,36 +198,36 @@ class BondProduct(Product[BondTerms]):
         base = float(straight.values[0])
         rights = self.terms.rights
         issuer_has = bool(rights.calls.all)
-        holder_has = bool(rights.puts.all or rights.shares)
+        holder_has = bool(rights.puts.all or rights.conversion)
         if (price > base and not holder_has) or (price < base and not issuer_has):
             price = base
             errors = np.maximum(solved.errors[:1], straight.errors)
             solved = replace(solved, values=straight.values, errors=errors)
         return solved, OptionValue(straight_price=base, option_value=price - base)
 
-    def _by_trapezoid(self, job: Job, extras: Extras) -> BondPrice:
+    def _by_trapezoid(self, job: Job, options: Options) -> BondPrice:
         solved = job.solve(self._legs, "the price")
         legs = PaymentLegs.of(solved.values[1:])
         sections: list[Section] = [self._dated(legs)]
-        if extras.detail:
+        if options.detail:
             sections.append(detail(job, self.straight, legs))
-        sections += self._about_the_issuer(job, extras)
+        sections += self._about_the_issuer(job, options)
         return self._result(job, float(solved.values[0]), *sections, job.accuracy(solved))
 
-    def _by_cross_check(self, job: Job, extras: Extras) -> BondPrice:
+    def _by_other_solver(self, job: Job, options: Options) -> BondPrice:
         bond = self.straight
-        times = list(extras.survival)
+        times = list(options.survival)
 
         def figures(legs: Legs, undiscounted: Legs) -> Array:
-            price = bond.price(legs)[..., None]
-            return np.concatenate([price, undiscounted.at(times).alive, bond.legs(legs)], axis=-1)
+            price, on_dates = np.split(bond.numbers(legs), [1], axis=-1)
+            return np.concatenate([price, undiscounted.at(times).alive, on_dates], axis=-1)
 
         market = self.case.market(Mesh(), max([self.terms.horizon, *times]))
         dates = [*bond.times, *times]
-        found = cross_check(job, market, dates, figures, self.valuation, "per 100")
+        found = by_other_solver(job, market, dates, figures, self.valuation, "per 100")
         price, alive, on_dates = np.split(found.values, [1, 1 + len(times)])
         sections: list[Section] = [found.accuracy]
-        if extras.detail:
+        if options.detail:
             legs = PaymentLegs.of(on_dates)
             sections += [self._dated(legs), detail(job, bond, legs)]
         if times:
@@ -251,18 +239,18 @@ class BondProduct(Product[BondTerms]):
             )
         return self._result(job, price.item(), *sections)
 
-    def _legs(self, mesh: Mesh, leg_tolerance: float = np.inf) -> LegsOfBond:
+    def _legs(self, mesh: Mesh, leg_tolerance: float = np.inf) -> BondWithLegs:
         solver = self.case.solver
         points = solver.trapezoid_points if solver.recovery_leg == "trapezoid" else None
-        return LegsOfBond(self.case.market(mesh), self.straight, points, leg_tolerance)
+        return BondWithLegs(self.case.market(mesh), self.projected, points, leg_tolerance)
 
     def _dated(self, legs: PaymentLegs) -> DatedLegs:
         dates = self.straight.times.tolist()
         return DatedLegs(dates=dates, u1=legs.alive.tolist(), u2=legs.rate_alive.tolist())
 
-    def _about_the_issuer(self, job: Job, extras: Extras) -> list[Section]:
+    def _about_the_issuer(self, job: Job, options: Options) -> list[Section]:
         sections: list[Section] = []
-        if times := list(extras.survival):
+        if times := list(options.survival):
             alive = survival(job, self.case, times)
             sections.append(SurvivalCurve(survival_times=times, survival=alive))
         return [*sections, thresholds(job, self.terms, self.projected.flows)]

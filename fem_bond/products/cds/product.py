@@ -13,8 +13,9 @@ from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation
 from fem_bond.products.cds.result import CdsCurve, Upfront
 from fem_bond.products.cds.sweep import CdsSweep
-from fem_bond.products.shared.cross_checks import CROSS_CHECKS, CrossCheck, cross_check
 from fem_bond.products.shared.evidence import Check, Payments, can_simulate, simulated_checks
+from fem_bond.products.shared.job import Job
+from fem_bond.products.shared.other_solvers import OTHER_SOLVERS, OtherResult, by_other_solver
 from fem_bond.products.shared.product import Product, check_correlation
 from fem_bond.products.shared.survival import (
     critical_default_probabilities,
@@ -22,7 +23,6 @@ from fem_bond.products.shared.survival import (
     survival_charts,
 )
 from fem_bond.results.chart import Chart
-from fem_bond.results.job import Job
 from fem_bond.results.result import Result
 from fem_bond.schema.quantities import day_after
 
@@ -61,7 +61,7 @@ class CdsProduct(Product[CdsTerms]):
 
     @property
     def solvers(self) -> tuple[str, ...]:
-        return (*super().solvers, *CROSS_CHECKS)
+        return (*super().solvers, *OTHER_SOLVERS)
 
     @property
     def per_basis_point(self) -> float:
@@ -98,7 +98,7 @@ class CdsProduct(Product[CdsTerms]):
         caption = "Premiums of the longest CDS"
         return Payments(caption, times, {**columns}, schedule.maturity, dates=dates)
 
-    def second_opinions(self, result: Result) -> list[Check]:
+    def cross_checks(self, result: Result) -> list[Check]:
         """On the shortest and the longest."""
         if not can_simulate(self.case):
             return []
@@ -127,7 +127,7 @@ class CdsProduct(Product[CdsTerms]):
             alive = survival(job, case, times)
             accuracy = job.accuracy(solved, len(solved.values))
         else:
-            found = self._cross_check(job)
+            found = self._by_other_solver(job)
             spreads, *upfronts, probabilities = found.values.reshape(-1, len(times))
             alive = probabilities.tolist()
             standard_errors = found.survival_errors(job, slice(-len(times), None))
@@ -153,7 +153,7 @@ class CdsProduct(Product[CdsTerms]):
             cash_pct=((upfront_bp - accrued_bp) / 100).tolist(),
         )
 
-    def _cross_check(self, job: Job) -> CrossCheck:
+    def _by_other_solver(self, job: Job) -> OtherResult:
         """The valuation's numbers, and then the probabilities of survival."""
         spreads = self.valuation(Mesh())
 
@@ -161,4 +161,4 @@ class CdsProduct(Product[CdsTerms]):
             alive = undiscounted.at(self.terms.maturities).alive
             return np.concatenate([spreads.of(legs), alive], axis=-1)
 
-        return cross_check(job, spreads.market, spreads.times, figures, self.valuation)
+        return by_other_solver(job, spreads.market, spreads.times, figures, self.valuation)

@@ -8,9 +8,9 @@ import numpy as np
 from fem_bond.contracts.cds import CdsTerms
 from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.elements.space import Probe, Space
 from fem_bond.fem.problem import Problem
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Probe, Space
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.legs import forward_problem
 from fem_bond.pricing.market import Market

@@ -11,8 +11,9 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation
 from fem_bond.products.shared.evidence import Check, Payments
+from fem_bond.products.shared.job import Job
+from fem_bond.products.shared.options import Options
 from fem_bond.results.chart import Chart
-from fem_bond.results.job import Job
 from fem_bond.results.result import Result
 from fem_bond.schema.errors import CaseError, located
 
@@ -34,6 +35,8 @@ class Product(ABC, Generic[T]):
     surface_tolerance: ClassVar[float] = 10 * TOLERANCE_BP
     """It must hold at thousands of points, and a picture cannot show more."""
     takes_fx: ClassVar[bool] = False
+    takes_options: ClassVar[bool] = False
+    """Whether `price_with` gives risk, dated events and the other `Options`."""
 
     def __init__(self, case: Case, terms: T) -> None:
         self.case = case
@@ -45,6 +48,16 @@ class Product(ABC, Generic[T]):
 
     @abstractmethod
     def price(self) -> Result: ...
+
+    def price_with(self, options: Options) -> Result:
+        """The price, and all that the options ask for."""
+        self.check_options(options)
+        return self.price()
+
+    def check_options(self, options: Options) -> None:
+        if options.asked and not self.takes_options:
+            problem = f"is for bonds, and this case has [{self.case.contract_name}]: leave it out"
+            raise CaseError(problem, options.asked[0], file=self.case.origin.name)
 
     @property
     def tolerance(self) -> float:
@@ -76,11 +89,11 @@ class Product(ABC, Generic[T]):
         """The dates that a validator's report lists."""
         return Payments("Dates", [self.terms.horizon], {}, self.terms.horizon)
 
-    def struck(self) -> dict[str, float]:
+    def fixed_strikes(self) -> dict[str, float]:
         """The contract's keys that today's market settles, to be held while that moves."""
         return {}
 
-    def second_opinions(self, result: Result) -> list[Check]:
+    def cross_checks(self, result: Result) -> list[Check]:
         """Its adaptive result, or a part of that, beside the same by some other method."""
         return []
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fem_bond.fem.instants import distinct
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
-from fem_bond.products.bond.risk.desk import Questions
-from fem_bond.products.bond.together.bermudans import is_bermudan, knots
+from fem_bond.products.bond.backward.batched import is_bermudan, knots
+from fem_bond.products.shared.options import Options
 from fem_bond.schema.errors import CaseError
 from fem_bond.studies.book.holding import Holding
 
@@ -22,20 +22,20 @@ class Batch:
     """Bonds by their place in the book. If there are several, they can share their sweeps."""
 
     holdings: dict[int, Holding]
-    questions: Questions
+    options: Options
 
     def halves(self) -> list["Batch"]:
         """None of a single bond."""
         items = list(self.holdings.items())
         middle = len(items) // 2
         parts = (items[:middle], items[middle:]) if middle else ()
-        return [Batch(dict(part), self.questions) for part in parts]
+        return [Batch(dict(part), self.options) for part in parts]
 
 
-def batches(holdings: dict[int, Holding], questions: Questions) -> Iterator[Batch]:
+def batches(holdings: dict[int, Holding], options: Options) -> Iterator[Batch]:
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, holding in holdings.items():
-        groups[_kind(holding, questions) or index].append(index)
+        groups[_kind(holding, options) or index].append(index)
     for group in groups.values():
         group.sort(key=lambda index: holdings[index].product.terms.horizon)
         longest = holdings[group[-1]]
@@ -44,7 +44,7 @@ def batches(holdings: dict[int, Holding], questions: Questions) -> Iterator[Batc
         for first in range(0, len(group), size):
             members = {index: holdings[index] for index in group[first : first + size]}
             yield from (
-                _alike(Batch(members, questions)) if is_bermudans else [Batch(members, questions)]
+                _alike(Batch(members, options)) if is_bermudans else [Batch(members, options)]
             )
 
 
@@ -55,14 +55,14 @@ def shared_market(holding: Holding) -> Market:
     return market if holding.bond.has_rights or case.mesh != Mesh() else market.with_mean_rate()
 
 
-def _kind(holding: Holding, questions: Questions) -> Hashable | None:
+def _kind(holding: Holding, options: Options) -> Hashable | None:
     """What bonds must have in common; None for one that needs its own sweeps."""
     solver = holding.issuer.solver
     terms = holding.product.terms
     if solver.method != "fem" or solver.recovery_leg != "exact":
         return None
-    moves_spread = any(each.moves.spread for each in questions.scenario)
-    asked = holding.market_price is None, moves_spread and terms.bond.recovery
+    moves_spread = any(each.moves.spread for each in options.scenario)
+    asked = holding.market_price is None, moves_spread and terms.recovery.loss
     if terms.is_sum_of_legs:
         return asked
     return (
@@ -77,7 +77,7 @@ def _most_bermudans(longest: Holding) -> int:
         market = shared_market(longest)
     except CaseError:  # each row will say so
         return 1
-    if market.has_steps or market.dynamics.atoms or len(market.equation.fields) > 1:
+    if market.has_discontinuities or market.dynamics.dated_jumps or len(market.equation.fields) > 1:
         return 1
     return _MOST_BERMUDANS[len(market.axes)]
 

@@ -1,7 +1,7 @@
 """A bond of a book, and the book as the pricing takes it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 from fem_bond.case import Case
@@ -29,8 +29,8 @@ class Holding:
         return BondProduct(self.issuer.with_contract("bond", self.bond, terms), terms)
 
     def __getstate__(self) -> dict[str, object]:
-        """A worker makes the schedule anew."""
-        return vars(replace(self))
+        """The fields alone: a worker makes the schedule anew."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
 def failure(label: str, place: str, error: CaseError | str) -> BookRow:

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from math import fsum
 from typing import Any
 
-from fem_bond.products.bond.sections import AtMarket, Risk
+from fem_bond.products.bond.result.sections import AtMarket, Risk
 from fem_bond.studies.book.result import BookRow, Position, ScenarioValue
 
 _SCALING = [figure.name for figure in fields(Risk) if figure.metadata["scales"]]

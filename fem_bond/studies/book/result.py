@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from fem_bond.products.bond.sections import Exposure, KeyRates, MarketSpread, Risk
+from fem_bond.products.bond.result.sections import Exposure, KeyRates, MarketSpread, Risk
 from fem_bond.results.report import Report, TextTable, cell, cells
 from fem_bond.results.result import Result
 

@@ -5,17 +5,16 @@ from dataclasses import fields, replace
 
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved
+from fem_bond.products.bond.backward.batched import Bermudans
 from fem_bond.products.bond.prices import BondPrices
-from fem_bond.products.bond.product import Extras
-from fem_bond.products.bond.risk.desk import Questions, answers
-from fem_bond.products.bond.risk.sensitivities import Findings
-from fem_bond.products.bond.sections import quotes
-from fem_bond.products.bond.together.bermudans import Bermudans
-from fem_bond.products.bond.together.straight import StraightBonds
+from fem_bond.products.bond.result.sections import quotes
+from fem_bond.products.bond.risk.results import risk_results
+from fem_bond.products.bond.risk.sensitivities import RiskResults
+from fem_bond.products.bond.straight.transposed import StraightBonds
+from fem_bond.products.shared.options import Options
 from fem_bond.results.result import Accuracy, Section
 from fem_bond.schema.errors import CaseError
 from fem_bond.studies.book.batches import Batch, shared_market
-from fem_bond.studies.book.garbage import without_collecting
 from fem_bond.studies.book.holding import Holding, failure
 from fem_bond.studies.book.positions import with_position
 from fem_bond.studies.book.result import BookRow
@@ -28,19 +27,19 @@ def priced(batch: Batch) -> list[BookRow] | None:
     holdings = list(batch.holdings.values())
     try:
         if len(holdings) == 1:
-            return [_alone(holdings[0], batch.questions)]
-        return _together(holdings, batch.questions)
+            return [_alone(holdings[0], batch.options)]
+        return _batched(holdings, batch.options)
     except CaseError as error:
         return None if holdings[1:] else [failure(holdings[0].id, holdings[0].place, error)]
 
 
-def _alone(holding: Holding, questions: Questions) -> BookRow:
-    extras = Extras(**vars(questions), market_price=holding.market_price, option_value=False)
-    result = holding.product.price(extras)
+def _alone(holding: Holding, options: Options) -> BookRow:
+    options = replace(options, market_price=holding.market_price)
+    result = holding.product.price_with(options, option_value=False)
     return _row(holding, result.warnings, result)
 
 
-def _together(holdings: list[Holding], questions: Questions) -> list[BookRow] | None:
+def _batched(holdings: list[Holding], options: Options) -> list[BookRow] | None:
     """The last bond is the longest."""
     bonds = [holding.product.terms for holding in holdings]
     market = shared_market(holdings[-1])
@@ -49,18 +48,17 @@ def _together(holdings: list[Holding], questions: Questions) -> list[BookRow] | 
     job.warnings.clear()
 
     def build(mesh: Mesh) -> BondPrices:
-        return kind(replace(market, mesh=mesh), bonds, questions.risk)
+        return kind(replace(market, mesh=mesh), bonds, options.risk)
 
     solved = job.solve(build, "the price")
     prices = solved.values[: len(bonds)]
     quoted = [each.market_price for each in holdings if each.market_price is not None]
-    found = answers(job, solved, prices, questions, quoted) if job.converged else []
+    found = risk_results(job, solved, prices, options, quoted) if job.converged else []
     return _rows(holdings, solved, found, job.warnings) if job.converged else None
 
 
-@without_collecting()
 def _rows(
-    holdings: list[Holding], solved: Solved[BondPrices], found: list[Findings], shared: list[str]
+    holdings: list[Holding], solved: Solved[BondPrices], found: list[RiskResults], shared: list[str]
 ) -> list[BookRow]:
     count = len(holdings)
     quoted = quotes(solved.valuation.bonds, solved.values[:count].tolist())

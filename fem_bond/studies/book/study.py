@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from time import perf_counter
 
 from fem_bond.fem import progress
-from fem_bond.products.bond.risk.desk import Questions
+from fem_bond.products.shared.options import Options
 from fem_bond.studies.book.batches import Batch, batches
 from fem_bond.studies.book.holding import Holding, Holdings, failure
 from fem_bond.studies.book.positions import totals
@@ -17,7 +17,7 @@ _LOST = "its worker died, perhaps for lack of memory; price it alone, or with fe
 
 def price_book(
     holdings: Holdings,
-    questions: Questions,
+    options: Options,
     workers: Workers,
     keep: Callable[[list[BookRow]], None] = lambda _rows: None,
 ) -> Book:
@@ -34,7 +34,7 @@ def price_book(
         for part in holdings.parts:
             finish({index: row for index, row in part.items() if isinstance(row, BookRow)})
             valid = {index: each for index, each in part.items() if isinstance(each, Holding)}
-            yield from batches(valid, questions)
+            yield from batches(valid, options)
 
     finish({})
     for batch, found in workers.each(priced, work(), Batch.halves):

@@ -20,15 +20,15 @@ from fem_bond.pricing.settings import Calibration, Mesh
 from fem_bond.pricing.solving import Valuation, numerics
 from fem_bond.products.cds.product import CdsProduct
 from fem_bond.products.registry import checked_case, product_of
-from fem_bond.products.shared.cross_checks import cross_check
+from fem_bond.products.shared.job import Job
+from fem_bond.products.shared.other_solvers import by_other_solver
 from fem_bond.products.shared.product import TOLERANCE_BP
-from fem_bond.results.job import Job
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.studies.calibration.credit_search import CreditSearch
 from fem_bond.studies.calibration.free_keys import FreeKeys, with_values
 from fem_bond.studies.calibration.result import Calibrated, Fit
 from fem_bond.studies.calibration.search import Box, best_of, draws, slope
-from fem_bond.studies.calibration.targets import SpreadTarget, SurvivalTarget, Target
+from fem_bond.studies.calibration.targets import LegsTarget, SpreadTarget, SurvivalTarget
 
 _POOR_FIT_PCT = 5.0  # about a bid-ask spread
 _RATE_STARTS = 4  # the curve is nearly linear in the rate's keys, so few are needed
@@ -138,12 +138,12 @@ class _Calibrator:
         box = self._free.box("credit", "fx")
         if box.keys and (fitting := self._free.fitting):
             horizon = self._horizon if settings.non_negative_shift else None
-            self._search(CreditSearch(self._quoted().case, target, fitting, box, horizon))
+            self._search(CreditSearch(self._quoted().case, target, fitting, box, horizon), target)
         if isinstance(model, Shifted):
             return target.fit(target.closed_form(self._quoted().case))
         return target.fit(self._solved(target))
 
-    def _target(self) -> Target:
+    def _target(self) -> LegsTarget:
         if self._survival:
             return SurvivalTarget(*np.array(self._survival).T)
         quoted = self._quoted()
@@ -157,17 +157,17 @@ class _Calibrator:
             each = [replace(cds, schedule=schedule) for cds, schedule in pairs]
             return SurvivalTarget(np.array(self._maturities), implied_survival(each, *market))
 
-    def _search(self, search: CreditSearch) -> None:
+    def _search(self, search: CreditSearch, target: LegsTarget) -> None:
         point, jacobian = search.on_closed_form()
         noise = max(search.noise(point), _QUOTE_NOISE)
         if self._case.solver.method == "expansion":
-            point, jacobian = search.on_expansion(point)
+            point, jacobian = search.on_expansion(point, target.expansion)
         elif not isinstance(self._case.credit, Shifted):
             self._tolerance = self._tolerance or search.tolerance(point)
             point, jacobian = search.on_elements(point, self._tolerance)
         self._accept(search.box, point, jacobian, noise)
 
-    def _solved(self, target: Target) -> Array:
+    def _solved(self, target: LegsTarget) -> Array:
         """The fitted model's figures, whose error is noted."""
         job = self._job
         job.case = case = self._quoted().case
@@ -177,7 +177,9 @@ class _Calibrator:
 
         if case.solver.method == "expansion":
             job.tolerance = self._tolerance or job.tolerance
-            found = cross_check(job, case.market(Mesh()), target.times, target.figures, valuation)
+            found = by_other_solver(
+                job, case.market(Mesh()), target.times, target.figures, valuation
+            )
             self._error = found.accuracy.error_estimate
             return found.values
         solved = job.solve(valuation, "a fitted figure", self._tolerance)

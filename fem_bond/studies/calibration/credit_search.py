@@ -1,11 +1,11 @@
 """Finds the credit keys that fit a target: on a closed form first, then on the model as solved."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fem_bond.case import Case
-from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.fem.arrays import Array
 from fem_bond.models.abilities import Shifted
 from fem_bond.models.fitting import RANDOM_NUMBERS, Fitting
@@ -43,19 +43,18 @@ class CreditSearch:
 
     def on_closed_form(self) -> tuple[Array, Array]:
         point = best_of(self._quick, self._starts(_STARTS))
-        return point, slope(self._quick, point, self._quick(point))[: len(self.target.market)]
+        return point, slope(self._quick, point, self._quick(point))[: len(self.target.quotes)]
 
     def tolerance(self, point: Array) -> float:
         """For the exact model, in basis points."""
         share = max(_SHARE_OF_NOISE * self.noise(point), _LEAST_SHARE)
-        return float(min(share * self.target.market.min(), TOLERANCE_BP))
+        return float(min(share * self.target.quotes.min(), TOLERANCE_BP))
 
     def noise(self, point: Array) -> float:
-        return float(np.sqrt(np.mean(self._quick(point)[: len(self.target.market)] ** 2)))
+        return float(np.sqrt(np.mean(self._quick(point)[: len(self.target.quotes)] ** 2)))
 
     def on_elements(self, point: Array, tolerance: float) -> tuple[Array, Array]:
         """Near this point. All trials share one resolution."""
-        market = self.target.market
 
         def valuation(trial: Array) -> Valuation:
             return self.target.valuation(self._at(trial).market(Mesh()))
@@ -65,26 +64,25 @@ class CreditSearch:
         coarse = replace(solved.resolution, splits=2, cells=cells)
 
         def exact(trial: Array) -> Array:
-            return solved.again(valuation(trial)) / market - 1
+            return self.target.residuals(solved.again(valuation(trial)))
 
         def rough(trial: Array) -> Array:
-            return valuation(trial).run(coarse) / market - 1
+            return self.target.residuals(valuation(trial).run(coarse))
 
         return corrected(self._quick, exact, rough, point, _ROUNDS)
 
-    def on_expansion(self, point: Array) -> tuple[Array, Array]:
+    def on_expansion(self, point: Array, expansion: Callable[[Case], Array]) -> tuple[Array, Array]:
         def errors(trial: Array) -> Array:
-            return self.target.expansion(self._at(trial)) / self.target.market - 1
+            return self.target.residuals(expansion(self._at(trial)))
 
         point = best_of(errors, [point, *self._starts(_EXPANSION_STARTS)], finalists=1)
         return point, slope(errors, point, errors(point))
 
     def _starts(self, count: int) -> list[Array]:
         """The case's own keys, and so many more."""
-        near, far = self.target.market[[0, -1]] / (BASIS_POINTS * self.target.loss)
         starts = [self.box.point({})]
         for draw in draws(count, RANDOM_NUMBERS):
-            guess = self.fitting.start(draw, (near, far))
+            guess = self.fitting.start(draw, self.target.hazards)
             starts.append(self.box.point({f"credit.{key}": guess[key] for key in guess}))
         return starts
 
@@ -93,7 +91,7 @@ class CreditSearch:
 
     def _quick(self, point: Array) -> Array:
         trial = self._at(point)
-        errors = self.target.closed_form(trial) / self.target.market - 1
+        errors = self.target.residuals(self.target.closed_form(trial))
         if not (self.horizon and isinstance(trial.credit, Shifted)):
             return errors
         deficit = trial.credit.shift_deficit(trial.rates, self.horizon)

@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array
 from fem_bond.models.setting import Range
+from fem_bond.pricing.defect_correction import CorrectedModel
 
 Values = dict[str, float]
 Residuals = Callable[[Array], Array]
@@ -67,9 +68,9 @@ class Box:
 
         own = free_values(point)
         slopes = slope(free_values, point, own)
-        doubt = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
+        uncertainty = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
         scale = np.maximum(np.abs(own), 1e-3 * np.abs(np.diag(slopes)))
-        return [key for key, vague in zip(self.keys, doubt > scale / 2, strict=True) if vague]
+        return [key for key, vague in zip(self.keys, uncertainty > scale / 2, strict=True) if vague]
 
 
 def slope(function: Residuals, point: Array, value: Array, step: float = 1e-6) -> Array:
@@ -117,24 +118,26 @@ def corrected(
 ) -> tuple[Array, Array]:
     """The minimum of `exact`, which is costly, and the Jacobian there.
 
-    Each round minimises `quick` plus the linear model of its defect, with the defect's slope from
+    Each round minimises `quick` with defect correction, where the defect's slope comes from
     `rough`. A round that does not help is repeated with a shorter step.
     """
 
     def rough_defect(point: Array) -> Array:
         return rough(point) - quick(point)
 
+    model = CorrectedModel(quick, start)
     point = start
     residuals = exact(start)
     damping = 0.0
     for done in range(rounds):
         progress.report("rounds on the exact model", done, rounds)
         cost = residuals @ residuals
-        defect = residuals - quick(point)
         tilt = slope(rough_defect, point, rough_defect(point), 1e-5)
+        model.correct(point, residuals, tilt)
         for _ in range(_RETRIES):
-            model = partial(_modelled, quick, point, defect, tilt, damping)
-            hoped, candidate = descend(model, point, evaluations=60)
+            hoped, candidate = descend(
+                partial(_damped, model, point, damping), point, evaluations=60
+            )
             if hoped > _WORTH_TRYING * cost:
                 break
             trial = exact(candidate)
@@ -151,11 +154,9 @@ def corrected(
     return point, slope(quick, point, quick(point)) + tilt
 
 
-def _modelled(
-    quick: Residuals, centre: Array, defect: Array, tilt: Array, damping: float, point: Array
-) -> Array:
-    step = point - centre
-    return np.append(quick(point) + defect + tilt @ step, damping * step)
+def _damped(model: Residuals, centre: Array, damping: float, point: Array) -> Array:
+    """The residuals with Levenberg's penalty on the step from the centre."""
+    return np.append(model(point), damping * (point - centre))
 
 
 def draws(count: int, dimensions: int) -> Array:

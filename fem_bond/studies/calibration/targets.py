@@ -1,4 +1,4 @@
-"""What a credit model is fitted to: CDS spreads, or probabilities of survival."""
+"""What a model is fitted to: any products with quotes. Here are CDS, and survival."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -13,12 +13,13 @@ from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import distinct
 from fem_bond.fem.resolution import Resolution
 from fem_bond.models.abilities import Fittable, Shifted
+from fem_bond.models.setting import Range
 from fem_bond.pricing.legs import Survival
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation
 from fem_bond.products.cds.product import CdsProduct, Spreads
-from fem_bond.products.shared.cross_checks import expanded_legs
+from fem_bond.products.shared.other_solvers import expanded_legs
 from fem_bond.studies.calibration.result import Fit
 
 # Points a year for the closed form's legs: more where that has the last word.
@@ -27,43 +28,63 @@ _POINTS_IF_EXACT = 48
 
 
 class Target(ABC):
-    """The `market` has a figure in basis points at each of the `maturities`.
+    """Products with their market `quotes`. A search needs no more than is declared here.
 
-    A figure is the `loss` times about the mean hazard rate, and follows from the legs at `times`.
+    `hazards` are rough hazard rates at the short and the long end, from which a search starts.
     """
 
-    maturities: Array
-    market: Array
-    loss: float
-    times: list[float]
+    quotes: Array
+    hazards: Range
 
     @abstractmethod
-    def valuation(self, market: Market) -> Valuation: ...
+    def valuation(self, market: Market) -> Valuation:
+        """The model's figure for each quote."""
+
+    @abstractmethod
+    def closed_form(self, trial: Case) -> Array:
+        """A quick approximation to those figures, for the search to run on."""
+
+    @abstractmethod
+    def fit(self, model: Array) -> Fit:
+        """The model's figures beside the quotes, as a result shows them."""
+
+    def residuals(self, model: Array) -> Array:
+        """The errors whose sum of squares is minimised."""
+        return model / self.quotes - 1
+
+
+class LegsTarget(Target):
+    """A quote in basis points for each of the `maturities`, which follows from the legs at `times`.
+
+    Each is about the `loss` times the mean hazard rate. The expansion can fit such a target too.
+    """
+
+    times: list[float]
+
+    def __init__(self, maturities: Array, quotes: Array, loss: float) -> None:
+        self.maturities = maturities
+        self.quotes = quotes
+        near, far = quotes[[0, -1]] / (BASIS_POINTS * loss)
+        self.hazards = near, far
 
     @abstractmethod
     def figures(self, legs: Legs, undiscounted: Legs) -> Array: ...
 
-    @abstractmethod
-    def closed_form(self, trial: Case) -> Array:
-        """From the model's closed-form survival, with rates taken as independent."""
-
     def expansion(self, trial: Case) -> Array:
-        """Only one kind of legs is needed, and that is the kind which the valuation has."""
+        """The figures by the expansion, from the one kind of legs that the valuation needs."""
         legs = expanded_legs(trial, self.valuation(trial.market(Mesh())).market, self.times)
         return self.figures(legs, legs)
 
     def fit(self, model: Array) -> Fit:
-        return Fit.of(self.maturities, self.market, model)
+        return Fit.of(self.maturities, self.quotes, model)
 
 
-class SpreadTarget(Target):
+class SpreadTarget(LegsTarget):
     def __init__(self, quoted: CdsProduct, spreads: Array) -> None:
         self._terms = terms = quoted.terms
         discounts = quoted.market(Mesh()).discounts
         self._cds = terms.legs(discounts)
-        self.maturities = np.array(terms.maturities)
-        self.market = spreads
-        self.loss = 1 - terms.cds.recovery
+        super().__init__(np.array(terms.maturities), spreads, 1 - terms.cds.recovery)
         self.times = self._cds.times
 
         dates = np.array(self.times)
@@ -89,16 +110,13 @@ class SpreadTarget(Target):
         return self._cds.par_spreads(Legs.over_steps(times, alive, alive, 1 - alive - defaulted))
 
 
-class SurvivalTarget(Target):
+class SurvivalTarget(LegsTarget):
     """Its figures are the probabilities of default a year, since survival is always close to 1."""
 
-    loss = 1.0
-
     def __init__(self, maturities: Array, survival: Array) -> None:
-        self.maturities = maturities
+        super().__init__(maturities, _default_rates(maturities, survival), loss=1.0)
         self.times = maturities.tolist()
         self._survival = survival
-        self.market = _default_rates(maturities, survival)
 
     def valuation(self, market: Market) -> Valuation:
         return _DefaultRates(market, self.times)

@@ -8,8 +8,8 @@ import numpy as np
 
 from fem_bond.case import Case
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.error_control.estimators import Smoothness
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.tails import Smoothness
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import (
     Valuation,

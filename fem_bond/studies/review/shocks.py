@@ -30,7 +30,7 @@ def shock_table(product: Product[Terms], label: str) -> TextTable:
     main = solved.valuation.main
     name = case.require_contract()
     document = case.stated()
-    document[name] |= product.struck()
+    document[name] |= product.fixed_strikes()
     resolved = case.to_dict()
     rows = []
     for table in filter(document.__contains__, _TABLES):

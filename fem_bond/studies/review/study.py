@@ -12,10 +12,9 @@ from fem_bond.case import Case
 from fem_bond.fem.threads import in_parallel
 from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.pricing.solving import numerics
-from fem_bond.products.bond.product import Extras
-from fem_bond.products.bond.result import BondPrice
 from fem_bond.products.registry import Price, priced, product_of
 from fem_bond.products.shared.evidence import DEVIATIONS, Check
+from fem_bond.products.shared.options import Options
 from fem_bond.results.report import TextTable
 from fem_bond.results.result import Accuracy, Result
 from fem_bond.schema.errors import CaseError
@@ -47,13 +46,13 @@ _HALVINGS = (8, 4, 2, 1)  # it takes four runs to see an order hold
 
 
 def review(
-    case: Case, extras: Extras, calibration: Calibrated | None, variation: Variation | None
+    case: Case, options: Options, calibration: Calibrated | None, variation: Variation | None
 ) -> Review:
     """The two studies have been made already, if they were called for."""
     started = perf_counter()
-    price = priced(case, extras)
+    price = priced(case, options)
     with numerics():
-        found = _Reviewer(case, extras, price).run(calibration, variation)
+        found = _Reviewer(case, options, price).run(calibration, variation)
     earlier = sum(study.seconds for study in (calibration, variation) if study)
     return replace(found, seconds=earlier + perf_counter() - started)
 
@@ -61,15 +60,15 @@ def review(
 class _Reviewer:
     """Gathers the parts, and their warnings. All but the price come from the adaptive solver."""
 
-    def __init__(self, case: Case, extras: Extras, price: Price) -> None:
+    def __init__(self, case: Case, options: Options, price: Price) -> None:
         self._case = case
-        self._extras = extras
+        self._options = options
         self._price = price
         self._is_adaptive = case.solver.method == "fem" and not is_fixed(case.mesh, case.solver)
         solver = case.solver.changed(method="fem", recovery_leg="exact", steps_per_year=None)
         self._adaptive = case if self._is_adaptive else case.changed(mesh=Mesh(), solver=solver)
         self._product = product_of(self._adaptive)
-        self._exact = price if self._is_adaptive else priced(self._adaptive, Extras())
+        self._exact = price if self._is_adaptive else priced(self._adaptive, Options())
         self._omitted: dict[str, str] = {}
 
     def run(self, calibration: Calibrated | None, variation: Variation | None) -> Review:
@@ -103,7 +102,7 @@ class _Reviewer:
             variation=variation,
             omitted=dict(sorted(self._omitted.items())),
             tables=tables,
-            arguments=_arguments(self._extras),
+            arguments=self._options.arguments(),
             warnings=tuple(warnings),
         )
 
@@ -136,7 +135,7 @@ class _Reviewer:
         return Check(self._label(worst), "Adaptive elements", *pairs[worst], allowed)
 
     def _checks(self) -> list[Check]:
-        checks = self._product.second_opinions(self._exact)
+        checks = self._product.cross_checks(self._exact)
         if not self._is_adaptive:
             checks = [replace(each, figure=f"{each.figure}, adaptive") for each in checks]
             checks.insert(0, self._beside_adaptive())
@@ -145,31 +144,30 @@ class _Reviewer:
             raise CaseError(f"fem-bond has no second method for this contract under {model}")
         return checks
 
-    def _in_full(self) -> BondPrice | None:
+    def _in_full(self) -> Price | None:
         """A bond with its events and risk. Those refine the mesh, so this is not the price."""
-        if not isinstance(self._price, BondPrice):
+        if not self._product.takes_options:
             return None
-        extras = replace(self._extras, detail=True, risk=True, survival=())
-        if self._is_adaptive and extras == replace(self._extras, survival=()):
+        options = replace(self._options, detail=True, risk=True, survival=())
+        if self._is_adaptive and options == replace(self._options, survival=()):
             return self._price
         case = self._adaptive
-        if _is_dear(self._exact) and not (self._extras.risk or self._extras.detail):
+        if _is_dear(self._exact) and not (self._options.risk or self._options.detail):
             tolerance = _DEAR_LOOSENESS * (self._exact.tolerance or 0.0)
             case = case.changed(solver=case.solver.changed(tolerance=tolerance))
-        full = priced(case, extras)
-        return full if isinstance(full, BondPrice) else None
+        return priced(case, options)
 
-    def _flows(self, full: BondPrice | None) -> list[TextTable]:
+    def _flows(self, full: Price | None) -> list[TextTable]:
         payments, endings = payment_tables(self._product)
         if full is None:
             return [payments, endings]
         events, *with_rights = full.event_tables()
         return [payments, *(with_rights or [endings]), events]
 
-    def _risk(self, full: BondPrice | None) -> list[TextTable]:
+    def _risk(self, full: Price | None) -> list[TextTable]:
         if full:
             return full.risk_tables()
-        return [] if self._case.bond else [shock_table(self._product, self._label(-1))]
+        return [] if self._product.takes_options else [shock_table(self._product, self._label(-1))]
 
     def _convergence(self) -> Convergence:
         """Its own warnings stay with it, since the price does not rest on its runs."""
@@ -219,16 +217,3 @@ def _disagreements(checks: list[Check]) -> list[str]:
         for check in checks
         if not check.agrees
     ]
-
-
-def _arguments(extras: Extras) -> list[str]:
-    lists = {"--survival": extras.survival, "--key-rates": extras.key_rates}
-    arguments = ["--detail"] if extras.detail else []
-    arguments += ["--risk"] if extras.risk else []
-    for option, times in lists.items():
-        arguments += [option, ",".join(f"{time:.12g}" for time in times)] if times else []
-    if extras.market_price is not None:
-        arguments += ["--market-price", f"{extras.market_price:.12g}"]
-    for what_if in extras.scenario:
-        arguments += ["--scenario", what_if.name]
-    return arguments

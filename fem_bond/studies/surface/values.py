@@ -5,8 +5,8 @@ from math import prod
 import numpy as np
 
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.elements.space import Probe
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.space import Probe
 from fem_bond.pricing.backward import Backward, Solution
 from fem_bond.pricing.exercise import Region
 from fem_bond.pricing.solving import Valuation

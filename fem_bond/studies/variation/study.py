@@ -6,12 +6,11 @@ from time import perf_counter
 from typing import Any
 
 from fem_bond.case import Case
-from fem_bond.products.bond.product import Extras
-from fem_bond.products.bond.result import BondPrice
-from fem_bond.products.registry import Price, check_extras, priced, product_of
+from fem_bond.products.registry import Price, priced, product_of
+from fem_bond.products.shared.options import Options
 from fem_bond.results.figure import Figure
-from fem_bond.schema.errors import CaseError, located, suggestion
-from fem_bond.schema.numbers import quoted_price
+from fem_bond.schema.arguments import clean_price_of
+from fem_bond.schema.errors import CaseError, suggestion
 from fem_bond.studies.variation.result import MARKET_PRICE, Point, Variation, as_typed, described
 from fem_bond.studies.workers import Workers
 
@@ -23,25 +22,23 @@ class Variant:
     values: dict[str, Any]
     case: Case
 
-    def extras(self, asked: Extras) -> Extras:
+    def options(self, asked: Options) -> Options:
         if (typed := self.values.get(MARKET_PRICE)) is None:
             return asked
-        with located(table=MARKET_PRICE):
-            return replace(asked, market_price=quoted_price(typed))
+        return replace(asked, market_price=clean_price_of(typed))
 
 
 def vary(
     variants: Sequence[Variant],
-    extras_of: Callable[[Case], Extras],
+    options_of: Callable[[Case], Options],
     show: Sequence[str],
     workers: Workers,
 ) -> Variation:
     """One that cannot be priced gets its error, unless none can be."""
     started = perf_counter()
-    tasks = [(variant, variant.extras(extras_of(variant.case))) for variant in variants]
-    for variant, extras in tasks:
-        product_of(variant.case)
-        check_extras(variant.case, extras)
+    tasks = [(variant, variant.options(options_of(variant.case))) for variant in variants]
+    for variant, options in tasks:
+        product_of(variant.case).check_options(options)
     # The first goes ahead, so that a slip in `show` costs one price and not all of them.
     points = workers.map(_point, tasks[:1], "values") if show else []
     contracts = {variant.case.contract_name for variant in variants}
@@ -63,9 +60,9 @@ def vary(
     )
 
 
-def _point(variant: Variant, extras: Extras) -> Point:
+def _point(variant: Variant, options: Options) -> Point:
     try:
-        return Point(variant.values, priced(variant.case, extras))
+        return Point(variant.values, priced(variant.case, options))
     except CaseError as error:
         return Point(variant.values, None, str(error))
 
@@ -112,6 +109,6 @@ def _some(names: Sequence[str]) -> str:
 
 
 def _unseen(results: Sequence[Price]) -> list[str]:
-    if any(isinstance(each, BondPrice) and each.events for each in results):
+    if any(each.event_tables() for each in results):
         return ["a table of several results has no room for the dated events; --json has them"]
     return []

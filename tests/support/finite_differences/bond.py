@@ -28,7 +28,7 @@ class Bond:
         self._recovery = case.bond.recovery
         self._rates = rates = Rates(case.rates.to_dict())
         rights, horizon = case.rights, case.horizon
-        firsts = [c.start - rights.notice for c in rights.calls.all if not c.condition.whole]
+        firsts = [c.start - rights.notice for c in rights.calls.all if not c.condition.make_whole]
         firsts += [put.start for put in rights.puts.all]
         soonest = max(min(firsts, default=horizon), 1 / 365)
 
@@ -153,7 +153,7 @@ class Bond:
         count = self._level * max(ceil((late - early) * self._steps_a_year), 1 + (early == 0))
         groups = by_condition(open_calls).items()
         costs = {kind: self._call_within(early, late, group, count) for kind, group in groups}
-        hard = next((costs[kind] for kind in costs if not (kind.trigger or kind.whole)), None)
+        hard = next((costs[kind] for kind in costs if not (kind.trigger or kind.make_whole)), None)
 
         def call(time):
             return self._least({kind: cost(time) for kind, cost in costs.items()})
@@ -209,7 +209,7 @@ class Bond:
     def _call(self, time, calls, before):
         due = time + self._rights.notice
         cash = min((call.amount(self._flows, due, before) for call in calls), default=np.inf)
-        if whole := calls[0].condition.whole:
+        if whole := calls[0].condition.make_whole:
             owed = whole.times > due + (-SAME if before else SAME)
             owed[-1] = True
             made_up = sum(

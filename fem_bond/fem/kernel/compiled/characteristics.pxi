@@ -144,7 +144,7 @@ cdef void move_lines(
 ) noexcept nogil:
     """Carry each line by its scale.
 
-    Transposed, the plane comes as a load along the line and leaves as nodal values.
+    Transposed, the plane comes as a load x_axis the line and leaves as nodal values.
     """
     cdef double[WIDTH] scales
     cdef ptrdiff_t strip
@@ -165,19 +165,19 @@ cdef void move_lines(
 cdef void carry(Mesh mesh, double* plane, const double* motion, bint transposed) noexcept nogil:
     """Pull values back by a motion, or push a density forward by it."""
     cdef bint moves_x = motion[0] != 0 or motion[1] != 0
-    cdef bint moves_y = motion[2] != 0 and mesh.across.cells > 0
+    cdef bint moves_y = motion[2] != 0 and mesh.y_axis.cells > 0
     if transposed:
         if moves_x or moves_y:
-            mesh.across.plane_times_mass(plane)
+            mesh.y_axis.plane_times_mass(plane)
         if moves_x:
-            mesh.along.plane_times_mass(plane)
-            move_lines(mesh.along, plane, motion[0], motion[1], &mesh.y[0], motion[3], True)
+            mesh.x_axis.plane_times_mass(plane)
+            move_lines(mesh.x_axis, plane, motion[0], motion[1], &mesh.y[0], motion[3], True)
         if moves_y:
-            move_lines(mesh.across, plane, motion[2], 0.0, NULL, 0.0, True)
+            move_lines(mesh.y_axis, plane, motion[2], 0.0, NULL, 0.0, True)
         elif moves_x:
-            mesh.across.solve_plane(mesh.across.mass_factors, plane)
+            mesh.y_axis.solve_plane(mesh.y_axis.mass_factors, plane)
     else:
         if moves_y:
-            move_lines(mesh.across, plane, motion[2], 0.0, NULL, 0.0, False)
+            move_lines(mesh.y_axis, plane, motion[2], 0.0, NULL, 0.0, False)
         if moves_x:
-            move_lines(mesh.along, plane, motion[0], motion[1], &mesh.y[0], motion[3], False)
+            move_lines(mesh.x_axis, plane, motion[0], motion[1], &mesh.y[0], motion[3], False)

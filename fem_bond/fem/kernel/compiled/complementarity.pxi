@@ -1,17 +1,17 @@
-# A step between a lower and an upper obstacle: sweeps across the lines, and active sets along them.
+# A step between a lower and an upper obstacle: Douglas-Rachford in y, and active sets in x.
 
 @cython.final
 cdef class BoundedSteps:
     cdef Mesh mesh
-    cdef Direction along, across
+    cdef Direction x_axis, y_axis
     cdef LineOperator line
     cdef ptrdiff_t fields
     cdef bint alternates
     cdef const double[::1] volumes
     cdef const double[:, ::1] stiffness
     cdef const double[:, :, ::1] couplings
-    cdef double* across_bands
-    cdef Cell* across_factors
+    cdef double* y_bands
+    cdef Cell* y_factors
     # Planes of loads along x, which pass between the two directions.
     cdef double* known_load
     cdef double* line_load
@@ -36,19 +36,19 @@ cdef class BoundedSteps:
 
     def __cinit__(self, operator, Mesh mesh, LineOperator line):
         self.mesh = mesh
-        self.along = mesh.along
-        self.across = mesh.across
+        self.x_axis = mesh.x_axis
+        self.y_axis = mesh.y_axis
         self.line = line
         self.fields = len(operator.equation.fields)
-        self.alternates = mesh.across.cells > 0 or line.couplings > 0
+        self.alternates = mesh.y_axis.cells > 0 or line.couplings > 0
         self.volumes = np.ascontiguousarray(operator.volumes)
         self.stiffness = operator.stiffness_lumped
         self.couplings = operator.couplings_lumped
 
-        cdef ptrdiff_t in_strips = mesh.along.strips * mesh.along.nodes
+        cdef ptrdiff_t in_strips = mesh.x_axis.strips * mesh.x_axis.nodes
         self.workspace = Workspace()
-        self.across_bands = self.workspace.doubles(5 * mesh.across.nodes)
-        self.across_factors = self.workspace.factors(mesh.across.nodes)
+        self.y_bands = self.workspace.doubles(5 * mesh.y_axis.nodes)
+        self.y_factors = self.workspace.factors(mesh.y_axis.nodes)
         self.known_load = self.workspace.doubles(mesh.size)
         self.line_load = self.workspace.doubles(mesh.size) if self.alternates else self.known_load
         self.coupled = self.workspace.doubles(mesh.size * line.couplings)
@@ -59,11 +59,11 @@ cdef class BoundedSteps:
         self.upper = self.workspace.lanes(in_strips)
         self.reaction = self.workspace.lanes(in_strips)
         self.sides = self.workspace.lanes(in_strips * self.fields)
-        self.releases = self.workspace.lanes(mesh.along.nodes)
-        self.work = self.workspace.lanes(2 * mesh.along.nodes)
+        self.releases = self.workspace.lanes(mesh.x_axis.nodes)
+        self.work = self.workspace.lanes(2 * mesh.x_axis.nodes)
 
     cdef void take(self, double* values, ptrdiff_t step, Record record) noexcept nogil:
-        cdef ptrdiff_t rows = self.across.nodes
+        cdef ptrdiff_t rows = self.y_axis.nodes
         cdef const double* stiffness = &self.stiffness[0, 0]
         cdef ptrdiff_t i, field, start
         self.step = step
@@ -71,8 +71,8 @@ cdef class BoundedSteps:
         self.records = record.values != NULL
         self.line.begin(self.table, step, self.weight)
         for i in range(5 * rows):
-            self.across_bands[i] = (2 * rows <= i < 3 * rows) - self.weight * stiffness[i]
-        factorise(self.across_bands, rows, self.across_factors)
+            self.y_bands[i] = (2 * rows <= i < 3 * rows) - self.weight * stiffness[i]
+        factorise(self.y_bands, rows, self.y_factors)
 
         for field in range(self.fields):
             self.field = field
@@ -87,18 +87,18 @@ cdef class BoundedSteps:
 
     cdef void enter(self, const double* plane) noexcept nogil:
         """Set up the first stage."""
-        cdef ptrdiff_t n = self.along.nodes
+        cdef ptrdiff_t n = self.x_axis.nodes
         cdef ptrdiff_t strip, i
         cdef Lanes* known
         cdef Lanes* change
         cdef Lanes clipped
-        for strip in range(self.along.strips):
+        for strip in range(self.x_axis.strips):
             known = self.known + strip * n
             change = self.reaction + strip * n
-            gather(plane, self.along.layout, strip, known)
+            gather(plane, self.x_axis.layout, strip, known)
             if self.records:
                 fill(change, n, spread(0.0))
-            if self.table.fresh[self.step]:
+            if self.table.after_knot[self.step]:
                 self.set_bounds(strip, 0.0)
                 for i in range(n):
                     clipped = larger(known[i], self.lower[strip * n + i])
@@ -107,19 +107,19 @@ cdef class BoundedSteps:
                         change[i] = clipped - known[i]
                     known[i] = clipped
                 if self.records:
-                    self.along.times_mass(change, change)
+                    self.x_axis.times_mass(change, change)
             self.set_bounds(strip, GAMMA)
             self.set_load(strip, known)
             self.set_coupled(strip, known)
 
     cdef void extrapolate(self) noexcept nogil:
         """Set up the second stage. `known` then keeps the first stage's solution."""
-        cdef ptrdiff_t n = self.along.nodes
+        cdef ptrdiff_t n = self.x_axis.nodes
         cdef Lanes* ahead = self.work
         cdef Lanes* known
         cdef const Lanes* first
         cdef ptrdiff_t strip, i
-        for strip in range(self.along.strips):
+        for strip in range(self.x_axis.strips):
             known = self.known + strip * n
             first = self.solved + strip * n
             for i in range(n):
@@ -130,16 +130,16 @@ cdef class BoundedSteps:
 
     cdef void leave(self, double* plane) noexcept nogil:
         cdef ptrdiff_t strip
-        for strip in range(self.along.strips):
-            scatter(self.solved + strip * self.along.nodes, self.along.layout, strip, plane)
+        for strip in range(self.x_axis.strips):
+            scatter(self.solved + strip * self.x_axis.nodes, self.x_axis.layout, strip, plane)
 
     cdef void write(self, double* mean, double* side, double* reaction) noexcept nogil:
-        cdef Layout layout = self.along.layout
+        cdef Layout layout = self.x_axis.layout
         cdef ptrdiff_t n = layout.nodes
-        cdef Lanes* x = self.along.strip
+        cdef Lanes* x = self.x_axis.strip
         cdef Lanes volume
         cdef ptrdiff_t strip, i
-        for strip in range(self.along.strips):
+        for strip in range(self.x_axis.strips):
             for i in range(n):
                 x[i] = (1 - GAMMA) * self.known[strip * n + i] + GAMMA * self.solved[strip * n + i]
             scatter(x, layout, strip, mean)
@@ -150,11 +150,11 @@ cdef class BoundedSteps:
             scatter(x, layout, strip, reaction)
 
     cdef inline Lanes* side_of(self, ptrdiff_t strip) noexcept nogil:
-        return self.sides + (self.field * self.along.strips + strip) * self.along.nodes
+        return self.sides + (self.field * self.x_axis.strips + strip) * self.x_axis.nodes
 
     cdef void set_load(self, ptrdiff_t strip, const Lanes* values) noexcept nogil:
-        cdef Layout layout = self.along.layout
-        cdef Lanes* load = self.along.strip
+        cdef Layout layout = self.x_axis.layout
+        cdef Lanes* load = self.x_axis.strip
         cdef ptrdiff_t i
         if self.table.has_source:
             gather(
@@ -164,20 +164,20 @@ cdef class BoundedSteps:
             for i in range(layout.nodes):
                 load[i] = values[i] + self.weight * load[i]
             values = load
-        self.along.times_mass(values, load)
+        self.x_axis.times_mass(values, load)
         scatter(load, layout, strip, self.known_load)
 
     cdef void set_coupled(self, ptrdiff_t strip, const Lanes* values) noexcept nogil:
         cdef ptrdiff_t index
         for index in range(self.line.couplings):
-            self.line.couple(index, values, self.along.spare)
+            self.line.couple(index, values, self.x_axis.spare)
             scatter(
-                self.along.spare, self.along.layout, strip, self.coupled + index * self.mesh.size
+                self.x_axis.spare, self.x_axis.layout, strip, self.coupled + index * self.mesh.size
             )
 
     cdef void set_bounds(self, ptrdiff_t strip, double share) noexcept nogil:
-        """The bounds a share of the way through the step, with the floor's nodes fixed."""
-        cdef ptrdiff_t n = self.along.nodes
+        """The bounds a share of the way through the step, with the Dirichlet nodes fixed."""
+        cdef ptrdiff_t n = self.x_axis.nodes
         cdef Lanes* lower = self.lower + strip * n
         cdef Lanes* upper = self.upper + strip * n
         cdef ptrdiff_t i
@@ -191,7 +191,7 @@ cdef class BoundedSteps:
         )
         for i in range(n):
             upper[i] = larger(upper[i], lower[i])
-        for i in range(self.table.held[self.step, self.field]):
+        for i in range(self.table.dirichlet[self.step, self.field]):
             lower[i] = smaller(larger(spread(0.0), lower[i]), upper[i])
             upper[i] = lower[i]
 
@@ -200,9 +200,9 @@ cdef class BoundedSteps:
     ) noexcept nogil:
         """Interpolate a bound between the step's two ends, keeping an infinite one infinite."""
         cdef ptrdiff_t item = sizeof(double)
-        cdef Layout layout = self.along.layout
+        cdef Layout layout = self.x_axis.layout
         cdef const double* new = old + strides[1] // item
-        cdef Lanes* later = self.along.spare
+        cdef Lanes* later = self.x_axis.spare
         cdef ptrdiff_t i
         layout.line_stride = strides[3] // item
         layout.node_stride = strides[4] // item
@@ -214,35 +214,35 @@ cdef class BoundedSteps:
 
     cdef void sweep(self, double share_of_reaction) noexcept nogil:
         """Solve one stage."""
-        cdef Layout layout = self.along.layout
+        cdef Layout layout = self.x_axis.layout
         cdef ptrdiff_t n = layout.nodes
-        cdef ptrdiff_t sweeps = self.table.sweeps[self.step]
+        cdef ptrdiff_t iterations = self.table.iterations[self.step]
         cdef double* action = self.actions + self.field * self.mesh.size
         cdef double per_weight = 1 / self.weight
-        cdef Lanes* load = self.along.strip
-        cdef Lanes* spare = self.along.spare
+        cdef Lanes* load = self.x_axis.strip
+        cdef Lanes* spare = self.x_axis.spare
         cdef Lanes* solved
         cdef ptrdiff_t done, strip, i
-        for done in range(1, sweeps + 1):
+        for done in range(1, iterations + 1):
             if self.alternates:
-                self.solve_across(action)
-            for strip in range(self.along.strips):
+                self.solve_in_y(action)
+            for strip in range(self.x_axis.strips):
                 solved = self.solved + strip * n
                 gather(self.line_load, layout, strip, load)
-                self.solve_along(strip, load, solved, spare)
-                if self.records and done == sweeps:
+                self.solve_in_x(strip, load, solved, spare)
+                if self.records and done == iterations:
                     add(share_of_reaction, spare, n, self.reaction + strip * n)
                 if self.alternates:
-                    self.along.times_mass(solved, spare)
+                    self.x_axis.times_mass(solved, spare)
                     for i in range(n):
                         spare[i] = (load[i] - spare[i]) * per_weight
                     scatter(spare, layout, strip, action)
                     self.set_coupled(strip, solved)
 
-    cdef void solve_across(self, const double* action) noexcept nogil:
+    cdef void solve_in_y(self, const double* action) noexcept nogil:
         """line_load = q + inverse(1 + Y) (known_load + couplings - q)."""
-        cdef ptrdiff_t rows = self.across.nodes
-        cdef ptrdiff_t n = self.along.nodes
+        cdef ptrdiff_t rows = self.y_axis.nodes
+        cdef ptrdiff_t n = self.x_axis.nodes
         cdef const double* known = self.known_load
         cdef double* load = self.line_load
         cdef double weight = self.weight
@@ -254,15 +254,15 @@ cdef class BoundedSteps:
                 self.line.coupling_scales[index], &self.couplings[index, 0, 0], rows, n,
                 self.coupled + index * rows * n, load,
             )
-        solve_columns(self.across_factors, rows, n, load)
+        solve_columns(self.y_factors, rows, n, load)
         for i in range(rows * n):
             load[i] += weight * action[i]
 
-    cdef void solve_along(
+    cdef void solve_in_x(
         self, ptrdiff_t strip, const Lanes* load, Lanes* x, Lanes* reaction
     ) noexcept nogil:
-        """A strip's complementarity problems, from the active set that last held."""
-        cdef ptrdiff_t n = self.along.nodes
+        """A strip's complementarity problems, from the last active set."""
+        cdef ptrdiff_t n = self.x_axis.nodes
         cdef const Lanes* lower = self.lower + strip * n
         cdef const Lanes* upper = self.upper + strip * n
         cdef const double* diagonal = self.line.bands + 2 * n
@@ -275,20 +275,20 @@ cdef class BoundedSteps:
         cdef Lanes endless = spread(INFINITY)
         cdef Matrix matrix = Matrix(self.line.bands, NULL, zero)
         cdef Lanes margin, target, now
-        cdef Truth open_, held, below, above, released, changed
+        cdef Truth open_, active, below, above, released, changed
         cdef ptrdiff_t i
 
         for i in range(n):
             open_ = less(lower[i], upper[i])
             now = choose(open_, side[i], on_lower)
             target = choose(less(now, zero), lower[i], upper[i])
-            held = differ(now, zero) & less(larger(target, -target), endless)
-            side[i] = choose(held, now, zero)
-            x[i] = choose(held, target, load[i])
+            active = differ(now, zero) & less(larger(target, -target), endless)
+            side[i] = choose(active, now, zero)
+            x[i] = choose(active, target, load[i])
             releases[i] = choose(open_, zero, most)
 
         while True:
-            solve_held(matrix, n, side, x, self.work)
+            solve_constrained(matrix, n, side, x, self.work)
             multiply(self.line.bands, n, x, reaction)
             changed = less(zero, zero)
             for i in range(n):

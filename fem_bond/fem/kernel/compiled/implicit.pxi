@@ -10,7 +10,7 @@ cdef struct Ties:
 @cython.final
 cdef class FreeSteps:
     cdef Mesh mesh
-    cdef Direction along
+    cdef Direction x_axis
     cdef LineOperator line
     cdef bint transposed
     cdef ptrdiff_t fields
@@ -32,7 +32,7 @@ cdef class FreeSteps:
 
     def __cinit__(self, operator, Mesh mesh, LineOperator line):
         self.mesh = mesh
-        self.along = mesh.along
+        self.x_axis = mesh.x_axis
         self.line = line
         self.transposed = operator.transposed
         self.fields = len(operator.equation.fields)
@@ -48,9 +48,9 @@ cdef class FreeSteps:
         self.second = self.workspace.doubles(size)
         self.source = self.workspace.doubles(size)
         self.coupled = self.workspace.doubles(size * line.couplings)
-        self.loads = self.workspace.lanes(self.fields * mesh.along.nodes)
-        self.side = self.workspace.lanes(mesh.along.nodes)
-        self.work = self.workspace.lanes(2 * mesh.along.nodes)
+        self.loads = self.workspace.lanes(self.fields * mesh.x_axis.nodes)
+        self.side = self.workspace.lanes(mesh.x_axis.nodes)
+        self.work = self.workspace.lanes(2 * mesh.x_axis.nodes)
         self.ties = <Ties*>self.workspace.memory(self.fields * sizeof(Ties))
         for index, field in enumerate(operator.equation.fields):
             self.ties[index].beyond = -1 if field.beyond is None else field.beyond
@@ -58,7 +58,7 @@ cdef class FreeSteps:
 
     cdef void take(self, double* values, Table table, ptrdiff_t step, double* mean) noexcept nogil:
         cdef ptrdiff_t size = self.fields * self.mesh.size
-        cdef ptrdiff_t n = self.along.nodes
+        cdef ptrdiff_t n = self.x_axis.nodes
         cdef double weight = (GAMMA if table.damped[step] else 0.5) * table.length[step]
         cdef double* known = self.known
         cdef double* first = self.first
@@ -91,7 +91,7 @@ cdef class FreeSteps:
     cdef void transform_all(
         self, const double* matrix, ptrdiff_t columns, const double* planes, double* out
     ) noexcept nogil:
-        cdef ptrdiff_t rows = self.along.layout.lines
+        cdef ptrdiff_t rows = self.x_axis.layout.lines
         cdef ptrdiff_t field, start
         for field in range(self.fields):
             start = field * rows * columns
@@ -100,7 +100,7 @@ cdef class FreeSteps:
     cdef void resolve(self, Table table, ptrdiff_t step, double weight, double* out) noexcept nogil:
         """Solve (1 - weight * L) out = known + weight * source, starting from `known`."""
         cdef ptrdiff_t size = self.mesh.size
-        cdef ptrdiff_t n = self.along.nodes
+        cdef ptrdiff_t n = self.x_axis.nodes
         cdef const double* guess = self.known
         cdef ptrdiff_t index, strip, field
         cdef Lanes shift
@@ -111,8 +111,8 @@ cdef class FreeSteps:
                     &self.couplings[index, 0, 0], n, guess,
                     self.coupled + index * self.fields * size,
                 )
-            for strip in range(self.along.strips):
-                shift = -weight * of_lines(&self.eigenvalues[0], self.along.layout.lines, strip)
+            for strip in range(self.x_axis.strips):
+                shift = -weight * of_lines(&self.eigenvalues[0], self.x_axis.layout.lines, strip)
                 for field in range(self.fields):
                     self.assemble(table, step, weight, field, strip)
                 for field in range(self.fields):
@@ -121,17 +121,17 @@ cdef class FreeSteps:
                     else:
                         self.solve_down(table, step, weight, field, shift)
                 for field in range(self.fields):
-                    scatter(self.loads + field * n, self.along.layout, strip, out + field * size)
+                    scatter(self.loads + field * n, self.x_axis.layout, strip, out + field * size)
             guess = out
 
     cdef void assemble(
         self, Table table, ptrdiff_t step, double weight, ptrdiff_t field, ptrdiff_t strip
     ) noexcept nogil:
         """A field's load on a strip of modes."""
-        cdef Layout layout = self.along.layout
+        cdef Layout layout = self.x_axis.layout
         cdef ptrdiff_t n = layout.nodes
         cdef Lanes* load = self.loads + field * n
-        cdef Lanes* part = self.along.strip
+        cdef Lanes* part = self.x_axis.strip
         cdef ptrdiff_t index, plane
         gather(self.known + field * self.mesh.size, layout, strip, load)
         if table.has_source:
@@ -140,7 +140,7 @@ cdef class FreeSteps:
                 table.source_layout(layout), strip, part,
             )
             add(weight, part, n, load)
-        self.along.times_mass(load, load)
+        self.x_axis.times_mass(load, load)
         for index in range(self.line.couplings):
             plane = index * self.fields + field
             gather(self.coupled + plane * self.mesh.size, layout, strip, part)
@@ -151,47 +151,47 @@ cdef class FreeSteps:
         self, Table table, ptrdiff_t step, double weight, ptrdiff_t field, Lanes shift
     ) noexcept nogil:
         """Turn a field's load into its solution, given those of the fields before it."""
-        cdef ptrdiff_t n = self.along.nodes
-        cdef ptrdiff_t held = table.held[step, field]
+        cdef ptrdiff_t n = self.x_axis.nodes
+        cdef ptrdiff_t dirichlet = table.dirichlet[step, field]
         cdef Ties ties = self.ties[field]
         cdef Lanes* load = self.loads + field * n
         if ties.switch_to >= 0:
-            self.along.times_mass(self.loads + ties.switch_to * n, self.along.strip)
-            add(weight * ties.switch_rate, self.along.strip, n, load)
+            self.x_axis.times_mass(self.loads + ties.switch_to * n, self.x_axis.strip)
+            add(weight * ties.switch_rate, self.x_axis.strip, n, load)
         if ties.beyond >= 0:
-            memcpy(load, self.loads + ties.beyond * n, held * sizeof(Lanes))
+            memcpy(load, self.loads + ties.beyond * n, dirichlet * sizeof(Lanes))
         else:
-            fill(load, held, spread(0.0))
-        self.solve_lines(shift + weight * ties.switch_rate, held, load)
+            fill(load, dirichlet, spread(0.0))
+        self.solve_lines(shift + weight * ties.switch_rate, dirichlet, load)
 
     cdef void solve_up(
         self, Table table, ptrdiff_t step, double weight, ptrdiff_t field, Lanes shift
     ) noexcept nogil:
-        """The transpose of `solve_down`: what reaches a floor passes to the field beyond it."""
-        cdef ptrdiff_t n = self.along.nodes
-        cdef ptrdiff_t held = table.held[step, field]
+        """The transpose of `solve_down`: what reaches a barrier passes to the field beyond it."""
+        cdef ptrdiff_t n = self.x_axis.nodes
+        cdef ptrdiff_t dirichlet = table.dirichlet[step, field]
         cdef Ties ties = self.ties[field]
         cdef Lanes* load = self.loads + field * n
-        cdef Lanes* massed = self.along.strip
+        cdef Lanes* massed = self.x_axis.strip
         cdef Lanes* other
         cdef ptrdiff_t i
         if ties.beyond >= 0:
-            add(1.0, load, held, self.loads + ties.beyond * n)
-        fill(load, held, spread(0.0))
+            add(1.0, load, dirichlet, self.loads + ties.beyond * n)
+        fill(load, dirichlet, spread(0.0))
         shift = shift + weight * ties.switch_rate
-        self.solve_lines(shift, held, load)
+        self.solve_lines(shift, dirichlet, load)
         if ties.beyond >= 0 or ties.switch_to >= 0:
-            self.along.times_mass(load, massed)
+            self.x_axis.times_mass(load, massed)
         if ties.beyond >= 0:
             other = self.loads + ties.beyond * n
-            multiply(self.line.bands, n, load, self.along.spare)
-            for i in range(held):
-                other[i] = other[i] - self.along.spare[i] - shift * massed[i]
+            multiply(self.line.bands, n, load, self.x_axis.spare)
+            for i in range(dirichlet):
+                other[i] = other[i] - self.x_axis.spare[i] - shift * massed[i]
         if ties.switch_to >= 0:
             add(weight * ties.switch_rate, massed, n, self.loads + ties.switch_to * n)
 
-    cdef void solve_lines(self, Lanes shift, ptrdiff_t held, Lanes* x) noexcept nogil:
-        cdef Matrix matrix = Matrix(self.line.bands, &self.along.mass[0, 0], shift)
-        fill(self.side, held, spread(LOWER))
-        solve_held(matrix, self.along.nodes, self.side, x, self.work)
-        fill(self.side, held, spread(0.0))
+    cdef void solve_lines(self, Lanes shift, ptrdiff_t dirichlet, Lanes* x) noexcept nogil:
+        cdef Matrix matrix = Matrix(self.line.bands, &self.x_axis.mass[0, 0], shift)
+        fill(self.side, dirichlet, spread(LOWER))
+        solve_constrained(matrix, self.x_axis.nodes, self.side, x, self.work)
+        fill(self.side, dirichlet, spread(0.0))

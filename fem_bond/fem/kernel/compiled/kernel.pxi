@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 import numpy as np
 from scipy.linalg import cython_blas
 
-from fem_bond.fem.kernel import seam
+from fem_bond.fem.kernel import interface
 
 cdef extern from "lanes.h" nogil:
     enum:
@@ -33,12 +33,12 @@ cdef extern from "lanes.h" nogil:
 
 NAME = "compiled"
 
-cdef double GAMMA = seam.GAMMA
-cdef double EXTRAPOLATION = seam.EXTRAPOLATION
-cdef double TOUCHING = seam.TOUCHING
-cdef double LOWER = seam.LOWER
-cdef double UPPER = seam.UPPER
-cdef int MOST_RELEASES = seam.MOST_RELEASES
+cdef double GAMMA = interface.GAMMA
+cdef double EXTRAPOLATION = interface.EXTRAPOLATION
+cdef double TOUCHING = interface.TOUCHING
+cdef double LOWER = interface.LOWER
+cdef double UPPER = interface.UPPER
+cdef int MOST_RELEASES = interface.MOST_RELEASES
 
 
 def processor_has_avx2():

@@ -33,7 +33,7 @@ cdef inline Lanes entry(const Matrix* matrix, ptrdiff_t index) noexcept nogil:
     return matrix.bands[index] + matrix.shift * matrix.mass[index]
 
 
-cdef inline void solve_held(
+cdef inline void solve_constrained(
     Matrix matrix, ptrdiff_t n, const Lanes* side, Lanes* x, Lanes* work
 ) noexcept nogil:
     """Turn the load x into the solution. A node whose side is not 0 keeps its value.
@@ -45,7 +45,7 @@ cdef inline void solve_held(
     cdef Lanes centre = entry(&matrix, 2 * n)
     cdef Lanes load = x[0]
     cdef Lanes inverse, middle, on_left, on_right, vertex, on_next, tie, below
-    cdef Truth held
+    cdef Truth active
     cdef ptrdiff_t i
     for i in range(0, n - 1, 2):
         # u[i + 1] = middle - on_left * u[i] - on_right * u[i + 2]
@@ -54,10 +54,10 @@ cdef inline void solve_held(
         on_left = entry(&matrix, n + i + 1) * inverse
         on_right = entry(&matrix, 3 * n + i + 1) * inverse
         if side != NULL:
-            held = differ(side[i + 1], zero)
-            middle = choose(held, x[i + 1], middle)
-            on_left = choose(held, zero, on_left)
-            on_right = choose(held, zero, on_right)
+            active = differ(side[i + 1], zero)
+            middle = choose(active, x[i + 1], middle)
+            on_left = choose(active, zero, on_left)
+            on_right = choose(active, zero, on_right)
 
         # u[i] = vertex - on_next * u[i + 2]
         tie = entry(&matrix, 3 * n + i)
@@ -65,9 +65,9 @@ cdef inline void solve_held(
         vertex = (load - tie * middle) * inverse
         on_next = (entry(&matrix, 4 * n + i) - tie * on_right) * inverse
         if side != NULL:
-            held = differ(side[i], zero)
-            vertex = choose(held, x[i], vertex)
-            on_next = choose(held, zero, on_next)
+            active = differ(side[i], zero)
+            vertex = choose(active, x[i], vertex)
+            on_next = choose(active, zero, on_next)
 
         tie = entry(&matrix, n + i + 2)
         below = entry(&matrix, i + 2) - tie * on_left
@@ -92,8 +92,8 @@ cdef inline void solve_held(
 
 
 cdef struct Cell:
-    # The eliminations of `solve_held` in one cell, for a matrix that all lines share. `ahead` is
-    # the left vertex's entry for the midpoint, and `behind` the right one's. `carry` is the share
+    # The eliminations of `solve_constrained` in one cell, for a matrix that all lines share.
+    # `ahead` is the left vertex's entry for the midpoint, and `behind` the right one's. `carry` is the share
     # of the left vertex's load that leaves the right one's.
     double middle_inverse
     double on_left

@@ -61,13 +61,13 @@ cdef class Direction:
 cdef class Mesh:
     """The two directions of a space."""
 
-    cdef Direction along, across
+    cdef Direction x_axis, y_axis
     cdef const double[::1] y
     cdef ptrdiff_t size
 
     def __cinit__(self, space):
         rows, columns = space.shape
-        self.along = Direction(space.along, rows, True)
-        self.across = Direction(space.across, columns, False)
-        self.y = space.across.nodes
+        self.x_axis = Direction(space.x_axis, rows, True)
+        self.y_axis = Direction(space.y_axis, columns, False)
+        self.y = space.y_axis.nodes
         self.size = rows * columns

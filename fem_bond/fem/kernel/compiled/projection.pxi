@@ -77,16 +77,16 @@ cdef class Clipper:
     cdef void add_load(
         self, const double* plane, const double* bounds, ptrdiff_t bound_stride, double* load
     ) noexcept nogil:
-        cdef const double* xs = &self.mesh.along.vertices[0]
-        cdef const double* ys = &self.mesh.across.vertices[0]
-        cdef bint flat = self.mesh.across.cells == 0
-        cdef ptrdiff_t stride = 0 if flat else self.mesh.along.nodes
+        cdef const double* xs = &self.mesh.x_axis.vertices[0]
+        cdef const double* ys = &self.mesh.y_axis.vertices[0]
+        cdef bint flat = self.mesh.y_axis.cells == 0
+        cdef ptrdiff_t stride = 0 if flat else self.mesh.x_axis.nodes
         cdef ptrdiff_t row, cell, corner, limit
         cdef double area
         cdef Patch change
         cdef int i, j
-        for row in range(max(self.mesh.across.cells, 1)):
-            for cell in range(self.mesh.along.cells):
+        for row in range(max(self.mesh.y_axis.cells, 1)):
+            for cell in range(self.mesh.x_axis.cells):
                 corner = 2 * (row * stride + cell)
                 read_patch(plane + corner, stride, self.patches)
                 for limit in range(self.limits):
@@ -175,8 +175,8 @@ def project_within(space, values, limits):
         for field in range(change.shape[0]):
             plane = &given[0, field, 0, 0]
             clipper.add_load(plane, plane + size, size, &change[field, 0, 0])
-            mesh.along.solve_plane(mesh.along.plain_mass_factors, &change[field, 0, 0])
-            if mesh.across.cells:
-                mesh.across.solve_plane(mesh.across.plain_mass_factors, &change[field, 0, 0])
+            mesh.x_axis.solve_plane(mesh.x_axis.plain_mass_factors, &change[field, 0, 0])
+            if mesh.y_axis.cells:
+                mesh.y_axis.solve_plane(mesh.y_axis.plain_mass_factors, &change[field, 0, 0])
     result += values
     return result

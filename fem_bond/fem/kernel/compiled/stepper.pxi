@@ -15,7 +15,7 @@ cdef class Stepper:
         self.operator = operator
         self.shape = (len(operator.equation.fields), *operator.space.shape)
         self.mesh = Mesh(operator.space)
-        self.line = LineOperator(operator, self.mesh.along)
+        self.line = LineOperator(operator, self.mesh.x_axis)
         self.transposed = operator.transposed
 
     def advance(self, values, steps, ptrdiff_t first, ptrdiff_t last, history):

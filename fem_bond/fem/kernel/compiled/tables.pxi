@@ -1,17 +1,17 @@
-# What crosses the seam, in typed form, so that it can be read without the interpreter.
+# The kernel's arguments, in typed form, so that it can be read without the interpreter.
 
 @cython.final
 cdef class Table:
-    """A `seam.Steps`."""
+    """An `interface.Steps`."""
 
     cdef object steps
     cdef int passes
     cdef bint has_source, bounded
     cdef const double[:] length, payment
     cdef const double[:, ::1] entering, leaving, rates
-    cdef const unsigned char[:] damped, fresh
-    cdef const Py_ssize_t[:, ::1] held
-    cdef const Py_ssize_t[:] sweeps
+    cdef const unsigned char[:] damped, after_knot
+    cdef const Py_ssize_t[:, ::1] dirichlet
+    cdef const Py_ssize_t[:] iterations
     cdef const double[:, :, :, ::1] source
     cdef const double[:, :, :, :, :] lower, upper
 
@@ -23,7 +23,7 @@ cdef class Table:
         self.leaving = steps.leaving
         self.damped = steps.damped.view(np.uint8)
         self.rates = steps.rates
-        self.held = steps.held
+        self.dirichlet = steps.dirichlet
         self.passes = steps.passes
         self.has_source = steps.source is not None
         if self.has_source:
@@ -32,8 +32,8 @@ cdef class Table:
         if self.bounded:
             self.lower = steps.bounded.lower
             self.upper = steps.bounded.upper
-            self.sweeps = steps.bounded.sweeps
-            self.fresh = steps.bounded.fresh.view(np.uint8)
+            self.iterations = steps.bounded.iterations
+            self.after_knot = steps.bounded.after_knot.view(np.uint8)
 
     cdef Layout source_layout(self, Layout plane) noexcept nogil:
         """A source that is the same all along x is one column."""
@@ -43,7 +43,7 @@ cdef class Table:
 
 
 cdef struct Record:
-    # Where one step's part of a `seam.History` goes. All are null if none is kept.
+    # Where one step's part of an `interface.History` goes. All are null if none is kept.
     double* values
     double* mean
     double* side
@@ -61,7 +61,7 @@ cdef struct Product:
 cdef class LineOperator:
     """The parts of an `Operator` that act along x, which both kinds of step share."""
 
-    cdef Direction along
+    cdef Direction x_axis
     cdef ptrdiff_t couplings
     cdef const double[:, :, ::1] terms
     cdef double* bands
@@ -70,29 +70,29 @@ cdef class LineOperator:
     cdef list factors  # which the products point into
     cdef Workspace workspace
 
-    def __cinit__(self, operator, Direction along):
+    def __cinit__(self, operator, Direction x_axis):
         cdef const double[:, :, ::1] chain
         cdef ptrdiff_t index
-        self.along = along
+        self.x_axis = x_axis
         self.terms = np.ascontiguousarray(operator.terms)
-        self.factors = [np.ascontiguousarray(each) for each in operator.couplings_along]
+        self.factors = [np.ascontiguousarray(each) for each in operator.couplings_in_x]
         self.couplings = len(self.factors)
         self.workspace = Workspace()
-        self.bands = self.workspace.doubles(5 * along.nodes)
+        self.bands = self.workspace.doubles(5 * x_axis.nodes)
         self.coupling_scales = self.workspace.doubles(self.couplings)
         self.products = <Product*>self.workspace.memory(self.couplings * sizeof(Product))
         for index in range(self.couplings):
             chain = self.factors[index]
             self.products[index] = Product(&chain[0, 0, 0], NULL, NULL)
             if chain.shape[0] > 1:
-                self.products[index].middle = self.workspace.factors(along.nodes)
+                self.products[index].middle = self.workspace.factors(x_axis.nodes)
                 self.products[index].last = &chain[2, 0, 0]
-                factorise(&chain[1, 0, 0], along.nodes, self.products[index].middle)
+                factorise(&chain[1, 0, 0], x_axis.nodes, self.products[index].middle)
 
     cdef void begin(self, Table table, ptrdiff_t step, double weight) noexcept nogil:
         """Make `bands`  mass - weight * (all that acts within a line),  and scale the couplings."""
-        cdef ptrdiff_t entries = 5 * self.along.nodes
-        cdef const double* part = &self.along.mass[0, 0]
+        cdef ptrdiff_t entries = 5 * self.x_axis.nodes
+        cdef const double* part = &self.x_axis.mass[0, 0]
         cdef double* bands = self.bands
         cdef double scale = 1 + weight * table.rates[step, 0]
         cdef ptrdiff_t term, i
@@ -108,7 +108,7 @@ cdef class LineOperator:
 
     cdef void couple(self, ptrdiff_t index, const Lanes* x, Lanes* out) noexcept nogil:
         """A coupling's action along x. `out` may be `x`."""
-        cdef ptrdiff_t n = self.along.nodes
+        cdef ptrdiff_t n = self.x_axis.nodes
         cdef Product product = self.products[index]
         multiply(product.first, n, x, out)
         if product.middle != NULL:

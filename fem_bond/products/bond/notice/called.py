@@ -4,46 +4,48 @@ from math import ceil
 
 import numpy as np
 
-from fem_bond.contracts.bond.rights import Condition, Whole
-from fem_bond.fem.arrays import Array, stretches
-from fem_bond.fem.flow import MovedNodes
-from fem_bond.fem.operator import Operator
-from fem_bond.fem.timeline import Timeline
-from fem_bond.products.bond.dates import Windows
-from fem_bond.products.bond.notice.payments import CalledPayments
+from fem_bond.contracts.bond.rights import Condition, MakeWholeFlows
+from fem_bond.fem.arrays import Array, constant_slices
+from fem_bond.fem.elements.operator import Operator
+from fem_bond.fem.stepping.characteristics import MovedNodes
+from fem_bond.fem.stepping.timeline import Timeline
+from fem_bond.products.bond.notice.payments import CalledPayments, SideProblems
 from fem_bond.products.bond.notice.sweeps import CalledSweeps
-from fem_bond.products.bond.problem import BondProblem
+from fem_bond.products.bond.problem.dates import Windows
+from fem_bond.products.bond.problem.equation import BondProblem
 
 
 class CalledBond:
-    """From a table where it is a sum of payments, and else from sweeps of its own."""
+    """Its value comes from a table where it is a sum of payments, and else from side sweeps."""
 
-    def __init__(self, bond: BondProblem, operator: Operator, timeline: Timeline) -> None:
+    def __init__(
+        self, bond: BondProblem, operator: Operator, timeline: Timeline, side_problems: SideProblems
+    ) -> None:
         self._dates = bond.dates
         self._space = operator.space
         per_notice = bond.dates.rights.notice * bond.market.equation.pace
         refinement = ceil(timeline.refinement * max(per_notice, 1.0))
-        self._payments = CalledPayments(bond, operator, refinement)
+        self._payments = CalledPayments(bond, operator, refinement, side_problems)
         self._sweeps = CalledSweeps(bond, operator, timeline, refinement)
-        floor = bond.market.equation.fields[0].floor
-        self._floor_stays = floor is None or floor(0.0) == floor(bond.dates.end)
-        self._last: dict[tuple[float, float, Whole | None], Array] = {}
+        barrier = bond.market.equation.fields[0].barrier
+        self._barrier_stays = barrier(0.0) == barrier(bond.dates.end)
+        self._last: dict[tuple[float, float, MakeWholeFlows | None], Array] = {}
 
-    def on(self, time: float, cash: float, whole: Whole | None = None) -> Array:
-        """One date is asked about several times in a row, above all today."""
-        key = (time, cash, whole)
+    def on(self, time: float, cash: float, make_whole: MakeWholeFlows | None = None) -> Array:
+        """V for a call announced on a date. The values of the last date asked for are kept."""
+        key = (time, cash, make_whole)
         if key not in self._last:
             self._last = {other: values for other, values in self._last.items() if other[0] == time}
-            self._last[key] = self._on(time, cash, whole)
+            self._last[key] = self._on(time, cash, make_whole)
         return self._last[key]
 
-    def _on(self, time: float, cash: float, whole: Whole | None) -> Array:
+    def _on(self, time: float, cash: float, make_whole: MakeWholeFlows | None) -> Array:
         times = np.array([[time]])
         if not self._is_plain(times[0])[0]:
-            return self._sweeps.at(time, cash, whole)
+            return self._sweeps.at(time, cash, make_whole)
         values = np.empty((1, 1, *self._space.shape))
         still = MovedNodes(self._space, np.zeros((1, 1, 4)))
-        self._payments.fill(values, times, np.array([[cash]]), whole, still)
+        self._payments.fill(values, times, np.array([[cash]]), make_whole, still)
         return values[0, 0]
 
     def within(self, windows: Windows, kind: Condition, times: Array, nodes: MovedNodes) -> Array:
@@ -52,12 +54,12 @@ class CalledBond:
         is_open = np.isfinite(cash[:, 0])
         plain = self._is_plain(times.mean(axis=1))
         values = np.empty((*times.shape, *self._space.shape))
-        for rows in stretches(is_open, plain, intervals * ~plain):
+        for rows in constant_slices(is_open, plain, intervals * ~plain):
             moved = MovedNodes(self._space, nodes.motions[rows])
             if not is_open[rows.start]:
                 values[rows] = 0.0
             elif plain[rows.start]:
-                self._payments.fill(values[rows], times[rows], cash[rows], kind.whole, moved)
+                self._payments.fill(values[rows], times[rows], cash[rows], kind.make_whole, moved)
             else:
                 interval = int(intervals[rows.start])
                 values[rows] = self._sweeps.within(
@@ -66,4 +68,4 @@ class CalledBond:
         return values
 
     def _is_plain(self, times: Array) -> Array:
-        return self._dates.notice_is_plain(times) & self._floor_stays
+        return self._dates.notice_is_plain(times) & self._barrier_stays

@@ -15,32 +15,39 @@ from math import ceil
 
 import numpy as np
 
-from fem_bond.contracts.bond.rights import Whole
+from fem_bond.contracts.bond.rights import MakeWholeFlows
 from fem_bond.fem import progress
-from fem_bond.fem.arrays import Array, stretches
-from fem_bond.fem.flow import STILL, MovedNodes, moving
+from fem_bond.fem.arrays import Array, constant_slices
+from fem_bond.fem.elements.operator import Operator
+from fem_bond.fem.elements.space import Space
 from fem_bond.fem.instants import INSTANT, count_up_to
-from fem_bond.fem.operator import Operator
 from fem_bond.fem.problem import Problem
-from fem_bond.fem.space import Space
+from fem_bond.fem.stepping.characteristics import MovedNodes, flow_derivatives, taylor_weights
 from fem_bond.fem.sweep import sweep
-from fem_bond.fem.timeline import timeline
 from fem_bond.pricing.market import Market
-from fem_bond.products.bond.make_whole import MakeWhole, forward_mean
-from fem_bond.products.bond.problem import BondProblem
+from fem_bond.products.bond.problem.equation import BondProblem
+from fem_bond.products.bond.problem.make_whole import MakeWholeAmount, forward_mean
 
 _ANCHOR_YEARS = 8.0  # between the anchors of an unrefined run
 _LEAST_NOTICES = 4  # that the anchors span, since a payment may lie one notice beyond them
 _SLOPES = 6  # three for U and three for J
 
 
+SideProblems = dict[tuple[int, int, int], tuple[Problem, list[float], Array, Array]]
+"""What `_side_problem` returns, by the numbers of pieces and of lags, and by the anchor."""
+
+
 class CalledPayments:
-    def __init__(self, bond: BondProblem, operator: Operator, refinement: int) -> None:
+    """The tables on one run's mesh. All the runs of a bond share their `side_problems`."""
+
+    def __init__(
+        self, bond: BondProblem, operator: Operator, refinement: int, side_problems: SideProblems
+    ) -> None:
         self._bond = bond
         self._market = bond.market
-        self._shared = bond.problem.shared
+        self._side_problems = side_problems
         rights = bond.dates.rights
-        makes_whole = any(call.condition.whole for call in rights.calls.all)
+        makes_whole = any(call.condition.make_whole for call in rights.calls.all)
         self._has_move = makes_whole and len(bond.market.axes) == 2
         self._operator = operator.for_copies(3 if self._has_move else 2)
         self._notice = rights.notice
@@ -57,36 +64,43 @@ class CalledPayments:
         self._anchors: list[int | None] = [None, None]
 
     def fill(
-        self, values: Array, times: Array, cash: Array, whole: Whole | None, nodes: MovedNodes
+        self,
+        values: Array,
+        times: Array,
+        cash: Array,
+        make_whole: MakeWholeFlows | None,
+        nodes: MovedNodes,
     ) -> None:
-        """V for a call at each time. Those of a row owe what one at its middle would."""
+        """Write V for a call at each time into `values`. A row owes what one at its middle does."""
         sides = times.mean(axis=1).repeat(times.shape[1])
         times = times.ravel()
         pieces = np.clip(self._place(times).astype(int), 0, self._pieces - 1)
         on_tables = partial(self._on_tables, times, pieces, nodes.exponents)
         weights = on_tables(*self._payments(times, sides, cash.ravel()))
-        if whole:
+        if make_whole:
             z = self._market.z(nodes)
             shape = (len(times), *z.shape[-2:])
-            call = MakeWhole(self._market, whole, times + self._notice, sides + self._notice)
+            call = MakeWholeAmount(
+                self._market, make_whole, times + self._notice, sides + self._notice
+            )
             premium = call.premium(cash.ravel(), z.reshape(len(times), -1), self._notice)
             on_survival = on_tables(*self._one_on_survival(times))
 
         planes = values.reshape(len(times), *values.shape[-2:])
         flat = planes.reshape(len(times), -1)
         tables = self._tables.reshape(-1, flat.shape[1])
-        for rows in stretches(pieces):
+        for rows in constant_slices(pieces):
             for anchor in (pieces[rows.start], pieces[rows.start] + 1):
                 if self._anchors[anchor % 2] != anchor:
                     self._solve(anchor)
                     self._anchors[anchor % 2] = anchor
             np.matmul(weights[rows].reshape(-1, len(tables)), tables, out=flat[rows])
-            if whole:
+            if make_whole:
                 alive = on_survival[rows].reshape(-1, len(tables)) @ tables
                 planes[rows] += premium.mean.reshape(shape)[rows] * alive.reshape(
                     planes[rows].shape
                 )
-            if whole and self._has_move:
+            if make_whole and self._has_move:
                 moved = on_survival[rows, :, len(self._lags) - 1] @ self._moves
                 planes[rows] += premium.slope.reshape(shape)[rows] * moved.reshape(
                     planes[rows].shape
@@ -95,18 +109,18 @@ class CalledPayments:
     def _on_tables(
         self, times: Array, pieces: Array, exponents: Array, lags: Array, weights: Array
     ) -> Array:
-        """The weights of some payments, by call, as weights on the rows of the two tables."""
+        """The weights on the rows of the two tables, for each call, from those of its payments."""
         # A table runs up to its anchor's due date, so a payment is placed by its own date.
         odd = (self._place(times + lags - self._notice) - pieces)[..., None, None]
         odd = np.where(pieces[:, None, None] % 2, 1 - odd, odd)
         weights = np.stack([((1 - odd) * weights).sum(axis=0), (odd * weights).sum(axis=0)], axis=1)
         # U - 1 and J grow about in proportion to the lag, and so then do their slopes.
         at_last_lag = weights @ (self._lags / self._notice)
-        moved = moving(at_last_lag, exponents.reshape(-1, 1, 3))
+        moved = taylor_weights(at_last_lag, exponents.reshape(-1, 1, 3))
         return np.concatenate([weights.reshape(len(times), 2, -1), moved], axis=-1)
 
     def _one_on_survival(self, times: Array) -> tuple[Array, Array]:
-        """As `_payments`, for 1 that is paid when the notice has run, and recovers nothing."""
+        """The lag and weights, as in `_payments`, of 1 paid after the notice with no recovery."""
         lags = np.full((1, len(times)), self._notice)
         weights = np.zeros((1, len(times), 2, len(self._lags)))
         weights[:, :, 0, -1], _ = self._known(times, lags)
@@ -116,7 +130,7 @@ class CalledPayments:
         return (times - self._first) / self._spacing
 
     def _payments(self, times: Array, sides: Array, redemptions: Array) -> tuple[Array, Array]:
-        """By payment and call: its lag, and its weights on U and on J at each lag of a table."""
+        """By payment and call: the lag, and the weights on U and on J at each lag of a table."""
         paid, coupons, principals = self._due.T
         first = count_up_to(paid, sides)
         last = count_up_to(paid, sides + self._notice)
@@ -128,7 +142,7 @@ class CalledPayments:
         lags = np.vstack([np.full_like(times, self._notice), paid[index] - times])
         lags = np.clip(lags, 0.0, self._notice)
         amounts = np.vstack([redemptions, owed * (coupons[index] + principals[index])])
-        recovered = self._bond.recovery * np.vstack([faces, owed * principals[index]])
+        recovered = self._bond.recovery.of(np.vstack([faces, owed * principals[index]]))
 
         (discount, halfway), (hazard, _) = self._known(times, np.array([lags, lags / 2]))
         on_alive = self._hats(lags, amounts * discount)
@@ -136,30 +150,30 @@ class CalledPayments:
         return lags, np.stack([on_alive, self._hats(lags, recovered)], axis=-2)
 
     def _known(self, times: Array, lags: Array) -> tuple[Array, Array]:
-        """Discounting with survival, and the accumulated hazard, at the rates of no state."""
+        """The risky discount factor and the cumulative hazard, from the deterministic rates."""
         ends = times + np.maximum(lags, INSTANT)
         starts = np.broadcast_to(times, ends.shape)
         hazard = self._market.mean_hazard(starts, ends) * lags
         return np.exp(-hazard - self._market.mean_rate(starts, ends) * lags), hazard
 
     def _hats(self, lags: Array, amounts: Array) -> Array:
-        """Each amount, shared between the two lags of the table about its own."""
+        """The weights of linear interpolation between a table's lags, times each amount."""
         distances = np.abs(lags[..., None] - self._lags) / self._lags[1]
         return amounts[..., None] * np.maximum(1 - distances, 0.0)
 
     def _solve(self, anchor: int) -> None:
         """Fill an anchor's table. Its U, J and W are without their known parts."""
         table = self._tables[anchor % 2]
-        key = (CalledPayments, self._pieces, len(self._lags), anchor)
-        if key not in self._shared:
-            self._shared[key] = self._side_problem(anchor)
-        problem, times, discount, known_default = self._shared[key]
+        key = (self._pieces, len(self._lags), anchor)
+        if key not in self._side_problems:
+            self._side_problems[key] = self._side_problem(anchor)
+        problem, times, discount, known_default = self._side_problems[key]
         space = self._operator.space
         z = np.broadcast_to(self._market.z(space.nodes), space.shape)
         final = np.array([np.ones(space.shape), -np.ones(space.shape), z])
         final = final[: len(problem.equation.fields)]
         with progress.listening(None):
-            steps = timeline(problem, rate=0.0, splits=1)
+            steps = problem.plan.timeline(rate=0.0, splits=1)
             kept = sweep(problem, self._operator, steps, final, keep=times).kept
 
         alive, defaulted = table[:-_SLOPES].reshape(2, len(times), -1)
@@ -172,10 +186,10 @@ class CalledPayments:
             move = on_z - on_one * forward_mean(self._market.rates, z, self._notice)
             self._moves[anchor % 2] = move.ravel() / discount[-1]
         last = np.array([alive[-1], defaulted[-1]]).reshape(2, *space.shape)
-        table[-_SLOPES:] = (problem.equation.flow or STILL).slopes(space, last).reshape(_SLOPES, -1)
+        table[-_SLOPES:] = flow_derivatives(problem.equation.flow, space, last).reshape(_SLOPES, -1)
 
     def _side_problem(self, anchor: int) -> tuple[Problem, list[float], Array, Array]:
-        """What is the same on every mesh: a table's problem, its times, and its known parts."""
+        """A table's problem, its times, and the known parts of U and J. No mesh affects them."""
         start = max(self._first + anchor * self._spacing, 0.0)
         times = start + self._notice - self._lags
         times[-1] = start
@@ -188,5 +202,5 @@ class CalledPayments:
 
 
 def _source(market: Market, fields: int, space: Space, starts: Array, ends: Array) -> Array:
-    """The fields are U, J - 1 and perhaps the value of z. Like a bond's v, all are 0 at default."""
+    """The source of the fields U, J - 1 and perhaps the value of z. All are 0 at default."""
     return market.discount_rates(space, starts, ends) * np.array([0, -1, 0])[:fields, None, None]

@@ -6,17 +6,17 @@ from math import ceil, log2
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from fem_bond.contracts.bond.rights import Condition, Whole
+from fem_bond.contracts.bond.rights import Condition, MakeWholeFlows
 from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array, Times
-from fem_bond.fem.flow import STILL, moving
+from fem_bond.fem.elements.operator import Operator
 from fem_bond.fem.instants import INSTANT, count_before, nearest
-from fem_bond.fem.operator import Operator
+from fem_bond.fem.stepping.characteristics import flow_derivatives, taylor_weights
+from fem_bond.fem.stepping.timeline import Timeline
 from fem_bond.fem.sweep import sweep
-from fem_bond.fem.timeline import Timeline, timeline
-from fem_bond.products.bond.dates import Windows
-from fem_bond.products.bond.make_whole import amount_at
-from fem_bond.products.bond.problem import BondProblem
+from fem_bond.products.bond.problem.dates import Windows
+from fem_bond.products.bond.problem.equation import BondProblem
+from fem_bond.products.bond.problem.make_whole import amount_at
 
 _BESIDE = 4 * INSTANT  # this far from a date, its events are plainly past or still to come
 _KEPT = 16  # sweeps; neighbouring steps and intervals share them
@@ -31,11 +31,11 @@ class CalledSweeps:
         self._steps = steps
         self._notice = bond.dates.rights.notice
         self._refinement = refinement
-        self._jumps = sorted([*bond.dates.times, *bond.dates.jumps])
-        self._swept: dict[tuple[float, float, Whole | None], Array] = {}
+        self._jumps = sorted([*bond.dates.times, *bond.dates.notice_breaks])
+        self._swept: dict[tuple[float, float, MakeWholeFlows | None], Array] = {}
 
-    def at(self, time: float, cash: float, whole: Whole | None = None) -> Array:
-        key = (time, cash, whole)
+    def at(self, time: float, cash: float, make_whole: MakeWholeFlows | None = None) -> Array:
+        key = (time, cash, make_whole)
         if key not in self._swept:
             if len(self._swept) == _KEPT:
                 del self._swept[next(iter(self._swept))]
@@ -45,7 +45,7 @@ class CalledSweeps:
     def within(
         self, windows: Windows, kind: Condition, interval: int, times: Array, exponents: Array
     ) -> Array:
-        """At the times of some steps in one interval, and at the nodes as the flow moves them."""
+        """V at the times of some steps in one interval, at the moved nodes."""
         start = windows.starts[interval]
         end = windows.ends[interval]
         if self._last_event((start + end) / 2):
@@ -56,14 +56,14 @@ class CalledSweeps:
         cash = windows.cash(windows.calls[kind], np.array([interval]), anchors[None])[0].round(10)
         anchors = np.clip(anchors, self._beside(start, +1), self._beside(end, -1))
         pairs = zip(anchors.tolist(), cash.tolist(), strict=True)
-        swept = np.array([self.at(time, amount, kind.whole) for time, amount in pairs])
+        swept = np.array([self.at(time, amount, kind.make_whole) for time, amount in pairs])
 
-        slopes = (self._operator.equation.flow or STILL).slopes(self._operator.space, swept)
-        weights = np.concatenate([weights, moving(weights, exponents)], axis=-1)
+        slopes = flow_derivatives(self._operator.equation.flow, self._operator.space, swept)
+        weights = np.concatenate([weights, taylor_weights(weights, exponents)], axis=-1)
         return np.tensordot(weights, np.vstack([swept, slopes]), axes=1)
 
     def _polynomial(self, start: float, end: float, times: Array) -> tuple[Array, Array]:
-        """Chebyshev's points, one more each time that the steps double, and the weights on them."""
+        """Chebyshev points, one more each time that the steps double, and the weights on them."""
         first, last = count_before(self._steps.times, np.array([start, end]))
         degree = max(ceil(log2(last - first)), 1)
         points = -np.cos(np.linspace(0, np.pi, degree + 1))
@@ -73,30 +73,30 @@ class CalledSweeps:
 
     def _last_event(self, time: float) -> float | None:
         """The last payment, put or risky date within the notice of a call at this time."""
-        events = self._bond.dates.uncancelled
+        events = self._bond.dates.events_during_notice
         index = count_before(events, time + self._notice) - 1
         return events[index] if index >= 0 and events[index] > time + INSTANT else None
 
     def _beside(self, time: float, side: int) -> float:
-        """Two intervals share the sweep at the knot between them, unless the value jumps there."""
+        """The time of the sweep for one side of a knot: the knot, unless the value jumps there."""
         jumps = abs(self._jumps[nearest(self._jumps, time)] - time) <= INSTANT
         return time + side * _BESIDE * jumps
 
-    def _sweep(self, time: float, cash: float, whole: Whole | None) -> Array:
+    def _sweep(self, time: float, cash: float, make_whole: MakeWholeFlows | None) -> Array:
         market = self._bond.market
         redemption: Times = cash
-        if whole:
+        if make_whole:
             z = market.z(self._operator.space.nodes)
-            redemption = amount_at(market, whole, cash, time + self._notice, z)
+            redemption = amount_at(market, make_whole, cash, time + self._notice, z)
         dates = self._bond.dates
         rights = dates.rights.without_calls()
         dates = replace(dates, rights=rights, start=time, end=time + self._notice)
         called = replace(self._bond, dates=dates, redemption=redemption)
         problem = replace(called.problem, stiff=True)
-        steps = timeline(problem, self._refinement / self._notice, splits=2)
+        steps = problem.plan.timeline(self._refinement / self._notice, splits=2)
         if event := self._last_event(time):
             steps = steps.following(self._steps, until=event)
         with progress.listening(None):
             final = called.final_values(self._operator.space)
             values = sweep(problem, self._operator, steps, final).values
-        return values[0] + called.recovered(time)
+        return values[0] + called.recovery.at(time)

@@ -7,12 +7,12 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array
 from fem_bond.models.setting import Scenario, Shift
-from fem_bond.pricing.ladder import Difference, Figure, Ladder, rung
+from fem_bond.pricing.differences import Difference, Estimated, RefinementLevels, at_level
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved
 from fem_bond.products.bond.prices import BondPrices
-from fem_bond.results.job import Job
+from fem_bond.products.shared.job import Job
 
 BASIS_POINT = 1e-4
 
@@ -27,7 +27,7 @@ class Bump:
 
 
 class Bumps:
-    """About a solved price, with each bond's spread held."""
+    """Finite differences about a solved price, with each bond's spread fixed."""
 
     def __init__(self, job: Job, solved: Solved[BondPrices], spreads: Array) -> None:
         self._solved = solved
@@ -35,29 +35,31 @@ class Bumps:
         own = solved.valuation.market
         free = replace(own, mesh=Mesh(), meshed_like=None) if solved.fixed else own
         self._finest = solved.free_resolution
-        self._ladder = Ladder[Bump](
+        self._levels = RefinementLevels[Bump](
             lambda bump: self._bumped(free, bump),
             self._finest,
             job.case.solver.budget,
             job.looseness,
         )
 
-    def figure(self, difference: Difference[Bump]) -> tuple[Figure, int]:
-        """As `Ladder.climb`. On the user's own mesh or steps, the ladder only gives its error."""
-        figure, index = self._ladder.climb(difference)
+    def figure(self, difference: Difference[Bump]) -> tuple[Estimated, int]:
+        """A difference and its level. On the user's mesh or steps, the levels give the error."""
+        figure, index = self._levels.refine(difference)
         solved = self._solved
         if not solved.fixed:
             return figure, index
         own = solved.valuation.market
         prices = [solved.again(self._bumped(own, bump)) for bump in difference.bumps]
         values = difference.weights @ np.array(prices)
-        return Figure(values, figure.errors + np.abs(values - figure.values), figure.is_poor), index
+        return Estimated(
+            values, figure.errors + np.abs(values - figure.values), figure.is_poor
+        ), index
 
     def prepare(self, bumps: Sequence[Bump]) -> None:
-        self._ladder.prepare(bumps)
+        self._levels.prepare(bumps)
 
-    def on_rung(self, index: int, bumps: Sequence[Bump]) -> Array:
-        return self._ladder.prices(bumps, [rung(self._finest, index)])[0]
+    def on_level(self, index: int, bumps: Sequence[Bump]) -> Array:
+        return self._levels.prices(bumps, [at_level(self._finest, index)])[0]
 
     def _bumped(self, market: Market, bump: Bump) -> BondPrices:
         rates = market.rates

@@ -14,18 +14,18 @@ import numpy as np
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.resolution import Resolution
 from fem_bond.models.setting import Shift
-from fem_bond.pricing.ladder import Difference, Figure
+from fem_bond.pricing.differences import Difference, Estimated
 from fem_bond.pricing.solving import Solved
 from fem_bond.products.bond.prices import BondPrices
+from fem_bond.products.bond.result.sections import KeyRates, Risk, RiskErrors
 from fem_bond.products.bond.risk.bumps import BASIS_POINT, Bump, Bumps
-from fem_bond.products.bond.sections import KeyRates, Risk, RiskErrors
-from fem_bond.results.job import Job
+from fem_bond.products.shared.job import Job
 from fem_bond.results.result import Section
 
 _TINY = BASIS_POINT / 100  # its effect is still a million times a sweep's rounding
 _FOR_DV01 = (Bump(), Bump(Shift((_TINY,))))
 _FOR_CS01 = (Bump(), Bump(hazard=_TINY))
-# The bumps for convexity, tried in turn, each with the doubt that it may leave, in aims. A narrow
+# The bumps for convexity, tried in turn, each with the error that it may leave, in aims. A narrow
 # one is a last resort: with little noise it sees the steps, at whose ends alone a right is used.
 _WIDTHS = {50 * BASIS_POINT: 4, 25 * BASIS_POINT: 12, 6 * BASIS_POINT: 40, BASIS_POINT: 40}
 _KINKS = {
@@ -47,7 +47,7 @@ _SCALES = (0.03, 5.0)  # between which the aims follow the root of the tolerance
 
 
 @dataclass
-class Findings:
+class RiskResults:
     """One bond's sections of a result, and the warnings about them."""
 
     sections: list[Section]
@@ -56,9 +56,9 @@ class Findings:
 
 def sensitivities(
     job: Job, solved: Solved[BondPrices], spreads: Array, prices: Array, key_rates: Sequence[float]
-) -> list[Findings]:
-    """At these spreads, which give these prices. `solved` must have been run with its Greeks."""
-    return _Sensitivities(job, solved, spreads, prices).findings(key_rates)
+) -> list[RiskResults]:
+    """Each bond's risk figures at these spreads and prices. `solved` must have its Greeks."""
+    return _Sensitivities(job, solved, spreads, prices).results(key_rates)
 
 
 class _Sensitivities:
@@ -71,9 +71,9 @@ class _Sensitivities:
         self._scale = float(np.clip(sqrt(job.looseness), *_SCALES))
         self._scale *= 1 if solved.valuation.has_rights else _WITHOUT_RIGHTS
         self._widths = tuple(_WIDTHS) if solved.valuation.has_rights else _WIDTHS_WITHOUT_RIGHTS
-        self._found = [Findings([], []) for _ in prices]
+        self._found = [RiskResults([], []) for _ in prices]
 
-    def findings(self, key_rates: Sequence[float]) -> list[Findings]:
+    def results(self, key_rates: Sequence[float]) -> list[RiskResults]:
         self._bumps.prepare(
             [
                 *_FOR_DV01,
@@ -108,10 +108,10 @@ class _Sensitivities:
                 )
         return self._found
 
-    def _figures(self) -> dict[str, Figure]:
+    def _figures(self) -> dict[str, Estimated]:
         solved = self._solved
-        recoveries = self._valuation.recoveries
-        count = len(recoveries)
+        losses = self._valuation.losses
+        count = len(losses)
         dv01 = self._slope(_FOR_DV01, -_TINY)
         by_hazard = self._slope(_FOR_CS01, -_TINY)
         # The price, delta and gamma, of which a model without a state has only the first.
@@ -122,25 +122,26 @@ class _Sensitivities:
         sound = np.zeros(count, dtype=bool)
         duration = _scaled(dv01, 1 / BASIS_POINT / self._divisors)
         duration_errors = duration.errors + np.abs(duration.values) * errors[0] / self._divisors
+        on_default = self._valuation.after_default(self._prices)
         return {
-            "effective_duration": Figure(duration.values, duration_errors, sound),
+            "effective_duration": Estimated(duration.values, duration_errors, sound),
             "convexity": _scaled(self._curvature(dv01), 1 / self._divisors),
             "dv01": dv01,
-            "cs01": _scaled(by_hazard, 1 / np.where(recoveries < 1, 1 - recoveries, np.nan)),
-            "stock_delta": Figure(values[1], errors[1], sound),
-            "stock_gamma": Figure(values[2], errors[2], sound),
+            "cs01": _scaled(by_hazard, 1 / np.where(losses > 0, losses, np.nan)),
+            "stock_delta": Estimated(values[1], errors[1], sound),
+            "stock_gamma": Estimated(values[2], errors[2], sound),
             "rate_vega": self._vega(),
-            "jump_to_default": Figure(100 * recoveries - self._prices, errors[0], sound),
+            "jump_to_default": Estimated(on_default - self._prices, errors[0], sound),
         }
 
-    def _slope(self, ends: Sequence[Bump], distance: float) -> Figure:
-        """For one basis point."""
+    def _slope(self, ends: Sequence[Bump], distance: float) -> Estimated:
+        """The change in price for one basis point, between two bumps this far apart."""
         weights = np.array([-1, 1]) * BASIS_POINT / distance
         difference = Difference(ends, weights, self._slope_aim, _POOR_SLOPE, self._mistimed)
         return self._bumps.figure(difference)[0]
 
     def _mistimed(self, resolution: Resolution) -> float:
-        """A bond that ends so much later is that much longer."""
+        """The error in a slope from a mistimed exercise, which changes the duration by as much."""
         return 100 * BASIS_POINT * self._valuation.mistiming(resolution).years
 
     def _slope_aim(self, values: Array) -> Array:
@@ -148,7 +149,7 @@ class _Sensitivities:
         return self._scale * np.maximum(share * np.abs(values), least)
 
     def _for_vega(self) -> list[Bump]:
-        """Next to no volatility has no mesh of its own, and takes a wider bump on either side."""
+        """The two bumps for vega. A volatility near 0 takes a wider one on either side."""
         rates = self._valuation.market.rates
         if "volatility" not in rates.key_names():
             return []
@@ -156,17 +157,17 @@ class _Sensitivities:
             return [Bump(volatility=-BASIS_POINT), Bump(volatility=BASIS_POINT)]
         return [Bump(), Bump(volatility=rates.volatility * BASIS_POINT)]
 
-    def _vega(self) -> Figure:
+    def _vega(self) -> Estimated:
         if ends := self._for_vega():
             return self._slope(ends, ends[1].volatility - ends[0].volatility)
         none = np.zeros_like(self._prices)
-        return Figure(none, none, none.astype(bool))
+        return Estimated(none, none, none.astype(bool))
 
-    def _curvature(self, dv01: Figure) -> Figure:
-        """By the widest bump that the price is smooth over, since that has the least noise.
+    def _curvature(self, dv01: Estimated) -> Estimated:
+        """The second derivative in rates, by the widest bump over which the price is smooth.
 
-        A bump twice as wide gives Richardson's correction for its bias. If the slope that the two
-        show misses the true one, the price bends between them in a way that they cannot see.
+        A wide bump has the least noise, and one twice as wide gives Richardson's correction for its
+        bias. If the slope that the two show misses the true one, there is a kink between them.
         """
         share, least = _CONVEXITY_AIM
 
@@ -174,32 +175,34 @@ class _Sensitivities:
             floor = least * np.abs(self._prices) + _TINY
             return self._scale * np.maximum(share * np.abs(values), floor)
 
-        def hidden(width: float, resolution: Resolution) -> float:
+        def common_error(width: float, resolution: Resolution) -> float:
             mistiming = self._valuation.mistiming(resolution)
             return 2 * mistiming.price / width**2 if mistiming.years else 0.0
 
         found: dict[float, Array] = {}
         for width in self._widths:
             figure, index = self._bumps.figure(
-                Difference(*_second_difference(width), aim, _POOR_CONVEXITY, partial(hidden, width))
+                Difference(
+                    *_second_difference(width), aim, _POOR_CONVEXITY, partial(common_error, width)
+                )
             )
             if not self._valuation.has_rights:
                 return figure
             bumps = [Bump(Shift((width * count,))) for count in range(-2, 3)]
-            slope, correction = _FIVE_POINTS @ self._bumps.on_rung(index, bumps)
+            slope, correction = _FIVE_POINTS @ self._bumps.on_level(index, bumps)
             correction /= width**2
             missed = np.abs(slope / width + dv01.values / BASIS_POINT) - dv01.errors / BASIS_POINT
-            doubt = np.abs(correction) + _UNSEEN * np.maximum(missed, 0.0) / width
+            uncertainty = np.abs(correction) + _UNSEEN * np.maximum(missed, 0.0) / width
             allowed = _WIDTHS[width] * aim(figure.values) / min(self._scale, 1)
-            is_rough = doubt > np.maximum(allowed, figure.errors)
+            is_rough = uncertainty > np.maximum(allowed, figure.errors)
             self._warn_of_kinks(is_rough, width)
             found[width] = figure.values + correction
             if not is_rough.any():
                 break
         values = found[width]
-        doubt += np.abs(values - found.get(2 * width, values))
-        errors = figure.errors + np.where(is_rough, np.abs(values), doubt)
-        return Figure(values, errors, figure.is_poor & ~is_rough)
+        uncertainty += np.abs(values - found.get(2 * width, values))
+        errors = figure.errors + np.where(is_rough, np.abs(values), uncertainty)
+        return Estimated(values, errors, figure.is_poor & ~is_rough)
 
     def _warn_of_kinks(self, is_rough: Array, width: float) -> None:
         for bond in np.flatnonzero(is_rough) if width in _KINKS else ():
@@ -207,12 +210,12 @@ class _Sensitivities:
             self._found[bond].warnings[:] = [f"the price has a kink {near}, so {_KINKS[width]}"]
 
     def _felt(self, times: Sequence[float]) -> int:
-        """How many of the key rates have a tent that begins within the bonds' lives."""
+        """The number of key rates whose tent begins within the bonds' lives."""
         horizon = self._valuation.market.horizon
         return min(1 + sum(time < horizon for time in times), len(times))
 
-    def _key_rates(self, times: Sequence[float], dv01: Figure) -> Figure:
-        """The tents add up to a parallel shift, so what the sum misses of DV01 is shared out."""
+    def _key_rates(self, times: Sequence[float], dv01: Estimated) -> Estimated:
+        """DV01 by key rate. The tents add up to a parallel shift, so the sum is made DV01."""
         felt = self._felt(times)
         weights = np.zeros((len(times), felt + 1))
         weights[:felt] = np.column_stack([np.ones(felt), -np.eye(felt)]) * BASIS_POINT / _TINY
@@ -227,11 +230,11 @@ class _Sensitivities:
         total = np.maximum(sizes.sum(axis=0), np.finfo(float).tiny)
         rest = (dv01.values - figure.values.sum(axis=0)) * sizes / total
         errors = (figure.errors + np.abs(rest)) * (np.arange(len(times)) < felt)[:, None]
-        return Figure(figure.values + rest + 0.0, errors, figure.is_poor)
+        return Estimated(figure.values + rest + 0.0, errors, figure.is_poor)
 
 
 def _tents(times: Sequence[float], count: int) -> list[Bump]:
-    """For the first so many key rates, after a bump of 0 that has the same knots."""
+    """The bumps for key rates: one of 0, then a tent at each of the first `count` times."""
     moves = _TINY * np.eye(count + 1, len(times), k=-1)
     return [Bump(Shift(tuple(row), tuple(times))) for row in moves.tolist() if times]
 
@@ -241,5 +244,5 @@ def _second_difference(width: float) -> tuple[list[Bump], Array]:
     return bumps, np.array([1, -2, 1]) / width**2
 
 
-def _scaled(figure: Figure, factors: Array) -> Figure:
-    return Figure(figure.values * factors, figure.errors * factors, figure.is_poor)
+def _scaled(figure: Estimated, factors: Array) -> Estimated:
+    return Estimated(figure.values * factors, figure.errors * factors, figure.is_poor)

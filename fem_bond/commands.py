@@ -1,0 +1,89 @@
+"""Runs `price` and `report`, for the command line and the public functions alike."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fem_bond.case import Case
+from fem_bond.files.case_file import CaseSource, Changes, load
+from fem_bond.files.toml_text import plain_key
+from fem_bond.products.registry import Price, priced
+from fem_bond.products.shared.options import Options
+from fem_bond.schema.errors import CaseError
+from fem_bond.studies.workers import Workers
+
+if TYPE_CHECKING:
+    from fem_bond.files.variants import Vary
+    from fem_bond.studies.review.result import Review
+    from fem_bond.studies.variation.result import Variation
+
+
+@dataclass(frozen=True)
+class PriceCommand:
+    """`options` are the keywords of `Options` as given; each case reads them by its own date.
+
+    Each method imports its own heavy parts, so that a price starts at once.
+    """
+
+    changes: Changes
+    options: Mapping[str, object]
+    vary: "Vary | None"
+    show: list[str]
+    workers: Workers
+
+    def price(self, source: CaseSource) -> Price:
+        self._refuse_lone_show()
+        case = load(source, self.changes)
+        return priced(case, self._options(case))
+
+    def variation(
+        self,
+        sources: Sequence[CaseSource],
+        paths: Sequence[Path] = (),
+        endings: Collection[str] = (),
+    ) -> "Variation":
+        """A result for each case and value. The output `paths` are checked against all inputs."""
+        from fem_bond.files.output import check_outputs
+        from fem_bond.files.variants import variants
+        from fem_bond.studies.variation.study import vary
+
+        found = variants(sources, self.changes, {} if self.vary is None else self.vary)
+        check_outputs(paths, endings, (path for each in found for path in each.case.origin.files))
+        return vary(found, self._options, self.show, self.workers)
+
+    def report(self, source: CaseSource, paths: Sequence[Path]) -> "Review":
+        """The review, written to the `paths`. A case with keys to be fitted is calibrated first."""
+        from fem_bond.files.output import check_outputs, write_all
+        from fem_bond.files.page import WRITERS
+        from fem_bond.studies.calibration.calibrator import calibrate
+        from fem_bond.studies.review.study import review
+
+        self._refuse_lone_show()
+        case = load(source, self.changes)
+        check_outputs(paths, WRITERS, case.origin.files)
+        options = self._options(case)
+        command = self
+        fit = None
+        if case.origin.unfitted:
+            self._refuse_varied_calibration()
+            fit = calibrate(case, None)
+            case = source = fit.case
+            command = replace(self, changes=Changes())
+        variation = command.variation([source], paths, WRITERS) if self.vary else None
+        found = review(case, options, fit, variation)
+        write_all(found, paths, WRITERS)
+        return found
+
+    def _options(self, case: Case) -> Options:
+        return Options.read(self.options, case.valuation_date)
+
+    def _refuse_lone_show(self) -> None:
+        if self.show and not self.vary:
+            raise CaseError("picks the figures of a variation: add --vary, or leave it out", "show")
+
+    def _refuse_varied_calibration(self) -> None:
+        for key in self.vary or ():
+            if plain_key(key).startswith("calibration"):
+                problem = "cannot vary, as a report calibrates once: make a report for each value"
+                raise CaseError(problem, key)

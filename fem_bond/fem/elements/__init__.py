@@ -1,0 +1,1 @@
+"""The discretisation in space: the weak form, biquadratic elements, and their matrices."""

@@ -1,0 +1,1 @@
+"""Adaptive refinement to a tolerance, with an estimate of the error that is left."""

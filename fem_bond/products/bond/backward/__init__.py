@@ -1,0 +1,1 @@
+"""The backward sweep, which values any bond in every state."""

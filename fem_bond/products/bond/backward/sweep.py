@@ -1,0 +1,203 @@
+"""A bond's value everywhere, by one backward sweep."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from fem_bond.contracts.bond.rights import NO_RIGHTS
+from fem_bond.contracts.bond.terms import BondTerms
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.error_control.estimators import Smoothness
+from fem_bond.fem.error_control.goal import Cause
+from fem_bond.fem.instants import INSTANT, distinct
+from fem_bond.fem.resolution import Resolution
+from fem_bond.fem.sweep import Observer, sweep
+from fem_bond.pricing.backward import Backward
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh
+from fem_bond.products.bond.backward.focus import focused
+from fem_bond.products.bond.backward.pruning import without_idle_make_whole
+from fem_bond.products.bond.backward.solution import BondSolution
+from fem_bond.products.bond.common_errors import (
+    ExerciseToday,
+    Mistiming,
+    exercise_today_error,
+    mistiming,
+)
+from fem_bond.products.bond.notice.called import CalledBond
+from fem_bond.products.bond.notice.payments import SideProblems
+from fem_bond.products.bond.prices import BondPrices
+from fem_bond.products.bond.problem.dates import BondDates
+from fem_bond.products.bond.problem.equation import BondProblem
+from fem_bond.products.bond.problem.floating import FloatingCoupons
+
+_OBSTACLE_EFFORT = 0.7  # what a bounded step costs beyond a free one
+_SIDE_SWEEP_EFFORT = 4.0  # a step and the side sweeps of its notice, against the step alone
+_STRAIGHT_CELLS = 64  # rights may have needed more, but a straight bond seldom does
+
+
+class BondSweep(Backward, BondPrices):
+    """The valuation of any one bond. `dates` may be taken over from an earlier sweep of it.
+
+    `terms` may leave out a right that is never used in this market. `unpruned` then has them all.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        terms: BondTerms,
+        greeks: bool = False,
+        dates: BondDates | None = None,
+        unpruned: BondTerms | None = None,
+    ) -> None:
+        self.terms = terms
+        self.bonds = [unpruned or terms]
+        self.greeks = greeks
+        flows = terms.flows
+        rights = terms.rights
+        maturity = flows.maturity
+        if dates is None or market.dynamics.dated_jumps:
+            dates = BondDates(flows, rights, market.dynamics.dated_jumps, 0.0, maturity)
+        self.market = market = focused(market, dates)
+        self._today: dict[Resolution, ExerciseToday] = {}
+        self._side_problems: SideProblems = {}
+        self.bond = BondProblem(market, dates, terms.recovery, flows.outstanding(maturity))
+        self.outline = self.bond.problem
+        self.has_rights = bool(rights)
+        leg = flows.floating
+        self._floating = FloatingCoupons(market, dates, leg) if leg and leg.resets else None
+        forces = not rights.notice or rights.triggers
+        if rights.conversion and rights.calls.windows and forces:
+            self.smoothness = Smoothness.LASTING_KINK
+        elif (
+            self.outline.sharp_payments
+            or (self.has_rights and self.outline.plan.kinked.any())
+            or (leg and leg.has_kink)
+        ):
+            self.smoothness = Smoothness.KINKED
+        elif self.has_rights:
+            self.smoothness = Smoothness.FREE_BOUNDARY
+        in_windows = float(np.diff(self.outline.knots) @ self.outline.plan.bounded) / maturity
+        self.effort = 1 + in_windows * _OBSTACLE_EFFORT
+        if self._floating:
+            self.effort += 1 - self._floating.start / maturity
+        midlife = np.array(maturity / 2)
+        if rights.notice and rights.calls.windows and not dates.notice_is_plain(midlife):
+            self.effort *= _SIDE_SWEEP_EFFORT
+
+    def under(self, market: Market, spreads: Array, greeks: bool = False) -> "BondSweep":
+        """This bond in another market. A pruned call stays out under a bump or a wider spread."""
+        (unpruned,) = self.bonds
+        own = self.market
+        is_alike = market.scenario.bump or (market.scenario, market.rates, market.credit) == (
+            own.scenario,
+            own.rates,
+            own.credit,
+        )
+        moved = market.with_spread(spreads.item())
+        if self.terms is unpruned or (is_alike and spreads.item() >= own.scenario.spread):
+            return BondSweep(moved, self.terms, greeks, self.bond.dates, unpruned)
+        return BondSweep(moved, unpruned, greeks, self._unpruned_dates)
+
+    def pruned(self, tolerance: float) -> "BondSweep":
+        """This sweep without its make-whole, if a trial shows that it is never used.
+
+        There is no trial with one factor, where a sweep is cheap, or on the user's own mesh.
+        """
+        market = self.market
+        if len(market.axes) < 2 or market.mesh != Mesh():
+            return self
+
+        def run(terms: BondTerms, resolution: Resolution) -> float:
+            return BondSweep(market, terms).run(resolution).item()
+
+        terms = without_idle_make_whole(self.terms, run, tolerance)
+        if terms is self.terms:
+            return self
+        return BondSweep(market, terms, self.greeks, unpruned=self.bonds[0])
+
+    @cached_property
+    def _unpruned_dates(self) -> BondDates:
+        return replace(self.bond.dates, rights=self.bonds[0].rights)
+
+    def without_rights(self, market: Market, resolution: Resolution) -> "BondSweep":
+        """The straight bond in a plain `market`, starting from the cells of `resolution`.
+
+        A rate that the credit factor does not depend on then needs no axis. On the user's own mesh
+        it keeps one, so that the errors of the two prices cancel in the value of the rights.
+        """
+        is_known = market.mesh == Mesh() and not self._floating
+        reduced = market.with_mean_rate() if is_known else market
+        shares_axes = market == self.market and reduced.axes == market.axes
+        terms = replace(self.terms, rights=NO_RIGHTS)
+        straight = BondSweep(self.market if shares_axes else reduced, terms)
+        if shares_axes:
+            first, second = (min(cells, _STRAIGHT_CELLS) for cells in resolution.cells)
+            straight.first_cells = (first, second)
+        return straight
+
+    def run(self, resolution: Resolution) -> Array:
+        solution = self.solve(resolution)
+        price = solution.price(0.0, self.market.today(solution.space)).ravel()
+        if self._decides_today and not self.market.scenario.bump:
+            self._today[resolution] = ExerciseToday.of(
+                solution.bond, solution.space, solution.values[0.0]
+            )
+        if not (self.greeks and self.market.state):
+            return price
+        near = self.stencil(solution.space)
+        prices = solution.price(0.0, self.market.probe(solution.space, near, np.zeros(1)))
+        return np.append(price, self.derivatives(near, prices.T))
+
+    def decision_times(self) -> list[float]:
+        if not self.has_rights:
+            return []
+        flows = self.terms.flows
+        found = []
+        for side in self.terms.rights.sides:
+            times = [*side.ends, *map(side.deciding, flows.times)]
+            last = side.deciding(flows.maturity) - INSTANT  # a right at maturity only ties
+            found += [time for time in times if 0 <= time < last and side.at(time)]
+        return distinct(found) or self.bond.dates.times
+
+    def mistiming(self, resolution: Resolution) -> Mistiming:
+        return mistiming(self.market, self.outline, resolution.timeline(self.outline))
+
+    def common_error(self, cause: Cause, series: list[Resolution]) -> float:
+        *_, coarser, finest = series
+        error = 0.0
+        if cause is Cause.STEPS:
+            error += self.mistiming(finest).price
+        if self._decides_today:
+            error += exercise_today_error(self._today[coarser], self._today[finest])
+            if cause in (Cause.FIRST_AXIS, Cause.SECOND_AXIS):
+                error += self._today[finest].boundary[cause.value]
+        return error
+
+    @cached_property
+    def _decides_today(self) -> bool:
+        return self.has_rights and bool(self.bond.dates.payoffs_on(0.0))
+
+    def solve(
+        self,
+        resolution: Resolution,
+        times: Iterable[float] = (0.0,),
+        observer: Observer | None = None,
+    ) -> BondSolution:
+        operator = self.market.discretisation.operator(resolution)
+        times = list(times)
+        problem = self.outline.with_knots(times)
+        timeline = resolution.timeline(problem)
+        bond = self.bond
+        if bond.dates.rights.notice and bond.dates.rights.calls.all:
+            bond = replace(bond, called=CalledBond(bond, operator, timeline, self._side_problems))
+        final = bond.final_values(operator.space)
+        if self._floating:
+            found = self._floating.sweep(problem, bond, operator, timeline, final, observer, times)
+            return BondSolution(bond, operator.space, timeline, found.values, found.running)
+        kept = sweep(
+            problem, operator, timeline, final, observer, times, bond.events, bond.obstacle
+        ).kept
+        return BondSolution(bond, operator.space, timeline, kept)

@@ -1,0 +1,1 @@
+"""A bond as a problem for the engine: its dates, its equation and its obstacles."""

@@ -1,0 +1,1 @@
+"""The result of pricing a bond, and the tables that show it."""

@@ -1,0 +1,130 @@
+"""Any number of straight bonds, from the legs of one transposed sweep."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from fem_bond.contracts.bond.terms import BondTerms
+from fem_bond.curves.legs import Legs
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import count_before, count_up_to
+from fem_bond.fem.resolution import Resolution
+from fem_bond.pricing.legs import forward_problem, sweep_legs
+from fem_bond.pricing.market import Market
+from fem_bond.products.bond.prices import BatchPrices
+from fem_bond.products.bond.straight.formula import SumOfLegs
+
+_ENTRIES_AT_ONCE = 1_000_000  # payments times steps: 8 MB
+
+
+class StraightBonds(BatchPrices):
+    """The legs are interpolated between the steps, so the bonds' dates cost nothing."""
+
+    def __init__(
+        self,
+        market: Market,
+        bonds: Sequence[BondTerms],
+        greeks: bool = False,
+        spreads: Array | None = None,
+        formula: SumOfLegs | None = None,
+    ) -> None:
+        super().__init__(market, bonds, greeks, spreads)
+        self.formula = formula or SumOfLegs(bonds)
+        problem = forward_problem(market, ())
+        self.outline = replace(problem, equation=replace(problem.equation, sharp_start=True))
+
+    def under(self, market: Market, spreads: Array, greeks: bool = False) -> "StraightBonds":
+        return StraightBonds(market, self.bonds, greeks, spreads, self.formula)
+
+    def run(self, resolution: Resolution) -> Array:
+        if not (self.greeks and self.market.state):
+            return self._prices(resolution)
+        near = self.stencil(self.market.discretisation.space(resolution))
+        prices = np.array([self._prices(resolution, x) for x in near.tolist()])
+        return np.append(self._prices(resolution), self.derivatives(near, prices))
+
+    def _prices(self, resolution: Resolution, x: float | None = None) -> Array:
+        payments = self.formula
+        legs = sweep_legs(self.market, self.outline, resolution, x)
+        alive, defaulted = _between_steps(legs, payments.times)[:, payments.date]
+        if self._spreads.any():
+            times = payments.times[payments.date]
+            spreads = self._spreads[payments.bond]
+            alive *= np.exp(-spreads * times)
+            repaid = np.flatnonzero(payments.recovered)
+            for rows in np.array_split(
+                repaid, 1 + repaid.size * legs.times.size // _ENTRIES_AT_ONCE
+            ):
+                defaulted[rows] = _at_spreads(legs, times[rows], spreads[rows], defaulted[rows])
+        return payments.values(alive, defaulted) * self.to_settlement(self._spreads)
+
+
+class BondWithLegs(StraightBonds):
+    """One bond with a knot on each payment date. Its numbers are the price and the `PaymentLegs`.
+
+    With `trapezoid_points`, the recovery leg is the thesis's: the trapezoid on the payment dates,
+    with that many more points in each period.
+    """
+
+    def __init__(
+        self,
+        market: Market,
+        terms: BondTerms,
+        trapezoid_points: int | None = None,
+        leg_tolerance: float = np.inf,
+    ) -> None:
+        super().__init__(market, [terms])
+        self.terms = terms
+        self.times = self.formula.times
+        self.forward = self.to_settlement(self._spreads).item()
+        self._points = trapezoid_points
+        self._leg_tolerance = leg_tolerance
+        count = (trapezoid_points or 0) + 2
+        periods = (np.linspace(a, b, count)[1:] for a, b in pairwise([0.0, *self.times]))
+        self.knots = np.concatenate([[0.0], *periods])
+        self.outline = forward_problem(market, self.knots.tolist())
+
+    def tolerances(self, tolerance: float) -> Array:
+        count = len(self.times)
+        return np.repeat([tolerance, self._leg_tolerance, np.inf], [1, 2 * count, count])
+
+    def exact(self) -> "BondWithLegs":
+        return BondWithLegs(self.market, self.terms, None, self._leg_tolerance)
+
+    def run(self, resolution: Resolution) -> Array:
+        legs = sweep_legs(self.market, self.outline, resolution)
+        return self.numbers(legs if self._points is None else legs.at(self.knots).by_trapezoid())
+
+    def numbers(self, legs: Legs) -> Array:
+        """The price and the `PaymentLegs` on a last axis, from legs that have its dates."""
+        legs = legs.at(self.times)
+        price = self.forward * self.formula.values(legs.alive, legs.defaulted)
+        return np.concatenate([price, legs.alive, legs.rate_alive, legs.defaulted], axis=-1)
+
+
+def _between_steps(legs: Legs, times: Array) -> Array:
+    """u1 and the default leg at any times, by a spline on each stretch between two knots."""
+    from scipy.interpolate import CubicSpline
+
+    columns = np.array([legs.alive, legs.defaulted])
+    result = np.repeat(columns[:, -1:], len(times), axis=1)
+    if not np.isfinite(columns).all():
+        return result * np.nan
+    knots = np.flatnonzero(np.isfinite(legs.rate_alive))
+    for first, last in pairwise(knots):
+        inside = slice(*count_before(times, legs.times[[first, last]]))
+        if inside.stop > inside.start:
+            spline = CubicSpline(legs.times[first : last + 1], columns[:, first : last + 1], axis=1)
+            result[:, inside] = spline(times[inside])
+    return result
+
+
+def _at_spreads(legs: Legs, times: Array, spreads: Array, defaulted: Array) -> Array:
+    """The default leg up to each time, with each step's part discounted at that time's spread."""
+    last = count_up_to(legs.times, times) - 1
+    middles = (legs.times[:-1] + legs.times[1:]) / 2
+    weights = np.exp(-spreads[:, None] * middles) * (np.arange(len(middles)) < last[:, None])
+    rest = (defaulted - legs.defaulted[last]) * np.exp(-spreads * (legs.times[last] + times) / 2)
+    return weights @ np.diff(legs.defaulted) + rest

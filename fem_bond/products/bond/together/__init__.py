@@ -1,1 +1,0 @@
-"""Bonds of one issuer that share their sweeps."""

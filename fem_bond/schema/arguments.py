@@ -1,0 +1,47 @@
+"""Numbers, times and ranges that are given as arguments, and not as the keys of a table."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError, about
+from fem_bond.schema.numbers import number, quoted_price
+from fem_bond.schema.quantities import years
+
+
+def listed(given: object) -> Iterable[object]:
+    """The items of a collection, or one value as the only item."""
+    return [given] if isinstance(given, str | Mapping) or not isinstance(given, Iterable) else given
+
+
+def numbers_of(
+    values: object, key: str, read: Callable[[object], float] = number
+) -> tuple[float, ...]:
+    """One value, or each of several, read as a number."""
+    found = []
+    for value in listed(values):
+        with about(key, value):
+            found.append(read(value))
+        if len(found) > limits.DATES:
+            raise CaseError(f"is past the limit of {limits.DATES:,} times", key)
+    return tuple(found)
+
+
+def times_of(times: object, today: date | None, key: str) -> tuple[float, ...]:
+    """Years from today, from years, tenors or dates."""
+    return numbers_of(times, key, lambda time: years(time, today))
+
+
+def window_of(ends: object, key: str) -> tuple[float, float] | None:
+    if ends is None:
+        return None
+    found = numbers_of(ends, key)
+    if len(found) != 2:
+        typed = ":".join(map(str, found))
+        raise CaseError("must be a low and a high end, such as 0.5:2", key, typed)
+    return found[0], found[1]
+
+
+def clean_price_of(value: object) -> float | None:
+    with about("market_price", value):
+        return None if value is None else quoted_price(value)
