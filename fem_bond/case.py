@@ -21,14 +21,13 @@ from fem_bond.contracts.contract import Contract, Terms
 from fem_bond.models import CREDIT, RATES
 from fem_bond.models.abilities import FittedOnMesh
 from fem_bond.models.credit import CreditModel
-from fem_bond.models.fx import Fx
 from fem_bond.models.hazard import DefaultFree
 from fem_bond.models.rates import RateModel
-from fem_bond.models.setting import Domain
+from fem_bond.models.setting import Domain, Fx
 from fem_bond.pricing.exact_fit import ExactFit, exact_fit
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Calibration, Mesh, Solver
-from fem_bond.schema.errors import CaseError, located
+from fem_bond.schema.errors import CaseError, about, located
 from fem_bond.schema.quantities import Day, Whole, chosen, day
 from fem_bond.schema.table import Table
 
@@ -78,10 +77,8 @@ def _model_of(registry: Mapping[str, type[Table]]) -> PlainValidator:
             raise CaseError("must be a table of keys and values")
         if "model" not in keys:
             raise CaseError(f"is missing: use one of {', '.join(registry)}", "model")
-        try:
+        with about("model", keys["model"]):
             name = chosen(keys["model"], registry)
-        except CaseError as error:
-            raise CaseError(error.problem, "model", keys["model"]) from None
         return registry[name].read(keys | {"model": name}, info.context)
 
     return PlainValidator(read)
@@ -260,7 +257,5 @@ def check_format(document: Mapping[str, object]) -> None:
 
 def valuation_date(document: Mapping[str, object]) -> date | None:
     value = document.get("valuation_date")
-    try:
+    with about("valuation_date", value):
         return None if value is None else day(value)
-    except CaseError as error:
-        raise CaseError(error.problem, "valuation_date", value) from None

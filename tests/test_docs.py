@@ -123,7 +123,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_key_is_in_the_manual():
-    from fem_bond.models.fx import Fx
+    from fem_bond.models.setting import Fx
     from fem_bond.pricing import settings
 
     tables = [

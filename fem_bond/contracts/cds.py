@@ -7,8 +7,14 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from fem_bond.contracts.contract import Contract, ContractInYears
-from fem_bond.curves.cds import BASIS_POINTS, CdsLegs, CdsSchedule, Discounts
-from fem_bond.curves.isda import standard_maturity, standard_schedule
+from fem_bond.curves.cds import (
+    BASIS_POINTS,
+    CdsLegs,
+    CdsSchedule,
+    Discounts,
+    standard_maturity,
+    standard_schedule,
+)
 from fem_bond.curves.quotes import LEAST_COUPON, QUARTERLY, Convention
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -82,9 +88,8 @@ class Cds(Contract):
 
 def check_standard(frequency: int, accrual_on_default: bool) -> None:
     if frequency != QUARTERLY:
-        raise CaseError(
-            "must be 4 in the standard convention: leave it out", "frequency", frequency
-        )
+        problem = "must be 4 in the standard convention: leave it out"
+        raise CaseError(problem, "frequency", frequency)
     if not accrual_on_default:
         problem = "is always paid in the standard convention: leave it out"
         raise CaseError(problem, "accrual_on_default", accrual_on_default)
@@ -121,7 +126,7 @@ class CdsOption(ContractInYears):
     expiry: Maturity
     maturity: Maturity
     strike_bp: Annotated[BasisPoints, Field(ge=0)] | None = None
-    frequency: Frequency = 4
+    frequency: Frequency = QUARTERLY
     recovery: Annotated[Recovery, Field(lt=1)] = USUAL_RECOVERY
     accrual_on_default: Flag = True
 

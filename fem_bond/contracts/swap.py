@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from fem_bond.contracts.cds import Side
 from fem_bond.contracts.contract import ContractInYears
-from fem_bond.curves.periods import payment_times
+from fem_bond.curves.accrual import payment_times
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import count_up_to
 from fem_bond.schema import limits

@@ -1,16 +1,20 @@
 """Coupon dates on the calendar, and the day counts between them."""
 
 from calendar import isleap
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from math import ceil, floor
 from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from fem_bond.fem.instants import INSTANT
+from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import plain_name
+from fem_bond.schema.quantities import DAYS_A_YEAR, plain_name, years_between
 
-_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_MONTH_LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 # The spellings of ISDA's definitions and of data vendors. "ISMA" and "ICMA" mean the European rule.
 _SPELLINGS = {
@@ -21,6 +25,20 @@ _SPELLINGS = {
     "ACT/360": ("A/360",),
     "ACT/365": ("ACT/365F", "ACT/365 fixed", "A/365", "A/365F"),
 }
+
+MINUTE = 20 * INSTANT
+"""About a minute: how far a time that was typed to six decimals may lie from the one meant."""
+
+ROUNDING_DAYS = 1e-6
+DAY = timedelta(days=1)
+
+
+def payment_times(maturity: float, frequency: int, start: float = 0.0) -> list[float]:
+    """Regular times counted back from maturity, so that any short period comes first."""
+    count = max(1, ceil((maturity - start - MINUTE) * frequency))
+    if count > limits.DATES:
+        raise CaseError(f"gives {count} dates; the limit is {limits.DATES}", "frequency", frequency)
+    return [maturity - back / frequency for back in reversed(range(count))]
 
 
 def _plain(name: str) -> str:
@@ -42,12 +60,12 @@ def _day_count(value: object) -> str:
 DayCount = Annotated[str, BeforeValidator(_day_count)]
 
 
-def days_in(year: int, month: int) -> int:
-    return 29 if month == 2 and isleap(year) else _DAYS[month - 1]
+def _days_in(year: int, month: int) -> int:
+    return 29 if month == 2 and isleap(year) else _MONTH_LENGTHS[month - 1]
 
 
 def is_month_end(day: date) -> bool:
-    return day.day == days_in(day.year, day.month)
+    return day.day == _days_in(day.year, day.month)
 
 
 def months_later(day: date, months: int, month_end: bool = False) -> date:
@@ -58,7 +76,7 @@ def months_later(day: date, months: int, month_end: bool = False) -> date:
 def _day_of(months: int, number: int) -> date:
     """In the month that is so many from the year 0."""
     year, month = divmod(months, 12)
-    return date(year, month + 1, number if number <= 28 else min(number, days_in(year, month + 1)))
+    return date(year, month + 1, number if number <= 28 else min(number, _days_in(year, month + 1)))
 
 
 @dataclass(frozen=True)
@@ -118,3 +136,58 @@ def _thirty_days(day_count: str, first: date, last: date) -> int:
     if end == 31 and (start == 30 or day_count == "30E/360"):
         end = 30
     return 360 * (last.year - first.year) + 30 * (last.month - first.month) + end - start
+
+
+@dataclass(frozen=True)
+class DayCounter:
+    """For coupons that are regular on `cycle`. Each method takes a period's `start` and `end`."""
+
+    day_count: str
+    cycle: Cycle
+    today: date
+
+    def between(self, start: date, end: date, first: date, last: date) -> float:
+        if self.day_count == "30/360 US" and self._is_regular(start, end):
+            earlier = self._in_equal_coupons(start, end, first)
+            return self._in_equal_coupons(start, end, last) - earlier
+        return year_fraction(self.day_count, first, last, self.cycle)
+
+    def between_times(self, start: date, end: date, earlier: float, later: float) -> float:
+        """In model time, and linear within the last day."""
+        zero = self.today.toordinal()
+        days = floor(later * DAYS_A_YEAR + ROUNDING_DAYS)
+        part = later * DAYS_A_YEAR - days
+        first = date.fromordinal(zero + round(earlier * DAYS_A_YEAR))
+        last = date.fromordinal(zero + days)
+        whole = self.between(start, end, first, last)
+        if part < ROUNDING_DAYS:
+            return whole
+        return whole + part * (self.between(start, end, first, last + DAY) - whole)
+
+    def bends(self, start: date, end: date) -> list[float]:
+        """A 30-day count stalls or jumps at the end of a month; ICMA's turns in an odd period."""
+        if self.day_count.startswith("30"):
+            days = [*_about_month_ends(start, end), end - DAY]
+        else:
+            days = self.cycle.between(start, end)
+        return [years_between(self.today, day) for day in days if start < day < end]
+
+    def _is_regular(self, start: date, end: date) -> bool:
+        index = self.cycle.index(start)
+        return self.cycle[index] == start and self.cycle[index + 1] == end
+
+    def _in_equal_coupons(self, start: date, end: date, day: date) -> float:
+        """From the start of a regular period, which counts in full whatever February does."""
+        whole = self.cycle.months / 12
+        if day < end:
+            return min(year_fraction(self.day_count, start, day, self.cycle), whole)
+        return whole + year_fraction(self.day_count, end, day, self.cycle)
+
+
+def _about_month_ends(start: date, end: date) -> Iterator[date]:
+    """The last two days of each month that has not 30, and the day after."""
+    last = months_later(start, 0, month_end=True)
+    while last - DAY < end:
+        if last.day != 30:
+            yield from (last - DAY, last, last + DAY)
+        last = months_later(last, 1, month_end=True)

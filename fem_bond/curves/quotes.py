@@ -15,12 +15,11 @@ from pydantic import (
     WrapValidator,
 )
 
-from fem_bond.curves.cds import BASIS_POINTS, CdsSchedule
-from fem_bond.curves.isda import standard_maturity, standard_schedule
+from fem_bond.curves.cds import BASIS_POINTS, CdsSchedule, standard_maturity, standard_schedule
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number
-from fem_bond.schema.quantities import BasisPoints, Maturity, day, one_of, required
+from fem_bond.schema.quantities import BasisPoints, Maturity, day, one_of, required, today_of
 
 Convention = Annotated[str, one_of("model", "standard", isda="standard")]
 
@@ -94,9 +93,8 @@ def quoted_cds(quotes: Spreads | StandardQuotes) -> list[QuotedCds]:
     if 0 < widest < LEAST_WIDEST_SPREAD:
         advice = f"for {100 * widest:g}% write {BASIS_POINTS * widest:g}"
         advice += f", and for {widest:g}% write {100 * widest:g}"
-        raise CaseError(
-            f"spreads are in basis points; {advice}", "quotes", [q.typed for q in found]
-        )
+        typed = [cds.typed for cds in found]
+        raise CaseError(f"spreads are in basis points; {advice}", "quotes", typed)
     return found
 
 
@@ -106,7 +104,7 @@ def _read(value: object, as_spreads: ValidatorFunctionWrapHandler, info: Validat
         return as_spreads(value)
     if value.keys() != {"convention", "points"} or value["convention"] != "standard":
         raise CaseError("must be pairs here; load_case reads a table that names a file")
-    today = required((info.context or {}).get("valuation_date"))
+    today = required(today_of(info))
     quotes = []
     for maturity, *upfront, coupon in value["points"]:
         end = standard_maturity(day(maturity), today)

@@ -5,7 +5,7 @@ model without it is refused by name.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
@@ -16,12 +16,14 @@ from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import Quotes
 from fem_bond.fem.arrays import Array, TimeAverage
 from fem_bond.models.credit import CreditModel
-from fem_bond.models.fitting import Fitting
 from fem_bond.models.rates import RateModel
-from fem_bond.models.setting import Setting
+from fem_bond.models.setting import Range, Setting
 
 DefaultDensity = Callable[[float, float, Array], Array]
 """(start, end, x) -> the mean rate of default over a step, in each state."""
+
+RANDOM_NUMBERS = 6
+"""In the draw from which a starting point is made."""
 
 
 class HasStock(ABC):
@@ -133,6 +135,29 @@ class Bootstrapped(HasQuotes, ABC):
 
     @abstractmethod
     def on_quotes(self, quotes: Quotes, recovery: float) -> Self: ...
+
+
+class Fitting(ABC):
+    """`keys` may be free, in the order in which they are settled, and `free` are so by default."""
+
+    keys: tuple[str, ...]
+    free: tuple[str, ...]
+
+    @abstractmethod
+    def sensible(self, key: str, values: Mapping[str, float]) -> Range:
+        """The default bounds, given the keys before this one."""
+
+    @abstractmethod
+    def allowed(self, key: str, values: Mapping[str, float], free: Collection[str]) -> Range:
+        """The model's own constraints, which hold whatever the user's bounds."""
+
+    @abstractmethod
+    def start(self, draw: Array, hazards: Range) -> dict[str, float]:
+        """A starting point from numbers in (0, 1), for quotes with these first and last hazards."""
+
+
+def geometric(low: float, high: float, share: float) -> float:
+    return float(low * (high / low) ** share)
 
 
 class Fittable(ABC):

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -129,16 +130,13 @@ class Dynamics:
 
 
 def atoms(dates: RiskyDates, intensity: Intensity, setting: Setting) -> tuple[Atom, ...]:
-    def atom(date: RiskyDate) -> Atom:
-        def survival(x: Array) -> Array:
-            if not date.psi:  # the intensity may be infinite
-                return np.full_like(x, np.exp(-date.phi))
-            exposure = intensity(date.at, x) + setting.scenario.extra_hazard
-            return np.exp(-date.phi - date.psi * exposure)
+    def survival(date: RiskyDate, x: Array) -> Array:
+        if not date.psi:  # the intensity may be infinite
+            return np.full_like(x, np.exp(-date.phi))
+        exposure = intensity(date.at, x) + setting.scenario.extra_hazard
+        return np.exp(-date.phi - date.psi * exposure)
 
-        return Atom(date.at, survival)
-
-    return tuple(map(atom, dates))
+    return tuple(Atom(date.at, partial(survival, date)) for date in dates)
 
 
 class CreditModel(Model):

@@ -1,5 +1,6 @@
 """Default at a known intensity: none, one number, or a curve bootstrapped from CDS quotes."""
 
+from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from fem_bond.models.abilities import (
     WrongWay,
 )
 from fem_bond.models.credit import STEPS_PER_DEFAULT, CreditModel, Dynamics, atoms
-from fem_bond.models.model import NEARLY_COVERED
+from fem_bond.models.model import extrapolation_warnings
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Setting
 from fem_bond.schema import limits
@@ -37,7 +38,7 @@ class DefaultFree(CreditModel, Simulated):
         return Dynamics(intensity=lambda _time, x: np.zeros_like(x))
 
     def paths(self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator) -> Paths:
-        return _KnownPaths(steady(0.0), shape)
+        return _DeterministicPaths(steady(0.0), shape)
 
 
 class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
@@ -79,7 +80,7 @@ class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
         return self.changed(quotes=quotes, recovery=recovery, hazard=None)
 
     def paths(self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator) -> Paths:
-        return _KnownPaths(self.dynamics(setting).hazard, shape)
+        return _DeterministicPaths(self.dynamics(setting).hazard, shape)
 
     def default_density(self, rates: RateModel) -> DefaultDensity:
         curve = self.curve(rates)
@@ -90,9 +91,7 @@ class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
 
 
 def beyond_quotes(last: float, horizon: float) -> list[str]:
-    if horizon <= NEARLY_COVERED * last:
-        return []
-    return [f"the quotes end at {last:g} years; the last hazard rate is used up to {horizon:g}"]
+    return extrapolation_warnings(last, horizon, "the quotes end", "the last hazard rate")
 
 
 def curve_dynamics(curve: HazardCurve, setting: Setting, risky_dates: RiskyDates = ()) -> Dynamics:
@@ -136,20 +135,19 @@ class OnQuotes(CreditModel, Bootstrapped, LimitsCorrelation, WithoutRights, Wron
         return Hazard.model_construct(quotes=self.quotes, recovery=self.recovery)
 
 
-class _KnownPaths:
-    """Every path has the same intensity."""
+@dataclass(frozen=True)
+class _DeterministicPaths:
+    """Paths that all have the same intensity."""
 
-    correlation = 0.0
-
-    def __init__(self, hazard: TimeAverage, shape: tuple[int, ...]) -> None:
-        self._hazard = hazard
-        self._shape = shape
+    hazard: TimeAverage
+    shape: tuple[int, ...]
+    correlation: float = 0.0
 
     def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
-        return np.full(self._shape, np.exp(-self._hazard(start, end) * (end - start)))
+        return np.full(self.shape, np.exp(-self.hazard(start, end) * (end - start)))
 
     def x(self) -> Array:
-        return np.zeros(self._shape)
+        return np.zeros(self.shape)
 
     def is_near_an_edge(self) -> bool:
         return False

@@ -1,16 +1,15 @@
 """Square-root intensities with jumps that fit a CDS curve, by a shift or by a change of clock."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from fem_bond.curves.hazard import HazardCurve
-from fem_bond.fem.arrays import Array, Times
-from fem_bond.models.abilities import DefaultDensity, ForwardSurvival, Shifted
+from fem_bond.fem.arrays import Array, Times, mean_of
+from fem_bond.models.abilities import DefaultDensity, Fitting, ForwardSurvival, Shifted, geometric
 from fem_bond.models.credit import STEPS_PER_DEFAULT, Dynamics
-from fem_bond.models.fitting import Fitting, geometric
 from fem_bond.models.hazard import OnQuotes
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Range, Setting
@@ -80,28 +79,25 @@ class ShiftedJcir(Jcir):
         process = self.process
         return Dynamics(
             intensity=lambda time, x: x + curve.hazard(time) - process.forward(time),
-            hazard=lambda start, end: self._total_shift(curve, start, end) / (end - start),
+            hazard=mean_of(self._accumulated_shift(setting.rates)),
             state=process.state(setting, setting.horizon, rho=self.rho),
             breaks=curve.breaks,
             pace=max(process.pace, STEPS_PER_DEFAULT * max(curve.hazards)),
         )
 
     def default_density(self, rates: RateModel) -> DefaultDensity:
-        curve = self.curve(rates)
-        return lambda start, end, x: x + self._total_shift(curve, start, end) / (end - start)
+        shift = mean_of(self._accumulated_shift(rates))
+        return lambda start, end, x: x + shift(start, end)
 
     def survival_from(self, rates: RateModel, now: float, times: Array, x: Array) -> Array:
         later = times[:, None]
-        shift = self._total_shift(self.curve(rates), now, later)
-        return np.exp(-shift - self.process.exponent(later - now, x))
+        shift = self._accumulated_shift(rates)
+        return np.exp(shift(now) - shift(later) - self.process.exponent(later - now, x))
 
-    def _total_shift(self, curve: HazardCurve, start: Times, end: Times) -> Times:
-        """The integral of the shift."""
-
-        def since_today(time: Times) -> Times:
-            return curve.accumulated(time) - self.process.exponent(time, self.x0)
-
-        return since_today(end) - since_today(start)
+    def _accumulated_shift(self, rates: RateModel) -> Callable[[Times], Times]:
+        """The integral of the shift from 0, as a function of time."""
+        curve = self.curve(rates)
+        return lambda time: curve.accumulated(time) - self.process.exponent(time, self.x0)
 
 
 class TimeChangedJcir(Jcir):

@@ -5,9 +5,15 @@ from typing import ClassVar
 
 from fem_bond.schema.table import Table
 
-NEARLY_COVERED = 1.05
-"""Market data serve without a warning up to this multiple of their last maturity, since a bond
-often ends a few weeks after the pillar that is meant for it."""
+# A bond often ends a few weeks after the pillar that is meant for it.
+_NEARLY_COVERED = 1.05
+
+
+def extrapolation_warnings(last: float, horizon: float, data_end: str, rate: str) -> list[str]:
+    """A warning if the `horizon` lies well beyond the `last` maturity of some market data."""
+    if horizon <= _NEARLY_COVERED * last:
+        return []
+    return [f"{data_end} at {last:g} years; {rate} is used up to {horizon:g}"]
 
 
 class Model(Table):

@@ -11,7 +11,7 @@ from fem_bond.curves.discount import DiscountCurve, Pillars
 from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.span import Span, crowded
-from fem_bond.models.model import NEARLY_COVERED, Model
+from fem_bond.models.model import Model, extrapolation_warnings
 from fem_bond.schema.quantities import Rate, Speed, decimal_below, typed_below
 
 _MOST_KNOTS = 40  # a market curve has fewer pillars; one with more was sampled from another
@@ -187,11 +187,7 @@ class HullWhite(RateModel):
 
     def check(self, horizon: float) -> list[str]:
         last = self._curve.times[-1]
-        if horizon <= NEARLY_COVERED * last:
-            return []
-        return [
-            f"the curve ends at {last:g} years; its last forward rate is used up to {horizon:g}"
-        ]
+        return extrapolation_warnings(last, horizon, "the curve ends", "its last forward rate")
 
     def level(self, time: Times) -> Times:
         return self._curve.forward(time) + self.convexity(time)

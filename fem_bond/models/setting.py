@@ -1,15 +1,31 @@
 """What a credit model is told about the problem that it is part of."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from fem_bond.fem.arrays import Array, Times
 from fem_bond.fem.instants import INSTANT
-from fem_bond.models.fx import Fx
 from fem_bond.models.rates import RateModel
+from fem_bond.schema.quantities import Correlation, Number, Rate, Volatility
+from fem_bond.schema.table import Table
 
 Range = tuple[float, float]
+
+
+class Fx(Table):
+    """Domestic currency per foreign; it is multiplied by 1 + `jump` at a default by intensity.
+
+    A default at a barrier can be foreseen, so the rate does not jump then: that would be an
+    arbitrage. `rho` is its correlation with the stock.
+    """
+
+    foreign_rate: Rate
+    volatility: Volatility = 0.0
+    jump: Annotated[Number, Field(gt=-1, le=4)] = 0.0
+    rho: Correlation = 0.0
 
 
 @dataclass(frozen=True)

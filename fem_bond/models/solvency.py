@@ -71,17 +71,11 @@ class Solvency(CreditModel, WithoutRights, Staged):
             problem = f"needs one entry, or one for each of the {count} thresholds"
             raise CaseError(problem, "shock_intensity", self.shock_intensity)
         if self.stage > count + 1:
-            raise CaseError(
-                f"must be at most {count + 1}, the stage after the last threshold",
-                "stage",
-                self.stage,
-            )
+            problem = f"must be at most {count + 1}, the stage after the last threshold"
+            raise CaseError(problem, "stage", self.stage)
         if self._ahead and self.s0 <= self._ahead[0][0]:
-            problem = (
-                f"must be above {self._ahead[0][0]:g}, where stage {self.stage} ends:"
-                " give a later stage"
-            )
-            raise CaseError(problem, "s0", self.s0)
+            problem = f"must be above {self._ahead[0][0]:g}, where stage {self.stage} ends"
+            raise CaseError(f"{problem}: give a later stage", "s0", self.s0)
         return self
 
     @property
@@ -118,16 +112,16 @@ class Solvency(CreditModel, WithoutRights, Staged):
         probabilities = [0.0] * (self.stage - 1)
         start = self.s0
         reached = 1.0
-        calm = float(self._weights(0, self.time_in_stage)[-1])
+        no_shock_yet = float(self._weights(0, self.time_in_stage)[-1])
         for level, shock in self._ahead:
-            unshocked = calm * self.reaching(start, level, shock)
-            probabilities.append(reached * max(self.reaching(start, level, 0.0) - unshocked, 0.0))
+            unshocked = no_shock_yet * self._hitting(start, level, shock)
+            probabilities.append(reached * max(self._hitting(start, level, 0.0) - unshocked, 0.0))
             start = level
             reached = reached * unshocked
-            calm = 1.0
+            no_shock_yet = 1.0
         return probabilities
 
-    def reaching(self, start: float, level: float, shock: float) -> float:
+    def _hitting(self, start: float, level: float, shock: float) -> float:
         """The probability of falling to `level` before a default by intensity or a shock.
 
         It is f(start) / f(level) for the decreasing solution f of the stationary equation. Its

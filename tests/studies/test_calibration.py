@@ -84,9 +84,9 @@ def test_a_pinned_volatility_and_the_users_bounds_hold():
     fitted = fem_bond.calibrate(
         {"rates": FLAT, "credit": credit, "calibration": settings}
     ).case.credit
-    assert fitted.coefficients.sigma(0.0) == 0.12
+    assert fitted.sigma(0.0) == 0.12
     assert 0.3 <= fitted.beta <= 0.4
-    assert min(fitted.coefficients.sigma(6.0), fitted.coefficients.base_hazard(6.0, 6.0)) >= 0
+    assert min(fitted.sigma(6.0), fitted.base_hazard(6.0, 6.0)) >= 0
 
 
 def test_a_fit_to_survival_recovers_the_model_that_made_it():

@@ -4,7 +4,6 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -12,11 +11,10 @@ import numpy as np
 
 from fem_bond.contracts.bond.floating import FloatingLeg
 from fem_bond.contracts.bond.keys import BondKeys
-from fem_bond.contracts.bond.schedule import Period, Schedule, schedule_in_years
+from fem_bond.contracts.bond.schedule import Period, Schedule
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import count_before, count_up_to, distinct, nearest
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import required
 
 _ROUNDING = 1e-6  # per 100 of face
 
@@ -55,11 +53,9 @@ class CashFlows:
         self._repayments = _repayments(bond, schedule)
         due = [(schedule.adjusted(time), amount) for time, amount in self._repayments]
         self.outstanding_share = 1 - sum(a for t, a in due if t <= self.settlement) / 100
-        self._due = [(t, a / self.outstanding_share) for t, a in due if t > self.settlement]
-        self._repaid_on = [time for time, _ in self._due]
-        self._faces = np.array(
-            [100 - repaid for repaid in accumulate((a for _, a in self._due), initial=0.0)]
-        )
+        self._repaid_on = [time for time, _ in due if time > self.settlement]
+        self._principal = [a / self.outstanding_share for t, a in due if t > self.settlement]
+        self._faces = 100 - np.array(list(accumulate(self._principal, initial=0.0)))
         self._interests: dict[tuple[float, float], float] = {}
         self._ex_coupon = schedule.first.ex <= self.settlement
         self.times = sorted({*self._paid, *self._repaid_on})
@@ -78,9 +74,8 @@ class CashFlows:
     def for_a_rate_of_one(self) -> "CashFlows":
         """With a coupon of 100% in the periods that are still to be fixed, and else none."""
         resets = self.floating.resets if self.floating else []
-        return CashFlows(
-            self._bond, self.schedule, {-np.inf: 0.0} | {reset.start: 1.0 for reset in resets[:1]}
-        )
+        rates = {-np.inf: 0.0} | {reset.start: 1.0 for reset in resets[:1]}
+        return CashFlows(self._bond, self.schedule, rates)
 
     def outstanding(self, time: float, before: bool = False) -> float:
         count = count_before if before else count_up_to
@@ -136,14 +131,13 @@ class CashFlows:
     @cached_property
     def payments(self) -> list[Payment]:
         coupons = self._by_time(self._paid, self._coupons)
-        principal = self._by_time(self._repaid_on, [amount for _, amount in self._due])
+        principal = self._by_time(self._repaid_on, self._principal)
         return list(map(Payment, self.times, coupons.tolist(), principal.tolist()))
 
     @cached_property
     def repaid(self) -> Array:
         """The face that is paid back at each of the `times`, with the redemption."""
-        amounts = [*(amount for _, amount in self._due), self._faces[-1]]
-        return self._by_time([*self._repaid_on, self.maturity], amounts)
+        return self._by_time([*self._repaid_on, self.maturity], [*self._principal, self._faces[-1]])
 
     @cached_property
     def amounts(self) -> Array:
@@ -153,7 +147,10 @@ class CashFlows:
     def yield_time(self, time: float) -> float:
         """Years from settlement by the bond's day count, added up from payment to payment."""
         index = nearest(self._paid, time)
-        return self._years_to_coupons[index] + self._since_paid(index, time)
+        period = self.schedule.periods[index]
+        last = self._paid[index - 1] if index else self.settlement
+        since = period.fraction(period.start, time) - period.fraction(period.start, last)
+        return self._years_to_coupons[index] + since
 
     @property
     def yield_times(self) -> Array:
@@ -197,11 +194,6 @@ class CashFlows:
         """From settlement, with a 0 for that."""
         return list(accumulate(self.schedule.waits, initial=0.0))
 
-    def _since_paid(self, index: int, time: float) -> float:
-        period = self.schedule.periods[index]
-        last = self._paid[index - 1] if index else self.settlement
-        return period.fraction(period.start, time) - period.fraction(period.start, last)
-
     def _by_time(self, paid: list[float], amounts: list[float]) -> Array:
         if paid == self.times:
             return np.array(amounts)
@@ -235,14 +227,6 @@ class CashFlows:
             face = 100 - sum(amount for time, amount in self._repayments if time <= a)
             pieces.append((a, b, coupon * face / self.outstanding_share))
         return pieces
-
-
-def schedule_of(bond: BondKeys, today: date | None) -> Schedule:
-    if not isinstance(bond.maturity, date):
-        return schedule_in_years(bond, bond.maturity, today)
-    from fem_bond.contracts.bond.dated import dated_schedule
-
-    return dated_schedule(bond, bond.maturity, required(today))
 
 
 def _coupon_rates(

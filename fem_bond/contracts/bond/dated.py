@@ -1,27 +1,38 @@
 """The schedule of a dated bond. The business-day rule moves payments, and not accrual."""
 
 from bisect import bisect_right
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import partial
 from itertools import repeat
 
-from fem_bond.contracts.bond.coupon_dates import CouponDates, coupon_dates
-from fem_bond.contracts.bond.day_counter import ROUNDING_DAYS, DayCounter
 from fem_bond.contracts.bond.holidays import Calendar, calendar_named
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.schedule import Period, Schedule, reset_starts
+from fem_bond.curves.accrual import ROUNDING_DAYS, Cycle, DayCounter, is_month_end
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import DAYS_A_YEAR, years_between
+from fem_bond.schema.quantities import DAYS_A_YEAR, day_after, years_between
 
 _LONGEST_DELAY = timedelta(days=31)  # of a payment by holidays
+
+_PERIODS_BEFORE_TODAY = 2  # a coupon whose date has passed may still be unpaid
+
+
+@dataclass(frozen=True)
+class _CouponDates:
+    """`dates` start with the issue date or, without one, with a regular date before today."""
+
+    dates: list[date]
+    cycle: Cycle
+    warnings: list[str]
 
 
 def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
     if years_between(today, maturity) > limits.YEARS:
         raise CaseError(f"is past the limit of {limits.YEARS:g} years", "maturity", maturity)
-    coupons = _Coupons(bond, today)
-    legs = [(keys, coupon_dates(keys, end, today)) for keys, end in _legs(bond, maturity)]
+    coupons = _UnpaidCoupons(bond, today)
+    legs = [(keys, _coupon_dates(keys, end, today)) for keys, end in _legs(bond, maturity)]
     settlement = coupons.settlement
     _check_unpaid(maturity, coupons.calendar.adjusted(maturity, coupons.rule), today, settlement)
     for keys, leg in legs:
@@ -34,7 +45,7 @@ def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
     moves_payments = coupons.rule != "unadjusted" or bond.ex_coupon_days
     last_use = maturity if moves_payments else settlement if bond.settlement_days else None
     warnings = [warning for _, leg in legs for warning in leg.warnings]
-    warnings += _unknown_holidays(coupons.calendar, last_use)
+    warnings += _holiday_warnings(coupons.calendar, last_use)
     return Schedule(
         coupons.period,
         coupons.times(coupons.ends),
@@ -47,7 +58,7 @@ def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
     )
 
 
-class _Coupons:
+class _UnpaidCoupons:
     """Those still to be paid, with an entry in each list."""
 
     def __init__(self, bond: BondKeys, today: date) -> None:
@@ -63,7 +74,7 @@ class _Coupons:
         self.ends: list[date] = []
         self.paid: list[date] = []
 
-    def add(self, keys: BondKeys, leg: CouponDates) -> None:
+    def add(self, keys: BondKeys, leg: _CouponDates) -> None:
         dates = leg.dates
         recent = max(bisect_right(dates, self._today - _LONGEST_DELAY), 1)
         paid = list(map(self.calendar.adjusted, dates[recent:], repeat(self.rule)))
@@ -83,7 +94,7 @@ class _Coupons:
         days = time * DAYS_A_YEAR
         if abs(days - round(days)) > ROUNDING_DAYS:
             return time
-        day = self.calendar.adjusted(self._today + timedelta(days=round(days)), self.rule)
+        day = self.calendar.adjusted(day_after(self._today, time), self.rule)
         return years_between(self._today, day)
 
     def period(self, index: int) -> Period:
@@ -121,10 +132,7 @@ def _legs(bond: BondKeys, maturity: date) -> list[tuple[BondKeys, date]]:
     if floating is None:
         return [(bond, maturity)]
     frequency = floating.frequency or bond.frequency
-    if 12 % frequency:
-        raise CaseError(
-            "must be 1, 2, 3, 4, 6 or 12 for a dated bond", "floating.frequency", frequency
-        )
+    _check_frequency(frequency, "floating.frequency")
     floats = bond.changed(frequency=frequency, day_count=floating.day_count or bond.day_count)
     start = floating.start
     if start is None or start == bond.issue_date:
@@ -153,7 +161,7 @@ def _check_unpaid(maturity: date, redemption: date, today: date, settlement: dat
         raise CaseError(problem, "maturity", maturity)
 
 
-def _unknown_holidays(calendar: Calendar, last_use: date | None) -> list[str]:
+def _holiday_warnings(calendar: Calendar, last_use: date | None) -> list[str]:
     known = last_use and calendar.last_known_year
     if not (last_use and known and known < last_use.year):
         return []
@@ -161,3 +169,73 @@ def _unknown_holidays(calendar: Calendar, last_use: date | None) -> list[str]:
         f'bond.calendar = "{calendar.name}" has its announced and lunar holidays only up to'
         f" {known}, so later payments may be a few days off"
     ]
+
+
+def _coupon_dates(bond: BondKeys, maturity: date, today: date) -> _CouponDates:
+    """Regular dates from the first coupon to the last, with any odd period at either end."""
+    _check_dates(bond, maturity)
+    cycle = _cycle(bond, maturity)
+    last = bond.last_coupon_date or maturity
+    start = bond.issue_date or cycle[cycle.index(min(today, last)) - _PERIODS_BEFORE_TODAY]
+    first = bond.first_coupon_date or start
+    dates = sorted({start, first, *cycle.between(first, last), last, maturity})
+
+    warnings = []
+    if maturity != cycle.anchor and maturity not in cycle and not bond.last_coupon_date:
+        warnings.append(
+            "bond.maturity is off the cycle of bond.first_coupon_date, so the last period is taken"
+            f" as a short one from {dates[-2]}; give bond.last_coupon_date to settle it"
+        )
+    if is_month_end(cycle.anchor) and "end_of_month" not in bond.model_fields_set:
+        on_month_ends = replace(cycle, month_end=True)
+        running = [day for day in dates[1:-1] if day >= cycle[cycle.index(today)]]
+        if early := [day for day in running if day not in on_month_ends]:
+            warnings.append(
+                f"the coupons run from a month's end, but one falls on {early[0]}; give"
+                " bond.end_of_month = true to keep them on month ends, as is usual, or false"
+            )
+    return _CouponDates(dates, cycle, warnings)
+
+
+def _cycle(bond: BondKeys, maturity: date) -> Cycle:
+    """Counted back from the last regular date if that meets the first, and else forwards."""
+
+    def through(anchor: date) -> Cycle:
+        month_end = bool(bond.end_of_month) and is_month_end(anchor)
+        return Cycle(anchor, 12 // bond.frequency, month_end)
+
+    first = bond.first_coupon_date
+    last = bond.last_coupon_date
+    backwards = through(last or maturity)
+    if first is None or first in backwards:
+        return backwards
+    if last is None or last in through(first):
+        return through(first)
+    problem = f"is not a whole number of periods after the first coupon date, {first}"
+    raise CaseError(f"{problem}: check both, and the frequency", "last_coupon_date", last)
+
+
+def _check_frequency(frequency: int, key: str) -> None:
+    if 12 % frequency:
+        raise CaseError("must be 1, 2, 3, 4, 6 or 12 for a dated bond", key, frequency)
+
+
+def _check_dates(bond: BondKeys, maturity: date) -> None:
+    issue = bond.issue_date
+    first = bond.first_coupon_date
+    last = bond.last_coupon_date
+    _check_frequency(bond.frequency, "frequency")
+    if issue and issue >= maturity:
+        raise CaseError(f"must be before the maturity, {maturity}", "issue_date", issue)
+    if first and not issue:
+        raise CaseError("needs an issue_date, from which it accrues", "first_coupon_date", first)
+    if first and issue and not issue < first <= maturity:
+        problem = f"must be after {issue} and no later than {maturity}"
+        raise CaseError(problem, "first_coupon_date", first)
+    if last and not (first or issue or last) <= last <= maturity:
+        problem = f"must be from the first coupon date to the maturity, {maturity}"
+        raise CaseError(problem, "last_coupon_date", last)
+    if last and maturity >= Cycle(last, 12 // bond.frequency)[2]:
+        problem = f"is two periods or more before the maturity, {maturity}"
+        advice = "it is the last regular date of the bond's life, not the last one paid so far"
+        raise CaseError(f"{problem}; {advice}", "last_coupon_date", last)

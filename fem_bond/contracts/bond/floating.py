@@ -47,14 +47,12 @@ class FloatingLeg:
         if first.time < INSTANT and keys.current_rate is not None:
             self.known = [(first.start, keys.current_rate)]
         elif first.time < -INSTANT:
-            problem = (
-                "is missing: the running coupon has been fixed, so give its rate, with the margin"
-            )
-            raise CaseError(problem, "floating.current_rate")
+            problem = "is missing: the running coupon has been fixed"
+            advice = "give its rate, with the margin"
+            raise CaseError(f"{problem}, so {advice}", "floating.current_rate")
         elif keys.current_rate is not None:
-            self.warnings = [
-                "bond.floating.current_rate is not used, as no coupon has been fixed yet"
-            ]
+            unused = "bond.floating.current_rate is not used"
+            self.warnings = [f"{unused}, as no coupon has been fixed yet"]
         self.resets = self.all[len(self.known) :]
 
     @property

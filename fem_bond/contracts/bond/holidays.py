@@ -17,7 +17,7 @@ _RULES = {
     "modified-preceding": ql.ModifiedPreceding,
 }
 # These follow rules, and so hold for any year.
-_BY_RULE = {
+_RULE_BASED = {
     "none": ql.NullCalendar,
     "weekends": ql.WeekendsOnly,
     "TARGET": ql.TARGET,
@@ -36,13 +36,13 @@ _FAR_YEARS = range(2140, 2196)  # every way in which a year can fall on the week
 _NEAR_YEARS = range(2010, 2101)
 _LEAST_LISTED = 6
 
-_SERIAL = date(1899, 12, 30).toordinal()
+_DAY_ZERO = date(1899, 12, 30).toordinal()
 
 
 class Calendar:
     def __init__(self, name: str) -> None:
         self.name = name
-        self._peer = _peer(name)
+        self._ql = _quantlib_calendar(name)
         # A book asks about the same days again and again, and each call to QuantLib is slow.
         self.adjusted = cache(self._adjusted)
         self.advanced = cache(self._advanced)
@@ -50,20 +50,19 @@ class Calendar:
     def _adjusted(self, day: date, rule: str) -> date:
         if rule == "unadjusted":
             return day
-        return self._moved(day, _RULES[rule], by=self._peer.adjust)
+        return self._moved(day, _RULES[rule], by=self._ql.adjust)
 
     def _advanced(self, day: date, business_days: int) -> date:
         if not business_days:
             return day
-        return self._moved(day, business_days, ql.Days, by=self._peer.advance)
+        return self._moved(day, business_days, ql.Days, by=self._ql.advance)
 
     def _moved(self, day: date, *how: int, by: Callable[..., ql.Date]) -> date:
         try:
-            return date.fromordinal(
-                by(ql.Date(day.toordinal() - _SERIAL), *how).serialNumber() + _SERIAL
-            )
+            moved = by(ql.Date(day.toordinal() - _DAY_ZERO), *how)
         except RuntimeError:
             raise CaseError(f"has no holidays for {day.year}", "calendar", self.name) from None
+        return date.fromordinal(moved.serialNumber() + _DAY_ZERO)
 
     @cached_property
     def last_known_year(self) -> int | None:
@@ -76,12 +75,12 @@ calendar_named = cache(Calendar)
 
 
 def _last_listed_year(name: str) -> int | None:
-    if _plain(name) in map(plain_name, _BY_RULE):
+    if _canonical_name(name) in map(plain_name, _RULE_BASED):
         return None
-    peer = _peer(name)
+    calendar = _quantlib_calendar(name)
 
     def holidays(year: int) -> int:
-        days = peer.holidayList(ql.Date(1, 1, year), ql.Date(31, 12, year))
+        days = calendar.holidayList(ql.Date(1, 1, year), ql.Date(31, 12, year))
         return sum(day.weekday() != ql.Friday for day in days)  # Friday may be a weekend
 
     try:
@@ -92,30 +91,30 @@ def _last_listed_year(name: str) -> int | None:
     return listed[-1] if len(listed) >= _LEAST_LISTED else None
 
 
-def _peer(name: str) -> ql.Calendar:
+def _quantlib_calendar(name: str) -> ql.Calendar:
     """One of the names above, a country, or a country and a market; "TARGET+UK" joins holidays."""
     first, _, rest = name.partition("+")
     if rest and name.count("+") < _MOST_JOINED:
-        return ql.JointCalendar(_peer(first), _peer(rest))
+        return ql.JointCalendar(_quantlib_calendar(first), _quantlib_calendar(rest))
     try:
-        return _makers()[_plain(name)]()
+        return _constructors()[_canonical_name(name)]()
     except (KeyError, TypeError):
-        choices = [*_BY_RULE, "Germany", "Japan", "Switzerland", "Canada", "Australia"]
+        choices = [*_RULE_BASED, "Germany", "Japan", "Switzerland", "Canada", "Australia"]
         raise CaseError(f"is not known; {suggestion(name, choices)}", "calendar", name) from None
 
 
-def _plain(name: str) -> str:
+def _canonical_name(name: str) -> str:
     return _ALIASES.get(plain_name(name), plain_name(name))
 
 
 @cache
-def _makers() -> dict[str, Callable[[], ql.Calendar]]:
-    makers: dict[str, Callable[[], ql.Calendar]] = {}
+def _constructors() -> dict[str, Callable[[], ql.Calendar]]:
+    constructors: dict[str, Callable[[], ql.Calendar]] = {}
     for country in ql.Calendar.__subclasses__():
-        makers[country.__name__] = country
+        constructors[country.__name__] = country
         for market, code in vars(country).items():
             if market[0].isupper():
-                makers[country.__name__ + market] = partial(country, code)
+                constructors[country.__name__ + market] = partial(country, code)
                 if market in _SETTLEMENT:
-                    makers[country.__name__] = partial(country, code)
-    return {plain_name(name): maker for name, maker in (makers | _BY_RULE).items()}
+                    constructors[country.__name__] = partial(country, code)
+    return {plain_name(name): maker for name, maker in (constructors | _RULE_BASED).items()}

@@ -149,11 +149,10 @@ class BondKeys(Contract):
         """A bond whose maturity is in years may not have a dated bond's conventions."""
         if isinstance(self.maturity, date):
             return self
+        problem = "needs a maturity that is a date: give one, or remove this key"
         if self.floating and self.floating.day_count:
-            problem = "needs a maturity that is a date: give one, or remove this key"
             raise CaseError(problem, "floating.day_count", self.floating.day_count)
         for key in ("issue_date", "first_coupon_date", "last_coupon_date", *_DATED_DEFAULTS):
             if (value := getattr(self, key)) not in (None, _DATED_DEFAULTS.get(key)):
-                problem = "needs a maturity that is a date: give one, or remove this key"
                 raise CaseError(problem, key, value)
         return self

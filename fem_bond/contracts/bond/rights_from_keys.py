@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from math import floor
 
 import numpy as np
@@ -21,12 +21,11 @@ from fem_bond.contracts.bond.rights import (
     MakeWholeFlows,
     Rights,
 )
-from fem_bond.curves.accrual import is_month_end, months_later
-from fem_bond.curves.periods import MINUTE
+from fem_bond.curves.accrual import MINUTE, is_month_end, months_later
 from fem_bond.fem.instants import INSTANT, count_before, count_up_to
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
-from fem_bond.schema.quantities import DAYS_A_YEAR
+from fem_bond.schema.quantities import day_after
 
 _LONGEST_NOTICE = 2.0  # years: more than that, and than the bond's life, was meant as days
 
@@ -35,9 +34,9 @@ def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
     """The rights that can still be used: a call needs time for its notice."""
     if not (bond.has_rights or bond.call_notice):
         return NO_RIGHTS
-    reader = _Reader(bond, flows)
-    calls = [each for group in reader.all(bond.call, "call") for each in group]
-    by_entry = reader.all(bond.put, "put")
+    reader = _RightsReader(bond, flows)
+    calls = [each for group in reader.read(bond.call, "call") for each in group]
+    by_entry = reader.read(bond.put, "put")
     _check_puts_below_calls(Exercises(calls), by_entry)
     puts = [each for group in by_entry for each in group]
     if bond.make_whole:
@@ -48,8 +47,8 @@ def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
         raise CaseError(problem, "call_notice", bond.call_notice)
     notice = bond.call_notice if bond.call_notice > INSTANT else 0.0
     rights = Rights(
-        Exercises(_from(max(flows.settlement, bond.call_notice), calls), min, notice),
-        Exercises(_from(flows.settlement, puts), max),
+        Exercises(_usable_from(max(flows.settlement, bond.call_notice), calls), min, notice),
+        Exercises(_usable_from(flows.settlement, puts), max),
         ConversionRight(bond.conversion.shares(bond.face), flows.settlement)
         if bond.conversion
         else None,
@@ -59,13 +58,13 @@ def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
     return _on_resets(rights, flows.floating, flows.maturity) if flows.floating else rights
 
 
-class _Reader:
+class _RightsReader:
     def __init__(self, bond: BondKeys, flows: CashFlows) -> None:
         self._bond = bond
         self._flows = flows
         self._maturity = flows.schedule.ends[-1]
 
-    def all(self, rights: Sequence[Right], key: str) -> list[list[Exercise]]:
+    def read(self, rights: Sequence[Right], key: str) -> list[list[Exercise]]:
         """The exercises of each entry."""
         found = []
         room = limits.DATES
@@ -98,14 +97,8 @@ class _Reader:
         due = flows.payments[: count_up_to(flows.times, end)]
         times = np.array([*(payment.time for payment in due), end])
         amounts = np.array([*(payment.coupon + payment.principal for payment in due), redemption])
-        return [
-            Exercise(
-                start,
-                end,
-                100.0,
-                condition=Condition(make_whole=MakeWholeFlows(keys.spread, times, amounts)),
-            )
-        ]
+        condition = Condition(make_whole=MakeWholeFlows(keys.spread, times, amounts))
+        return [Exercise(start, end, 100.0, condition=condition)]
 
     def _exercises(self, right: Right, room: int) -> list[Exercise]:
         first = right.start if right.at is None else right.at
@@ -118,9 +111,8 @@ class _Reader:
         spans = [(start, end)]
         if right.every:
             if (end - start) / right.every > room:
-                raise CaseError(
-                    f"is past the limit of {limits.DATES:,} dates", "every", right.every
-                )
+                problem = f"is past the limit of {limits.DATES:,} dates"
+                raise CaseError(problem, "every", right.every)
             times = self._recurring(first, start, end, right.every)
             spans = [(time, time) for time in times if right.to or time < self._maturity]
         condition = self._condition(right)
@@ -137,7 +129,7 @@ class _Reader:
             month_end = bool(self._bond.end_of_month) and is_month_end(first)
             whens = [months_later(first, count * round(12 * every), month_end) for count in counts]
         elif isinstance(first, date):
-            whens = [first + timedelta(days=round(count * every * DAYS_A_YEAR)) for count in counts]
+            whens = [day_after(first, count * every) for count in counts]
         times = map(self._flows.schedule.time, whens)
         return [time for time in times if time <= end + INSTANT]
 
@@ -163,7 +155,7 @@ class _Reader:
         return min(self._flows.schedule.adjusted(time), self._flows.maturity)
 
 
-def _from(earliest: float, exercises: list[Exercise]) -> list[Exercise]:
+def _usable_from(earliest: float, exercises: list[Exercise]) -> list[Exercise]:
     live = (e for e in exercises if e.end >= earliest - INSTANT)
     return [replace(e, start=min(max(e.start, earliest), e.end)) for e in live]
 
@@ -207,11 +199,7 @@ def _on_resets(rights: Rights, leg: FloatingLeg, maturity: float) -> Rights:
         if count_before(unfixed, calls.deciding(call.end)) < count_before(unfixed, call.end):
             problem = "must be shorter than a reset period, for a call once the coupon floats"
             raise CaseError(problem, "call_notice", calls.notice)
-    warnings = []
-    if dropped:
-        names = " and ".join(dict.fromkeys(dropped))
-        warnings = [
-            f"once the coupon floats, only reset dates count for {names}; the rest are dropped"
-        ]
+    names = " and ".join(dict.fromkeys(dropped))
+    warning = f"once the coupon floats, only reset dates count for {names}; the rest are dropped"
     conversion = rights.conversion and replace(rights.conversion, end=leg.start, dates=tuple(times))
-    return Rights(calls, puts, conversion, tuple(warnings))
+    return Rights(calls, puts, conversion, (warning,) if dropped else ())

@@ -10,7 +10,7 @@ from math import inf
 
 from fem_bond.contracts.bond.clauses import Floating
 from fem_bond.contracts.bond.keys import BondKeys
-from fem_bond.curves.periods import MINUTE, payment_times
+from fem_bond.curves.accrual import MINUTE, payment_times
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import day_after, required, years_between
@@ -28,7 +28,7 @@ class Period:
     end: float
     paid: float
     ex: float
-    fraction: Callable[[float, float], float]
+    fraction: Callable[[float, float], float] = lambda start, end: end - start
     bends: Callable[[], list[float]] = list
     fixing: float | None = None
 
@@ -94,9 +94,8 @@ def schedule_in_years(bond: BondKeys, maturity: float, today: date | None) -> Sc
     if start is None or start < 0:
         times = _times(maturity, frequency)
     elif start > maturity - limits.SHORTEST:
-        raise CaseError(
-            f"must be before the maturity, {maturity:g}", "floating.from", floating.start
-        )
+        problem = f"must be before the maturity, {maturity:g}"
+        raise CaseError(problem, "floating.from", floating.start)
     else:
         times = [start, *payment_times(maturity, frequency, start)]
         fixed = _periods(_times(start, bond.frequency)) if start > MINUTE else []
@@ -128,8 +127,4 @@ def _times(end: float, frequency: int) -> list[float]:
 
 
 def _periods(times: list[float]) -> list[Period]:
-    return [Period(start, end, end, end, _elapsed) for start, end in pairwise(times)]
-
-
-def _elapsed(start: float, end: float) -> float:
-    return end - start
+    return [Period(start, end, end, end) for start, end in pairwise(times)]

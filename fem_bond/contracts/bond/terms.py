@@ -4,19 +4,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 
-from fem_bond.contracts.bond.cash_flows import CashFlows, schedule_of
+from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.recovery import RecoveryOfFace
 from fem_bond.contracts.bond.rights import Rights
 from fem_bond.contracts.bond.rights_from_keys import rights_of
+from fem_bond.contracts.bond.schedule import schedule_in_years
 from fem_bond.fem.arrays import Array
+from fem_bond.schema.quantities import required
 
 
 class Bond(BondKeys):
     """Default pays `recovery` of the outstanding face, and no coupon."""
 
     def on(self, today: date | None) -> "BondTerms":
-        flows = CashFlows(self, schedule_of(self, today))
+        if isinstance(self.maturity, date):
+            from fem_bond.contracts.bond.dated import dated_schedule
+
+            schedule = dated_schedule(self, self.maturity, required(today))
+        else:
+            schedule = schedule_in_years(self, self.maturity, today)
+        flows = CashFlows(self, schedule)
         return BondTerms(self, flows, rights_of(self, flows))
 
 

@@ -44,7 +44,7 @@ def _compounded(rate: float | None, frequency: int) -> float | None:
     return float(frequency * np.expm1(rate / frequency))
 
 
-def yield_to_worst(flows: CashFlows, rights: Rights, dirty_price: float) -> float | None:
+def yield_to_worst(flows: CashFlows, rights: Rights, price: float) -> float | None:
     """The lowest yield to maturity or to a call. A window counts on its ends and coupon dates.
 
     A make-whole or a soft call has no price that the issuer can count on, and is left out.
@@ -52,19 +52,8 @@ def yield_to_worst(flows: CashFlows, rights: Rights, dirty_price: float) -> floa
     endings = [(flows.maturity, flows.outstanding(flows.maturity))]
     for call in (call for call in rights.calls.all if call.condition == PLAIN):
         inside = [] if call.is_date else [t for t in flows.times if call.start < t < call.end]
-        times = {call.start, *inside, call.end}
-        endings += [(t, call.amount(flows, t)) for t in times if t > flows.settlement + INSTANT]
-    return _lowest_yield(flows, endings, dirty_price)
-
-
-def _lowest_yield(
-    flows: CashFlows, endings: list[tuple[float, float]], price: float
-) -> float | None:
-    """Over endings, each a time and what it redeems.
-
-    Only one that is worth less than the price at the lowest yield so far can lower it, so few of
-    them have to be solved for.
-    """
+        dates = {call.start, *inside, call.end}
+        endings += [(t, call.amount(flows, t)) for t in dates if t > flows.settlement + INSTANT]
     times = flows.yield_times
     amounts = np.array([payment.coupon + payment.principal for payment in flows.payments])
     ends = np.array([time for time, _ in endings])
@@ -72,6 +61,7 @@ def _lowest_yield(
     counts = count_up_to(flows.times, ends)
     end_times = np.array([flows.yield_time(end) for end in ends.tolist()])
 
+    # Only a redemption that is worth less than the price at the lowest yield so far can lower it.
     lowest = np.inf
     values = np.zeros(len(endings))
     untried = np.ones(len(endings), dtype=bool)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from datetime import date
 from math import exp, log1p
 
-from fem_bond.curves.par import ParCurve, ParInstrument
+from fem_bond.curves.discount import ParCurve, ParInstrument
 from fem_bond.files.market.points import Entry, TermStructure, in_unit
 from fem_bond.files.market.shapes import read_points
 from fem_bond.files.market.source import CurveSource, DataSource

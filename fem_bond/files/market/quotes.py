@@ -3,8 +3,7 @@
 from contextlib import suppress
 from datetime import date
 
-from fem_bond.curves.cds import BASIS_POINTS
-from fem_bond.curves.isda import standard_maturity
+from fem_bond.curves.cds import BASIS_POINTS, standard_maturity
 from fem_bond.curves.quotes import LEAST_COUPON, LEAST_WIDEST_SPREAD, NO_CONVENTION, StandardQuote
 from fem_bond.files.market.points import Entry, TermStructure, in_unit
 from fem_bond.files.market.shapes import read_points

@@ -1,33 +1,55 @@
 """The coefficients of the JDCEV stock, as functions of time."""
 
-from dataclasses import dataclass
+from typing import Annotated
 
-import numpy as np
+from pydantic import BeforeValidator, Field
 
-from fem_bond.curves.hazard import HazardCurve
 from fem_bond.fem.arrays import Times
+from fem_bond.models.credit import CreditModel
+from fem_bond.schema.numbers import number
+from fem_bond.schema.quantities import (
+    Correlation,
+    DefaultRate,
+    NonNegative,
+    Number,
+    Rate,
+    Volatility,
+)
+
+# a2 has the units of S^(1 - beta), and so no upper limit.
+_Level = Annotated[float, BeforeValidator(lambda value: number(value)), Field(ge=0)]
 
 
-@dataclass(frozen=True)
-class Coefficients:
-    """a(t) stands here as sigma(t) = a(t) s0^(beta - 1), the volatility at today's stock price."""
+class Coefficients(CreditModel):
+    """The keys of the stock, with a(t) = a1 t + a2 and b(t) = b1 t + b2."""
 
-    s0: float
-    sigma_today: float
-    sigma_slope: float
-    b1: float
-    b2: float
-    c: float
-    elasticity: float
-    """How fast the volatility falls with the stock: 1 - beta."""
-    rho: float
-    dividend_yield: float
-    barrier: float
-    curve: HazardCurve | None = None
-    """b(t), if it is fitted to quotes."""
+    s0: Annotated[Number, Field(ge=1e-8, le=1e9)] = 1.0
+    a1: Number = 0.0
+    a2: _Level | None = None
+    volatility: Volatility | None = None
+    b1: Rate = 0.0
+    b2: DefaultRate = 0.0
+    c: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    beta: Annotated[Number, Field(ge=-10, le=1)]
+    rho: Correlation = 0.0
+    dividend_yield: Rate = 0.0
+    barrier: NonNegative = 0.0
+
+    @property
+    def elasticity(self) -> float:
+        """1 - beta: the volatility is proportional to S^-elasticity."""
+        return 1 - self.beta
+
+    @property
+    def a_today(self) -> float:
+        """a(0), whether it was given as `a2` or through `volatility`."""
+        return float(self.sigma(0.0)) * self.s0**self.elasticity
 
     def sigma(self, time: Times) -> Times:
-        return self.sigma_today + self.sigma_slope * time
+        """a(t) s0^(beta - 1): the volatility at today's stock price."""
+        scale = self.s0**-self.elasticity
+        today = scale * self.a2 if self.a2 is not None else self.volatility or 0.0
+        return today + scale * self.a1 * time
 
     def mean_variance(self, start: Times, end: Times) -> Times:
         """The mean of sigma(t)^2."""
@@ -37,14 +59,9 @@ class Coefficients:
 
     def base_hazard(self, start: Times, end: Times) -> Times:
         """The mean of b(t); its value, if `start` is `end`."""
-        if self.curve is None:
-            return self.b2 + self.b1 * (start + end) / 2
-        total = self.curve.accumulated(end) - self.curve.accumulated(start)
-        length = np.asarray(end - start)
-        if length.all():
-            return total / length
-        return np.where(length, total / np.where(length, length, 1.0), self.curve.hazard(end))
+        return self.b2 + self.b1 * (start + end) / 2
 
     @property
     def breaks(self) -> tuple[float, ...]:
-        return self.curve.breaks if self.curve else ()
+        """The times at which b(t) jumps."""
+        return ()

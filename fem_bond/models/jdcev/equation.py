@@ -49,7 +49,7 @@ class Stock:
         bends = _LEAST_ELASTICITY < model.elasticity < 0.5
         self.power = 2 * model.elasticity if bends and not needed else 1.0
         self.barrier = (model.barrier / model.s0) ** self.power
-        moves = bool(model.sigma_today or model.sigma_slope)
+        moves = bool(model.sigma(0.0) or model.a1)
         self._is_factor = (model.elasticity > 0 and moves) or model.barrier > 0 or needed
 
     def dynamics(self, risky_dates: RiskyDates) -> Dynamics:
@@ -71,19 +71,16 @@ class Stock:
         """s^2 over its value at today's stock price."""
         return x ** (-2 * self.model.elasticity / self.power)
 
-    def grown(self, time: Times) -> Times:
+    def accumulated_drift(self, time: Times) -> Times:
         """The integral of r - q + b from 0, with r at its mean."""
         carry = self.model.base_hazard(0.0, time) - self.model.dividend_yield
-        grown = self.setting.rates.accumulated(time) + carry * time
-        return grown if self.setting.scenario.bump else grown + self._added(time)
+        drift = self.setting.rates.accumulated(time) + carry * time
+        return drift if self.setting.scenario.bump else drift + self._scenario_drift(time)
 
-    def _added(self, time: Times) -> Times:
+    def _scenario_drift(self, time: Times) -> Times:
         """What the scenario adds to that integral."""
         scenario = self.setting.scenario
         return scenario.shift.accumulated(time) + scenario.extra_hazard * time
-
-    def growth(self, start: Times, end: Times) -> Times:
-        return self.grown(end) - self.grown(start)
 
     def _intensity(self, time: float, x: Array) -> Array:
         model = self.model
@@ -110,9 +107,9 @@ class Stock:
         if self.barrier:
             # The characteristics leave out the drift's value at a barrier, so that none crosses it.
             drift = constant(p * self.barrier)
-            terms.append(Term(drift=drift, rate=mean_of(self.grown)))
+            terms.append(Term(drift=drift, rate=mean_of(self.accumulated_drift)))
         if self.setting.scenario.bump:
-            terms.append(Term(drift=lambda x: p * x, rate=mean_of(self._added)))
+            terms.append(Term(drift=lambda x: p * x, rate=mean_of(self._scenario_drift)))
         if self.setting.noise_drift:
             terms.append(self._noise(self.setting.noise_drift))
         return tuple(terms)
@@ -148,7 +145,7 @@ class Stock:
             from_axis=lambda x: model.s0 * x ** (1 / p),
             correlation=model.rho,
             noise=self._noise(model.rho) if model.rho else None,
-            growth=Growth(lambda time: p * self.grown(time), p, self.barrier),
+            growth=Growth(lambda time: p * self.accumulated_drift(time), p, self.barrier),
             lowest=model.barrier,
             absorbs=bool(model.barrier) or steep_at_zero,
             barriers=(model.barrier,) if model.barrier else (),
@@ -159,7 +156,8 @@ class Stock:
         setting = self.setting
         edges = np.linspace(0.0, setting.horizon, SAMPLED_TIMES + 1)
         times = edges[1:]
-        growth = self.grown(times) + setting.noise_drift * model.sigma(times / 2) * times
+        quanto = setting.noise_drift * model.sigma(times / 2) * times
+        growth = self.accumulated_drift(times) + quanto
         low, high = (z * decayed(setting.rates.kappa, times) for z in setting.domain.rate_states)
         variance = setting.rates.accumulated_variance(times)
         return CevRange(

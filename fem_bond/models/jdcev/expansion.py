@@ -5,6 +5,8 @@ monomials X^p z^q. Row vectors w_n with  w_n' = sum of w_(n-h) L_h  then give te
 expectation, for all dates in one ODE solve and without computer algebra.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from math import factorial
 
@@ -17,64 +19,54 @@ from fem_bond.fem.instants import count_up_to, distinct
 from fem_bond.models.jdcev.coefficients import Coefficients
 from fem_bond.models.setting import Setting
 
-_ACCURACY = {"rtol": 1e-11, "atol": 1e-14}  # far below the error of any order
+_ODE_SOLVER = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-14}  # far below any order's error
 
 
-def expand(
-    model: Coefficients,
-    setting: Setting,
-    discount_rate: TimeAverage | None,
-    times: Array,
-    order: int,
-    frozen: bool,
-) -> Legs:
-    generator = _Generator(model, setting, discount_rate, order, frozen)
-    breaks = [time for time in (*setting.rates.breaks, *model.breaks) if time < times.max()]
-    state = np.zeros((order + 1) * generator.size + 2)
-    state[0] = 1.0
-    knots = np.array(distinct([0.0, *times, *breaks]))
-    rows = [generator.legs(0.0, state)]
-    for start, end in pairwise(distinct([0.0, *breaks, times.max()])):
-        last = end - 1e-12 * end  # the level may jump at a break
-        path = solve_ivp(
-            generator.slope, (start, last), state, "DOP853", dense_output=True, **_ACCURACY
-        )
-        state = path.y[:, -1]
-        within = knots[count_up_to(knots, start) : count_up_to(knots, end)]
-        states = path.sol(np.minimum(within, last)).T
-        rows += map(generator.legs, within.tolist(), states)
-    return Legs(knots, *np.array(rows).T).at(times)
+@dataclass
+class Expansion:
+    """The series up to `order`. The other arguments are those of `Expanded.expansion`."""
 
+    model: Coefficients
+    setting: Setting
+    discount_rate: TimeAverage | None
+    order: int
+    frozen: bool
 
-class _Generator:
-    def __init__(
-        self,
-        model: Coefficients,
-        setting: Setting,
-        discount_rate: TimeAverage | None,
-        order: int,
-        frozen: bool,
-    ) -> None:
-        self._model = model
-        self._setting = setting
-        self._discount_rate = discount_rate
-        self._order = order
-        self._frozen = frozen
-        self.size = (order + 2) ** 2
+    def legs(self, times: Array) -> Legs:
+        """The legs at `times`. The ODE's state is w_0, w_1, ..., `interest` and `waiting`."""
+        breaks = [t for t in (*self.setting.rates.breaks, *self.model.breaks) if t < times.max()]
+        state = np.zeros(len(self._blocks) + 2)
+        state[0] = 1.0
+        knots = np.array(distinct([0.0, *times, *breaks]))
+        rows = [self._legs_at(0.0, state)]
+        for start, end in pairwise(distinct([0.0, *breaks, times.max()])):
+            last = end - 1e-12 * end  # the mean rate may jump at a break
+            path = solve_ivp(self._slope, (start, last), state, dense_output=True, **_ODE_SOLVER)
+            state = path.y[:, -1]
+            within = knots[count_up_to(knots, start) : count_up_to(knots, end)]
+            states = path.sol(np.minimum(within, last)).T
+            rows += map(self._legs_at, within.tolist(), states)
+        return Legs(knots, *np.array(rows).T).at(times)
+
+    @cached_property
+    def _blocks(self) -> Array:
+        """The ODE's matrices side by side, one for each coefficient of `_weights`."""
+        model = self.model
+        order = self.order
         # Matrices on the powers of one variable, and from them those on the monomials in both.
         one = np.eye(order + 2)
         derivative = np.diag(np.arange(1.0, order + 2), 1)
         times_itself = np.eye(order + 2, k=-1)
-        identity = np.eye(self.size)
+        identity = np.kron(one, one)
         dx = np.kron(derivative, one)
         dz = np.kron(one, derivative)
         x = np.kron(times_itself, one)
         z = np.kron(one, times_itself)
-        rates = setting.rates
-        jump = dx - setting.intensity_scale * identity
+        rates = self.setting.rates
+        jump = dx - self.setting.intensity_scale * identity
         stock = (dx @ dx - dx) / 2 + model.c * jump
-        mixed = model.rho * rates.volatility * dx @ dz + setting.noise_drift * dx
-        carried = dx - identity if discount_rate else dx
+        mixed = model.rho * rates.volatility * dx @ dz + self.setting.noise_drift * dx
+        carried = dx - identity if self.discount_rate else dx
         taylor = [
             np.linalg.matrix_power(-model.elasticity * x, n) / factorial(n)
             for n in range(order + 1)
@@ -89,36 +81,36 @@ class _Generator:
             [jump],
             [-identity],
         ]
-        self._blocks = np.hstack([_on_all_rows(each, order) for each in terms])
+        return np.hstack([_block_toeplitz(each, order) for each in terms])
 
-    def slope(self, time: float, state: Array) -> Array:
+    def _slope(self, time: float, state: Array) -> Array:
         weights = self._weights(time)
         slopes = weights @ (state[:-2] @ self._blocks).reshape(len(weights), -1)
         alive, rate_alive = self._alive(weights[-1], state)
         return np.concatenate([slopes, (rate_alive, 1 - alive - state[-2])])
 
-    def legs(self, time: float, state: Array) -> Array:
+    def _legs_at(self, time: float, state: Array) -> Array:
         return np.array([*self._alive(self._rate(time), state), *state[-2:]])
 
     def _alive(self, rate: float, state: Array) -> tuple[float, float]:
         """u1 and u2, from the mean of 1 and of z."""
-        alive, deviation = state[:-2].reshape(-1, self.size)[:, :2].sum(axis=0)
-        return alive, (rate * alive + deviation if self._discount_rate else 0.0)
+        alive, deviation = state[:-2].reshape(self.order + 1, -1)[:, :2].sum(axis=0)
+        return alive, (rate * alive + deviation if self.discount_rate else 0.0)
 
     def _rate(self, time: float) -> float:
-        return float(self._discount_rate(time, time)) if self._discount_rate else 0.0
+        return float(self.discount_rate(time, time)) if self.discount_rate else 0.0
 
     def _weights(self, time: float) -> Array:
-        model = self._model
-        rates = self._setting.rates
+        model = self.model
+        rates = self.setting.rates
         sigma = model.sigma(time)
         level = rates.level(time)
-        off_centre = level - rates.level(0.0) * np.exp(-rates.kappa * time) if self._frozen else 0.0
+        off_centre = level - rates.level(0.0) * np.exp(-rates.kappa * time) if self.frozen else 0.0
         drift = level - model.dividend_yield
         hazard = model.base_hazard(time, time)
         return np.array([sigma**2, sigma, 1.0, drift, off_centre, hazard, self._rate(time)])
 
 
-def _on_all_rows(terms: list[Array], order: int) -> Array:
+def _block_toeplitz(terms: list[Array], order: int) -> Array:
     """The matrix that takes w_0, w_1, ... side by side to the sums of w_(n-h) L_h."""
     return np.sum([np.kron(np.eye(order + 1, k=h), term) for h, term in enumerate(terms)], axis=0)

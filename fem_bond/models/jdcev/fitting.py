@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.models.fitting import Fitting, geometric
+from fem_bond.models.abilities import Fitting, geometric
 from fem_bond.models.setting import Range
 
 # The default bounds span what listed issuers show, from a utility to one near default.

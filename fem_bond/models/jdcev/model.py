@@ -1,27 +1,25 @@
 """The jump-to-default CEV stock of Carr and Linetsky, with the coefficients of Diop (2018)."""
 
-from dataclasses import replace
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
-from pydantic import Field as Constraint
+from pydantic import model_validator
 
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import Quotes, quoted_cds
-from fem_bond.fem.arrays import Array, TimeAverage
+from fem_bond.fem.arrays import Array, TimeAverage, Times
 from fem_bond.models.abilities import (
     Expanded,
     Fittable,
     FittedOnMesh,
+    Fitting,
     HasStock,
     Paths,
     Quanto,
     Simulated,
 )
 from fem_bond.models.credit import CreditModel, Dynamics
-from fem_bond.models.fitting import Fitting
 from fem_bond.models.hazard import beyond_quotes
 from fem_bond.models.jdcev.coefficients import Coefficients
 from fem_bond.models.jdcev.equation import Stock
@@ -29,25 +27,13 @@ from fem_bond.models.jdcev.fitting import JdcevFitting
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Setting
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.numbers import number
-from fem_bond.schema.quantities import (
-    Correlation,
-    DefaultRate,
-    NonNegative,
-    Number,
-    Rate,
-    Recovery,
-    Volatility,
-)
+from fem_bond.schema.quantities import Recovery
 
 _HIGHEST_VOLATILITY = 20.0  # more comes from a(t) in the wrong units
 _ROUNDING = 1e-7  # of its start, by which a fitted a(t) or b(t) may end below 0
 
-# It has the units of S^(1 - beta), and so no upper limit.
-_Level = Annotated[float, BeforeValidator(lambda value: number(value)), Constraint(ge=0)]
 
-
-class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, FittedOnMesh):
+class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, FittedOnMesh):
     """sigma = (a1 t + a2) S^(beta - 1), and intensity = b1 t + b2 + c sigma^2.
 
     The stock also defaults when it diffuses to 0, or to the barrier. With `quotes`, a curve that
@@ -55,17 +41,6 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
     """
 
     model: Literal["jdcev"] = "jdcev"
-    s0: Annotated[Number, Constraint(ge=1e-8, le=1e9)] = 1.0
-    a1: Number = 0.0
-    a2: _Level | None = None
-    volatility: Volatility | None = None
-    b1: Rate = 0.0
-    b2: DefaultRate = 0.0
-    c: Annotated[Number, Constraint(ge=0, le=100)] = 0.0
-    beta: Annotated[Number, Constraint(ge=-10, le=1)]
-    rho: Correlation = 0.0
-    dividend_yield: Rate = 0.0
-    barrier: NonNegative = 0.0
     risky_dates: RiskyDates = ()
     quotes: Quotes | None = None
     recovery: Recovery | None = None
@@ -83,9 +58,8 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
             raise CaseError("replaces a2: give only one of the two", "volatility", self.volatility)
         for key in ("b1", "b2") if self.quotes else ():
             if value := getattr(self, key):
-                raise CaseError(
-                    "cannot go with quotes, to which b(t) is fitted: keep one", key, value
-                )
+                problem = "cannot go with quotes, to which b(t) is fitted: keep one"
+                raise CaseError(problem, key, value)
         if self.quotes is None and self.recovery is not None:
             problem = "only serves to fit quotes: move it to the contract's table"
             raise CaseError(problem, "recovery", self.recovery)
@@ -117,56 +91,30 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
     def check(self, horizon: float, rates: RateModel) -> list[str]:
         last_quote = quoted_cds(self.quotes)[-1].schedule.maturity if self.quotes else 0.0
         furthest = max(horizon, last_quote)
-        model = self.coefficients
-        a2 = model.sigma_today * self.s0**model.elasticity
-        for key, slope, level in (("a1", self.a1, a2), ("b1", self.b1, self.b2)):
+        for key, slope, level in (("a1", self.a1, self.a_today), ("b1", self.b1, self.b2)):
             if level + slope * furthest < -_ROUNDING * level:
-                raise CaseError(
-                    f"makes {key[0]}(t) negative after {-level / slope:.4g} years; up to"
-                    f" {furthest:.4g} years it must be at least {-level / furthest:.6g}",
-                    key,
-                    slope,
-                )
+                problem = f"makes {key[0]}(t) negative after {-level / slope:.4g} years"
+                advice = f"up to {furthest:.4g} years it must be at least {-level / furthest:.6g}"
+                raise CaseError(f"{problem}; {advice}", key, slope)
         for key, time in (("a2", 0.0), ("a1", furthest)):
-            if model.sigma(time) > _HIGHEST_VOLATILITY:
-                raise CaseError(
-                    f"gives the stock a volatility of {model.sigma(time):.0%} at s0, above the"
-                    f" limit of {_HIGHEST_VOLATILITY:.0%}; it is (a1 t + a2) s0^(beta - 1)",
-                    key,
-                    getattr(self, key),
+            if self.sigma(time) > _HIGHEST_VOLATILITY:
+                problem = (
+                    f"gives the stock a volatility of {self.sigma(time):.0%} at s0, above the"
+                    f" limit of {_HIGHEST_VOLATILITY:.0%}; it is (a1 t + a2) s0^(beta - 1)"
                 )
+                raise CaseError(problem, key, getattr(self, key))
         return beyond_quotes(last_quote, horizon) if self.quotes else []
-
-    @property
-    def coefficients(self) -> Coefficients:
-        elasticity = 1 - self.beta
-        scale = self.s0**-elasticity
-        return Coefficients(
-            s0=self.s0,
-            sigma_today=scale * self.a2 if self.a2 is not None else self.volatility or 0.0,
-            sigma_slope=scale * self.a1,
-            b1=self.b1,
-            b2=self.b2,
-            c=self.c,
-            elasticity=elasticity,
-            rho=self.rho,
-            dividend_yield=self.dividend_yield,
-            barrier=self.barrier,
-        )
 
     def with_stock(self, price: float) -> CreditModel | None:
         if price <= self.barrier:
             return None
-        model = self.coefficients
-        return self.changed(
-            s0=price, a2=model.sigma_today * self.s0**model.elasticity, volatility=None
-        )
+        return self.changed(s0=price, a2=self.a_today, volatility=None)
 
     def with_curve(self, curve: HazardCurve) -> CreditModel:
         return _Fitted.model_construct(**dict(self), curve=curve)
 
     def dynamics(self, setting: Setting) -> Dynamics:
-        return Stock(self.coefficients, setting).dynamics(self.risky_dates)
+        return Stock(self, setting).dynamics(self.risky_dates)
 
     def fitting(self, horizon: float) -> Fitting:
         return JdcevFitting(self.s0, "volatility" if self.a2 is None else "a2", horizon)
@@ -174,12 +122,12 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
     def closed_form_survival(self, setting: Setting, times: Array) -> Array:
         from fem_bond.models.jdcev.closed_form import bessel_survival
 
-        return bessel_survival(self.coefficients, setting, times)
+        return bessel_survival(self, setting, times)
 
     def paths(self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator) -> Paths:
         from fem_bond.models.jdcev.paths import StockPaths
 
-        return StockPaths(Stock(self.coefficients, setting), shape, random)
+        return StockPaths(Stock(self, setting), shape, random)
 
     def expansion(
         self,
@@ -189,20 +137,29 @@ class Jdcev(CreditModel, HasStock, Quanto, Simulated, Expanded, Fittable, Fitted
         order: int,
         frozen: bool,
     ) -> Legs:
-        from fem_bond.models.jdcev.expansion import expand
+        from fem_bond.models.jdcev.expansion import Expansion
 
         if self.risky_dates:
             problem = "cannot be used with the expansion solver: use the adaptive solver"
             raise CaseError(problem, "credit.risky_dates")
-        return expand(self.coefficients, setting, discount_rate, times, order, frozen)
+        return Expansion(self, setting, discount_rate, order, frozen).legs(times)
 
 
 class _Fitted(Jdcev):
+    """The model with a hazard `curve`, fitted to the quotes, as its b(t)."""
+
     curve: HazardCurve
 
+    def base_hazard(self, start: Times, end: Times) -> Times:
+        total = self.curve.accumulated(end) - self.curve.accumulated(start)
+        length = np.asarray(end - start)
+        if length.all():
+            return total / length
+        return np.where(length, total / np.where(length, length, 1.0), self.curve.hazard(end))
+
     @property
-    def coefficients(self) -> Coefficients:
-        return replace(super().coefficients, curve=self.curve)
+    def breaks(self) -> tuple[float, ...]:
+        return self.curve.breaks
 
 
 def _stock_keys(keys: dict[str, object]) -> dict[str, object]:

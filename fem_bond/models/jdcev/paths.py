@@ -35,7 +35,8 @@ class StockPaths:
         setting = self._stock.setting
         variance = max(self._e**2 * float(model.mean_variance(start, end)) * (end - start), 1e-300)
         self._variance += variance
-        growth = np.exp(self._e * (self._stock.growth(start, end) + accumulated) / 2)
+        carry = self._stock.accumulated_drift(end) - self._stock.accumulated_drift(start)
+        growth = np.exp(self._e * (carry + accumulated) / 2)
         old = self._y * growth
         move = np.sqrt(variance) * (noise + setting.noise_drift * np.sqrt(end - start))
         new, survival = self._split(old, move, variance)

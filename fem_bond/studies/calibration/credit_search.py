@@ -7,8 +7,7 @@ import numpy as np
 
 from fem_bond.case import Case
 from fem_bond.fem.arrays import Array
-from fem_bond.models.abilities import Shifted
-from fem_bond.models.fitting import RANDOM_NUMBERS, Fitting
+from fem_bond.models.abilities import RANDOM_NUMBERS, Fitting, Shifted
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation, solve
 from fem_bond.products.shared.product import TOLERANCE_BP

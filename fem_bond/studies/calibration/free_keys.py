@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from fem_bond.case import Case
-from fem_bond.models.fitting import Fitting
+from fem_bond.models.abilities import Fitting
 from fem_bond.models.setting import Range
 from fem_bond.pricing.settings import Calibration
 from fem_bond.schema.errors import CaseError, suggestion
