@@ -38,9 +38,9 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-# In basis points. At the usual tolerance, a ten-year bond spends a fifth of it on the fit.
+# The tolerance of a fit to quotes, in bp. It takes a fifth of a ten-year bond's usual tolerance.
 _FIT_TOLERANCE = 0.002
-_FIT_SHARE = 2
+_FIT_SHARE = 2  # bp for each unit of a tolerance that is given
 _FIT_LIMITS = (1e-5, 0.005)
 
 Ability = TypeVar("Ability")
@@ -48,7 +48,7 @@ Ability = TypeVar("Ability")
 
 @dataclass(frozen=True)
 class Origin:
-    """The text that a case was read from, all the files that it used, and warnings about them.
+    """The source of a case: its name and text, the files that it used, and warnings about them.
 
     `unfitted` keys were left out for `calibrate` to find, and hold stand-in values.
     """
@@ -68,7 +68,7 @@ class _TermsCache:
 
 
 def _model_of(registry: Mapping[str, type[Table]]) -> PlainValidator:
-    """Reads a table as the class that its `model` key names."""
+    """A validator that reads a table as the class that its `model` key names."""
 
     def read(keys: object, info: ValidationInfo) -> Table:
         if isinstance(keys, Table):
@@ -86,7 +86,7 @@ def _model_of(registry: Mapping[str, type[Table]]) -> PlainValidator:
 
 _AS_TABLE = PlainSerializer(lambda table: table.to_dict())
 _LAST_TABLES = ("mesh", "solver", "calibration")
-_OF_THE_TERMS = ("flows", "rights")  # programs may read these from the case itself
+_TERMS_ATTRIBUTES = ("flows", "rights")  # programs may read these from the case itself
 
 
 class Case(Table):
@@ -152,7 +152,7 @@ class Case(Table):
         def __getattr__(self, name: str) -> object:
             if name in CONTRACTS:
                 return self.model_extra.get(name)
-            if name in _OF_THE_TERMS:
+            if name in _TERMS_ATTRIBUTES:
                 return getattr(self.terms, name)
             return super().__getattr__(name)
 
@@ -180,7 +180,7 @@ class Case(Table):
         raise self.unable(purpose, [name for name in CREDIT if issubclass(CREDIT[name], ability)])
 
     def unable(self, purpose: str, able: list[str]) -> CaseError:
-        """The error for a credit model that is not one of those which serve a purpose."""
+        """The error for a credit model that cannot serve a purpose, naming the `able` ones."""
         names = ", ".join(able)
         if self.credit is None:
             return CaseError(f"is missing: for {purpose}, add it with a model of {names}", "credit")
@@ -193,13 +193,13 @@ class Case(Table):
         return next((name for name in tables if tables[name] is not None), None)
 
     def require_contract(self) -> str:
-        """The name of the contract's table."""
+        """The name of the contract's table; a `CaseError` if there is none."""
         if self.contract_name is None:
             raise CaseError(f"has nothing to value: add one table of {', '.join(CONTRACTS)}")
         return self.contract_name
 
     def with_contract(self, name: str, contract: Contract, terms: Terms | None = None) -> Self:
-        """With the same origin. `terms` are the contract's, if they are at hand."""
+        """A copy with another contract, and with its `terms` if they are already known."""
         case = self.model_copy(update=dict.fromkeys(CONTRACTS) | {name: contract})
         case._cache = _TermsCache(terms)
         return case
@@ -226,7 +226,7 @@ class Case(Table):
 
     @property
     def fit(self) -> ExactFit:
-        """The credit model as it is solved. One with quotes may have to be fitted first."""
+        """The credit model to solve with, fitted to any quotes, and the error of that fit."""
         model = self.credit_model
         if not (isinstance(model, FittedOnMesh) and model.quotes):
             return ExactFit(model, 0.0)
@@ -248,7 +248,7 @@ class Case(Table):
 
 
 def check_format(document: Mapping[str, object]) -> None:
-    """Before all else, since a later format may differ in any other way."""
+    """Refuse a case of another format. Call it first, as such a case may differ in any way."""
     version = document.get("format", FORMAT)
     if str(version).strip() != str(FORMAT):
         problem = f"is not one that this release reads: it reads format = {FORMAT}"

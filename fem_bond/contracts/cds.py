@@ -35,11 +35,11 @@ from fem_bond.schema.quantities import (
 
 Side = Annotated[str, one_of("payer", "receiver")]
 
-_LOWEST_STRIKE = 0.5  # bp: less must be in decimals
+_LOWEST_STRIKE = 0.5  # bp: a lower strike must be a decimal typed by mistake
 
 
 def _maturity(value: object, info: ValidationInfo) -> float | date:
-    """A standard CDS keeps a date or a tenor as given. Any other takes years."""
+    """A maturity in years; or, for a standard CDS, the date or tenor as it was given."""
     today = today_of(info)
     if info.data.get("convention") == "standard":
         term = when(value, today)
@@ -97,7 +97,7 @@ def check_standard(frequency: int, accrual_on_default: bool) -> None:
 
 @dataclass(frozen=True, eq=False)
 class CdsTerms:
-    """A schedule for each maturity, and the dates of standard ones."""
+    """CDS in model time: a schedule for each maturity, and the maturity dates of standard ones."""
 
     cds: Cds
     schedules: list[CdsSchedule]
@@ -118,8 +118,8 @@ class CdsTerms:
 class CdsOption(ContractInYears):
     """The right to buy (payer) or sell protection from `expiry` to `maturity`.
 
-    It dies on a default before expiry. Without a strike it is at the money. Without
-    `accrual_on_default` only the payoff loses that accrual: the forward spread and annuity keep it.
+    Default before expiry knocks it out. Without a strike it is at the money. Turning off
+    `accrual_on_default` changes only the payoff: the forward spread and annuity keep that accrual.
     """
 
     side: Side = "payer"

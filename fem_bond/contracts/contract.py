@@ -1,4 +1,4 @@
-"""What a case asks of any contract."""
+"""The base classes of all contracts."""
 
 from abc import abstractmethod
 from datetime import date
@@ -12,7 +12,7 @@ class Terms(Protocol):
 
     @property
     def horizon(self) -> float:
-        """The last time that matters to it."""
+        """The time of the contract's last event."""
 
 
 class Contract(Table):
@@ -20,7 +20,7 @@ class Contract(Table):
 
     @abstractmethod
     def on(self, today: date | None) -> Terms:
-        """Its terms as seen from the valuation date, or a `CaseError` if they make no sense."""
+        """The terms as seen from the valuation date; a `CaseError` if they are inconsistent."""
 
     @classmethod
     def in_full(cls, key: str, value: object) -> object:
@@ -29,7 +29,7 @@ class Contract(Table):
 
 
 class ContractInYears(Contract):
-    """One whose keys are in model time already."""
+    """A contract whose keys are in model time already, and so serve as its terms."""
 
     @property
     @abstractmethod

@@ -40,7 +40,7 @@ class SwapCva(ContractInYears):
         return self.maturity
 
     def dates(self) -> Array:
-        """The start, and then each payment."""
+        """The swap's start time, and then the time of each payment."""
         return np.array([self.start, *payment_times(self.maturity, self.frequency, self.start)])
 
     def par_rate(self, discount: Callable[[Array], Array]) -> float:
@@ -48,7 +48,7 @@ class SwapCva(ContractInYears):
         return float((prices[0] - prices[-1]) / (np.diff(self.dates()) @ prices[1:]))
 
     def value(self, time: float, fixed_rate: float, zero_bond: Callable[[Array], Array]) -> Array:
-        """The value to our side, from the prices at `time` of zero-coupon bonds, a row for each.
+        """The swap's value to our side at `time`, given zero-coupon prices with a row per date.
 
         The running coupon is fixed from the present short rate, so that no past rate matters.
         """

@@ -1,1 +1,1 @@
-"""Term structures, and the legs of a CDS on them. Both models and contracts are built on these."""
+"""Day counts, discount and hazard curves, and the legs of a CDS, for models and contracts."""

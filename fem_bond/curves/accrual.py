@@ -1,4 +1,4 @@
-"""Coupon dates on the calendar, and the day counts between them."""
+"""Coupon dates, in years or on the calendar, and the day counts between them."""
 
 from calendar import isleap
 from collections.abc import Iterator
@@ -27,8 +27,7 @@ _SPELLINGS = {
 }
 
 MINUTE = 20 * INSTANT
-"""About a minute: how far a time that was typed to six decimals may lie from the one meant."""
-
+"""About a minute, in years: the tolerance for a time that was typed to six decimals."""
 ROUNDING_DAYS = 1e-6
 DAY = timedelta(days=1)
 
@@ -51,7 +50,7 @@ _DAY_COUNTS = {
 
 
 def _day_count(value: object) -> str:
-    """No nearest name is suggested, as day counts with near names differ."""
+    """The day count's standard name. None is suggested, as similar names mean different rules."""
     if name := _DAY_COUNTS.get(_plain(str(value))):
         return name
     raise CaseError(f"is not known. Those that are modelled are {', '.join(_SPELLINGS)}")
@@ -69,19 +68,19 @@ def is_month_end(day: date) -> bool:
 
 
 def months_later(day: date, months: int, month_end: bool = False) -> date:
-    """The same day of that month, or its last if it has no such day."""
+    """The date `months` later, or that month's last day if it is too short or `month_end`."""
     return _day_of(12 * day.year + day.month - 1 + months, 31 if month_end else day.day)
 
 
 def _day_of(months: int, number: int) -> date:
-    """In the month that is so many from the year 0."""
+    """Day `number`, or else the last day, of the month that is `months` after the year 0 began."""
     year, month = divmod(months, 12)
     return date(year, month + 1, number if number <= 28 else min(number, _days_in(year, month + 1)))
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """The regular dates, every so many `months` before and after an `anchor`."""
+    """The regular coupon dates, every `months` months before and after an `anchor` date."""
 
     anchor: date
     months: int
@@ -94,7 +93,7 @@ class Cycle:
         return self[self.index(day)] == day
 
     def index(self, day: date) -> int:
-        """That of the last regular date up to `day`."""
+        """The index of the last regular date on or before `day`. The anchor's is 0."""
         months = 12 * (day.year - self.anchor.year) + day.month - self.anchor.month
         index = months // self.months
         return index - 1 if self[index] > day else index
@@ -109,14 +108,14 @@ class Cycle:
         return dates[:-1] if last in dates[-1:] else dates
 
     def periods_to(self, day: date) -> float:
-        """From the anchor, with each period's days counting alike."""
+        """The number of periods from the anchor to `day`, pro rata within a period."""
         index = self.index(day)
         start = self[index]
         return index if day == start else index + (day - start) / (self[index + 1] - start)
 
 
 def year_fraction(day_count: str, first: date, last: date, cycle: Cycle) -> float:
-    """The day count from one date to another, for coupons that are regular on `cycle`."""
+    """The years from one date to another by a day count, for coupons regular on `cycle`."""
     if day_count == "ACT/ACT":  # ICMA's rule 251: an odd period is cut into notional regular ones
         return (cycle.periods_to(last) - cycle.periods_to(first)) * cycle.months / 12
     if day_count == "ACT/360":
@@ -140,7 +139,7 @@ def _thirty_days(day_count: str, first: date, last: date) -> int:
 
 @dataclass(frozen=True)
 class DayCounter:
-    """For coupons that are regular on `cycle`. Each method takes a period's `start` and `end`."""
+    """A bond's day count. Each method takes the `start` and `end` of a coupon period."""
 
     day_count: str
     cycle: Cycle
@@ -153,7 +152,7 @@ class DayCounter:
         return year_fraction(self.day_count, first, last, self.cycle)
 
     def between_times(self, start: date, end: date, earlier: float, later: float) -> float:
-        """In model time, and linear within the last day."""
+        """The year fraction between two model times, interpolated within the last day."""
         zero = self.today.toordinal()
         days = floor(later * DAYS_A_YEAR + ROUNDING_DAYS)
         part = later * DAYS_A_YEAR - days
@@ -165,7 +164,7 @@ class DayCounter:
         return whole + part * (self.between(start, end, first, last + DAY) - whole)
 
     def bends(self, start: date, end: date) -> list[float]:
-        """A 30-day count stalls or jumps at the end of a month; ICMA's turns in an odd period."""
+        """The times at which accrual may change slope: month ends, or ICMA's notional dates."""
         if self.day_count.startswith("30"):
             days = [*_about_month_ends(start, end), end - DAY]
         else:
@@ -177,7 +176,7 @@ class DayCounter:
         return self.cycle[index] == start and self.cycle[index + 1] == end
 
     def _in_equal_coupons(self, start: date, end: date, day: date) -> float:
-        """From the start of a regular period, which counts in full whatever February does."""
+        """The year fraction from `start` to `day`, where a regular period is exactly its months."""
         whole = self.cycle.months / 12
         if day < end:
             return min(year_fraction(self.day_count, start, day, self.cycle), whole)
@@ -185,7 +184,7 @@ class DayCounter:
 
 
 def _about_month_ends(start: date, end: date) -> Iterator[date]:
-    """The last two days of each month that has not 30, and the day after."""
+    """The last two days, and the day after, of each month that does not have 30 days."""
     last = months_later(start, 0, month_end=True)
     while last - DAY < end:
         if last.day != 30:

@@ -1,4 +1,12 @@
-"""The hazard curve that reprices CDS quotes, if default is independent of rates."""
+"""The bootstrap of a hazard curve from CDS quotes (the JP Morgan model; Mbaye and Vrins, 2019).
+
+Default is independent of rates, and the hazard rate h is constant between the quotes' maturities.
+With the discount factor P, the value of 1 paid on survival is
+
+    u1(t) = P(t) exp(-integral of h - sum of (phi + psi h) over the risky dates up to t)
+
+In order of maturity, Brent's method finds the last h at which `CdsLegs` returns each quote.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache

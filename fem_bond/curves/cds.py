@@ -1,4 +1,4 @@
-"""The schedule of a CDS, and the one formula for its legs."""
+"""The schedule of a CDS, regular or by ISDA's conventions, and the formula for its legs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DAYS_A_YEAR, years_between
 
 BASIS_POINTS = 1e4
-"""In a whole."""
+"""The number of basis points in 1."""
 
 Discounts = Callable[[Array], Times]
 
@@ -26,11 +26,11 @@ _ROLL_DATES = Cycle(date(2000, 3, 20), months=6)
 
 @dataclass(frozen=True, eq=False)
 class CdsSchedule:
-    """Premium accrues from the first of `times`. Each later one earns a premium, due at `paid`.
+    """The dates of one CDS, in years. Premium accrues from the first of `times`.
 
-    Protection runs to the last time, from the first or from today. A spread of 1 accrues at `pace`
-    a year, and a default gets `head_start` years more. The upfront is paid at `settlement`, when
-    the buyer also gets back the `rebate`: the premium that accrued before the trade.
+    Each later time earns a premium, due at `paid`. Protection runs to the last time, from the first
+    or from today. A spread of 1 accrues at `pace` a year, and a default gets `head_start` years
+    more. At `settlement` the buyer pays the upfront and gets the `rebate`: the premium accrued.
     """
 
     times: Array
@@ -58,7 +58,7 @@ class CdsSchedule:
 
     @property
     def fractions(self) -> Array:
-        """What each premium pays for a spread of 1."""
+        """The accrual fraction of each period: its premium for a spread of 1."""
         return self.pace * np.diff(self.times)
 
     @property
@@ -66,11 +66,11 @@ class CdsSchedule:
         return self.pace * max(-float(self.times[0]), 0.0)
 
     def premiums(self, discounts: Discounts) -> Array:
-        """The fractions as worth when earned. Their few days' wait is at forward rates."""
+        """The `fractions`, discounted from each payment date to the end of its period."""
         return self.fractions * discounts(self.paid) / discounts(self.times[1:])
 
     def accrued(self, times: Array) -> Array:
-        """The part of the running premium that has been earned, for a spread of 1."""
+        """The premium accrued in the running period at each time, for a spread of 1."""
         return self.pace * (times - self.times[count_up_to(self.times, times) - 1])
 
 
@@ -120,7 +120,7 @@ class CdsLegs:
         return protection, legs.alive @ self._on_alive + accrual - self._rebates
 
     def par_spreads(self, legs: Legs) -> Array:
-        """In basis points."""
+        """The par spread of each CDS, in basis points."""
         protection, annuity = self.values(legs)
         return protection / annuity
 
@@ -131,7 +131,7 @@ class CdsLegs:
 
 
 def standard_maturity(term: float | date, today: date) -> date:
-    """A date as it is; a tenor in years from the 20 June or 20 December after the last roll."""
+    """A standard CDS's maturity. A tenor runs from the 20 June or December after the last roll."""
     if not isinstance(term, date):
         quarters = round(4 * term)
         if abs(term - quarters / 4) > MINUTE:
@@ -143,10 +143,10 @@ def standard_maturity(term: float | date, today: date) -> date:
 
 
 def standard_schedule(maturity: date, today: date) -> CdsSchedule:
-    """A date stands for the end of that day.
+    """The schedule by ISDA's conventions since 2015, with only weekends as holidays.
 
-    A premium covers the days from one payment date up to the next, which is left out. So it is
-    earned by the evening before it is paid. The last one includes the maturity.
+    A date stands for the end of that day. A period excludes its payment date, and so its premium is
+    earned by the evening before. The last period includes the maturity.
     """
     begun = _PREMIUM_DATES.index(today + DAY)
     if _following(_PREMIUM_DATES[begun]) > today + DAY or _PREMIUM_DATES[begun] >= maturity:

@@ -1,8 +1,8 @@
-"""A discount curve that is log-linear between its pillars."""
+"""A discount curve that is log-linear between its pillars, and its bootstrap from par rates."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from itertools import pairwise
 from math import log
 from typing import Annotated, Protocol
@@ -10,7 +10,7 @@ from typing import Annotated, Protocol
 import numpy as np
 from pydantic import Field
 
-from fem_bond.curves.accrual import MINUTE, Cycle, months_later, payment_times, year_fraction
+from fem_bond.curves.accrual import DAY, MINUTE, Cycle, months_later, payment_times, year_fraction
 from fem_bond.fem.arrays import Array, Times
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -20,8 +20,7 @@ Pillars = Annotated[tuple[tuple[Time, Positive], ...], Field(min_length=1, max_l
 """Pairs of a maturity and its discount factor."""
 
 _HIGHEST_FORWARD = 1.0  # more comes from rates in place of discount factors, or swapped columns
-
-_NEWTON_STEPS = 50  # a sound rate needs five
+_NEWTON_STEPS = 50  # a plausible rate needs five
 _ROUNDING = 1e-14
 
 
@@ -30,7 +29,7 @@ class Discounting(Hashable, Protocol):
 
     @property
     def breaks(self) -> tuple[float, ...]:
-        """Where the forward rate jumps."""
+        """The times at which the forward rate jumps."""
 
     def discount(self, time: Times) -> Times: ...
 
@@ -38,7 +37,7 @@ class Discounting(Hashable, Protocol):
 
 
 class DiscountCurve:
-    """The forward rate `forwards[i]` holds from `times[i]` to the next, and the last for ever."""
+    """A curve whose forward rate is `forwards[i]` from `times[i]` on, and flat beyond the end."""
 
     def __init__(self, pillars: Pillars) -> None:
         self.pillars = _checked(pillars)
@@ -61,7 +60,7 @@ class DiscountCurve:
 
 
 def _checked(given: Pillars) -> Pillars:
-    """The pillars in order and without today's, unless one of them cannot be right."""
+    """The pillars in order and without today's; a `CaseError` if one is implausible."""
     pillars = sorted(set(given) - {(0.0, 1.0)})
     if not pillars:
         raise CaseError("needs a maturity after today", "curve", given)
@@ -79,7 +78,7 @@ def _checked(given: Pillars) -> Pillars:
 
 @dataclass(frozen=True, eq=False)
 class ParInstrument:
-    """It starts today, pays `coupons` for a face of 1 at `times`, and the face at the last."""
+    """A par bond or swap from today: `coupons` at `times`, and a face of 1 at the last."""
 
     times: Array
     coupons: Array
@@ -88,13 +87,13 @@ class ParInstrument:
     def of(
         cls, term: float | date, rate: float, frequency: int, day_count: str, today: date | None
     ) -> "ParInstrument":
-        """`term` is its end, or its tenor in years. Coupon dates are counted back from the end."""
+        """The instrument that ends at `term`, a date or a tenor, with coupons counted back."""
         if today is None and not isinstance(term, date):
             times = np.array(payment_times(term, frequency))
             pace = DAYS_A_YEAR / 360 if day_count == "ACT/360" else 1.0
             return cls(times, rate * pace * np.diff(times, prepend=0.0))
         today = required(today)
-        end = term if isinstance(term, date) else _end(today, term)
+        end = term if isinstance(term, date) else _tenor_end(today, term)
         cycle = Cycle(end, 12 // frequency)
         dates = [today, *cycle.between(today, end), end]
         fractions = [year_fraction(day_count, *period, cycle) for period in pairwise(dates)]
@@ -102,23 +101,27 @@ class ParInstrument:
         return cls(times, rate * np.array(fractions))
 
 
-def _end(today: date, years: float) -> date:
-    """Calendar months if the tenor is a whole number of them, and else days."""
+def _tenor_end(today: date, years: float) -> date:
+    """The date a tenor after today: in calendar months if it is whole months, else in days."""
     months = round(12 * years)
     if abs(years - months / 12) < MINUTE:
         return months_later(today, months)
-    return today + timedelta(days=max(round(DAYS_A_YEAR * years), 1))
+    return today + DAY * max(round(DAYS_A_YEAR * years), 1)
 
 
 class ParCurve:
-    """Each instrument, in order of maturity, fixes the forward rate since the one before."""
+    """The bootstrap of a discount curve from par instruments, added in order of maturity.
+
+    Newton's method finds the forward rate f after the last pillar T, with discount factors P, from
+    sum of amount_i P(min(t_i, T)) exp(-f max(t_i - T, 0)) = 1.
+    """
 
     def __init__(self) -> None:
         self._times = [0.0]
         self._logs = [0.0]
 
     def add(self, instrument: ParInstrument) -> tuple[float, float]:
-        """The new pillar: its maturity and its discount factor."""
+        """Add the pillar that reprices the instrument; return its time and discount factor."""
         times = instrument.times
         if times[-1] <= self._times[-1]:
             raise CaseError("ends on the same day as another: keep one")

@@ -1,4 +1,4 @@
-"""Default that is known in law: a piecewise constant hazard rate, and risky dates."""
+"""Deterministic default risk: a piecewise constant hazard rate, and risky dates."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,7 @@ from fem_bond.schema.table import Table
 
 
 class RiskyDate(Table):
-    """Survival on this date is exp(-phi - psi * intensity)."""
+    """A date that the issuer survives with probability exp(-phi - psi * intensity)."""
 
     at: Maturity
     phi: NonNegative = 0.0
@@ -27,7 +27,7 @@ RiskyDates = Annotated[tuple[RiskyDate, ...], Field(max_length=limits.DATES)]
 
 @dataclass(frozen=True)
 class HazardCurve:
-    """`hazards[i]` holds up to and including `ends[i]`, and the last one for ever."""
+    """A hazard rate that is `hazards[i]` up to and including `ends[i]`, and flat beyond the end."""
 
     ends: tuple[float, ...] = ()
     hazards: tuple[float, ...] = ()

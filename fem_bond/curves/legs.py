@@ -1,4 +1,4 @@
-"""The legs: the values of the few payments of which straight bonds and CDS are sums."""
+"""The legs: the values of the elementary payments that make up straight bonds and CDS."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,9 +14,9 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 @dataclass(frozen=True)
 class Legs:
-    """Today's values at a list of times, on a last axis. A risky date may stand twice.
+    """Today's values of the legs, with `times` on the last axis. A risky date may be listed twice.
 
-    `alive` (the thesis's u1) is the value of 1 paid at t if there was no default, `rate_alive`
+    `alive` (Diop's u1) is the value of 1 paid at t if there was no default, `rate_alive`
     (u2) that of the short rate paid likewise, and `interest` the integral of u2. `waiting` is the
     integral of `defaulted`.
     """
@@ -29,12 +29,12 @@ class Legs:
 
     @classmethod
     def over_steps(cls, times: Array, alive: Array, rate_alive: Array, interest: Array) -> "Legs":
-        """From times close enough for the trapezoid to give `waiting`."""
+        """The legs, with `waiting` by the trapezoidal rule over these closely spaced times."""
         return cls(times, alive, rate_alive, interest, _trapezoid(times, 1 - alive - interest))
 
     @property
     def defaulted(self) -> Array:
-        """The value of 1 paid at a default up to t, counting those at a boundary too."""
+        """The value of 1 paid at a default up to t, including a default at a barrier."""
         return 1 - self.alive - self.interest
 
     def at(self, times: Array | list[float], before: bool = False) -> "Legs":
@@ -45,15 +45,15 @@ class Legs:
         return Legs(times, *(column[..., index] for column in columns))
 
     def by_trapezoid(self) -> "Legs":
-        """With the integral of u2 taken by the trapezoid over these times, as in formula 4.2.3."""
+        """A copy whose `interest` is by the trapezoidal rule (Diop, 2018, formula 4.2.3)."""
         return replace(self, interest=_trapezoid(self.times, self.rate_alive))
 
 
 class Quadrature:
-    """The legs where default is independent of rates, so that u2 is the forward rate times u1.
+    """Gauss-Legendre quadrature of the legs, for default that is independent of rates.
 
-    u1 must be smooth between the `edges`. `times` has a row for each interval: Gauss's points,
-    and then its end.
+    Then u2 is the forward rate times u1, which must be smooth between the `edges`. `times` has a
+    row for each interval: the Gauss points, and then its end.
     """
 
     def __init__(self, edges: Iterable[float]) -> None:
@@ -64,7 +64,7 @@ class Quadrature:
         self._weights = halves * np.append(_GAUSS_WEIGHTS, 0.0)
 
     def legs(self, first: Times, alive: Array, forward_rates: Times) -> Legs:
-        """From u1 at the `first` edge, and from u1 and the forward rate at `times`."""
+        """The legs at the edges, from u1 at the `first`, and u1 and forward rates at `times`."""
         rate_alive = forward_rates * alive
         interest = _running_sum((self._weights * rate_alive).sum(axis=-1))
         # The integral of 1 - u1 - interest over each interval, the last term by parts.
@@ -77,7 +77,7 @@ class Quadrature:
 
 
 def _running_sum(parts: Array) -> Array:
-    """From 0, along the last axis."""
+    """The cumulative sums along the last axis, after a leading 0."""
     sums = np.zeros((*parts.shape[:-1], parts.shape[-1] + 1))
     np.cumsum(parts, axis=-1, out=sums[..., 1:])
     return sums

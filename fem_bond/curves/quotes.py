@@ -27,7 +27,7 @@ QUARTERLY = 4
 """Premiums a year in a quoted CDS, which also pays accrual on default."""
 
 LEAST_COUPON = 10.0
-"""In basis points. Standard coupons are from 25 to 1000, so less is in another unit."""
+"""The least CDS coupon accepted, in bp. Standard ones are 25 to 1000: less is in another unit."""
 
 NO_CONVENTION = (
     "the model's convention is taken, with premiums counted back from the tenor on ACT/365. The"
@@ -42,7 +42,7 @@ Spreads = tuple[tuple[Maturity, Annotated[BasisPoints, Field(ge=0)]], ...]
 
 @dataclass(frozen=True)
 class StandardQuote:
-    """Without an upfront, the coupon is the par spread."""
+    """The quote of a standard CDS. Without an upfront, the coupon is the par spread."""
 
     maturity: date
     coupon_bp: float
@@ -50,7 +50,7 @@ class StandardQuote:
 
     @property
     def point(self) -> list[str | float]:
-        """As it is typed."""
+        """The quote as a case lists it: the maturity, any upfront, and the coupon."""
         upfront = [] if self.upfront_pct is None else [self.upfront_pct]
         return [self.maturity.isoformat(), *upfront, self.coupon_bp]
 
@@ -63,7 +63,7 @@ class StandardQuotes:
 
 @dataclass(frozen=True, eq=False)
 class QuotedCds:
-    """One quote in either convention. `typed` is how an error shows it."""
+    """A CDS and its quote, in either convention. `typed` is the quote as an error shows it."""
 
     schedule: CdsSchedule
     coupon_bp: float
@@ -72,7 +72,7 @@ class QuotedCds:
 
 
 def quoted_cds(quotes: Spreads | StandardQuotes) -> list[QuotedCds]:
-    """In order of maturity, unless they cannot be right."""
+    """The quoted CDS in order of maturity; a `CaseError` for a repeated maturity or wrong unit."""
     if isinstance(quotes, StandardQuotes):
         found = [
             QuotedCds(
@@ -99,7 +99,7 @@ def quoted_cds(quotes: Spreads | StandardQuotes) -> list[QuotedCds]:
 
 
 def _read(value: object, as_spreads: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
-    """The reader of case files has turned any table of standard quotes into its `point`s."""
+    """Quotes from pairs of a maturity and a spread, or from a table of standard `points`."""
     if not isinstance(value, Mapping):
         return as_spreads(value)
     if value.keys() != {"convention", "points"} or value["convention"] != "standard":

@@ -23,46 +23,48 @@ DefaultDensity = Callable[[float, float, Array], Array]
 """(start, end, x) -> the mean rate of default over a step, in each state."""
 
 RANDOM_NUMBERS = 6
-"""In the draw from which a starting point is made."""
+"""How many uniform random numbers `Fitting.start` is given."""
 
 
 class HasStock(ABC):
-    """Its state is the issuer's stock, which pays nothing after default."""
+    """A credit model whose state is the issuer's stock, which is worthless after default."""
 
     if TYPE_CHECKING:
         s0: float
 
     @abstractmethod
     def with_stock(self, price: float) -> CreditModel | None:
-        """The same dynamics from another price; None if that one means default."""
+        """The same model started at another stock price; None if that price means default."""
 
 
 class Quanto:
-    """Its dynamics follow the setting's change to a foreign measure."""
+    """A credit model that can change to the foreign measure of `Setting.fx`."""
 
 
 class WithoutRights:
-    """Its dynamics are not what the owner of a call or put would know when deciding."""
+    """A credit model that refuses calls and puts, as its state is not what their owner knows."""
 
 
 class Paths(Protocol):
-    """Paths of a credit model, on which default is averaged over and never drawn."""
+    """Monte Carlo paths of a credit model, weighted by survival in place of drawing defaults."""
 
     @property
     def correlation(self) -> float:
-        """Between its noise and that of the rate."""
+        """The correlation of the model's Brownian motion with the short rate's."""
 
     def advance(self, start: float, end: float, noise: Array, accumulated: Array) -> Array:
         """Take a step, given standard normals and the integral of z; return its survival factor."""
 
     def x(self) -> Array:
-        """The states, in the factor's coordinate."""
+        """Each path's current state, in the factor's coordinate."""
 
     def is_near_an_edge(self) -> bool:
-        """Whether a default at an edge is within reach, even if no path has met one."""
+        """Whether default at a barrier or at 0 is within reach, even if no path has met it."""
 
 
 class Simulated(ABC):
+    """A credit model that can be priced by Monte Carlo."""
+
     @abstractmethod
     def paths(
         self, setting: Setting, shape: tuple[int, ...], random: np.random.Generator
@@ -70,6 +72,8 @@ class Simulated(ABC):
 
 
 class Expanded(ABC):
+    """A credit model that can be priced by an asymptotic expansion."""
+
     @abstractmethod
     def expansion(
         self,
@@ -86,30 +90,34 @@ class Expanded(ABC):
 
 
 class ForwardSurvival(ABC):
+    """A credit model with a formula for survival from a future time and state."""
+
     @abstractmethod
     def survival_from(self, rates: RateModel, now: float, times: Array, x: Array) -> Array:
         """The survival to each of `times`, as seen `now` from each state: a row for each time."""
 
 
 class WrongWay(ABC):
-    """It can weigh an exposure that moves with rates by the chance of default."""
+    """A credit model that gives the default density in each state, for wrong-way CVA."""
 
     @abstractmethod
     def default_density(self, rates: RateModel) -> DefaultDensity: ...
 
     @abstractmethod
     def marginal(self) -> CreditModel:
-        """A model with the same survival curve and no tie to rates."""
+        """A model with the same survival curve that is independent of rates."""
 
 
 class LimitsCorrelation(ABC):
+    """A credit model that prices bonds and CDS only under some correlations with rates."""
+
     @abstractmethod
     def check_correlation(self, rates: RateModel) -> None:
         """Refuse a correlation under which the value of a payment on survival is not defined."""
 
 
 class HasQuotes:
-    """It can be built on CDS quotes, made at its `recovery`, and then reprices them."""
+    """A credit model that can be built to reprice CDS `quotes`, made at its `recovery`."""
 
     if TYPE_CHECKING:  # they are keys of the model, which has its own order for them
         quotes: Quotes | None
@@ -117,7 +125,7 @@ class HasQuotes:
 
 
 class FittedOnMesh(HasQuotes, ABC):
-    """A part of its intensity is a hazard curve, which only a solve can fit to the quotes."""
+    """A credit model whose intensity includes a hazard curve, fitted by finite elements."""
 
     crowding_key: ClassVar[str]
     """The key that scales the rest of the intensity, which may leave no room for the curve."""
@@ -131,29 +139,29 @@ class FittedOnMesh(HasQuotes, ABC):
 
 
 class Bootstrapped(HasQuotes, ABC):
-    """All its default risk is the hazard curve that its quotes imply."""
+    """A credit model whose survival curve is the one bootstrapped from its quotes."""
 
     @abstractmethod
     def on_quotes(self, quotes: Quotes, recovery: float) -> Self: ...
 
 
 class Fitting(ABC):
-    """`keys` may be free, in the order in which they are settled, and `free` are so by default."""
+    """A model's guide to calibration: the `keys` that may be fitted; `free` ones by default."""
 
     keys: tuple[str, ...]
     free: tuple[str, ...]
 
     @abstractmethod
     def sensible(self, key: str, values: Mapping[str, float]) -> Range:
-        """The default bounds, given the keys before this one."""
+        """A key's default bounds, given the `values` of those before it in `keys`."""
 
     @abstractmethod
     def allowed(self, key: str, values: Mapping[str, float], free: Collection[str]) -> Range:
-        """The model's own constraints, which hold whatever the user's bounds."""
+        """The bounds that the model itself puts on a key, whatever the user's bounds."""
 
     @abstractmethod
     def start(self, draw: Array, hazards: Range) -> dict[str, float]:
-        """A starting point from numbers in (0, 1), for quotes with these first and last hazards."""
+        """A starting point from a uniform `draw`, given the first and last quoted hazard rates."""
 
 
 def geometric(low: float, high: float, share: float) -> float:
@@ -161,18 +169,18 @@ def geometric(low: float, high: float, share: float) -> float:
 
 
 class Fittable(ABC):
-    """`calibrate` can search for its keys."""
+    """A credit model whose keys `calibrate` can search for."""
 
     @abstractmethod
     def fitting(self, horizon: float) -> Fitting: ...
 
     @abstractmethod
     def closed_form_survival(self, setting: Setting, times: Array) -> Array:
-        """Near the model's own survival to increasing `times`, and quick."""
+        """A quick approximation of the survival probability to increasing `times`."""
 
 
 class Shifted(Fittable):
-    """It is moved onto its quotes. So the search leaves that out, and its closed form is exact."""
+    """A model shifted onto its quotes. Calibration fits it unshifted, by an exact closed form."""
 
     @abstractmethod
     def shift_deficit(self, rates: RateModel, horizon: float) -> Array:
@@ -181,7 +189,7 @@ class Shifted(Fittable):
 
 @dataclass(frozen=True)
 class StagedPath:
-    """At each time: the state x, the fields' weights, and how many thresholds have been passed."""
+    """A sample path: at each time the state x, the fields' weights, and the thresholds passed."""
 
     x: Array
     weights: Array
@@ -189,7 +197,7 @@ class StagedPath:
 
 
 class Staged(ABC):
-    """It passes thresholds one by one, and may default at each."""
+    """A credit model that passes thresholds one by one, and may default at each."""
 
     @abstractmethod
     def critical_default_probabilities(self) -> list[float]: ...

@@ -1,4 +1,4 @@
-"""Where a CEV process can go, and how to spread cells over that range.
+"""The range that a CEV process is likely to cover, and the grading of a mesh over it.
 
 The process is ds/s = (growth + c sigma^2) dt + sigma dW, with sigma = a(t) s^-e and s = 1 today.
 Without its growth, s^e is a Bessel process in the clock  integral of a^2.
@@ -11,20 +11,22 @@ import numpy as np
 from fem_bond.fem.arrays import Array, Function
 
 SAMPLED_TIMES = 16
-"""At which the range is worked out. It needs only to be roughly right."""
+"""The number of times at which the range is estimated. It need only be roughly right."""
 
 _LOGNORMAL = 1e-5  # an elasticity that stands for 0, where the formulas are 0 / 0
 _LARGEST_LOG = 60.0  # keeps the exponentials finite
-_NEAR_ZERO = 0.2  # of the Bessel process's start: from there 0 is soon reached
-_BOTH_AT_ONCE = 0.7  # the stock's and the rate's noise are seldom at their extremes together
-_WIDEST_CROWD = 0.7  # over the elasticity: a wider crowd of cells would reach down to 0
+_NEAR_ZERO = 0.2  # as a share of the Bessel process's start: from there 0 is soon reached
+_JOINT_EXTREME = 0.7  # the stock and the rate are seldom at their extremes at once
+_WIDEST_FINE_ZONE = 0.7  # over the elasticity: a wider zone of fine cells would reach 0
 _LEAST_SPREAD = 0.002  # in log S, so that a stock without noise still has a domain
 
 
 @dataclass(frozen=True)
 class CevRange:
-    """At a few times from today: the variance added since the last, and the integrated growth,
-    with its standard deviation."""
+    """The likely range of the process, from its moments at `SAMPLED_TIMES` times.
+
+    `variance` is that added since the time before. `growth` is the least and greatest integral.
+    """
 
     e: float
     c: float
@@ -41,22 +43,22 @@ class CevRange:
         return self._extreme(start, reach, +1)
 
     def stretch(self, states: tuple[float, float]) -> Function:
-        """Cells crowd about the starting points, and shrink as a power towards 0."""
+        """The mesh's grading: fine about the starting `states`, and a power law towards 0."""
         power = float(np.clip(self.e / 2, _LOGNORMAL, 0.5))
 
-        def straightened(s: Array) -> Array:
+        def box_cox(s: Array) -> Array:
             return (s**power - 1) / power
 
-        low, high = straightened(np.array(states))
+        low, high = box_cox(np.array(states))
         variance = self.variance.sum()
         centre = (low + high) / 2 - min(variance / 4, 0.5)  # default lies below
         travel = np.abs(self.growth).max() / 2 + self.growth_deviation[-1]
-        width = min(np.sqrt(variance) + travel + 1e-3, _WIDEST_CROWD / max(abs(self.e), 0.5))
-        return lambda s: np.arcsinh((straightened(s) - centre) / (width + (high - low) / 2))
+        width = min(np.sqrt(variance) + travel + 1e-3, _WIDEST_FINE_ZONE / max(abs(self.e), 0.5))
+        return lambda s: np.arcsinh((box_cox(s) - centre) / (width + (high - low) / 2))
 
     def _extreme(self, start: float, reach: float, side: int) -> float:
         e = self.e if abs(self.e) > _LOGNORMAL else _LOGNORMAL
-        growth = self.growth[side > 0] + side * _BOTH_AT_ONCE * reach * self.growth_deviation
+        growth = self.growth[side > 0] + side * _JOINT_EXTREME * reach * self.growth_deviation
         shrink = np.exp(np.clip(-2 * e * growth, -_LARGEST_LOG, _LARGEST_LOG))
         clock = np.cumsum(self.variance * shrink)
         push = e * side * max(side * (2 * self.c - 1 + 2 * e), 0.0) * clock
@@ -66,8 +68,8 @@ class CevRange:
         return float(start * np.exp(side * (furthest + _LEAST_SPREAD * reach)))
 
 
-def taming_weight(power: float) -> Function | None:
-    """For a diffusion coefficient x^power that blows up at 0: the weight that cancels it there.
+def singularity_weight(power: float) -> Function | None:
+    """The test functions' weight that cancels a diffusion x^power at 0; None if it is bounded.
 
     Without it the Galerkin form is not coercive, and has spurious growing modes.
     """

@@ -17,7 +17,7 @@ from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Range, Setting
 
 STEPS_PER_DEFAULT = 2
-"""Steps in the mean time to default, so that Crank-Nicolson keeps a value's sign with ease."""
+"""The least steps per mean time to default, so that Crank-Nicolson keeps values positive."""
 
 Intensity = Callable[[float, Array], Array]
 """The rate of default at a time, in each state x."""
@@ -25,10 +25,10 @@ Intensity = Callable[[float, Array], Array]
 
 @dataclass(frozen=True)
 class Growth:
-    """The regular drift of a factor x, which the characteristics follow.
+    """The linear drift of a factor x, which the characteristics follow.
 
     x - `pivot` grows at a known rate, whose integral from 0 is `accumulated`, plus `per_rate` * z.
-    If it is x that truly grows so, the pivot's share of the known rate must be among its terms.
+    If x itself grows so, the factor's terms must hold the drift left out: pivot * the known rate.
     """
 
     accumulated: Callable[[Array], Times]
@@ -44,7 +44,7 @@ class State:
     today: float
     factor: Factor
     window: Range
-    """The range worth drawing, in the user's terms."""
+    """The range that pictures show, in the user's units."""
     to_axis: Function = np.asarray
     from_axis: Function = np.asarray
     correlation: float = 0.0
@@ -53,17 +53,17 @@ class State:
     growth: Growth | None = None
     jumps: Jumps | None = None
     lowest: float = -np.inf
-    """The least value, in the user's terms."""
+    """The least possible value, in the user's units."""
     barriers: tuple[float, ...] = ()
-    """The levels at which it can default, in the user's terms."""
+    """The levels at which the issuer can default, in the user's units."""
     absorbs: bool = False
-    """Whether it can diffuse into default, so that a payment leaves a step in the value there."""
+    """Whether x can diffuse into default, so that a payment makes the value jump there."""
     intensity_trend: Callable[[Array], tuple[Times, Times]] = lambda _times: (0.0, 0.0)
-    """Roughly the drift of its part of the intensity at some times, and the spread by then."""
+    """Roughly the drift and standard deviation of x's part of the intensity, at given times."""
 
     @property
     def level(self) -> float:
-        """Today's state in the user's terms."""
+        """Today's state in the user's units."""
         return float(self.from_axis(np.array(self.today)))
 
 
@@ -106,7 +106,7 @@ class Atom(DatedJump):
 
 @dataclass(frozen=True)
 class Dynamics:
-    """A credit model as coefficients.
+    """A credit model's coefficients in the pricing equation.
 
     `hazard` is the part of the `intensity` that is the same in all states; the factor's terms hold
     the rest. With several `fields`, the quoted value is their sum under `weights(t)`. The last
@@ -142,7 +142,7 @@ def atoms(dates: RiskyDates, intensity: Intensity, setting: Setting) -> tuple[At
 class CreditModel(Model):
     """A model of default. A new one is a subclass and a line in `fem_bond.models.CREDIT`.
 
-    That is enough for bonds with calls and puts, and for CDS. `abilities` has all the rest.
+    That is enough for bonds with calls and puts, and for CDS. Other features need `abilities`.
     """
 
     @abstractmethod

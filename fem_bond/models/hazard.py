@@ -30,7 +30,7 @@ from fem_bond.schema.quantities import USUAL_RECOVERY, Correlation, DefaultRate,
 
 
 class DefaultFree(CreditModel, Simulated):
-    """Stands in when a case has no [credit] table."""
+    """The model without default, for a case that has no [credit] table."""
 
     model: Literal["default-free"] = "default-free"
 
@@ -42,7 +42,7 @@ class DefaultFree(CreditModel, Simulated):
 
 
 class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
-    """`recovery` is the one at which the `quotes` were made, 40% unless it is given."""
+    """A deterministic hazard rate: constant, or from `quotes` at `recovery` (40% by default)."""
 
     model: Literal["hazard"] = "hazard"
     hazard: DefaultRate | None = None

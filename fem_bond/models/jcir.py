@@ -1,4 +1,8 @@
-"""Square-root intensities with jumps that fit a CDS curve, by a shift or by a change of clock."""
+"""Square-root intensities with jumps that reprice CDS quotes (Mbaye and Vrins, 2019).
+
+The process x has the survival exp(-A(t) - B(t) x0), and the quotes have exp(-H(t)). A shift of the
+intensity whose integral is H - A - B x0 closes the gap, and so does a change of time.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, ClassVar, Literal
@@ -9,22 +13,22 @@ from pydantic import Field
 from fem_bond.curves.hazard import HazardCurve
 from fem_bond.fem.arrays import Array, Times, mean_of
 from fem_bond.models.abilities import DefaultDensity, Fitting, ForwardSurvival, Shifted, geometric
+from fem_bond.models.cir import SquareRoot
 from fem_bond.models.credit import STEPS_PER_DEFAULT, Dynamics
 from fem_bond.models.hazard import OnQuotes
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Range, Setting
-from fem_bond.models.square_root import SquareRoot
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DefaultRate, NonNegative, Speed, Volatility
 
-_LONGEST_CLOCK = 1e4  # years: a process that needs more has next to no intensity
+_LONGEST_CLOCK = 1e4  # years: a process that needs more has almost no intensity
 _SHIFT_SAMPLES = 201  # the shift is smooth between quotes
-_NEWTON_STEPS = 3  # from the table's three digits, they give all the others
+_NEWTON_STEPS = 3  # enough for full precision, from the three digits of interpolation
 
 
 class Jcir(OnQuotes, ForwardSurvival, Shifted):
-    """The keys of the process, whose jumps come at `jump_rate` with a mean size of `jump_mean`."""
+    """A CIR process with exponential jumps, which come at `jump_rate` with mean `jump_mean`."""
 
     x0: DefaultRate
     kappa: Speed
@@ -52,7 +56,7 @@ class Jcir(OnQuotes, ForwardSurvival, Shifted):
         return -shift / np.maximum(hazard, 1e-6)
 
     def shift(self, rates: RateModel, horizon: float) -> tuple[Array, Array, Array]:
-        """Times that include both sides of each quote, the hazard rate, and its excess over x's."""
+        """Sample times (both sides of each quote too), the hazard rate and the shift at them."""
         curve = self.curve(rates)
         sides = [t + side for t in curve.breaks if t < horizon for side in (0.0, 1e-6)]
         times = np.union1d(np.linspace(0.0, horizon, _SHIFT_SAMPLES), sides)
@@ -60,7 +64,7 @@ class Jcir(OnQuotes, ForwardSurvival, Shifted):
 
 
 class ShiftedJcir(Jcir):
-    """The intensity is x + shift(t). It is never clipped, so it can be negative."""
+    """JCIR++: the intensity is x + shift(t). It is never clipped, so it can be negative."""
 
     model: Literal["jcir++"] = "jcir++"
 
@@ -101,7 +105,7 @@ class ShiftedJcir(Jcir):
 
 
 class TimeChangedJcir(Jcir):
-    """The process runs on the clock that gives the curve's survival, and stays positive."""
+    """TC-JCIR: x runs on the clock that reprices the quotes, so the intensity stays positive."""
 
     model: Literal["tc-jcir"] = "tc-jcir"
 
@@ -133,7 +137,7 @@ class TimeChangedJcir(Jcir):
 
 
 class _Clock:
-    """The time at which the process has the curve's survival: from a table, then by Newton."""
+    """The time change c(t) with  A(c) + B(c) x0 = H(t), by interpolation and then Newton."""
 
     def __init__(self, process: SquareRoot, curve: HazardCurve) -> None:
         self._process = process
@@ -155,7 +159,7 @@ class _Clock:
 
 
 class _JcirFitting(Fitting):
-    """Brings the process itself near the quotes, so that the shift or clock has little to do."""
+    """Calibration of the process alone, so that the shift or the time change is small."""
 
     keys = ("x0", "kappa", "theta", "volatility", "jump_rate", "jump_mean")
     free = keys[:4]

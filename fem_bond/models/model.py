@@ -20,13 +20,13 @@ class Model(Table):
     model: str
 
     stand_ins: ClassVar[Mapping[str, float]] = {}
-    """Values for the required keys that a case may leave to `calibrate`."""
+    """Placeholder values for the required keys that a case may leave to `calibrate`."""
 
     alternatives: ClassVar[Mapping[str, str]] = {}
-    """For a key that need not be given, the one that a case may give in its place."""
+    """For an optional key, the key that a case may give in its place."""
 
     not_inherited: ClassVar[tuple[str, ...]] = ()
-    """Keys of another model's that an override of `model` does not keep, though it has them."""
+    """The keys that are dropped when an override changes `model` to this one."""
 
     @classmethod
     def warnings_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The conic martingale model of Mbaye and Vrins."""
+"""The conic martingale model of Mbaye and Vrins (2019)."""
 
 from typing import Annotated, Literal
 
@@ -19,10 +19,10 @@ from fem_bond.schema.quantities import Volatility
 
 
 class PhiMartingale(OnQuotes, ForwardSurvival):
-    """Survival to T, seen at t, is N((N^-1(G(T)) - y) / s(t)), with s = exp(-eta^2 t / 2).
+    """The model in which survival to T, seen at t, is N((N^-1(G(T)) - y) / s(t)).
 
-    The factor has dy = eta s dB. This is no Cox model: nothing is killed, and default is a density.
-    A bond or CDS sees only the curve G, and so does without the factor.
+    G is today's survival curve, s = exp(-eta^2 t / 2) and dy = eta s dB. It is not a Cox model:
+    default enters as a density, not by killing. A bond or CDS depends only on G, and needs no y.
     """
 
     model: Literal["phi-martingale"] = "phi-martingale"

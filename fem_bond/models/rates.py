@@ -15,7 +15,7 @@ from fem_bond.models.model import Model, extrapolation_warnings
 from fem_bond.schema.quantities import Rate, Speed, decimal_below, typed_below
 
 _MOST_KNOTS = 40  # a market curve has fewer pillars; one with more was sampled from another
-_STANDS_OUT = 10  # times the median jump in the forward rate
+_LARGE_JUMP = 10  # times the median jump in the forward rate
 _HIGHEST_BARE_VOLATILITY = 0.3  # more is a percentage without its sign, or a lognormal volatility
 _SERIES_BELOW = 0.02  # kappa * time: there the series and the closed form are equally accurate
 _EVEN_CELLS = 1.4  # standard deviations of the rate, over which cells keep about one size
@@ -34,7 +34,7 @@ def decayed(speed: float, time: Times) -> Times:
 
 
 class RateModel(Model):
-    """dz = -kappa z dt + volatility dW, about a level that the model defines."""
+    """A Gaussian short rate r = level(t) + z, with dz = -kappa z dt + volatility dW."""
 
     if TYPE_CHECKING:
         kappa: float
@@ -55,11 +55,11 @@ class RateModel(Model):
 
     @property
     def breaks(self) -> tuple[float, ...]:
-        """Where the level jumps."""
+        """The times at which the level jumps."""
         return ()
 
     def knots(self, horizon: float) -> tuple[float, ...]:
-        """Those of the breaks that a time step should not cross."""
+        """The `breaks` that a time step should not cross."""
         return ()
 
     def check(self, horizon: float) -> list[str]:
@@ -89,7 +89,7 @@ class RateModel(Model):
         return abs(self.volatility) * np.sqrt(decayed(2 * self.kappa, time))
 
     def convexity(self, time: Times) -> Times:
-        """How far the level lies above the forward rate."""
+        """The convexity adjustment: the level less the forward rate."""
         return (self.volatility * decayed(self.kappa, time)) ** 2 / 2
 
     def accumulated_variance(self, time: Times) -> Times:
@@ -137,7 +137,7 @@ class Flat(RateModel):
 
 
 class Vasicek(RateModel):
-    """dr = kappa (theta - r) dt + volatility dW."""
+    """Vasicek's short rate: dr = kappa (theta - r) dt + volatility dW."""
 
     model: Literal["vasicek"] = "vasicek"
     r0: Rate
@@ -173,16 +173,16 @@ class HullWhite(RateModel):
         return self._curve.breaks
 
     def knots(self, horizon: float) -> tuple[float, ...]:
-        """A step discounts exactly across any pillars, and feels their jumps only at second order.
+        """The curve's pillars or, of very many, those with the largest jumps in forward rate.
 
-        So of a great many, only those are kept whose jumps in the forward rate stand out.
+        A step discounts exactly across pillars, and their jumps cause only a second-order error.
         """
         times = self._curve.times[1:-1]
         times = times[times < horizon]
         if len(times) > _MOST_KNOTS:
             jumps = np.abs(np.diff(self._curve.forwards))[: len(times)]
             largest = np.argsort(jumps)[-_MOST_KNOTS:]
-            times = times[largest[jumps[largest] > _STANDS_OUT * np.median(jumps) + 1e-9]]
+            times = times[largest[jumps[largest] > _LARGE_JUMP * np.median(jumps) + 1e-9]]
         return tuple(times.tolist())
 
     def check(self, horizon: float) -> list[str]:

@@ -16,10 +16,10 @@ Range = tuple[float, float]
 
 
 class Fx(Table):
-    """Domestic currency per foreign; it is multiplied by 1 + `jump` at a default by intensity.
+    """A quanto's exchange rate, domestic per foreign. Default multiplies it by 1 + `jump`.
 
-    A default at a barrier can be foreseen, so the rate does not jump then: that would be an
-    arbitrage. `rho` is its correlation with the stock.
+    It does not jump at a default at a barrier, which can be foreseen: that would be an arbitrage.
+    `rho` is its correlation with the stock.
     """
 
     foreign_rate: Rate
@@ -50,11 +50,10 @@ class Shift:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Moves of the market: `shift` in the short rate, `spread` in the discount rate alone, and
-    `extra_hazard` in the intensity. If not `discounted`, the value of 1 is the chance of survival.
+    """Moves of the short rate (`shift`), discount rate (`spread`) and intensity (`extra_hazard`).
 
-    A `bump` is small, and leaves the characteristics as they are. A kink then meets the same nodes
-    in both markets, and the difference between their values is free of that noise.
+    If not `discounted`, the value of 1 is the survival probability. A `bump` is a small move that
+    keeps the characteristics, so a kink meets the same nodes and adds no noise to a difference.
     """
 
     shift: Shift = Shift()
@@ -66,10 +65,10 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Domain:
-    """Where the solution is wanted: up to `horizon`, from today's state and from any `states`.
+    """The region to solve on: up to `horizon`, from today's state and from any `states`.
 
-    `rate_states` are deviations of the rate from its mean. `needs_state` keeps a credit factor
-    that default does not depend on, and `needs_rate` a rate that the credit factor does not feel.
+    `rate_states` are deviations of the rate from its mean. `needs_state` keeps a credit factor that
+    default does not depend on, and `needs_rate` a rate that the credit factor does not depend on.
     """
 
     horizon: float
@@ -81,7 +80,7 @@ class Domain:
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """All of a market but its credit model and its mesh. With `fx`, the measure is the foreign."""
+    """A market without its credit model and mesh. With `fx`, pricing is in the foreign measure."""
 
     rates: RateModel
     domain: Domain
@@ -103,7 +102,7 @@ class Setting:
 
     @property
     def intensity_scale(self) -> float:
-        """What the change of measure multiplies the intensity by."""
+        """The factor by which the change to the foreign measure multiplies the intensity."""
         return 1 + self.fx.jump if self.fx else 1.0
 
     @property

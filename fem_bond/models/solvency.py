@@ -17,7 +17,7 @@ from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.equation import Field
 from fem_bond.fem.span import Span
 from fem_bond.models.abilities import Staged, StagedPath, WithoutRights
-from fem_bond.models.cev import SAMPLED_TIMES, CevRange, taming_weight
+from fem_bond.models.cev import SAMPLED_TIMES, CevRange, singularity_weight
 from fem_bond.models.credit import STEPS_PER_DEFAULT, CreditModel, Dynamics, State
 from fem_bond.models.setting import Setting
 from fem_bond.schema import limits
@@ -35,18 +35,19 @@ from fem_bond.schema.quantities import (
 )
 
 _STAGES = (ONE_OR_MORE, Constraint(min_length=1, max_length=limits.STAGES))
-_FORGOTTEN = 40.0  # e-folds after which the Riccati equation has forgotten where it started
+_ENOUGH_E_FOLDS = 40.0  # by then the Riccati solution no longer depends on its start
 _SHARE_IN_LAYERS = 0.5  # of the cells, for the thin layers above the thresholds
-# The path that a picture shows is chosen for its looks.
+# These choose the sample path that a picture shows.
 _PATHS_TRIED = 64
 _FURTHEST_LOG = 3.0  # twenty times today's solvency, or a twentieth
 _LOWEST_DRAWN = 0.85  # of the last threshold
 
 
 class Solvency(CreditModel, WithoutRights, Staged):
-    """dS = mu S dt + volatility S^(beta + 1) dW, with the intensity a S^(-2 intensity_beta) + b.
+    """The solvency dS = mu S dt + volatility S^(beta + 1) dW of a sovereign, and its thresholds.
 
-    Stage i runs until threshold i is first touched. One `shock_intensity` may stand for all stages.
+    The intensity is a S^(-2 intensity_beta) + b. Stage i runs until threshold i is first touched.
+    One `shock_intensity` may stand for all stages.
     """
 
     model: Literal["solvency"] = "solvency"
@@ -108,24 +109,25 @@ class Solvency(CreditModel, WithoutRights, Staged):
         return survivor, float(self._weights(0, self.time_in_stage)[-1])
 
     def critical_default_probabilities(self) -> list[float]:
-        """With no time limit. A threshold that has been passed has the probability 0."""
+        """The probability of ever defaulting at each threshold; 0 for one already passed."""
         probabilities = [0.0] * (self.stage - 1)
         start = self.s0
         reached = 1.0
-        no_shock_yet = float(self._weights(0, self.time_in_stage)[-1])
+        no_shock = float(self._weights(0, self.time_in_stage)[-1])
         for level, shock in self._ahead:
-            unshocked = no_shock_yet * self._hitting(start, level, shock)
-            probabilities.append(reached * max(self._hitting(start, level, 0.0) - unshocked, 0.0))
+            unshocked = no_shock * self._chance_to_hit(start, level, shock)
+            hit = self._chance_to_hit(start, level, 0.0)
+            probabilities.append(reached * max(hit - unshocked, 0.0))
             start = level
             reached = reached * unshocked
-            no_shock_yet = 1.0
+            no_shock = 1.0
         return probabilities
 
-    def _hitting(self, start: float, level: float, shock: float) -> float:
+    def _chance_to_hit(self, start: float, level: float, shock: float) -> float:
         """The probability of falling to `level` before a default by intensity or a shock.
 
-        It is f(start) / f(level) for the decreasing solution f of the stationary equation. Its
-        logarithmic slope p obeys a Riccati equation, which is stable downwards and cannot overflow.
+        It is f(start) / f(level) for the stationary equation's decreasing solution f. In log S,
+        p = f' / f obeys Riccati's  p' = decay - p (2 drift + p), which is stable downwards.
         """
         from scipy.integrate import solve_ivp
 
@@ -140,8 +142,8 @@ class Solvency(CreditModel, WithoutRights, Staged):
         heights = np.log(start) + np.append(0.0, np.geomspace(1e-7, 30.0, 400))
         drift, decay = coefficients(heights)
         gap = np.sqrt(drift**2 + decay)
-        forgotten = np.cumsum(2 * gap[1:] * np.diff(heights))
-        top = min(int(np.searchsorted(forgotten, _FORGOTTEN)) + 2, len(heights) - 1)
+        e_folds = np.cumsum(2 * gap[1:] * np.diff(heights))
+        top = min(int(np.searchsorted(e_folds, _ENOUGH_E_FOLDS)) + 2, len(heights) - 1)
         # Start from the negative root of the slope, in the form that does not cancel.
         p = -decay[top] / (gap[top] - drift[top]) if drift[top] < 0 else -drift[top] - gap[top]
         for ends in pairwise([heights[top], heights[0], np.log(level)]):
@@ -168,7 +170,7 @@ class Solvency(CreditModel, WithoutRights, Staged):
         extent = CevRange(-self.beta, 0.0, variances, (growth, growth), np.zeros_like(times))
         low, high = (s / self.s0 for s in setting.covering(self.s0))
         levels = [level / self.s0 for level, _ in self._ahead]
-        # Above a threshold, the two fields part within a layer that frequent shocks make thin.
+        # Above a threshold, the two fields differ in a boundary layer, thin if shocks are frequent.
         layers = [
             (x, x + sigma * x ** (self.beta + 1) / np.sqrt(2 * shock + 4 / setting.horizon))
             for x, (_, shock) in zip(levels, self._ahead, strict=True)
@@ -189,7 +191,7 @@ class Solvency(CreditModel, WithoutRights, Staged):
         return State(
             "solvency",
             1.0,
-            Factor(span, (generator,), taming_weight(2 * self.beta + 2)),
+            Factor(span, (generator,), singularity_weight(2 * self.beta + 2)),
             window=(
                 max(0.9 * lowest + 0.1 * self.s0, self.s0 / 2),
                 self.s0 * min(extent.highest(1.0, 1.5), 2.0),
@@ -200,7 +202,7 @@ class Solvency(CreditModel, WithoutRights, Staged):
         )
 
     def sample_path(self, random: np.random.Generator, times: Array) -> StagedPath:
-        """Of a few paths that stay in range, the one that passes the most thresholds."""
+        """A path to draw: of a few that stay in range, the one passing the most thresholds."""
         logs = np.zeros((len(times), _PATHS_TRIED))
         for index, step in enumerate(np.diff(times)):
             sigma = self.volatility * (self.s0 * np.exp(logs[index])) ** self.beta

@@ -19,7 +19,7 @@ Level = Annotated[Number, Constraint(ge=-1e4, le=1e4)]
 
 
 class Merton(CreditModel):
-    """Default comes on `debt_date` if the firm value is then at or below `threshold`."""
+    """Merton's model: default on `debt_date`, if the firm value is at or below `threshold`."""
 
     model: Literal["merton"] = "merton"
     w0: Level
@@ -28,11 +28,12 @@ class Merton(CreditModel):
 
     def dynamics(self, setting: Setting) -> Dynamics:
         state = _firm_value(self.w0, setting, min(self.debt_date, setting.horizon), self.threshold)
-        return Dynamics(_no_intensity, state=state, atoms=(_test(self.debt_date, self.threshold),))
+        repayment = _default_below(self.debt_date, self.threshold)
+        return Dynamics(_no_intensity, state=state, atoms=(repayment,))
 
 
 class BlackCox(CreditModel):
-    """Default comes on touching `barrier`, which rises by `step` on `step_date`."""
+    """Black and Cox's model: default on touching `barrier`, which rises `step` on `step_date`."""
 
     model: Literal["black-cox"] = "black-cox"
     w0: Level
@@ -54,7 +55,7 @@ class BlackCox(CreditModel):
         return Dynamics(
             _no_intensity,
             state=_firm_value(self.w0, setting, setting.horizon, raised, self.barrier),
-            atoms=(_test(date, raised),) if self.step else (),
+            atoms=(_default_below(date, raised),) if self.step else (),
             fields=(Field(floor=lambda time: np.where(time < date, self.barrier, raised)),),
         )
 
@@ -63,14 +64,14 @@ def _no_intensity(_time: float, w: Array) -> Array:
     return np.zeros_like(w)
 
 
-def _test(time: float, level: float) -> Atom:
+def _default_below(time: float, level: float) -> Atom:
     return Atom(time, lambda w: (w > level).astype(float), sharp=True)
 
 
 def _firm_value(
     w0: float, setting: Setting, duration: float, level: float, barrier: float = -np.inf
 ) -> State:
-    """A standard Brownian motion, with a vertex on the level at which the data step."""
+    """The firm value as a standard Brownian motion, with a mesh vertex on the default `level`."""
     deviation = float(np.sqrt(duration))
     low, high = setting.covering(w0)
     towards = float(np.clip(level - w0, -2 * deviation, 2 * deviation))

@@ -24,8 +24,7 @@ from fem_bond.products.shared.evidence import Check, Payments
 from fem_bond.products.shared.job import Job
 from fem_bond.products.shared.product import Product
 from fem_bond.products.shared.survival import survival
-from fem_bond.results.chart import Chart
-from fem_bond.results.figure import Specs
+from fem_bond.results.figure import Chart, Specs
 from fem_bond.results.report import Report, cell
 from fem_bond.results.result import NOT_JSON, Result
 from fem_bond.schema.errors import CaseError

@@ -1,10 +1,12 @@
-"""A result's numbers by name, for tables and pictures that set several results side by side."""
+"""A result's numbers by name, and its line charts, as tables and pictures take them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from fem_bond.fem.arrays import Array
 
 Lists = Mapping[str, tuple[str, str | None]]
-"""What each list of figures runs along: a label, and the field with the points, or else a count."""
+"""For each list in a result, its axis: a label, and the field with the points, or None to count."""
 Specs = Mapping[str, str]
 """The format of each figure, or group of figures, that does not have the usual one."""
 
@@ -15,7 +17,7 @@ _CAPITALS = ("cs01", "cva", "dv01", "oas")
 
 @dataclass(frozen=True)
 class Along:
-    """The points that a list of numbers belongs to."""
+    """The axis of a list of numbers: its label, and a point for each number."""
 
     label: str
     points: Sequence[float]
@@ -23,7 +25,7 @@ class Along:
 
 @dataclass(frozen=True)
 class Figure:
-    """One number, or one for each point of what it runs `along`."""
+    """One number of a result, or a list of them `along` an axis, with its format `spec`."""
 
     values: Sequence[float]
     along: Along | None = None
@@ -35,7 +37,7 @@ class Figure:
 
 
 def label_of(name: str) -> str:
-    """A JSON name in words."""
+    """The label for a JSON name, such as "OAS (bp)" for "oas_bp"."""
     for ending, unit in _UNITS.items():
         if name.endswith(ending):
             return label_of(name.removesuffix(ending)) + unit
@@ -46,3 +48,21 @@ def label_of(name: str) -> str:
     if not dot:
         return label
     return f"{label}: {label_of(rest) if rest.replace('.', '_').isidentifier() else rest}"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A line chart: named `lines` over one axis `x`, with `marks` at points of interest.
+
+    `x_names` replace the axis's numbers. Points in no order are not `joined`.
+    """
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Array
+    lines: dict[str, Array]
+    marks: tuple[float, ...] = ()
+    percent: bool = False
+    x_names: dict[float, str] = field(default_factory=dict)
+    joined: bool = True

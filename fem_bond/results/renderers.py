@@ -1,4 +1,4 @@
-"""Any report as text for a terminal, HTML, Markdown or LaTeX. Users' text stays text in each."""
+"""A report as text for a terminal, HTML, Markdown or LaTeX, with the user's text escaped."""
 
 import re
 import unicodedata
@@ -53,8 +53,8 @@ def as_markdown(report: Report) -> str:
         return f"| {' | '.join(map(text, cells))} |"
 
     lines = [f"# {text(report.title)}"]
-    for table in _with_summary(report):
-        rule = [":--" if side == "l" else "--:" for side in _sides(table)]
+    for table in _tables_and_summary(report):
+        rule = [":--" if side == "l" else "--:" for side in _alignments(table)]
         lines += ["", f"## {text(table.caption)}", ""]
         lines += map(row, [table.header, rule, *table.rows])
     return "\n".join(lines) + "\n"
@@ -68,13 +68,13 @@ def as_latex(report: Report) -> str:
         return "    " + " & ".join(map(text, cells)) + r" \\"
 
     lines = []
-    for table in _with_summary(report):
+    for table in _tables_and_summary(report):
         caption = text(f"{report.title}: {table.caption}")
         lines += [
             r"\begin{table}",
             r"  \centering",
             rf"  \caption{{{caption}}}",
-            rf"  \begin{{tabular}}{{{_sides(table)}}}",
+            rf"  \begin{{tabular}}{{{_alignments(table)}}}",
             row(table.header),
             r"    \hline",
             *map(row, table.rows),
@@ -86,7 +86,7 @@ def as_latex(report: Report) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]], left: Collection[int]) -> list[str]:
-    """Columns that are never cut or wrapped; those in `left` are set to the left."""
+    """The rows as lines of padded columns: left-aligned if in `left`, else right-aligned."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
 
@@ -98,7 +98,7 @@ def aligned(rows: Sequence[Sequence[str]], left: Collection[int]) -> list[str]:
 
 
 def printable(text: str) -> str:
-    """The text with control characters spelled out, so that it cannot steer a terminal."""
+    """The text with control characters escaped, so that it cannot control a terminal."""
     if text.isprintable():
         return text
     return "".join(
@@ -108,15 +108,15 @@ def printable(text: str) -> str:
 
 
 def _width(text: str) -> int:
-    """In a terminal's columns."""
+    """The number of columns that the text takes in a terminal."""
     shown = (character for character in text if not unicodedata.combining(character))
     return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in shown)
 
 
-def _with_summary(report: Report) -> list[TextTable]:
+def _tables_and_summary(report: Report) -> list[TextTable]:
     summary = TextTable("Summary", ["Figure", "Value", "Remark"], report.lines, text_columns=1)
     return [*report.tables, *([summary] if report.lines else [])]
 
 
-def _sides(table: TextTable) -> str:
+def _alignments(table: TextTable) -> str:
     return "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)

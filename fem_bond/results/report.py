@@ -1,4 +1,4 @@
-"""A result as a person reads it, before it is set in any format."""
+"""A result as a person reads it, independent of the output format."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ from math import ceil, floor, log10
 Line = tuple[str, str, str]
 """A label, a value and its unit or remark."""
 
-_MOST_PLACES = 10  # no price is better than its rounding
+_MOST_PLACES = 10  # further digits of a price are rounding noise
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class TextTable:
-    """The first `text_columns` are set to the left, and the others to the right."""
+    """A table of formatted cells. The first `text_columns` align left, and the others right."""
 
     caption: str
     header: Sequence[str]
@@ -22,7 +22,7 @@ class TextTable:
 
     @classmethod
     def of(cls, caption: str, columns: dict[str, list[str]], text_columns: int = 0) -> "TextTable":
-        """From the cells below each heading."""
+        """The table with these columns, each a heading and its cells."""
         rows = list(zip(*columns.values(), strict=True))
         return cls(caption, list(columns), rows, text_columns)
 
@@ -48,7 +48,7 @@ def plus_minus(error: float) -> str:
 
 
 def rounded_up(error: float) -> float:
-    """To two digits."""
+    """The error rounded up to two significant digits."""
     if error <= 0:
         return 0.0
     unit = 10.0 ** (floor(log10(error)) - 1)
@@ -56,7 +56,7 @@ def rounded_up(error: float) -> float:
 
 
 def cell(value: float | None, spec: str) -> str:
-    """A number in a format, without the sign of a rounded zero; nothing for no number."""
+    """The formatted number, without the sign of a rounded zero; "" for None."""
     return "" if value is None else format(value, f"z{spec}")
 
 

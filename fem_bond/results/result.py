@@ -1,4 +1,4 @@
-"""What every result carries."""
+"""The base class of all results, and their conversion to JSON."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ NOT_JSON = {"json": False}
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
-    """Figures that are worked out together.
+    """A group of a result's fields that are computed in one go.
 
     A result inherits from its sections, so that all their fields are its own attributes.
     """
@@ -35,9 +35,9 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class Accuracy(Section):
-    """How good the main result is. The parts in `error_by_cause` add up to `error_estimate`.
+    """The numerical error of the main result. `error_by_cause` adds up to `error_estimate`.
 
-    A simulation has neither, but a `standard_error`, and the `step_bias` that its paths show.
+    Monte Carlo has neither, but a `standard_error` and an estimated `step_bias`.
     """
 
     resolution: dict[str, Any] | None = None
@@ -51,7 +51,7 @@ class Accuracy(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Accuracy, ABC):
-    """Attributes carry the JSON names. One that does not apply is None, and is left out of JSON."""
+    """The result of a command. Attributes are its JSON fields, or None if they do not apply."""
 
     headlines: ClassVar[tuple[str, ...]] = ()
     """The figures that a table of several results shows beside the main one, or their groups."""
@@ -81,7 +81,7 @@ class Result(Accuracy, ABC):
 
     @property
     def missed_tolerance(self) -> bool:
-        """A fixed resolution aims at no tolerance, unless one was given with it."""
+        """Whether a tolerance was missed. A fixed resolution has none, unless one was given."""
         solver = self.case.solver
         aimed = solver.tolerance is not None or not is_fixed(self.case.mesh, solver)
         return self.converged is False and aimed
@@ -94,7 +94,7 @@ class Result(Accuracy, ABC):
         return own | values
 
     def figures(self) -> dict[str, Figure]:
-        """Its numbers by their JSON names. One within another has a dotted name."""
+        """The result's numbers by their JSON names, which are dotted for nested ones."""
         return dict(self._figures(self.to_dict() | {"case": None}))
 
     def _figures(self, values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Figure]]:
@@ -119,7 +119,7 @@ class Result(Accuracy, ABC):
         tables: Sequence[TextTable] = (),
         footer: str | None = None,
     ) -> Report:
-        """Under a heading that names `what` was valued and the models, and above the method."""
+        """A report whose subtitle names `what` was valued and the models, above the method."""
         credit = f"{self.case.credit.model} credit" if self.case.credit else "no default"
         subtitle = f"{what}; {credit}, {self.case.rates.model} rates"
         return Report(self.name, subtitle, lines, tables, footer or self._footer())
@@ -157,7 +157,7 @@ def _plain_fields(record: Any) -> dict[str, Any]:
 
 
 def plain(value: object) -> object:
-    """As JSON has it."""
+    """The value as plain JSON data."""
     if isinstance(value, Case):
         return value.to_dict()
     if is_dataclass(value):

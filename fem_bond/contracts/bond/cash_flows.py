@@ -9,9 +9,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from fem_bond.contracts.bond.floating import FloatingLeg
 from fem_bond.contracts.bond.keys import BondKeys
-from fem_bond.contracts.bond.schedule import Period, Schedule
+from fem_bond.contracts.bond.schedule import FloatingLeg, Period, Schedule
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import count_before, count_up_to, distinct, nearest
 from fem_bond.schema.errors import CaseError
@@ -21,7 +20,7 @@ _ROUNDING = 1e-6  # per 100 of face
 
 @dataclass(frozen=True, slots=True)
 class Payment:
-    """`principal` is face repaid before maturity. The rest is the redemption."""
+    """The coupon and any amortised `principal` paid at one time, without the final redemption."""
 
     time: float
     coupon: float = 0.0
@@ -29,7 +28,7 @@ class Payment:
 
 
 class CashFlows:
-    """What the buyer at settlement is owed. `before` means just before a time's payments.
+    """The payments owed to a buyer at settlement. `before` means just before a time's payments.
 
     A floating coupon that is still to be fixed counts as 0 here, until `at_forward_rates`.
     `rates` replace the bond's own coupon rates, each by the time from which it accrues.
@@ -61,7 +60,7 @@ class CashFlows:
         self.times = sorted({*self._paid, *self._repaid_on})
 
     def at_forward_rates(self, discount: Callable[[Array], Array]) -> "CashFlows":
-        """With each floating coupon at its forward rate, on today's `discount` factors."""
+        """A copy with each floating coupon at its forward rate, on today's `discount` curve."""
         if not (self.floating and self.floating.resets):
             return self
         leg = self.floating
@@ -72,7 +71,7 @@ class CashFlows:
         return CashFlows(self._bond, self.schedule, dict(self._rates) | forwards)
 
     def for_a_rate_of_one(self) -> "CashFlows":
-        """With a coupon of 100% in the periods that are still to be fixed, and else none."""
+        """A copy with a coupon of 100% in the periods still to be fixed, and 0 in the others."""
         resets = self.floating.resets if self.floating else []
         rates = {-np.inf: 0.0} | {reset.start: 1.0 for reset in resets[:1]}
         return CashFlows(self._bond, self.schedule, rates)
@@ -82,7 +81,7 @@ class CashFlows:
         return float(self._faces[count(self._repaid_on, time)])
 
     def faces(self, times: Array) -> Array:
-        """`outstanding` at each of the times."""
+        """The outstanding face just after each of the times."""
         return self._faces[count_up_to(self._repaid_on, times)]
 
     @property
@@ -111,7 +110,7 @@ class CashFlows:
         return owed
 
     def accrual_kinks(self, start: float, end: float) -> list[float]:
-        """The times between which accrued interest is linear: a 30-day count stalls and jumps."""
+        """The times between `start` and `end` at which accrued interest changes slope."""
         changes = [time for time, _ in (*self._rates, *self._repayments)]
         kinks = list(changes)
         for period in self.schedule.periods:
@@ -120,13 +119,13 @@ class CashFlows:
         return [time for time in kinks if start < time < end]
 
     def _bends(self, period: Period, changes: list[float]) -> list[float]:
-        """Those of a period's possible bends at which the interest does change its pace."""
+        """The times within a period at which its day count changes the slope of the interest."""
         if not (possible := period.bends()):
             return []
         inside = (time for time in changes if period.start < time < period.end)
         times = np.array(distinct([period.start, *possible, *inside, period.end]))
-        paces = np.diff([self._interest(period, time) for time in times.tolist()]) / np.diff(times)
-        return times[1:-1][np.abs(np.diff(paces)) > _ROUNDING].tolist()
+        slopes = np.diff([self._interest(period, time) for time in times.tolist()]) / np.diff(times)
+        return times[1:-1][np.abs(np.diff(slopes)) > _ROUNDING].tolist()
 
     @cached_property
     def payments(self) -> list[Payment]:
@@ -141,7 +140,7 @@ class CashFlows:
 
     @cached_property
     def amounts(self) -> Array:
-        """All that is paid at each of the `times`."""
+        """The total paid at each of the `times`: coupon, amortisation and redemption."""
         return self._by_time(self._paid, self._coupons) + self.repaid
 
     def yield_time(self, time: float) -> float:
@@ -154,13 +153,13 @@ class CashFlows:
 
     @property
     def yield_times(self) -> Array:
-        """Those of the `times`."""
+        """The `yield_time` of each of the `times`."""
         if len(self.times) == len(self._paid):
             return np.array(self._years_to_coupons[1:])
         return np.array([self.yield_time(time) for time in self.times])
 
     def unadjusted(self) -> tuple[Array, Array]:
-        """Years by the day count to each payment's date before it is moved, and what it pays."""
+        """The day-count years to each payment's unadjusted date, and the amounts paid."""
         schedule = self.schedule
         elapsed = schedule.first.fraction(schedule.first.start, self.settlement)
         starts = list(accumulate(schedule.lengths, initial=-elapsed))
@@ -179,7 +178,7 @@ class CashFlows:
 
     @cached_property
     def _coupons(self) -> list[float]:
-        """What each period pays to the buyer."""
+        """The coupon that each period pays to the buyer."""
         if len(self._rates) == 1 and not self._repayments:
             yearly = 100 * self._rates[0][1]
             coupons = [yearly * length for length in self.schedule.lengths]
@@ -191,7 +190,7 @@ class CashFlows:
 
     @cached_property
     def _years_to_coupons(self) -> list[float]:
-        """From settlement, with a 0 for that."""
+        """The day-count years from settlement to each coupon, after a leading 0."""
         return list(accumulate(self.schedule.waits, initial=0.0))
 
     def _by_time(self, paid: list[float], amounts: list[float]) -> Array:
@@ -206,7 +205,7 @@ class CashFlows:
         end = min(time, period.end)
         if end <= period.start:
             return 0.0
-        key = (period.start, round(end, 12))  # a window's knots are each asked for several times
+        key = (period.start, round(end, 12))  # a window asks for each time several times
         if key not in self._interests:
             interest = counted = 0.0
             for _, until, rate in self._pieces(period, period.start, end):
@@ -217,7 +216,7 @@ class CashFlows:
         return self._interests[key]
 
     def _pieces(self, period: Period, start: float, end: float) -> list[tuple[float, float, float]]:
-        """Stretches of one coupon rate and one face, with the interest a year on each."""
+        """The intervals of constant coupon rate and face: (start, end, interest a year)."""
         first = bisect_right(self._rates, (start, np.inf))
         steps = self._rates[first : bisect_right(self._rates, (end, -np.inf))]
         changes = sorted(t for t, _ in (*steps, *self._repayments) if start < t < end)
@@ -249,7 +248,7 @@ def _coupon_rates(
 
 
 def _repayments(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float]]:
-    """Repayments before maturity, per 100 of original face. Maturity repays what is left."""
+    """The (time, amount) of each repayment before maturity, per 100 of original face."""
     maturity = schedule.ends[-1]
     repayments = [(schedule.time(item.at), item.amount) for item in bond.amortisation]
     for index, (time, _) in enumerate(repayments):

@@ -50,14 +50,14 @@ CLAUSES = {
     },
     **{stem: f"is not a key here: {advice}" for stem, advice in _ELSEWHERE.items()},
 }
-"""What to say of an unknown key that holds one of these stems."""
+"""The error message for an unknown key, by a word stem that the key contains."""
 
 _LOWEST_PRICE = 5.0  # per 100 of face: less is a share of par, such as 1.02
 _TRIGGERS_IN_PER_CENT = (100, 300)
 
 
 def _small_rate(limit: float, most_per_cent: float) -> tuple[BeforeValidator, PlainSerializer]:
-    """For a rate that is so small that even 0.25 must be a per cent."""
+    """The reader and writer of a rate so small that a bare `limit` or more is a slip of units."""
     read = BeforeValidator(decimal_below(limit, most_per_cent))
     return read, PlainSerializer(typed_below(limit), when_used="json")
 
@@ -89,9 +89,9 @@ _Trigger = Annotated[
 
 
 class Right(Table):
-    """At a clean `price` per 100: `at` a date, or in a window, at any time or `every` so often.
+    """A call or put at a clean `price` per 100, `at` one date or in a window.
 
-    A window without `to` lasts until maturity.
+    A window without `to` lasts until maturity. It is open at all times, or only `every` so often.
     """
 
     at: When | None = None
@@ -115,7 +115,7 @@ class Right(Table):
 
 
 class Call(Right):
-    """A `trigger` is the share of the conversion price that the stock must have reached."""
+    """A call. With a `trigger`, the stock must have reached that share of the conversion price."""
 
     trigger: _Trigger | None = None
 
@@ -135,7 +135,7 @@ class MakeWhole(Table):
 
 
 class Conversion(Table):
-    """Shares for one bond of `face`, or the face that one share costs."""
+    """A conversion right, as a `ratio` of shares per bond or a `price` in face per share."""
 
     ratio: Positive | None = None
     price: Positive | None = None
@@ -149,12 +149,12 @@ class Conversion(Table):
         return self
 
     def shares(self, face: float) -> float:
-        """For 100 of face."""
+        """The number of shares for 100 of face, if one bond has this `face`."""
         return 100 / self.price if self.price else 100 * (self.ratio or 0.0) / face
 
 
 class Floating(Table):
-    """From its start, the coupon rate is the index plus `margin`, between `floor` and `cap`."""
+    """A floating coupon: from its start, the index plus `margin`, between `floor` and `cap`."""
 
     margin: _Margin = 0.0
     start: When | None = Field(None, alias="from")
@@ -180,7 +180,7 @@ class CouponStep(Table):
 
 
 class Repayment(Table):
-    """`amount` is per 100 of original face."""
+    """A scheduled repayment of `amount` per 100 of original face."""
 
     at: When
     amount: Annotated[PerHundred, Field(gt=0, le=100)]

@@ -15,13 +15,12 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DAYS_A_YEAR, day_after, years_between
 
 _LONGEST_DELAY = timedelta(days=31)  # of a payment by holidays
-
 _PERIODS_BEFORE_TODAY = 2  # a coupon whose date has passed may still be unpaid
 
 
 @dataclass(frozen=True)
 class _CouponDates:
-    """`dates` start with the issue date or, without one, with a regular date before today."""
+    """The unadjusted accrual dates, from the issue date or a regular date before today."""
 
     dates: list[date]
     cycle: Cycle
@@ -34,7 +33,8 @@ def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
     coupons = _UnpaidCoupons(bond, today)
     legs = [(keys, _coupon_dates(keys, end, today)) for keys, end in _legs(bond, maturity)]
     settlement = coupons.settlement
-    _check_unpaid(maturity, coupons.calendar.adjusted(maturity, coupons.rule), today, settlement)
+    redemption = coupons.calendar.adjusted(maturity, coupons.rule)
+    _check_not_redeemed(maturity, redemption, today, settlement)
     for keys, leg in legs:
         coupons.add(keys, leg)
     settles = years_between(today, settlement)
@@ -59,7 +59,7 @@ def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
 
 
 class _UnpaidCoupons:
-    """Those still to be paid, with an entry in each list."""
+    """The coupons still to be paid after settlement, as parallel lists."""
 
     def __init__(self, bond: BondKeys, today: date) -> None:
         self.calendar = calendar_named(bond.calendar or "none")
@@ -111,7 +111,7 @@ class _UnpaidCoupons:
         return Period(start, end, due, ex, fraction, partial(counter.bends, *ends), fixed)
 
     def day_counts(self) -> tuple[list[float], list[float]]:
-        """The schedule's `lengths` and `waits`."""
+        """Each period's year fraction, and the year fraction from one payment to the next."""
         lengths = []
         waits = []
         last = self.settlement
@@ -127,7 +127,7 @@ class _UnpaidCoupons:
 
 
 def _legs(bond: BondKeys, maturity: date) -> list[tuple[BondKeys, date]]:
-    """The fixed and the floating part that the bond has, each as a bond's keys and its end."""
+    """The bond's fixed and floating parts, each as the keys of a bond and its end date."""
     floating = bond.floating
     if floating is None:
         return [(bond, maturity)]
@@ -153,7 +153,7 @@ def _fixings(keys: BondKeys, dates: list[date]) -> list[date | None]:
     return [dates[index] if index >= 0 else date.min for index in starts]
 
 
-def _check_unpaid(maturity: date, redemption: date, today: date, settlement: date) -> None:
+def _check_not_redeemed(maturity: date, redemption: date, today: date, settlement: date) -> None:
     if redemption <= settlement:
         lag = "" if settlement == today else f", which settles on {settlement}"
         lag += "" if redemption == maturity else f", and is paid on {redemption}"
@@ -198,7 +198,7 @@ def _coupon_dates(bond: BondKeys, maturity: date, today: date) -> _CouponDates:
 
 
 def _cycle(bond: BondKeys, maturity: date) -> Cycle:
-    """Counted back from the last regular date if that meets the first, and else forwards."""
+    """The regular dates: back from the last coupon if that meets the first, else forwards."""
 
     def through(anchor: date) -> Cycle:
         month_end = bool(bond.end_of_month) and is_month_end(anchor)

@@ -30,8 +30,8 @@ _ALIASES = {"unitedstates": "us", "usa": "us", "newyork": "us", "london": "uk", 
 _SETTLEMENT = ("Settlement", "Public")  # QuantLib's names for it; its default may be an exchange
 _MOST_JOINED = 10
 
-# Lunar and announced holidays come from lists that end. No list reaches the far years, so a year
-# with more holidays than any of those is a listed one. A jubilee or two is not yet a list.
+# QuantLib lists lunar and announced holidays only up to some year. A year counts as listed if it
+# has more holidays than any far year. Fewer than `_LEAST_LISTED` such years are one-off holidays.
 _FAR_YEARS = range(2140, 2196)  # every way in which a year can fall on the week, twice
 _NEAR_YEARS = range(2010, 2101)
 _LEAST_LISTED = 6
@@ -66,7 +66,7 @@ class Calendar:
 
     @cached_property
     def last_known_year(self) -> int | None:
-        """None if its holidays follow rules."""
+        """The last year for which QuantLib lists the holidays; None if they follow rules."""
         years = [_last_listed_year(part) for part in self.name.split("+")]
         return min(filter(None, years), default=None)
 
@@ -86,13 +86,13 @@ def _last_listed_year(name: str) -> int | None:
     try:
         most = max(map(holidays, _FAR_YEARS))
         listed = [year for year in _NEAR_YEARS if holidays(year) > most]
-    except RuntimeError:  # it refuses the years that it does not know, and so needs no warning
+    except RuntimeError:  # QuantLib refuses the years that it does not know: no warning needed
         return None
     return listed[-1] if len(listed) >= _LEAST_LISTED else None
 
 
 def _quantlib_calendar(name: str) -> ql.Calendar:
-    """One of the names above, a country, or a country and a market; "TARGET+UK" joins holidays."""
+    """The calendar for a name above, a country, or a country and market; "+" joins several."""
     first, _, rest = name.partition("+")
     if rest and name.count("+") < _MOST_JOINED:
         return ql.JointCalendar(_quantlib_calendar(first), _quantlib_calendar(rest))

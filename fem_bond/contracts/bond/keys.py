@@ -65,22 +65,22 @@ def _if_dated(key: str) -> Any:
     )
 
 
-def _spread_alone(value: object) -> object:
+def _make_whole_table(value: object) -> object:
     return value if isinstance(value, dict | MakeWhole) else {"spread": value}
 
 
-def _few_windows(rights: tuple[Right, ...]) -> tuple[Right, ...]:
+def _check_window_count(rights: tuple[Right, ...]) -> tuple[Right, ...]:
     if sum(right.at is None for right in rights) > limits.CHANGES_OF_TERMS:
         raise CaseError(f"is past the limit of {limits.CHANGES_OF_TERMS:,} windows")
     return rights
 
 
-_RIGHTS = (ONE_OR_MORE, Field(max_length=limits.DATES), AfterValidator(_few_windows))
+_RIGHTS = (ONE_OR_MORE, Field(max_length=limits.DATES), AfterValidator(_check_window_count))
 _CHANGES = (ONE_OR_MORE, Field(max_length=limits.CHANGES_OF_TERMS))
 
 
 class BondKeys(Contract):
-    """Each key, with the checks that need no schedule."""
+    """The keys of a bond, with the checks that need no schedule."""
 
     face: Positive = 100.0
     maturity: When
@@ -91,7 +91,7 @@ class BondKeys(Contract):
     call: Annotated[tuple[Call, ...], *_RIGHTS] = ()
     put: Annotated[tuple[Right, ...], *_RIGHTS] = ()
     call_notice: Duration = 0.0
-    make_whole: Annotated[MakeWhole, BeforeValidator(_spread_alone)] | None = None
+    make_whole: Annotated[MakeWhole, BeforeValidator(_make_whole_table)] | None = None
     conversion: Conversion | None = None
     floating: Floating | None = None
 
@@ -112,14 +112,14 @@ class BondKeys(Contract):
 
     @classmethod
     def in_full(cls, key: str, value: object) -> object:
-        return _spread_alone(value) if key == "make_whole" else value
+        return _make_whole_table(value) if key == "make_whole" else value
 
     @property
     def has_rights(self) -> bool:
         return bool(self.call or self.put or self.make_whole or self.conversion)
 
     def warnings(self) -> list[str]:
-        """Terms that are valid, but more often a slip."""
+        """Warnings about terms that are valid, but more often a mistake."""
         warnings = []
         if self.coupon >= _HIGHEST_USUAL_COUPON:
             advice = f'for {self.coupon:g}% write "{self.coupon:g}%", or head a column "coupon (%)"'
@@ -146,7 +146,7 @@ class BondKeys(Contract):
 
     @model_validator(mode="after")
     def _check_conventions(self) -> Self:
-        """A bond whose maturity is in years may not have a dated bond's conventions."""
+        """Refuse a dated bond's conventions if the maturity is in years."""
         if isinstance(self.maturity, date):
             return self
         problem = "needs a maturity that is a date: give one, or remove this key"

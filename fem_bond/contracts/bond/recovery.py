@@ -9,7 +9,7 @@ from fem_bond.fem.arrays import Times
 
 @dataclass(frozen=True)
 class RecoveryOfFace:
-    """Default pays `share` of the outstanding face at once, and no coupon."""
+    """The rule that default pays `share` of the outstanding face at once, and no coupon."""
 
     share: float
     flows: CashFlows

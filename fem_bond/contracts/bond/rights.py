@@ -11,9 +11,9 @@ from fem_bond.fem.instants import INSTANT, same_as
 
 @dataclass(frozen=True, eq=False)
 class MakeWholeFlows:
-    """What a make-whole must make up: `amounts` at `times`, discounted at the rate plus `spread`.
+    """The `amounts` at `times` that a make-whole call discounts, at the rate plus `spread`.
 
-    The last is the redemption, which stays to be made up until its own time.
+    The last is the redemption, which still counts in a call at its own time.
     """
 
     spread: float
@@ -23,7 +23,7 @@ class MakeWholeFlows:
 
 @dataclass(frozen=True)
 class Condition:
-    """What makes a call depend on the state: a least price of the stock, or a make-whole."""
+    """The part of a call that depends on the state: a trigger on the stock, or a make-whole."""
 
     trigger: float = 0.0
     make_whole: MakeWholeFlows | None = None
@@ -56,9 +56,9 @@ class Exercise:
 
 
 class Exercises:
-    """One side's rights, to be looked up by the time at which their owner decides.
+    """A bond's calls or its puts, looked up by the time at which their owner decides.
 
-    That is `notice` before they take effect. `best` picks the price that the owner likes.
+    That is `notice` before they take effect. `best` picks the owner's price: min or max.
     """
 
     def __init__(
@@ -76,11 +76,11 @@ class Exercises:
         self._times = [exercise.start for exercise in self._dates]
 
     def due(self, time: float) -> float:
-        """When a decision at this time takes effect."""
+        """The time at which a decision made at `time` takes effect."""
         return time + self.notice
 
     def deciding(self, due: float) -> float:
-        """When to decide, for it to take effect at this time."""
+        """The time at which to decide, for the decision to take effect at `due`."""
         return due - self.notice
 
     @property
@@ -122,12 +122,12 @@ class Exercises:
     def cash(
         self, open_now: list[Exercise], flows: CashFlows, time: float, before: bool = False
     ) -> float:
-        """What the best of some rights pays, if it is decided on at `time`."""
+        """The amount that the best of the rights `open_now` pays, if decided on at `time`."""
         return self.best([right.amount(flows, self.due(time), before) for right in open_now])
 
 
 def by_condition(rights: Sequence[Exercise]) -> dict[Condition, list[Exercise]]:
-    """Rights under different conditions cannot be ranked by their prices."""
+    """The rights grouped by condition. Only within a group can they be ranked by price."""
     groups: dict[Condition, list[Exercise]] = {}
     for right in rights:
         groups.setdefault(right.condition, []).append(right)
@@ -179,7 +179,7 @@ class Rights:
 
     @property
     def shares(self) -> float:
-        """The number that 100 of face converts into; 0 without that right."""
+        """The number of shares that 100 of face converts into; 0 without that right."""
         return self.conversion.shares if self.conversion else 0.0
 
     @property

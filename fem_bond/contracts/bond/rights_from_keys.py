@@ -9,7 +9,6 @@ import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.clauses import Call, MakeWhole, Right
-from fem_bond.contracts.bond.floating import FloatingLeg
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.rights import (
     NO_RIGHTS,
@@ -21,17 +20,18 @@ from fem_bond.contracts.bond.rights import (
     MakeWholeFlows,
     Rights,
 )
+from fem_bond.contracts.bond.schedule import FloatingLeg
 from fem_bond.curves.accrual import MINUTE, is_month_end, months_later
 from fem_bond.fem.instants import INSTANT, count_before, count_up_to
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.quantities import day_after
 
-_LONGEST_NOTICE = 2.0  # years: more than that, and than the bond's life, was meant as days
+_LONGEST_NOTICE = 2.0  # years: a notice longer than this and the bond was meant as days
 
 
 def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
-    """The rights that can still be used: a call needs time for its notice."""
+    """The bond's rights that can still be used after settlement and any call notice."""
     if not (bond.has_rights or bond.call_notice):
         return NO_RIGHTS
     reader = _RightsReader(bond, flows)
@@ -65,7 +65,7 @@ class _RightsReader:
         self._maturity = flows.schedule.ends[-1]
 
     def read(self, rights: Sequence[Right], key: str) -> list[list[Exercise]]:
-        """The exercises of each entry."""
+        """A list of exercises for each entry of `bond.call` or `bond.put`."""
         found = []
         room = limits.DATES
         for index, right in enumerate(rights, 1):
@@ -75,7 +75,7 @@ class _RightsReader:
         return found
 
     def make_whole(self, keys: MakeWhole, calls: list[Exercise]) -> list[Exercise]:
-        """None if the first call has already taken its place."""
+        """The make-whole call as a list of one window, which is empty if it has expired."""
         flows = self._flows
         first = min(calls, key=lambda call: (call.start, call.price), default=None)
         if keys.to is not None:
@@ -122,7 +122,7 @@ class _RightsReader:
         ]
 
     def _recurring(self, first: object, start: float, end: float, every: float) -> list[float]:
-        """From a date, in calendar months if it is a whole number of them, and else in days."""
+        """The times `every` so often. From a date they step in whole months, or else days."""
         counts = range(floor((end - start) / every) + 2)
         whens: list[float] | list[date] = [start + count * every for count in counts]
         if isinstance(first, date) and abs(12 * every - round(12 * every)) < MINUTE:
@@ -170,7 +170,7 @@ def _check_puts_below_calls(calls: Exercises, puts: list[list[Exercise]]) -> Non
 
 
 def _on_resets(rights: Rights, leg: FloatingLeg, maturity: float) -> Rights:
-    """Once the coupon floats, a right is kept only on the dates of resets.
+    """The rights, restricted to reset dates once the coupon floats.
 
     Between them its value would depend on the running coupon, which is no factor of the model.
     """

@@ -1,16 +1,20 @@
-"""Coupon periods in model time, and the schedule of a bond whose maturity is in years."""
+"""Coupon periods and floating resets in model time, and the schedule of an undated bond."""
 
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from math import inf
+
+import numpy as np
 
 from fem_bond.contracts.bond.clauses import Floating
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.curves.accrual import MINUTE, payment_times
+from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import INSTANT
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import day_after, required, years_between
@@ -18,7 +22,7 @@ from fem_bond.schema.quantities import day_after, required, years_between
 
 @dataclass(frozen=True, slots=True)
 class Period:
-    """Interest runs from `start` to `end` and is paid at `paid`, to whoever settled before `ex`.
+    """A coupon period from `start` to `end`, `paid` to whoever settled before `ex`.
 
     `fraction(a, b)` is the day count between two times, in years. It is linear in b, except perhaps
     at the times that `bends()` lists. A floating coupon's rate is fixed at the time `fixing`.
@@ -35,11 +39,10 @@ class Period:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The periods that are still to be paid. `adjusted` moves a time to its business day.
+    """The coupon periods still to be paid. `adjusted` moves a time to its business day.
 
-    A plain bond needs only the lists, and a book would spend most of its time on making a `Period`
-    for every coupon. `lengths` are the day counts of the periods, and `waits` those from
-    settlement, or the payment before, to each payment.
+    `lengths` are the periods' year fractions, and `waits` those between payments, from settlement.
+    A plain bond needs only these lists, so a `Period` is made only on demand, for speed.
     """
 
     period: Callable[[int], Period]
@@ -51,13 +54,6 @@ class Schedule:
     settlement: float = 0.0
     adjusted: Callable[[float], float] = float
     warnings: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, periods: list[Period], today: date | None) -> "Schedule":
-        """For periods that are paid as they end, and whose day count is the time."""
-        ends = [period.end for period in periods]
-        lengths = [period.end - period.start for period in periods]
-        return cls(periods.__getitem__, ends, ends, lengths, [ends[0], *lengths[1:]], today)
 
     @cached_property
     def first(self) -> Period:
@@ -79,12 +75,19 @@ class Schedule:
 
 
 def schedule_in_years(bond: BondKeys, maturity: float, today: date | None) -> Schedule:
-    """Every coupon is paid in full, and interest accrues linearly."""
+    """The schedule of an undated bond: every coupon is paid in full, and accrues linearly."""
     if maturity < limits.SHORTEST:
         raise CaseError(f"must be at least {limits.SHORTEST:g} years", "maturity", maturity)
+    periods = _periods_in_years(bond, maturity, today)
+    ends = [period.end for period in periods]
+    lengths = [period.end - period.start for period in periods]
+    return Schedule(periods.__getitem__, ends, ends, lengths, [ends[0], *lengths[1:]], today)
+
+
+def _periods_in_years(bond: BondKeys, maturity: float, today: date | None) -> list[Period]:
     floating = bond.floating
     if floating is None:
-        return Schedule.of(_periods(_times(maturity, bond.frequency)), today)
+        return _periods(_period_edges(maturity, bond.frequency))
 
     frequency = floating.frequency or bond.frequency
     start = floating.start
@@ -92,23 +95,23 @@ def schedule_in_years(bond: BondKeys, maturity: float, today: date | None) -> Sc
         start = years_between(required(today), start)
     fixed = []
     if start is None or start < 0:
-        times = _times(maturity, frequency)
+        times = _period_edges(maturity, frequency)
     elif start > maturity - limits.SHORTEST:
         problem = f"must be before the maturity, {maturity:g}"
         raise CaseError(problem, "floating.from", floating.start)
     else:
         times = [start, *payment_times(maturity, frequency, start)]
-        fixed = _periods(_times(start, bond.frequency)) if start > MINUTE else []
+        fixed = _periods(_period_edges(start, bond.frequency)) if start > MINUTE else []
     starts = reset_starts(floating, frequency, len(times) - 1, from_first=times[0] == start)
     pairs = zip(_periods(times), starts, strict=True)
     floats = [replace(each, fixing=times[index] if index >= 0 else -inf) for each, index in pairs]
-    return Schedule.of(fixed + floats, today)
+    return fixed + floats
 
 
 def reset_starts(floating: Floating, frequency: int, count: int, from_first: bool) -> list[int]:
-    """For each of so many periods, the index of the one at whose start its rate is fixed.
+    """For each of `count` periods, the index of the period at whose start its rate is fixed.
 
-    Resets are counted from the first period if that is the leg's first, and else from the end.
+    Resets are counted from the first period if `from_first`, and else back from the end.
     """
     exact = floating.reset * frequency if floating.reset else 1
     length = round(exact)
@@ -119,7 +122,7 @@ def reset_starts(floating: Floating, frequency: int, count: int, from_first: boo
     return [index - (index - offset) % length for index in range(count)]
 
 
-def _times(end: float, frequency: int) -> list[float]:
+def _period_edges(end: float, frequency: int) -> list[float]:
     """The start of the running period, and then each payment."""
     ends = payment_times(end, frequency)
     first = ends[0] - 1 / frequency
@@ -128,3 +131,58 @@ def _times(end: float, frequency: int) -> list[float]:
 
 def _periods(times: list[float]) -> list[Period]:
     return [Period(start, end, end, end) for start, end in pairwise(times)]
+
+
+@dataclass(frozen=True, eq=False)
+class Reset:
+    """The fixing, at `time`, of one floating rate for these coupon periods."""
+
+    time: float
+    periods: list[Period]
+
+    @property
+    def start(self) -> float:
+        return self.periods[0].start
+
+    @cached_property
+    def paid(self) -> Array:
+        return np.array([period.paid for period in self.periods])
+
+    @cached_property
+    def fractions(self) -> Array:
+        return np.array([period.fraction(period.start, period.end) for period in self.periods])
+
+
+class FloatingLeg:
+    """A bond's floating coupons: the `resets` to come, and a `known` (start, rate) if fixed."""
+
+    def __init__(self, keys: Floating, schedule: Schedule) -> None:
+        self._keys = keys
+        by_fixing = groupby(schedule.periods, key=lambda period: period.fixing)
+        self.all = [Reset(time, list(group)) for time, group in by_fixing if time is not None]
+        first = self.all[0]
+        self.start = first.time
+        self.known: list[tuple[float, float]] = []
+        self.warnings = []
+        if first.time < INSTANT and keys.current_rate is not None:
+            self.known = [(first.start, keys.current_rate)]
+        elif first.time < -INSTANT:
+            problem = "is missing: the running coupon has been fixed"
+            advice = "give its rate, with the margin"
+            raise CaseError(f"{problem}, so {advice}", "floating.current_rate")
+        elif keys.current_rate is not None:
+            unused = "bond.floating.current_rate is not used"
+            self.warnings = [f"{unused}, as no coupon has been fixed yet"]
+        self.resets = self.all[len(self.known) :]
+
+    @property
+    def has_kink(self) -> bool:
+        return self._keys.floor is not None or self._keys.cap is not None
+
+    def rate(self, reset: Reset, prices: Array) -> Array:
+        """The coupon rate, from zero-coupon prices at the reset, with payments on a last axis."""
+        # Under 30/360 a period may accrue nothing. Its rate is then unused, but must be finite.
+        fractions = reset.fractions if reset.fractions.any() else 1 + reset.fractions
+        index = (1 - prices[..., -1]) / (prices @ fractions)
+        rate = index + self._keys.margin
+        return np.clip(rate, self._keys.floor, self._keys.cap) if self.has_kink else rate

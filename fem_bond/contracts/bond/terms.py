@@ -15,7 +15,7 @@ from fem_bond.schema.quantities import required
 
 
 class Bond(BondKeys):
-    """Default pays `recovery` of the outstanding face, and no coupon."""
+    """A bond. Default pays `recovery` of the outstanding face, and no coupon."""
 
     def on(self, today: date | None) -> "BondTerms":
         if isinstance(self.maturity, date):
@@ -53,11 +53,11 @@ class BondTerms:
 
     @property
     def is_sum_of_legs(self) -> bool:
-        """Whether it has only known payments, and no rights."""
+        """Whether the bond has only known payments, and no rights."""
         return not (self.bond.has_rights or self.bond.floating)
 
     def at_forward_rates(self, discount: Callable[[Array], Array]) -> "BondTerms":
-        """For yields and accrued interest, which need a figure for each floating coupon."""
+        """A copy with floating coupons at forward rates, for yields and accrued interest."""
         if not self.flows.floating:
             return self
         return replace(self, flows=self.flows.at_forward_rates(discount))

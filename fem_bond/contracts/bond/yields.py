@@ -13,13 +13,13 @@ _LARGEST_EXPONENT = 700  # beyond it a yield overflows
 
 
 def yields_to_maturity(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[float | None]:
-    """From dirty prices."""
+    """Each bond's yield to maturity at its dirty price; None where there is none."""
     rates = continuous_yields([(flows.yield_times, flows.amounts) for flows in bonds], prices)
     return [_compounded(rate, flows.frequency) for rate, flows in zip(rates, bonds, strict=True)]
 
 
 def street_yields(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[float | None]:
-    """As dealers quote them: to dates that no holiday moves, and simple in the last period."""
+    """Each bond's street yield: to unadjusted dates, with simple interest in the last period."""
     streams = [flows.unadjusted() for flows in bonds]
     rates = continuous_yields(streams, prices)
     found: list[float | None] = []
@@ -32,7 +32,7 @@ def street_yields(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[f
 
 
 def z_spread(flows: CashFlows, price: float, discount: Callable[[Array], Array]) -> float | None:
-    """Over the default-free curve, continuously compounded, for the payments up to maturity."""
+    """The continuous spread over the default-free curve that gives this dirty price."""
     times = np.array([flows.settlement, *flows.times])
     at_settlement, *later = discount(times)
     return continuous_yield(times[1:] - times[0], flows.amounts * later / at_settlement, price)
@@ -45,9 +45,9 @@ def _compounded(rate: float | None, frequency: int) -> float | None:
 
 
 def yield_to_worst(flows: CashFlows, rights: Rights, price: float) -> float | None:
-    """The lowest yield to maturity or to a call. A window counts on its ends and coupon dates.
+    """The lowest yield, at a dirty `price`, to maturity or to a call.
 
-    A make-whole or a soft call has no price that the issuer can count on, and is left out.
+    A window counts at its ends and coupon dates. Make-whole and soft calls are left out.
     """
     endings = [(flows.maturity, flows.outstanding(flows.maturity))]
     for call in (call for call in rights.calls.all if call.condition == PLAIN):
@@ -88,7 +88,10 @@ def continuous_yield(times: Array, amounts: Array, price: float) -> float | None
 def continuous_yields(
     streams: Sequence[tuple[Array, Array]], prices: Sequence[float]
 ) -> list[float | None]:
-    """For streams of amounts at times. There is none if the price is no more than is due now."""
+    """For each stream of (times, amounts), the y with  sum of amount exp(-y time) = price.
+
+    It is None if the price is no more than the amount due now.
+    """
     times, amounts = (np.concatenate(column) for column in zip(*streams, strict=True))
     counts = [len(each) for each, _ in streams]
     owner = np.arange(len(counts)).repeat(counts)
@@ -98,7 +101,7 @@ def continuous_yields(
     exists = (np.array(prices) > np.add.reduceat(amounts * (times <= 0), starts)) & (last > 0)
     rates = np.zeros(len(counts))
     with np.errstate(all="ignore"):
-        for _ in range(100):  # the log of the value is convex in the rate, so Newton's converges
+        for _ in range(100):  # the log of the value is convex in the rate, so Newton converges
             largest = -rates * np.where(rates > 0, first, last)
             values = amounts * np.exp(np.minimum(-rates[owner] * times - largest[owner], 0.0))
             totals = np.add.reduceat(values, starts)

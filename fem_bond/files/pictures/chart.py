@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fem_bond.files.pictures.canvas import Panel, Plot, as_percent, literal
-from fem_bond.results.chart import Chart
+from fem_bond.results.figure import Chart
 
 _MOST_MARKERS = 11  # more points read as a curve
 _MOST_COLOURS = 10  # matplotlib's cycle

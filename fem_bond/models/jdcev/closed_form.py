@@ -1,4 +1,12 @@
-"""JDCEV's survival in closed form, for known rates."""
+"""JDCEV's survival in closed form, for deterministic rates (Carr and Linetsky, 2006).
+
+With e = 1 - beta, S^e is a time-changed Bessel process. With Kummer's function M,
+
+    survival = exp(-integral of b) z^q M(q, nu + 1, -z) Gamma(nu + 1 - q) / Gamma(nu + 1)
+    1 / z    = 2 e^2 integral of sigma(t)^2 exp(-2 e integral of (r - dividend yield + b))
+
+where nu = (c + 1/2) / e and q = 1 / (2 e). A quanto's scaled intensity changes nu and q.
+"""
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -14,10 +22,7 @@ _LARGEST_SHAPE = 100  # beyond it the hypergeometric function overflows for any 
 
 
 def bessel_survival(model: Coefficients, setting: Setting, times: Array) -> Array:
-    """Survival to increasing `times` if the rate keeps to its mean (Carr and Linetsky, 2006).
-
-    It leaves out a barrier, risky dates and any correlation.
-    """
+    """Survival to increasing `times` at the mean rate, without barrier, risky dates or rho."""
     e = max(model.elasticity, 1e-6)
     c = model.c
     scale = setting.intensity_scale
@@ -32,10 +37,10 @@ def bessel_survival(model: Coefficients, setting: Setting, times: Array) -> Arra
 
 
 def _kummer(q: float, nu: float, z: Array) -> Array:
-    """E (1 - g / z)^(nu - q) over g < z, for g ~ Gamma(q).
+    """z^q M(q, nu + 1, -z) Gamma(nu + 1 - q) / Gamma(nu + 1).
 
-    That is a confluent hypergeometric function, whose factors overflow for large z. There the
-    Gauss-Laguerre rule is used.
+    Its factors overflow for large z. There Gauss-Laguerre quadrature gives it as the mean of
+    max(1 - g / z, 0)^(nu - q), for g ~ Gamma(q).
     """
     counter = np.arange(float(_LAGUERRE_POINTS))
     nodes, vectors = eigh_tridiagonal(2 * counter + q, np.sqrt(counter * (counter + q - 1))[1:])

@@ -52,13 +52,13 @@ class Coefficients(CreditModel):
         return today + scale * self.a1 * time
 
     def mean_variance(self, start: Times, end: Times) -> Times:
-        """The mean of sigma(t)^2."""
+        """The time average of sigma(t)^2."""
         first = self.sigma(start)
         last = self.sigma(end)
         return (first * first + first * last + last * last) / 3
 
     def base_hazard(self, start: Times, end: Times) -> Times:
-        """The mean of b(t); its value, if `start` is `end`."""
+        """The time average of b(t); its value, if `start` is `end`."""
         return self.b2 + self.b1 * (start + end) / 2
 
     @property

@@ -25,7 +25,7 @@ from fem_bond.fem.arrays import Array, Times, constant, mean_of
 from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.equation import Field
 from fem_bond.fem.span import Span
-from fem_bond.models.cev import SAMPLED_TIMES, CevRange, taming_weight
+from fem_bond.models.cev import SAMPLED_TIMES, CevRange, singularity_weight
 from fem_bond.models.credit import STEPS_PER_DEFAULT, Dynamics, Growth, State, atoms
 from fem_bond.models.jdcev.coefficients import Coefficients
 from fem_bond.models.rates import decayed
@@ -78,7 +78,7 @@ class Stock:
         return drift if self.setting.scenario.bump else drift + self._scenario_drift(time)
 
     def _scenario_drift(self, time: Times) -> Times:
-        """What the scenario adds to that integral."""
+        """The scenario's addition to `accumulated_drift`."""
         scenario = self.setting.scenario
         return scenario.shift.accumulated(time) + scenario.extra_hazard * time
 
@@ -139,7 +139,7 @@ class Stock:
         return State(
             "stock",
             today=1.0,
-            factor=Factor(span, self._terms(), taming_weight(2 - 2 * model.elasticity / p)),
+            factor=Factor(span, self._terms(), singularity_weight(2 - 2 * model.elasticity / p)),
             window=(max(model.s0 / 2, just_above_barrier), 2 * model.s0),
             to_axis=lambda stock: (stock / model.s0) ** p,
             from_axis=lambda x: model.s0 * x ** (1 / p),

@@ -1,8 +1,11 @@
 """The asymptotic expansion of Lorig, Pagliarani and Pascucci for JDCEV (Diop, 2018, appendix A).
 
-With X = log(S / s0) and z the rate's deviation, the generator's Taylor terms L_n act on the
-monomials X^p z^q. Row vectors w_n with  w_n' = sum of w_(n-h) L_h  then give term n of every
-expectation, for all dates in one ODE solve and without computer algebra.
+With X = log(S / s0) and z the rate's deviation, the generator's Taylor terms L_n act as matrices on
+the monomials X^p z^q. Term n of each monomial's discounted expectation is in the row vector w_n:
+
+    w_n' = sum over h <= n of w_(n-h) L_h,    w_0(0) = (1, 0, ...),    other w_n(0) = 0
+
+So one ODE solve gives all dates, without computer algebra.
 """
 
 from dataclasses import dataclass
@@ -38,20 +41,19 @@ class Expansion:
         state = np.zeros(len(self._blocks) + 2)
         state[0] = 1.0
         knots = np.array(distinct([0.0, *times, *breaks]))
-        rows = [self._legs_at(0.0, state)]
+        rows = [self._legs_of(self._rate(0.0), state)]
         for start, end in pairwise(distinct([0.0, *breaks, times.max()])):
             last = end - 1e-12 * end  # the mean rate may jump at a break
             path = solve_ivp(self._slope, (start, last), state, dense_output=True, **_ODE_SOLVER)
             state = path.y[:, -1]
             within = knots[count_up_to(knots, start) : count_up_to(knots, end)]
             states = path.sol(np.minimum(within, last)).T
-            rows += map(self._legs_at, within.tolist(), states)
+            rows += map(self._legs_of, map(self._rate, within.tolist()), states)
         return Legs(knots, *np.array(rows).T).at(times)
 
     @cached_property
     def _blocks(self) -> Array:
         """The ODE's matrices side by side, one for each coefficient of `_weights`."""
-        model = self.model
         order = self.order
         # Matrices on the powers of one variable, and from them those on the monomials in both.
         one = np.eye(order + 2)
@@ -64,11 +66,11 @@ class Expansion:
         z = np.kron(one, times_itself)
         rates = self.setting.rates
         jump = dx - self.setting.intensity_scale * identity
-        stock = (dx @ dx - dx) / 2 + model.c * jump
-        mixed = model.rho * rates.volatility * dx @ dz + self.setting.noise_drift * dx
+        stock = (dx @ dx - dx) / 2 + self.model.c * jump
+        mixed = self.model.rho * rates.volatility * dx @ dz + self.setting.noise_drift * dx
         carried = dx - identity if self.discount_rate else dx
         taylor = [
-            np.linalg.matrix_power(-model.elasticity * x, n) / factorial(n)
+            np.linalg.matrix_power(-self.model.elasticity * x, n) / factorial(n)
             for n in range(order + 1)
         ]
         # The terms L_0, L_1, ... that go with each of `_weights`.
@@ -86,16 +88,14 @@ class Expansion:
     def _slope(self, time: float, state: Array) -> Array:
         weights = self._weights(time)
         slopes = weights @ (state[:-2] @ self._blocks).reshape(len(weights), -1)
-        alive, rate_alive = self._alive(weights[-1], state)
-        return np.concatenate([slopes, (rate_alive, 1 - alive - state[-2])])
+        alive, rate_alive, interest, _ = self._legs_of(weights[-1], state)
+        return np.concatenate([slopes, (rate_alive, 1 - alive - interest)])
 
-    def _legs_at(self, time: float, state: Array) -> Array:
-        return np.array([*self._alive(self._rate(time), state), *state[-2:]])
-
-    def _alive(self, rate: float, state: Array) -> tuple[float, float]:
-        """u1 and u2, from the mean of 1 and of z."""
+    def _legs_of(self, rate: float, state: Array) -> tuple[float, ...]:
+        """The four legs at one time. u1 and u2 come from the expectations of 1 and of z."""
         alive, deviation = state[:-2].reshape(self.order + 1, -1)[:, :2].sum(axis=0)
-        return alive, (rate * alive + deviation if self.discount_rate else 0.0)
+        rate_alive = rate * alive + deviation if self.discount_rate else 0.0
+        return alive, rate_alive, state[-2], state[-1]
 
     def _rate(self, time: float) -> float:
         return float(self.discount_rate(time, time)) if self.discount_rate else 0.0

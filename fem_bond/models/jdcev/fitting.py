@@ -11,11 +11,11 @@ from fem_bond.models.setting import Range
 # The default bounds span what listed issuers show, from a utility to one near default.
 _USUAL_VOLATILITIES = (0.02, 1.0)
 _HIGHEST_USUAL_HAZARD = 1.0
-_HIGHEST_VOLATILITY = 4.9  # a fitted case must read back, and a bare 5 would be refused
+_MOST_FITTED_SIGMA = 4.9  # a fitted case must read back, and a bare 5 would be refused
 
 
 class JdcevFitting(Fitting):
-    """a(t) and b(t) stay non-negative up to the horizon.
+    """The calibration bounds of JDCEV, which keep a(t) and b(t) non-negative up to the horizon.
 
     `level` is the key that gives a(0): a2, or volatility, which is then not free by default.
     """
@@ -55,9 +55,9 @@ class JdcevFitting(Fitting):
         least_b2 = 0.0 if "b1" in free else max(-values["b1"] * horizon, 0.0)
         return {
             "beta": (-10.0, 1.0),
-            "a2": (least_a2, _HIGHEST_VOLATILITY * scale),
-            "volatility": (least_a2 / scale, _HIGHEST_VOLATILITY),
-            "a1": (-self._a2(values) / horizon, _HIGHEST_VOLATILITY * scale / horizon),
+            "a2": (least_a2, _MOST_FITTED_SIGMA * scale),
+            "volatility": (least_a2 / scale, _MOST_FITTED_SIGMA),
+            "a1": (-self._a2(values) / horizon, _MOST_FITTED_SIGMA * scale / horizon),
             "b2": (least_b2, 20.0),
             "b1": (-values["b2"] / horizon, 20.0),
             "c": (0.0, 100.0),

@@ -30,14 +30,14 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import Recovery
 
 _HIGHEST_VOLATILITY = 20.0  # more comes from a(t) in the wrong units
-_ROUNDING = 1e-7  # of its start, by which a fitted a(t) or b(t) may end below 0
+_ROUNDING = 1e-7  # a fitted a(t) or b(t) may end below 0 by this share of its start
 
 
 class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, FittedOnMesh):
-    """sigma = (a1 t + a2) S^(beta - 1), and intensity = b1 t + b2 + c sigma^2.
+    """A stock with volatility sigma = (a1 t + a2) S^(beta - 1) and intensity b1 t + b2 + c sigma^2.
 
-    The stock also defaults when it diffuses to 0, or to the barrier. With `quotes`, a curve that
-    is fitted to them takes the place of b1 t + b2.
+    It also defaults when it diffuses to 0, or to the barrier. With `quotes`, a curve that is fitted
+    to them takes the place of b1 t + b2.
     """
 
     model: Literal["jdcev"] = "jdcev"

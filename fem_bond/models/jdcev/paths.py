@@ -1,4 +1,11 @@
-"""Simulated paths of the JDCEV stock."""
+"""Monte Carlo paths of the JDCEV stock, as a Bessel process (Carr and Linetsky, 2006).
+
+With e = 1 - beta, y = (S / s0)^e, the clock dv = e^2 sigma(t)^2 dt and index = (c - 1/2) / e,
+
+    dy = e (r - q + b) y dt + (index + 1/2) / y dv + dW(v),    killed by b dt + c / (e y)^2 dv
+
+A step is a Strang splitting: half the growth, the Bessel move, and the other half of the growth.
+"""
 
 import numpy as np
 from scipy.special import ive
@@ -6,18 +13,13 @@ from scipy.special import ive
 from fem_bond.fem.arrays import Array
 from fem_bond.models.jdcev.equation import Stock
 
-_NEAR_ZERO = 50.0  # y^2 over the variance of a step
-_STEEPEST_FALL = -3.0  # below this index, paths near zero are lost in any case
+_NEAR_ZERO = 50.0  # a step is exact where y^2 is less than this times its variance
+_STEEPEST_FALL = -3.0  # below this index, paths near zero default in any case
 _WITHIN_REACH = 2.5  # deviations below the lowest path, so about six below the mean
 
 
 class StockPaths:
-    """Paths of y = (S / s0)^(1 - beta), which is a Bessel process apart from its growth.
-
-    A step is half the growth, the Bessel move, and the other half. Far from zero that move is split
-    into drift and noise, with a Brownian bridge for the chance of touching the barrier. Near zero
-    it is exact.
-    """
+    """Paths of y, each weighted by its probability of survival."""
 
     def __init__(self, stock: Stock, shape: tuple[int, ...], random: np.random.Generator) -> None:
         self._stock = stock
@@ -54,6 +56,7 @@ class StockPaths:
         return bool(self._y.min() - self._barrier < _WITHIN_REACH * np.sqrt(self._variance))
 
     def _split(self, old: Array, move: Array, variance: float) -> tuple[Array, Array]:
+        """The new y and its survival away from 0, with a Brownian bridge for the barrier."""
         push = (self._index + 0.5) * variance
         moved = np.maximum(np.sqrt(np.maximum(old * old + push, 0)) + move, 0)
         new = np.sqrt(np.maximum(moved * moved + push, 0)) * (moved > 0)
@@ -66,7 +69,7 @@ class StockPaths:
         return new, survival
 
     def _exact(self, old: Array, move: Array, variance: float) -> tuple[Array, Array]:
-        """Draw from a reflected Bessel process, and weigh by the killed one's density over its."""
+        """The new y near 0, drawn as a reflected Bessel process, and its likelihood ratio."""
         drawn = max(self._index, -0.5)
         squares = self._random.gamma(drawn + 0.5, 2.0, len(old))
         new = np.sqrt((old + move) ** 2 + variance * squares)

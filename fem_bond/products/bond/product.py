@@ -30,7 +30,7 @@ from fem_bond.products.shared.options import NO_OPTIONS, Options
 from fem_bond.products.shared.other_solvers import OTHER_SOLVERS, by_other_solver
 from fem_bond.products.shared.product import Product, check_correlation
 from fem_bond.products.shared.survival import survival, survival_charts
-from fem_bond.results.chart import Chart
+from fem_bond.results.figure import Chart
 from fem_bond.results.result import Result, Section
 from fem_bond.schema.errors import CaseError
 

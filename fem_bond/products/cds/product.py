@@ -22,7 +22,7 @@ from fem_bond.products.shared.survival import (
     survival,
     survival_charts,
 )
-from fem_bond.results.chart import Chart
+from fem_bond.results.figure import Chart
 from fem_bond.results.result import Result
 from fem_bond.schema.quantities import day_after
 

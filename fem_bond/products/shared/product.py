@@ -13,7 +13,7 @@ from fem_bond.pricing.solving import Valuation
 from fem_bond.products.shared.evidence import Check, Payments
 from fem_bond.products.shared.job import Job
 from fem_bond.products.shared.options import Options
-from fem_bond.results.chart import Chart
+from fem_bond.results.figure import Chart
 from fem_bond.results.result import Result
 from fem_bond.schema.errors import CaseError, located
 

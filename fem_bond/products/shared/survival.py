@@ -10,8 +10,7 @@ from fem_bond.pricing.legs import Survival
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import solve
 from fem_bond.products.shared.job import Job
-from fem_bond.results.chart import Chart
-from fem_bond.results.figure import Figure
+from fem_bond.results.figure import Chart, Figure
 from fem_bond.results.report import TextTable, cells
 from fem_bond.schema import limits
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from fem_bond.fem.arrays import Array
 from fem_bond.pricing.exercise import Region
-from fem_bond.results.chart import Chart
+from fem_bond.results.figure import Chart
 from fem_bond.results.report import Report
 from fem_bond.results.result import NOT_JSON, Result
 

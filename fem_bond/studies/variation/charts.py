@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.results.chart import Chart
-from fem_bond.results.figure import label_of
+from fem_bond.results.figure import Chart, label_of
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number, with_unit
 from fem_bond.schema.quantities import years

@@ -13,7 +13,7 @@ from fem_bond.pricing.settings import Mesh
 from fem_bond.products.bond.backward.sweep import BondSweep
 from fem_bond.products.bond.result.sections import Thresholds
 from fem_bond.products.shared.job import Job
-from fem_bond.results.chart import Chart
+from fem_bond.results.figure import Chart
 
 _PATH_STEPS = 500  # one to a pixel
 _LIFE_DRAWN = 0.9  # of the bond's: yields explode near maturity

@@ -11,7 +11,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from fem_bond.contracts.bond.floating import FloatingLeg, Reset
+from fem_bond.contracts.bond.schedule import FloatingLeg, Reset
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.elements.operator import Operator
 from fem_bond.fem.elements.space import Space
