@@ -1,68 +1,35 @@
-"""What users can write against: flags, arguments, attributes and JSON fields, on stored files.
+"""What users can write against: names, flags, arguments, attributes, case keys and JSON fields.
 
-`released.json` is what this module printed with commit eb7bb78 on the path:
+Run as a script, it prints the record of the release that is on the path:
 
-    python -m tests.release.interface > tests/release/released.json
+    PYTHONPATH=RELEASE python -P tests/release/interface.py tests/files/release-NAME
+
+That folder has the release's stored files, and in `commands.txt` the command lines to record.
 """
 
-import dataclasses
 import inspect
 import json
 import shlex
 import shutil
 import sys
 import tempfile
-from contextlib import chdir
+from contextlib import chdir, contextmanager
+from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
+from unittest.mock import patch
 
 import typer
 from typer.testing import CliRunner
 
 import fem_bond
 from fem_bond.cli.app import app
+from fem_bond.contracts import CONTRACTS
+from fem_bond.models import CREDIT, RATES
+from fem_bond.pricing.settings import Calibration, Mesh, Solver
+from fem_bond.products.registry import PRODUCTS
 
-STORED = Path(__file__).parents[1] / "files" / "format-1"
-FUNCTIONS = ("load_case", "price", "converge", "surface", "calibrate", "price_book")
-COMMANDS = (
-    "price bond.toml --detail --survival 1,3 --risk --market-price 97",
-    "price bond.toml --solver stored.solver --mesh stored.mesh --steps-per-year 24",
-    "price fitted.toml",
-    "price ford-cva.toml --tolerance 0.5",
-    "price ford-option.toml",
-    "price greece-cev.toml --set credit.time_in_stage=1",
-    "price quanto.toml",
-    "price quanto.toml --solver expansion",
-    "price quanto.toml --solver monte-carlo --set solver.paths=2000",
-    "price roll-over.toml --detail",
-    "price roll-over.toml --solver thesis",
-    "converge roll-over.toml --meshes 16,32,64 --steps-per-year 8,16,32 --jobs 1 -o table.csv",
-    "export bond.toml --stock 10:40 --rate 1%:5% --times 0,1 --tolerance 0.1 -o surface.csv",
-    "calibrate fitted.toml --tolerance 0.5 --set calibration.free=['credit.b2'] -o again.toml",
-    "book bond.toml book.csv --set bond.call= --set bond.put= --risk -o prices.csv",
-    "cases ubs",
-    "cases",
-)
-CALLS = {
-    "load_case": lambda: fem_bond.load_case("bond.toml", {"credit.s0": 20}, mesh="stored.mesh"),
-    "price a bond": lambda: fem_bond.price("roll-over.toml", detail=True, survival=[1]),
-    "price a CDS": lambda: fem_bond.price("quanto.toml"),
-    "price an option": lambda: fem_bond.price("ford-option.toml"),
-    "price a CVA": lambda: fem_bond.price(_loosely("ford-cva.toml")),
-    "converge": lambda: fem_bond.converge("roll-over.toml", [4, 8], [4]),
-    "surface": lambda: fem_bond.surface(_loosely("roll-over.toml"), times=[0, 1], charts=True),
-    "calibrate": lambda: fem_bond.calibrate(_loosely("fitted.toml", {"calibration.free": []})),
-    "price_book": lambda: fem_bond.price_book("roll-over.toml", [{"id": "A"}]),
-    "a book's row": lambda: fem_bond.price_book("roll-over.toml", [{"id": "A"}]).rows[0],
-    "an error": lambda: fem_bond.CaseError("problem", "key", 1, "file"),
-}
-
-
-def _loosely(name, keys=()):
-    return fem_bond.load_case(name, {"solver.tolerance": 1, **dict(keys)})
-
-
-def copy_stored_files():
-    shutil.copytree(STORED, Path(), dirs_exist_ok=True)
+IN_THE_MANUAL = ("to_dict", "_repr_html_")
 
 
 def flags():
@@ -74,41 +41,119 @@ def flags():
     }
 
 
-def arguments(function):
-    parameters = inspect.signature(getattr(fem_bond, function)).parameters.values()
+def arguments(name):
+    """The name, kind and default of each argument of a function, or of a `Class.method`."""
+    parameters = inspect.signature(attrgetter(name)(fem_bond)).parameters.values()
     return [[each.name, each.kind.name, repr(each.default)] for each in parameters]
 
 
-def attributes(value):
-    """Its fields and properties, and the methods that the manual names."""
-    names = {*vars(value), *getattr(type(value), "model_fields", ())}
-    names |= {
-        name for name in dir(type(value)) if isinstance(getattr(type(value), name, 0), property)
+def own_members(name):
+    """What the package defines in a public class and its bases, without private names."""
+    bases = reversed(getattr(fem_bond, name).__mro__)
+    own = (vars(base) for base in bases if base.__module__.startswith("fem_bond"))
+    members = {key: value for each in own for key, value in each.items()}
+    return {
+        key: value
+        for key, value in members.items()
+        if key in IN_THE_MANUAL or not key.startswith(("_", "model_"))
     }
-    names |= {name for name in ("to_dict", "_repr_html_") if hasattr(value, name)}
-    if dataclasses.is_dataclass(value):
-        names |= {field.name for field in dataclasses.fields(value)}
-    return sorted(n for n in names if n == "_repr_html_" or not n.startswith(("_", "model_")))
+
+
+def attributes(name):
+    """The fields and properties of a public class."""
+    kind = getattr(fem_bond, name)
+    fields = getattr(kind, "__dataclass_fields__", None) or getattr(kind, "model_fields", {})
+    members = own_members(name).items()
+    properties = [key for key, value in members if isinstance(value, property | cached_property)]
+    return sorted(key for key in {*fields, *properties} if not key.startswith("_"))
+
+
+def documented_methods(name):
+    """The methods of a public class that have a docstring, or that the manual names."""
+    methods = {key: getattr(getattr(fem_bond, name), key) for key in own_members(name)}
+    return [
+        f"{name}.{key}"
+        for key, method in methods.items()
+        if inspect.isfunction(method) or inspect.ismethod(method)
+        if key in IN_THE_MANUAL or inspect.getdoc(method)
+    ]
+
+
+def case_keys():
+    """The keys of the case, and of each model, contract and table of settings."""
+    settings = {"case": fem_bond.Case, "mesh": Mesh, "solver": Solver, "calibration": Calibration}
+    tables = settings | RATES | CREDIT | CONTRACTS
+    return {name: list(table.key_names()) for name, table in tables.items()}
+
+
+def bundled_names():
+    printed = CliRunner().invoke(app, ["cases", "--json"]).stdout
+    return [json.loads(line)["name"] for line in printed.splitlines()]
 
 
 def outcome(line):
-    """A command's status, the first JSON object that it prints, and its table's header."""
+    """A command's status, its first JSON object and any further ones, and its tables' headers."""
     result = CliRunner().invoke(app, [*shlex.split(line.replace("'", "\\'")), "--json"])
-    printed = json.loads(result.stdout.splitlines()[0])
-    tables = [name for name in printed.get("files", ()) if name.endswith(".csv")]
-    headers = [Path(name).read_text().partition("\n")[0].split(",") for name in tables]
-    return {"status": result.exit_code, "json": printed, "headers": headers}
+    assert result.stdout, f"{line}: {result.stderr or repr(result.exception)}"
+    first, *further = map(json.loads, result.stdout.splitlines())
+    words = line.split()
+    outputs = [words[index + 1] for index, word in enumerate(words) if word == "-o"]
+    tables = [Path(name).read_text() for name in outputs if name.endswith(".csv")]
+    headers = [table.partition("\n")[0].split(",") for table in tables]
+    return {"status": result.exit_code, "json": first, "further": further, "headers": headers}
+
+
+@contextmanager
+def users_extensions():
+    """Register the models and the contract whose code is in `extensions/`, and undo it after.
+
+    `ageing.txt` and `digital.txt` are the manual's two examples, which register themselves.
+    `structural.txt` is the module that the manual gives as a pattern, here under a user's names.
+    """
+
+    def executed(code):
+        namespace = {"__name__": __name__}
+        exec(code, namespace)
+        return namespace
+
+    with patch.dict(CREDIT), patch.dict(CONTRACTS), patch.dict(PRODUCTS):
+        executed(Path("extensions/ageing.txt").read_text())
+        executed(Path("extensions/digital.txt").read_text())
+        code = Path("extensions/structural.txt").read_text()
+        models = executed(code.replace('"merton"', '"my-merton"').replace('"black-', '"my-black-'))
+        CREDIT["my-merton"] = models["Merton"]
+        CREDIT["my-black-cox"] = models["BlackCox"]
+        yield
+
+
+def outcomes(path):
+    return {line: outcome(line) for line in Path(path).read_text().splitlines()}
+
+
+def record():
+    public = {name: getattr(fem_bond, name) for name in fem_bond.__all__}
+    classes = [name for name, value in public.items() if inspect.isclass(value)]
+    functions = [name for name, value in public.items() if inspect.isfunction(value)]
+    functions += [method for name in classes for method in documented_methods(name)]
+    with users_extensions():
+        extended = outcomes("extensions/commands.txt")
+    return {
+        "names": fem_bond.__all__,
+        "flags": flags(),
+        "arguments": {name: arguments(name) for name in functions},
+        "classes": {name: attributes(name) for name in classes},
+        "keys": case_keys(),
+        "bundled": bundled_names(),
+        "with extensions": extended,
+        **outcomes("commands.txt"),
+    }
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        copy_stored_files()
-        record = {
-            "names": fem_bond.__all__,
-            "flags": flags(),
-            "arguments": {name: arguments(name) for name in FUNCTIONS},
-            "attributes": {name: attributes(call()) for name, call in CALLS.items()},
-            **{line: outcome(line) for line in COMMANDS},
-        }
-    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(sys.argv[1], folder, dirs_exist_ok=True)
+        with chdir(folder):
+            items = record().items()
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in items)
     sys.stdout.write("{\n" + ",\n".join(lines) + "\n}\n")
+    print(f"Recorded {fem_bond.__file__}", file=sys.stderr)
