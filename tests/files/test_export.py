@@ -60,7 +60,8 @@ def test_the_exercise_region_is_where_the_price_is_the_call_price():
     assert called[:, 0].all()
     assert not called[:, -1].any()
     assert surface.dirty_price[called] == pytest.approx(100, abs=0.01)
-    assert surface.dirty_price[~called].max() < 100.01
+    a_step_beyond_the_boundary = surface.dirty_price[:, 1:][~called[:, :-1]]
+    assert a_step_beyond_the_boundary.max() < 99.9
 
 
 @pytest.mark.parametrize(("name", "cell"), [("jpm", "quad9"), ("zero-curve", "line3")])

@@ -13,13 +13,30 @@ from tests.support import closed_forms
 from tests.support.known import PRICES
 
 
-@pytest.mark.parametrize("name", ["jpm", "jpm-callable", "agency", "convertible"])
-@pytest.mark.parametrize("meshes", [(4, 8), (4, 8, 16), (12, 18, 32)])
-def test_the_extrapolated_error_covers_the_true_one(name, meshes):
-    table = fem_bond.converge(name, meshes=meshes, steps_per_year=[3, 6, 12])
-    error = abs(table.extrapolated - PRICES[name].price)
-    assert error <= table.extrapolated_error + PRICES[name].accuracy
-    assert table.extrapolated_error <= error + 2 * fem_bond.price(name).tolerance
+@pytest.mark.parametrize(
+    ("name", "meshes", "steps_per_year"),
+    [
+        ("jpm", (8, 16), (3, 6)),  # two runs each way, so at the scheme's own orders
+        ("jpm", (16, 32, 64), (2, 4, 8)),
+        ("high-yield", (16, 32, 64), (4, 8, 16)),
+    ],
+)
+def test_the_extrapolated_value_meets_the_known_price_and_gains_on_the_finest_run(
+    name, meshes, steps_per_year
+):
+    table = fem_bond.converge(name, meshes, steps_per_year)
+    known = PRICES[name]
+    error = abs(table.extrapolated - known.price)
+    assert error < 2e-5 + known.accuracy
+    assert error < abs(table.rows[-1].value - known.price) / 4
+    assert error <= table.extrapolated_error + known.accuracy
+    assert table.extrapolated_error < 1e-3
+
+
+def test_extrapolation_in_space_alone_gains_on_the_finest_mesh():
+    table = fem_bond.converge("high-yield", meshes=[8, 16, 32], steps_per_year=[128])
+    known = PRICES["high-yield"].price
+    assert abs(table.extrapolated - known) < abs(table.rows[-1].value - known) / 2
 
 
 def test_the_extrapolated_error_counts_the_trapezoid_that_all_runs_share():

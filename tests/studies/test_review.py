@@ -233,7 +233,7 @@ def test_another_solver_is_held_against_the_adaptive_one(run, opened):
 
 def test_a_simulated_price_shows_its_standard_error(run_json, opened):
     result = run_json("report ubs --solver monte-carlo --set solver.paths=2000 -o page.html")
-    assert all(check["agrees"] for check in result["checks"])
+    assert {check["agrees"] for check in result["checks"]} == {True}
     assert "Standard error" in opened("page.html").inner_text("#price")
 
 

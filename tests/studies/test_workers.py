@@ -55,6 +55,7 @@ def started(line):
 
 def test_jobs_give_the_same_rows():
     on_one = fem_bond.price_book("term-sheet", CALLABLES).rows
+    assert all(row.dirty_price for row in on_one)
     assert fem_bond.price_book("term-sheet", CALLABLES, jobs=2).rows == on_one
 
 

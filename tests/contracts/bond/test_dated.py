@@ -2,6 +2,7 @@ import math
 import random
 from datetime import date, timedelta
 
+import numpy as np
 import pytest
 import QuantLib as ql
 
@@ -112,7 +113,10 @@ def test_flows_accrued_and_yield_agree_with_quantlib(seed):
     )
     is_icma = bond["day_count"] == "ACT/ACT"
     if is_icma and straddles:  # QuantLib has no yield for such a late long coupon
-        assert found == pytest.approx(bond["coupon"], abs=0.05)
+        icma = ql.ActualActual(ql.ActualActual.ISMA, schedule(bond))
+        years = np.array([icma.yearFraction(settlement, c.date()) for c in coupons])
+        discounts = (1 + found / bond["frequency"]) ** (-bond["frequency"] * years)
+        assert ours @ discounts + 100 * discounts[-1] == pytest.approx(97, abs=1e-3)
         return
     # Late in a month QuantLib counts a moved payment's days in a notional period of the wrong
     # length, which is worth up to 0.03 bp. test_conventions.py holds that rule by hand.

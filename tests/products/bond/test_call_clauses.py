@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy.interpolate import interpn
 
 import fem_bond
 from tests.support.cases import (
@@ -145,7 +146,10 @@ def test_each_clause_has_a_surface_and_a_convergence_table(name):
     loose = fem_bond.load_case(name, {"solver.tolerance": 0.05})
     price = dirty(loose)
     found = fem_bond.surface(loose, times=[0, 5.4] if name == "hybrid" else [0])
-    assert found.dirty_price.min() < price < found.dirty_price.max()
+    today = found.dirty_price[..., 0] if name == "hybrid" else found.dirty_price
+    state = loose.credit.x0 if name == "hybrid" else loose.credit.s0
+    at_todays_state = interpn((found.stock, found.rate), today, (state, loose.rates.today))
+    assert at_todays_state == pytest.approx(price, abs=0.1)
     table = fem_bond.converge(loose, [8, 16], [4, 8])
     assert table.rows[-1].value == pytest.approx(price, abs=0.2)
 

@@ -46,12 +46,20 @@ def test_forced_conversion_has_the_probability_of_a_first_passage():
     )
 
 
-def test_the_events_probabilities_add_to_one():
+def test_given_no_default_the_other_endings_have_probability_one():
+    """Default is independent of exercise, so each is its probability over survival until then."""
     risky = HAZARD | {"risky_dates": [{"at": 2.5, "phi": 0.1}]}
     document = case(VASICEK, risky, call=[WINDOW[0] | {"price": 101}], put=calls(1, 2.2, price=94))
     result = fem_bond.price(document, detail=True)
+    total = jump = 0.0
+    for event in result.events:
+        if event.event == "risky date":
+            jump = 0.1
+        elif event.probability and not event.event.startswith("default"):
+            total += event.probability * math.exp(0.02 * event.time + jump)
+    # A window's row has the end of its half year, by when survival is up to 1% lower.
+    assert 0.999 < total < 1.001 + 0.01 * result.ending_probabilities["call"]
     assert sum(event.probability or 0 for event in result.events) == pytest.approx(1, abs=1e-3)
-    assert sum(result.ending_probabilities.values()) == pytest.approx(1)
     assert all(
         result.ending_probabilities[way] > 0.01 for way in ("call", "put", "default", "maturity")
     )

@@ -120,12 +120,16 @@ def test_a_floater_has_spread_risk_but_next_to_no_duration():
     assert result.oas_bp == pytest.approx(100 / annuity, rel=0.03)
 
 
-def test_its_table_of_events_adds_up():
+def test_the_events_have_the_coupons_at_forward_rates_and_a_row_for_the_cap():
+    events = fem_bond.price(floater(VASICEK, NO_DEFAULT, 1e-4, cap=0.05), detail=True).events
+    (beyond,) = (each.present_value for each in events if "beyond forwards" in each.event)
+    assert beyond == pytest.approx(-caplets(VASICEK, 0.05, 5, 0.5), abs=1e-3)
+    assert sum(each.present_value for each in events) - beyond == pytest.approx(100, abs=1e-3)
+
+
+def test_a_fixed_to_floating_bond_lists_its_forward_coupons_and_its_call():
     result = fem_bond.price("fixed-to-floating", detail=True)
-    total = sum(event.present_value or 0 for event in result.events)
-    assert total == pytest.approx(result.straight_price)
     assert sum(event.event == "coupon, forward" for event in result.events) == 4
-    assert result.events[-1].present_value < 10
     assert 0.3 < result.ending_probabilities["call"] < 0.9
 
 

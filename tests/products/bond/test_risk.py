@@ -127,6 +127,16 @@ def moved(rates, shift):
     return rates | {key: rates[key] + shift for key in ("rate", "r0", "theta") if key in rates}
 
 
+def by_finite_differences(document):
+    """DV01 with its accuracy, and convexity, from five prices by the finite-difference solver."""
+    h = 0.002
+    shifted = (document | {"rates": moved(document["rates"], k * h)} for k in range(-2, 3))
+    prices, accuracies = np.transpose([stored_price(each, 2e-5, 2e6) for each in shifted])
+    dv01 = prices @ [-1, 8, 0, -8, 1] / (12 * h) * 1e-4
+    convexity = prices @ [-1, 16, -30, 16, -1] / (12 * h**2) / prices[2]
+    return dv01, accuracies.max() / h * 1e-4, convexity
+
+
 def test_each_error_estimate_covers_a_closed_form():
     result, h = fem_bond.price(case(VASICEK), risk=True), 1e-4
     down, price, up = (exact(moved(VASICEK, shift)) for shift in (-h, 0, h))
@@ -154,13 +164,9 @@ def test_each_error_estimate_covers_a_closed_form():
     ids=["window", "no-noise", "stock", "forced-conversion", "make-whole", "floating"],
 )
 def test_slope_and_convexity_with_rights_meet_finite_differences(document):
-    h = 0.002
-    shifted = (document | {"rates": moved(document["rates"], k * h)} for k in range(-2, 3))
-    prices, accuracies = np.transpose([stored_price(each, 2e-5, 2e6) for each in shifted])
+    dv01, accuracy, convexity = by_finite_differences(document)
     result = fem_bond.price(document, risk=True)
-    dv01 = prices @ [-1, 8, 0, -8, 1] / (12 * h) * 1e-4
-    convexity = prices @ [-1, 16, -30, 16, -1] / (12 * h**2) / prices[2]
-    assert abs(result.dv01 - dv01) <= result.risk_errors["dv01"] + accuracies.max() / h * 1e-4
+    assert abs(result.dv01 - dv01) <= result.risk_errors["dv01"] + accuracy
     assert abs(result.convexity - convexity) <= result.risk_errors["convexity"] + 0.5
     assert not result.warnings
 
@@ -186,15 +192,18 @@ def test_key_rates_add_up_and_each_is_its_tent_on_the_curve(terms):
     assert sum(result.key_rate_dv01) == pytest.approx(result.dv01, rel=1e-12)
     assert result.key_rate_dv01[-1] == 0
 
-    def with_tent(size):
+    def with_tent(heights):
         pillars = np.arange(1, 61) / 12
-        tent = size * np.interp(pillars, times, [0, 0, 1, 0, 0])
+        tent = np.interp(pillars, times, heights)
         curve = [closed_forms.discount(HULL_WHITE, t) for t in pillars] * np.exp(-tent * pillars)
         rates = HULL_WHITE | {"curve": np.column_stack([pillars, curve])}
         return dirty(document | {"rates": rates, "solver": {"tolerance": 1e-4}})
 
-    by_hand = (with_tent(-0.001) - with_tent(0.001)) / 20
-    assert abs(result.key_rate_dv01[2] - by_hand) <= result.risk_errors["key_rate_dv01"][2] + 1e-5
+    errors = result.risk_errors["key_rate_dv01"]
+    for index, heights in enumerate(0.001 * np.eye(5)[:4]):
+        by_hand = (with_tent(-heights) - with_tent(heights)) / 20
+        assert abs(result.key_rate_dv01[index] - by_hand) <= errors[index] + 1e-5
+        assert errors[index] < 0.02 * result.dv01
 
 
 def test_at_the_markets_price_a_callable_is_the_one_at_that_spread():
@@ -228,8 +237,9 @@ def test_the_oas_takes_few_runs(monkeypatch):
     assert 2 < len(spreads) <= 6
 
 
-def test_on_a_fixed_mesh_the_errors_are_still_whole():
+def test_on_a_fixed_mesh_the_estimate_of_dv01_covers_the_meshs_error():
     document = case(VASICEK, call=WINDOW)
-    rough = fem_bond.price(fem_bond.load_case(document, mesh=6), risk=True)
-    error = abs(rough.dv01 - fem_bond.price(document, risk=True).dv01)
-    assert 1e-4 < error <= rough.risk_errors["dv01"]
+    coarse = fem_bond.price(fem_bond.load_case(document, mesh=6), risk=True)
+    dv01, accuracy, _ = by_finite_differences(document)
+    error = abs(coarse.dv01 - dv01)
+    assert 1e-4 < error <= coarse.risk_errors["dv01"] + accuracy < 3 * error

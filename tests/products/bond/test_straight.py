@@ -193,7 +193,9 @@ def test_simulated_survival_has_the_standard_error_that_its_seeds_show():
 def test_the_errors_by_cause_add_up_to_the_estimate(name, keys, causes):
     result = fem_bond.price(fem_bond.load_case(name, keys))
     assert causes <= result.error_by_cause.keys()
-    assert sum(result.error_by_cause.values()) == pytest.approx(result.error_estimate)
+    measured = sum(error for cause, error in result.error_by_cause.items() if cause != "margin")
+    assert result.error_estimate == pytest.approx(max(measured, result.tolerance / 10), rel=1e-4)
+    assert measured + result.error_by_cause["margin"] == pytest.approx(result.error_estimate)
     if keys:
         distance = abs(result.dirty_price - PRICES[name].price)
         assert result.error_by_cause["fixed"] == pytest.approx(distance, abs=1e-4)

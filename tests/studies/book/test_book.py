@@ -92,7 +92,9 @@ def test_other_issuers_dotted_keys_and_calls():
     ids=["german", "utf-16", "spelled"],
 )
 def test_a_book_as_people_save_it(saved):
-    assert priced(saved).rows == priced(CLEAN).rows
+    book = priced(saved)
+    assert not book.failed
+    assert book.rows == priced(CLEAN).rows
 
 
 def test_bad_rows_get_their_messages_and_the_rest_are_priced(run):
