@@ -20,6 +20,21 @@ MODELS = {
         for eta in (0.1, 0.15, 0.2, 0.5, 0.75)
     },
 }
+_JUMPS = {
+    "x0": 0.01,
+    "kappa": 0.5,
+    "theta": 0.015,
+    "volatility": 0.1,
+    "jump_rate": 0.2,
+    "jump_mean": 0.04,
+}
+ONE_OF_EACH_KIND = {
+    "phi": MODELS["phi 0.50"],
+    "shifted": MODELS["shifted CIR"],
+    "clock": MODELS["TC-CIR"],
+    "shifted-jumps": _JUMPS | {"model": "jcir++"},
+    "clock-jumps": _JUMPS | {"model": "tc-jcir"},
+}
 
 
 def option(model, rate=0.0, **keys):

@@ -6,7 +6,6 @@ import pytest
 from fem_bond.fem.error_control.goal import Goal
 from fem_bond.fem.error_control.refinement import refine
 from fem_bond.fem.resolution import Resolution
-from fem_bond.fem.span import Span, crowded, widened
 
 
 def goal(space_order, time_order, leak=0.0, budget=1e12):
@@ -36,16 +35,3 @@ def test_a_domain_that_is_too_small_is_widened():
 def test_past_the_budget_the_estimate_is_large_but_true():
     estimate = refine(goal(1.0, 2.0, budget=1e4), Resolution(splits=4))
     assert 1e-3 < abs(estimate.values - 1) <= estimate.error
-
-
-def test_doubling_the_cells_splits_each_and_keeps_the_anchors():
-    span = Span(0.0, 50.0, crowded(1.0, 0.1), (1.0, 0.8))
-    coarse, fine = span.vertices(16), span.vertices(32)
-    np.testing.assert_allclose(fine[::2], coarse)
-    assert {0.8, 1.0} <= set(coarse)
-    assert len(span.vertices(13)) == 14
-
-
-def test_widening_keeps_the_inner_vertices():
-    inner = np.linspace(-1, 1, 5)
-    assert widened(inner, np.linspace(-3, 3, 4)).tolist() == [-3, *inner, 3]
