@@ -39,7 +39,7 @@ def assert_shows(printed, shown):
         assert float(number) == pytest.approx(float(expected), rel=1e-5, abs=slack)
 
 
-def test_a_small_figure_is_held_to_its_own_digits():
+def test_a_small_figure_is_compared_to_its_own_digits():
     assert_shows("Rate vega -0.007077", "Rate vega -0.007076")
     with pytest.raises(AssertionError):
         assert_shows("Rate vega -0.007176", "Rate vega -0.007076")

@@ -133,7 +133,7 @@ def test_a_syntax_error_names_its_line():
         loaded('title = "a"\n[bond\n')
 
 
-def test_the_case_yields_to_solver_and_mesh_and_these_to_overrides():
+def test_solver_and_mesh_override_the_case_and_single_keys_override_them():
     Path("fine.toml").write_text("cells = [12, 6]\n")
     document = fem_bond.load_case("ubs").to_dict() | {"mesh": "mesh-4", "solver": "monte-carlo"}
     case = fem_bond.load_case(

@@ -36,7 +36,7 @@ def test_the_model_reprices_its_quotes(rates, keys):
     assert found.spread_bp == pytest.approx(spreads, abs=0.01)
 
 
-def test_and_standard_ones():
+def test_the_model_reprices_standard_quotes():
     points = [["1Y", 900], ["3Y", 820], ["5Y", 780]]
     credit = STOCK | {"quotes": {"points": points, "convention": "standard"}}
     cds = {"maturities": ["1Y", "3Y", "5Y"], "convention": "standard"}
@@ -66,7 +66,7 @@ def test_a_quote_that_needs_a_negative_b_is_named_with_the_largest_c():
     assert "negative b(t)" in refusal(case(FLAT, FITTED | {"c": 1.07 * largest}))
 
 
-def test_risk_holds_b():
+def test_risk_keeps_the_fitted_b_fixed():
     """So the stock moves the price, as it does where b is given."""
     model = fem_bond.load_case(case(FLAT, STOCK | {"quotes": [[5, 230]]})).fit.model
     given = fem_bond.price(case(FLAT, STOCK | {"b2": model.curve.hazards[0]}), risk=True)

@@ -1,7 +1,7 @@
 """Two-factor prices that are too dear to compute in a test, each with its accuracy.
 
 They were made by finite differences, in a program that is not part of this project.
-`test_finite_differences.py` holds our own second method to some of them, and
+`test_finite_differences.py` checks our own solver against some of them, and
 
     python -m tests.support.finite_differences CASE
 

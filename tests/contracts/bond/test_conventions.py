@@ -184,7 +184,7 @@ def test_dates_at_the_ends_of_the_calendar():
         ),
     ],
 )
-def test_a_likely_slip_is_warned_of_until_a_key_settles_it(document, words, settled):
+def test_a_likely_mistake_is_warned_of_until_a_key_settles_it(document, words, settled):
     first = fem_bond.load_case(document)
     for copy in (
         first,
@@ -200,7 +200,7 @@ def test_a_market_price_for_another_face_is_warned_of():
     assert not fem_bond.price(case(face=1000), market_price=90).warnings
 
 
-def test_moving_the_stock_under_a_fixed_volatility_names_the_a2_that_would_hold():
+def test_moving_the_stock_under_a_fixed_volatility_names_the_a2_to_give():
     assert "credit.a2 = 2 " in warnings(fem_bond.load_case("high-yield", {"credit.s0": 17.5}))
     both = {"credit.s0": 17.5, "credit.volatility": 0.5}
     assert not warnings(fem_bond.load_case("high-yield", both))

@@ -119,7 +119,7 @@ def test_flows_accrued_and_yield_agree_with_quantlib(seed):
         assert ours @ discounts + 100 * discounts[-1] == pytest.approx(97, abs=1e-3)
         return
     # Late in a month QuantLib counts a moved payment's days in a notional period of the wrong
-    # length, which is worth up to 0.03 bp. test_conventions.py holds that rule by hand.
+    # length, which is worth up to 0.03 bp. test_conventions.py checks that rule by hand.
     rolls_late = is_icma and bond["maturity"].day >= 28 and bond["business_day"] != "unadjusted"
     expected = ql.BondFunctions.bondYield(peer, price, *terms, settlement, 1e-13)
     assert found == pytest.approx(expected, abs=3e-6 if rolls_late else 1e-10)

@@ -3,13 +3,12 @@
 import numpy as np
 
 import fem_bond
+from fem_bond.fem.elements.free_boundary import signed_root
 from fem_bond.fem.resolution import Resolution
+from fem_bond.pricing.settings import Mesh
 
 
 def test_a_boundary_is_found_to_a_fraction_of_the_nodes_spacing():
-    from fem_bond.fem.elements.free_boundary import signed_root
-    from fem_bond.pricing.settings import Mesh
-
     case = fem_bond.load_case("jpm")
     errors = []
     for cells in (16, 64):

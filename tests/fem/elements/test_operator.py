@@ -17,12 +17,10 @@ RANDOM = np.random.default_rng(1)
 
 
 def equation(**keys):
-    along = Term(lambda x: 0.3 * x**2, lambda x: 0.1 * x, lambda x: 0.2 / x)
-    across = Term(constant(0.05), decay=lambda y: y)
+    in_x = Term(lambda x: 0.3 * x**2, lambda x: 0.1 * x, lambda x: 0.2 / x)
+    in_y = Term(constant(0.05), decay=lambda y: y)
     mixed = Coupling(Term(drift=lambda x: 0.1 * x), Term(drift=constant(1.0)))
-    return Equation(
-        (Factor(None, (along,)), Factor(None, (across,))), steady(0.04), (mixed,), **keys
-    )
+    return Equation((Factor(None, (in_x,)), Factor(None, (in_y,))), steady(0.04), (mixed,), **keys)
 
 
 def half_step(operator, step, modes, passes):
@@ -32,7 +30,7 @@ def half_step(operator, step, modes, passes):
     return Resolvent(operator, products, steps, 0, step / 2)(modes, modes)
 
 
-def test_fast_path_equals_a_plain_biquadratic_assembly():
+def test_fast_diagonalisation_equals_a_plain_biquadratic_assembly():
     space, step = Space(Axis(X), Axis(Y)), 0.2
     values = RANDOM.normal(size=space.shape)
     operator = operator_of(equation(), space)

@@ -10,8 +10,8 @@ from fem_bond.fem.equation import Coupling, Equation
 from fem_bond.fem.kernel.interface import EXTRAPOLATION, GAMMA, ObstacleSteps
 from tests.support.steps import KERNELS, name_of, one_step, operator_of, taken
 
-ALONG = Term(constant(0.5), np.sin)
-ACROSS = Term(constant(0.3), decay=lambda y: y)
+IN_X = Term(constant(0.5), np.sin)
+IN_Y = Term(constant(0.3), decay=lambda y: y)
 SLOPE = Term(drift=constant(1.0))
 WEIGHT = 0.05
 
@@ -20,7 +20,7 @@ def bounded_step(module, factors, iterations):
     x, y = Axis(np.linspace(-2, 2, 25)), Axis(np.linspace(-1, 1, 13)) if factors == 2 else NoAxis()
     couplings = (Coupling(Term(drift=constant(0.5)), SLOPE),) * (factors - 1)
     equation = Equation(
-        (Factor(None, (ALONG,)), Factor(None, (ACROSS,)))[:factors], steady(0.1), couplings
+        (Factor(None, (IN_X,)), Factor(None, (IN_Y,)))[:factors], steady(0.1), couplings
     )
     space = Space(x, y)
     known = 2 * np.sin(2 * space.nodes.x + space.nodes.y)
@@ -45,9 +45,9 @@ def test_the_residual_vanishes(module, factors, iterations):
         return banded.dense(axis.assemble(term))
 
     mass = np.kron(rows, banded.dense(x.mass))
-    generator = np.kron(rows, matrix(x, ALONG)) - 0.1 * mass
+    generator = np.kron(rows, matrix(x, IN_X)) - 0.1 * mass
     if factors == 2:
-        generator += np.kron(matrix(y, ACROSS), banded.dense(x.mass))
+        generator += np.kron(matrix(y, IN_Y), banded.dense(x.mass))
         generator += 0.5 * np.kron(matrix(y, SLOPE), matrix(x, SLOPE))
 
     entered = np.clip(known, *bounds)

@@ -36,13 +36,13 @@ def random_space(random):
         return low + (high - low) * np.append(0.0, np.cumsum(steps)) / steps.sum()
 
     weight = (lambda x: x / (1 + x)) if random.random() < 0.5 else None
-    across = Axis(vertices(-1, 1)) if random.random() < 0.7 else NoAxis()
-    return Space(Axis(vertices(0.2, 3.0), weight), across)
+    y_axis = Axis(vertices(-1, 1)) if random.random() < 0.7 else NoAxis()
+    return Space(Axis(vertices(0.2, 3.0), weight), y_axis)
 
 
 def random_equation(random, space, fields):
-    along = Term(lambda x: 0.3 * x**2, lambda x: 0.1 * x, lambda x: 0.2 / x), Term(drift=np.sin)
-    factors = [Factor(None, along)]
+    in_x = Term(lambda x: 0.3 * x**2, lambda x: 0.1 * x, lambda x: 0.2 / x), Term(drift=np.sin)
+    factors = [Factor(None, in_x)]
     couplings = [Coupling(Jumps(0.3, steady(1.0)))]
     if space.y_axis.cells:
         factors.append(Factor(None, (Term(constant(0.05), decay=lambda y: y),)))
@@ -89,7 +89,7 @@ def assert_same_steps(build, operator, steps, values):
 
 @each_build
 @pytest.mark.parametrize("transposed", [False, True], ids=["backward", "transposed"])
-def test_free_steps(build, transposed):
+def test_steps_without_an_obstacle(build, transposed):
     tied = (Field(), Field(), Field(beyond=0, switch=(2.0, 1)))
     for seed in range(40):
         random = np.random.default_rng(seed)
@@ -102,7 +102,7 @@ def test_free_steps(build, transposed):
 
 @each_build
 @pytest.mark.parametrize("transposed", [False, True], ids=["backward", "transposed"])
-def test_bounded_steps(build, transposed):
+def test_steps_with_an_obstacle(build, transposed):
     """The bounds vary with the step and, or not, with the field and each coordinate."""
     sides = set()
     for seed in range(40):

@@ -46,7 +46,7 @@ def test_the_knots_of_a_short_window_leave_the_steps_before_it_long():
     assert steps_ending_at(2.0, window, 4) == steps_ending_at(2.0, problem(), 4)
 
 
-def test_finer_timelines_hold_the_times_of_coarser_ones():
+def test_finer_timelines_include_the_times_of_coarser_ones():
     uneven = problem(breaks=(0.3, 2.5 - DAY, 2.5), events=(Event(1.7, None, sharp=True),))
     coarse, fine = (uneven.plan.timeline(None, splits).times for splits in (2, 4))
     assert np.abs(coarse[:, None] - fine).min(axis=1).max() < 1e-12

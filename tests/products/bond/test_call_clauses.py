@@ -36,7 +36,7 @@ def test_a_make_whole_that_is_never_worth_using_changes_nothing(notice):
     assert result.ending_probabilities["call"] < 1e-4
 
 
-def test_an_idle_make_whole_is_left_out_until_a_scenario_wakes_it():
+def test_a_pruned_make_whole_counts_in_a_scenario_that_makes_it_worth_using():
     keys = {"maturity": 3, "tolerance": 0.005}
     document = case(VASICEK, SAFE_STOCK | {"b2": 0.015}, make_whole="40bp", **keys)
     result = fem_bond.price(document, scenario="spread=-84bp")

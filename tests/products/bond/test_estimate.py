@@ -49,6 +49,6 @@ SLICE = [*range(2 * len(KINDS)), *range(FIRST_CLAUSE_SEED, FIRST_CLAUSE_SEED + 3
 
 
 @pytest.mark.parametrize("seed", SLICE)
-def test_a_slice_of_the_trust_study(seed):
+def test_it_covers_the_error_of_a_sample_of_the_validation_study(seed):
     document = draw(seed)
     assert_covers(fem_bond.price(document), *references.stored()[seed, references.digest(document)])

@@ -37,7 +37,7 @@ def test_without_default_or_margin_it_is_worth_par(rates, keys):
 
 
 @pytest.mark.parametrize("day_count", ["ACT/360", "30/360", "ACT/ACT"])
-def test_so_is_a_dated_one_under_any_day_count(day_count):
+def test_a_dated_floater_is_worth_par_under_any_day_count(day_count):
     document = dated(HULL_WHITE, NO_DEFAULT, coupon=0, floating={"day_count": day_count})
     assert_covers(fem_bond.price(document), 100)
 

@@ -33,7 +33,7 @@ BERMUDAN = [
         "amortisation": [{"at": 1, "amount": 30}],
     },
 ]
-QUESTIONS = {"key_rates": [2, 5], "scenario": ["rates=+100bp,spread=20bp"]}
+RISK_OPTIONS = {"key_rates": [2, 5], "scenario": ["rates=+100bp,spread=20bp"]}
 
 
 @pytest.mark.parametrize("bonds", [STRAIGHT, BERMUDAN], ids=["straight", "bermudan"])
@@ -44,10 +44,12 @@ def test_shared_sweeps_give_each_bonds_own_figures(bonds, models, monkeypatch):
     bonds = [{"coupon": 0.06} | bond for bond in bonds]
     with monkeypatch.context() as patch:
         patch.setattr(BondProduct, "price", lambda *_: pytest.fail("priced alone"))
-        book = fem_bond.price_book(case(*models), bonds, **QUESTIONS)
+        book = fem_bond.price_book(case(*models), bonds, **RISK_OPTIONS)
     for row, bond in zip(book.rows, bonds, strict=True):
         terms = {key: value for key, value in bond.items() if key != "market_price"}
-        own = fem_bond.price(case(*models, **terms), market_price=bond["market_price"], **QUESTIONS)
+        own = fem_bond.price(
+            case(*models, **terms), market_price=bond["market_price"], **RISK_OPTIONS
+        )
         assert abs(row.dirty_price - own.dirty_price) <= row.error_estimate + own.error_estimate
         assert row.oas_bp == pytest.approx(own.oas_bp, abs=0.2)
         for shared, alone in ((row, own), (row.at_market, own.at_market)):
@@ -76,14 +78,14 @@ def test_a_price_that_no_spread_gives_fails_only_its_row():
     assert "no spread" in book.rows[1].error
 
 
-HELD = (
+POSITIONS = (
     "id,maturity,coupon,notional,market_price,amortisation\n"
     'A,2028-03-01,4%,"1,000,000",97,\nB,2033-06-15,6%,(250000),,"[{at=2025-06-15,amount=20}]"\n'
 )
 
 
 def test_values_in_currency_and_their_totals(run_json):
-    Path("book.csv").write_text(HELD)
+    Path("book.csv").write_text(POSITIONS)
     options = "--key-rates 2,10 --scenario rates=1% -o out.csv -o out.xlsx"
     book = run_json(f"book term-sheet book.csv --set bond.call= {options}")
     first, second = book["rows"]

@@ -78,7 +78,7 @@ def test_wide_bounds_beat_the_thesis_and_the_fitted_case_reprices_as_reported():
     assert fem_bond.price(fit.case).spread_bp == pytest.approx(fit.quote_fit.model, abs=0.05)
 
 
-def test_a_pinned_volatility_and_the_users_bounds_hold():
+def test_a_given_volatility_and_the_users_bounds_are_kept():
     settings = {"quotes": "cds-bnp.csv", "bounds": {"credit.beta": [0.3, 0.4]}}
     credit = {"model": "jdcev", "s0": 40, "volatility": 0.12}
     fitted = fem_bond.calibrate(
@@ -175,15 +175,15 @@ def test_hull_white_and_a_hazard_curve_take_the_data_as_they_are():
 
 
 def test_jcir_can_keep_its_shift_non_negative():
-    held, free = (
+    constrained, free = (
         fem_bond.calibrate(
             fem_bond.load_case("ford-calibration", {"calibration.non_negative_shift": flag})
         )
         for flag in (True, False)
     )
-    lowest = [fit.case.credit.shift(fit.case.rates, 10.0)[2].min() for fit in (held, free)]
+    lowest = [fit.case.credit.shift(fit.case.rates, 10.0)[2].min() for fit in (constrained, free)]
     assert lowest[1] < 0 <= lowest[0]
-    assert free.rms_error_pct < held.rms_error_pct
+    assert free.rms_error_pct < constrained.rms_error_pct
 
 
 def test_the_written_case_keeps_comments_and_prices_after_a_move(run, run_json):

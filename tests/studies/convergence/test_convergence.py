@@ -68,9 +68,9 @@ def test_an_irregular_series_is_named_and_not_extrapolated(values, words):
 
 
 def test_irregular_runs_get_a_warning_and_regular_ones_none():
-    rough = fem_bond.converge("agency", meshes=[4, 5, 6], steps_per_year=[4])
-    assert "not yet regular enough to show an order in space" in rough.warnings[0]
-    assert rough.extrapolated == rough.rows[-1].value
+    coarse = fem_bond.converge("agency", meshes=[4, 5, 6], steps_per_year=[4])
+    assert "not yet regular enough to show an order in space" in coarse.warnings[0]
+    assert coarse.extrapolated == coarse.rows[-1].value
     regular = fem_bond.converge("high-yield", meshes=[16, 32, 64], steps_per_year=[8, 16, 32])
     assert not regular.warnings
 

@@ -37,7 +37,7 @@ def browser():
 
 @pytest.fixture
 def opened(browser):
-    """Opens a page, and holds that it asks for nothing but itself and shows no error."""
+    """Opens a page, and checks that it asks for nothing but itself and shows no error."""
     context = browser.new_context(offline=True)
 
     def open_page(name):
@@ -210,17 +210,17 @@ def test_a_swap_keeps_its_fixed_rate_while_the_market_moves():
         ("ford-cva", {"independent_cva_bp": 61.9}),
     ],
 )
-def test_a_second_method_finds_a_wrong_result(document, wrong):
+def test_a_cross_check_finds_a_wrong_result(document, wrong):
     loaded = fem_bond.load_case(document, {"credit.rho": 0} if document == "ford-cva" else {})
     result = fem_bond.price(loaded)
-    opinions = product_of(loaded).cross_checks
-    assert [opinions(each)[0].agrees for each in (result, replace(result, **wrong))] == [
+    cross_checks = product_of(loaded).cross_checks
+    assert [cross_checks(each)[0].agrees for each in (result, replace(result, **wrong))] == [
         True,
         False,
     ]
 
 
-def test_another_solver_is_held_against_the_adaptive_one(run, opened):
+def test_another_solver_is_compared_with_the_adaptive_one(run, opened):
     result = run("report ubs --solver thesis --mesh 8 -o page.html")
     assert "by another method (Adaptive elements)" in result.stderr
     page = opened("page.html")

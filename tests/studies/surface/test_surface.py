@@ -17,10 +17,10 @@ from tests.support.finite_differences import reference_price
 def test_the_corners_of_a_window_meet_separate_prices(name, stock):
     surface = fem_bond.surface(name, stock=stock, rate=(-0.05, 0.12))
     # With a2 fixed, moving s0 moves along the same surface.
-    held = {"credit.volatility": None, "credit.a2": 2.0} if name == "high-yield" else {}
+    fixed_a2 = {"credit.volatility": None, "credit.a2": 2.0} if name == "high-yield" else {}
     for i, j in itertools.product((0, -1), repeat=2):
         corner = fem_bond.load_case(
-            name, held | {"credit.s0": surface.stock[i], "rates.r0": surface.rate[j]}
+            name, fixed_a2 | {"credit.s0": surface.stock[i], "rates.r0": surface.rate[j]}
         )
         assert surface.dirty_price[i, j] == pytest.approx(
             dirty(corner), abs=min(surface.error_estimate + 1e-3, 0.01)

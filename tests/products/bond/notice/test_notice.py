@@ -41,7 +41,7 @@ def test_one_factor_meets_finite_differences(keys):
     assert_covers(result, *stored_price(case, result.tolerance / 10))
 
 
-def test_the_price_falls_into_place_as_the_steps_double():
+def test_the_price_converges_as_the_steps_double():
     """Near default, the issuer would take any error of the side solves as a cheap call."""
     valuation = product_of(fem_bond.load_case("step-down")).valuation(Mesh())
     prices = [valuation.run(Resolution((32, 8), splits))[0] for splits in (1, 2, 4, 8)]

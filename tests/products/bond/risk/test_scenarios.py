@@ -26,7 +26,7 @@ def test_a_scenario_is_the_case_changed_by_hand(scenario, keys):
     assert abs(found.change) > 0.05
 
 
-def test_the_stock_moves_with_a_of_t_and_a_fitted_b_held():
+def test_the_stock_moves_while_a_of_t_and_a_fitted_b_stay_fixed():
     credit = {"model": "jdcev", "s0": 25, "volatility": 0.4, "beta": 0.5, "c": 0.1}
     fitted = fem_bond.load_case(case(FLAT, credit | {"quotes": [[5, 300]]}))
     (hazard,) = fitted.fit.model.curve.hazards
@@ -68,7 +68,7 @@ def test_a_move_that_does_nothing_or_too_much_gets_a_warning(scenario, words):
         ({"key_rates": range(1, 52)}, "limit of 50"),
     ],
 )
-def test_bad_questions_are_refused(options, words):
+def test_bad_scenarios_and_key_rates_are_refused(options, words):
     assert words in refusal(case(VASICEK), **options)
 
 
