@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy.interpolate import interpn
 
 import fem_bond
 from tests.support.cases import (
@@ -35,7 +36,7 @@ def test_a_make_whole_that_is_never_worth_using_changes_nothing(notice):
     assert result.ending_probabilities["call"] < 1e-4
 
 
-def test_an_idle_make_whole_is_left_out_until_a_scenario_wakes_it():
+def test_a_pruned_make_whole_counts_in_a_scenario_that_makes_it_worth_using():
     keys = {"maturity": 3, "tolerance": 0.005}
     document = case(VASICEK, SAFE_STOCK | {"b2": 0.015}, make_whole="40bp", **keys)
     result = fem_bond.price(document, scenario="spread=-84bp")
@@ -145,7 +146,10 @@ def test_each_clause_has_a_surface_and_a_convergence_table(name):
     loose = fem_bond.load_case(name, {"solver.tolerance": 0.05})
     price = dirty(loose)
     found = fem_bond.surface(loose, times=[0, 5.4] if name == "hybrid" else [0])
-    assert found.dirty_price.min() < price < found.dirty_price.max()
+    today = found.dirty_price[..., 0] if name == "hybrid" else found.dirty_price
+    state = loose.credit.x0 if name == "hybrid" else loose.credit.s0
+    at_todays_state = interpn((found.stock, found.rate), today, (state, loose.rates.today))
+    assert at_todays_state == pytest.approx(price, abs=0.1)
     table = fem_bond.converge(loose, [8, 16], [4, 8])
     assert table.rows[-1].value == pytest.approx(price, abs=0.2)
 

@@ -37,7 +37,7 @@ def test_without_default_or_margin_it_is_worth_par(rates, keys):
 
 
 @pytest.mark.parametrize("day_count", ["ACT/360", "30/360", "ACT/ACT"])
-def test_so_is_a_dated_one_under_any_day_count(day_count):
+def test_a_dated_floater_is_worth_par_under_any_day_count(day_count):
     document = dated(HULL_WHITE, NO_DEFAULT, coupon=0, floating={"day_count": day_count})
     assert_covers(fem_bond.price(document), 100)
 
@@ -120,12 +120,16 @@ def test_a_floater_has_spread_risk_but_next_to_no_duration():
     assert result.oas_bp == pytest.approx(100 / annuity, rel=0.03)
 
 
-def test_its_table_of_events_adds_up():
+def test_the_events_have_the_coupons_at_forward_rates_and_a_row_for_the_cap():
+    events = fem_bond.price(floater(VASICEK, NO_DEFAULT, 1e-4, cap=0.05), detail=True).events
+    (beyond,) = (each.present_value for each in events if "beyond forwards" in each.event)
+    assert beyond == pytest.approx(-caplets(VASICEK, 0.05, 5, 0.5), abs=1e-3)
+    assert sum(each.present_value for each in events) - beyond == pytest.approx(100, abs=1e-3)
+
+
+def test_a_fixed_to_floating_bond_lists_its_forward_coupons_and_its_call():
     result = fem_bond.price("fixed-to-floating", detail=True)
-    total = sum(event.present_value or 0 for event in result.events)
-    assert total == pytest.approx(result.straight_price)
     assert sum(event.event == "coupon, forward" for event in result.events) == 4
-    assert result.events[-1].present_value < 10
     assert 0.3 < result.ending_probabilities["call"] < 0.9
 
 
