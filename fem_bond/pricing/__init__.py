@@ -1,1 +1,1 @@
-"""What knows no product: the market's equation, its mesh, the error control and the legs."""
+"""Pricing that is common to all products: the market's equation, its mesh, and the legs."""

@@ -16,7 +16,7 @@ from fem_bond.pricing.solving import Valuation
 
 
 class Solution(ABC):
-    """What a sweep has kept, at the times that were asked for."""
+    """The values that a backward sweep has kept, at the times that were asked for."""
 
     space: Space
 
@@ -34,7 +34,7 @@ class Solution(ABC):
 
 
 class Readout(Solution):
-    """A solution that is a function."""
+    """A solution whose values are given by a function of the time and the points."""
 
     def __init__(self, space: Space, price: Callable[[float, Probe], Array]) -> None:
         self.space = space
@@ -68,7 +68,7 @@ class Backward(Valuation):
 def swept(
     market: Market, problem: Problem, resolution: Resolution, times: Iterable[float]
 ) -> Readout:
-    """The quoted value of a problem that starts from zero and has no obstacle."""
+    """The solution of a problem that starts from zero and has no obstacle."""
     times = list(times)
     problem = problem.with_knots(times)
     operator = market.discretisation.operator(resolution)

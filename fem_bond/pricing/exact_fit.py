@@ -13,6 +13,7 @@ import numpy as np
 
 from fem_bond.curves.cds import BASIS_POINTS, CdsLegs
 from fem_bond.curves.hazard import HazardCurve
+from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import QuotedCds, Quotes, quoted_cds
 from fem_bond.fem import progress, threads
 from fem_bond.fem.arrays import Array
@@ -23,10 +24,10 @@ from fem_bond.models.credit import CreditModel
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Domain
 from fem_bond.pricing.defect_correction import CorrectedModel
-from fem_bond.pricing.legs import forward_problem, sweep_legs
+from fem_bond.pricing.legs import Forward, sweep_legs
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver
-from fem_bond.pricing.solving import Valuation, numerics, solve
+from fem_bond.pricing.solving import numerics, solve
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.quantities import USUAL_RECOVERY
 
@@ -34,11 +35,11 @@ _COARSE = Resolution((16, 8), splits=1)  # good to about a basis point
 _MEDIUM = Resolution((32, 16))  # and this, extrapolated in time, to some hundredths
 _PLAINLY_NEGATIVE = 0.002  # a hazard rate further below 0 than the coarse mesh could be wrong
 _MOST_STEPS = 40  # of Broyden's; most fits take five
-_LEFT = 0.1  # of the tolerance, that the iteration may leave
+_RESIDUAL_SHARE = 0.1  # of the tolerance: Broyden's method stops below this
 _SMALL_MOVE = 100  # tolerances: the defect changes by far less than a hundredth of a move
 _MOST_ROUNDS = 5  # on the fine mesh; most fits take one or two
 _LARGEST_STEP = 1.0  # in a hazard rate, so that a wild slope does not leave the model's range
-_HALVINGS = 8  # of the key that crowds the curve out: two figures
+_HALVINGS = 8  # in the search for a key's largest feasible value: two significant figures
 _MARGIN = 0.998  # so that the value which an error names does fit
 
 
@@ -56,8 +57,7 @@ def exact_fit(
 ) -> ExactFit:
     """The model with the hazard curve that reprices the quotes to within the tolerance."""
     with located(table="credit"), numerics(), progress.listening(None):
-        fit = _Fit(model, quoted_cds(quotes), rates, _LEFT * tolerance_bp)
-        fit.iterate()
+        fit = _Fit(model, quoted_cds(quotes), rates, _RESIDUAL_SHARE * tolerance_bp)
         if fit.hazards.min() < -_PLAINLY_NEGATIVE:
             raise fit.refusal()
         fit.correct(fit.gaps().on_medium_mesh())
@@ -65,32 +65,29 @@ def exact_fit(
         gaps = solved.values
         for _ in range(_MOST_ROUNDS):
             fit.correct(gaps)
-            left = np.abs(gaps).max() / _SMALL_MOVE + _LEFT * tolerance_bp
-            if left <= tolerance_bp:
+            residual = np.abs(gaps).max() / _SMALL_MOVE + _RESIDUAL_SHARE * tolerance_bp
+            if residual <= tolerance_bp:
                 break
             gaps = solved.again(fit.gaps())
         if fit.hazards.min() < -tolerance_bp / BASIS_POINTS:
             raise fit.refusal()
-        return ExactFit(fit.fitted(fit.hazards), float(solved.errors.max() + left))
+        return ExactFit(fit.fitted(fit.hazards), float(solved.errors.max() + residual))
 
 
-class _Gaps(Valuation):
+class _Gaps(Forward):
     """The model's par spread less that of each quote, in basis points."""
 
     def __init__(self, market: Market, quoted: list[QuotedCds], recovery: float) -> None:
-        self.market = market
-        self._cds = CdsLegs([quote.schedule for quote in quoted], recovery, market.discounts)
-        self.outline = forward_problem(market, self._cds.times)
+        self.cds = CdsLegs([quote.schedule for quote in quoted], recovery, market.discounts)
+        super().__init__(market, self.cds.times, len(quoted))
         self._coupons = np.array([quote.coupon_bp for quote in quoted])
         upfronts = np.array([100 * (quote.upfront_pct or 0.0) for quote in quoted])
         settlements = np.array([quote.schedule.settlement for quote in quoted])
         self._upfronts = upfronts * market.discounts(settlements)
 
-    def tolerances(self, tolerance: float) -> Array:
-        return np.full(len(self._cds), tolerance)
-
-    def run(self, resolution: Resolution) -> Array:
-        return self.with_annuities(resolution)[0]
+    def of(self, legs: Legs) -> Array:
+        protection, annuities = self.cds.values(legs)
+        return (protection - self._upfronts) / annuities - self._coupons
 
     def on_medium_mesh(self) -> Array:
         """The gaps from two runs, with Richardson extrapolation in time."""
@@ -99,13 +96,9 @@ class _Gaps(Valuation):
         )
         return fine + RICHARDSON * (fine - coarse)
 
-    def with_annuities(self, resolution: Resolution) -> tuple[Array, Array]:
-        protection, annuities = self._cds.values(sweep_legs(self.market, self.outline, resolution))
-        return (protection - self._upfronts) / annuities - self._coupons, annuities
-
 
 class _Fit:
-    """The hazard rates found so far, with the Jacobian of the gaps in them."""
+    """The hazard rates that close the gaps: on the coarse mesh at first, until `correct`ed."""
 
     def __init__(
         self, model: FittedOnMesh, quoted: list[QuotedCds], rates: RateModel, tolerance_bp: float
@@ -119,11 +112,15 @@ class _Fit:
             raise CaseError("must be below 1 for spreads to imply anything", "recovery", 1)
         self._ends = tuple(quote.schedule.maturity for quote in quoted)
         self.hazards = np.zeros(len(quoted))
-        gaps, annuities = self.gaps().with_annuities(_COARSE)
+        first = self.gaps()
+        legs = sweep_legs(first.market, first.outline, _COARSE)
+        gaps = first.of(legs)
+        _, annuities = first.cds.values(legs)
         self._corrected = CorrectedModel(lambda x: self.gaps(x).run(_COARSE), self.hazards, gaps)
         # A par spread is about the loss times the mean hazard rate, weighted by the annuity.
         shares = np.tril(np.diff(annuities, prepend=0.0) / annuities[:, None])
         self._slopes = BASIS_POINTS * (1 - self._recovery) * shares
+        self._iterate()
 
     def fitted(self, hazards: Array) -> CreditModel:
         return self._model.with_curve(HazardCurve(self._ends, tuple(hazards.tolist())))
@@ -136,9 +133,9 @@ class _Fit:
 
     def correct(self, exact_gaps: Array) -> None:
         self._corrected.correct(self.hazards, exact_gaps)
-        self.iterate()
+        self._iterate()
 
-    def iterate(self) -> None:
+    def _iterate(self) -> None:
         for _ in range(_MOST_STEPS):
             gaps = self._corrected(self.hazards)
             if np.abs(gaps).max() < self._tolerance:
@@ -148,10 +145,10 @@ class _Fit:
             self.hazards = self.hazards + step
             if self.hazards.min() < -_LARGEST_STEP:
                 return
-            surprise = self._corrected(self.hazards) - gaps - self._slopes @ step
-            if not np.isfinite(surprise).all():
+            secant_error = self._corrected(self.hazards) - gaps - self._slopes @ step
+            if not np.isfinite(secant_error).all():
                 break
-            self._slopes += np.outer(surprise, step) / (step @ step)
+            self._slopes += np.outer(secant_error, step) / (step @ step)
         worst = self._quoted[int(np.abs(gaps).argmax())]
         raise CaseError(
             "is met by no intensity: check it, and the quotes before it", "quotes", worst.typed
@@ -176,7 +173,6 @@ class _Fit:
         def fits(value: float) -> bool:
             model = self._model.changed(**{key: value})
             trial = _Fit(model, self._quoted, self._rates, self._tolerance)
-            trial.iterate()
             if trial.hazards.min() > -_PLAINLY_NEGATIVE:
                 trial.correct(trial.gaps().on_medium_mesh())
             return trial.hazards.min() >= 0

@@ -3,6 +3,7 @@
 The transposed scheme solves the Fokker-Planck equation for the discounted density of survivors.
 """
 
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -38,17 +39,17 @@ def todays_density(market: Market, space: Space, x: float | None = None) -> Arra
 def sweep_legs(
     market: Market, problem: Problem, resolution: Resolution, x: float | None = None
 ) -> Legs:
-    """The legs at the end of every step; `rate_alive` holds only on the knots.
+    """The legs at the end of every step, as seen from today's credit state or from x.
 
-    They are seen from today's credit state, or from x.
+    `rate_alive` is known only on the knots, and is NaN between them.
     """
     operator = market.discretisation.operator(resolution, transposed=True)
     timeline = resolution.timeline(problem)
     record = _Record(market, operator.space)
     jump_times = distinct(event.time for event in problem.events)
-    looks = tuple(Event(time, partial(record.look, time)) for time in jump_times)
-    density = record.look(0.0, operator.space, todays_density(market, operator.space, x))
-    sweep(problem, operator, timeline, density, record.steps, events=(*problem.events, *looks))
+    at_dates = tuple(Event(time, partial(record.at_date, time)) for time in jump_times)
+    density = record.at_date(0.0, operator.space, todays_density(market, operator.space, x))
+    sweep(problem, operator, timeline, density, record.steps, events=(*problem.events, *at_dates))
 
     times, alive, z_alive, interest = np.hstack(record.blocks)
     knots = np.array(timeline.knots)
@@ -68,7 +69,7 @@ class _Record:
         self.blocks: list[Array] = []
 
     def steps(self, stretch: StepRecord) -> None:
-        """Add some steps. Transport keeps the mass and only scales z, so their frames will do."""
+        """Record some steps in their moving frames, as transport keeps mass and only scales z."""
         starts = stretch.times[:-1]
         ends = stretch.times[1:]
         mass, z_mass = self._moments(stretch.history.mean)
@@ -77,7 +78,7 @@ class _Record:
         z_alive *= np.exp(-self._market.rates.kappa * (ends - stretch.frames))
         self.blocks.append(np.array([ends, alive, z_alive, interest]))
 
-    def look(self, time: float, _space: Space, density: Array) -> Array:
+    def at_date(self, time: float, _space: Space, density: Array) -> Array:
         self.blocks.append(np.array([time, *self._moments(density), 0.0])[:, None])
         return density
 
@@ -87,16 +88,28 @@ class _Record:
         return by_field.sum(axis=-2).T
 
 
-class Survival(Valuation):
-    """The probabilities of surviving to, and through, each of `times`."""
+class Forward(Valuation):
+    """A valuation whose `size` numbers are a function of the legs at `times`."""
 
-    def __init__(self, market: Market, times: Iterable[float]) -> None:
-        self._times = list(times)
-        self.market = market.until(max(self._times)).undiscounted()
-        self.outline = forward_problem(self.market, self._times)
+    def __init__(self, market: Market, times: list[float], size: int) -> None:
+        self.market = market
+        self.times = times
+        self.size = size
+        self.outline = forward_problem(market, times)
 
-    def tolerances(self, tolerance: float) -> Array:
-        return np.full(len(self._times), tolerance)
+    @abstractmethod
+    def of(self, legs: Legs) -> Array:
+        """The numbers on a last axis, from legs that any solver may have computed."""
 
     def run(self, resolution: Resolution) -> Array:
-        return sweep_legs(self.market, self.outline, resolution).at(self._times).alive
+        return self.of(sweep_legs(self.market, self.outline, resolution))
+
+
+class Survival(Forward):
+    """The probability of survival to each of `times`, through any risky date at that time."""
+
+    def __init__(self, market: Market, times: list[float]) -> None:
+        super().__init__(market.with_domain(horizon=max(times)).undiscounted(), times, len(times))
+
+    def of(self, legs: Legs) -> Array:
+        return legs.at(self.times).alive

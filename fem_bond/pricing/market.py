@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Times, constant
+from fem_bond.fem.arrays import Array, Mask, Times, constant
 from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.elements.space import Probe, Space
 from fem_bond.fem.equation import NO_FLOW, Coupling, Equation, Flow
@@ -13,10 +14,11 @@ from fem_bond.fem.resolution import Discretisation
 from fem_bond.fem.stepping.characteristics import MovedNodes
 from fem_bond.models.credit import CreditModel, Dynamics, State
 from fem_bond.models.rates import decayed
-from fem_bond.models.setting import Range, Scenario, Setting
+from fem_bond.models.setting import Setting
 from fem_bond.pricing.meshing import Focus, check_inside, constrained, focused, focused_on_today
 from fem_bond.pricing.settings import Mesh
 
+_MEAN_RATE = np.zeros(1)  # z = 0
 _EDGE_OF_MESH = 6  # standard deviations of the rate, a little more than the usual reach
 _STEPS_PER_DECAY = 1.5  # Crank-Nicolson then stays well away from changing a value's sign
 _FASTEST_PACE = 50  # steps a year that a credit model may ask for; the error control adds more
@@ -38,32 +40,17 @@ class Market(Setting):
     focus: Focus = field(default_factory=Focus)
     meshed_like: "Market | None" = None
 
-    def under(self, scenario: Scenario) -> "Market":
-        return replace(self, scenario=scenario)
+    def with_domain(self, **changes: Any) -> "Market":
+        """This market with some fields of its `Domain` changed."""
+        return replace(self, domain=replace(self.domain, **changes))
 
-    def with_spread(self, spread: float) -> "Market":
-        return self.under(replace(self.scenario, spread=spread))
-
-    def until(self, horizon: float) -> "Market":
-        return replace(self, domain=replace(self.domain, horizon=horizon))
-
-    def with_state(self) -> "Market":
-        """This market with the credit factor kept, even where default does not depend on it."""
-        return replace(self, domain=replace(self.domain, needs_state=True))
-
-    def with_mean_rate(self) -> "Market":
-        """This market without the rate's axis, unless the credit factor depends on the rate.
-
-        Known payments need no more than that.
-        """
-        return replace(self, domain=replace(self.domain, needs_rate=False))
-
-    def from_states(self, states: Range | None, rate_states: Range = (0.0, 0.0)) -> "Market":
-        return replace(self, domain=replace(self.domain, states=states, rate_states=rate_states))
+    def with_scenario(self, **changes: Any) -> "Market":
+        """This market with some fields of its `Scenario` changed."""
+        return replace(self, scenario=replace(self.scenario, **changes))
 
     def undiscounted(self) -> "Market":
         """The market in which the value of 1 is the probability of survival."""
-        return self.under(replace(self.scenario, discounted=False)).with_mean_rate()
+        return self.with_scenario(discounted=False).with_domain(needs_rate=False)
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -85,8 +72,8 @@ class Market(Setting):
         """The mesh's name for each factor."""
         state = self.state
         axes = ["stock"] if state else []
-        felt = state and (state.growth or state.noise)
-        if self.rates.volatility and (self.domain.needs_rate or felt):
+        depends_on_rate = state and (state.growth or state.noise)
+        if self.rates.volatility and (self.domain.needs_rate or depends_on_rate):
             axes.append("rate")
         return tuple(axes)
 
@@ -186,15 +173,19 @@ class Market(Setting):
     def z(self, probe: Probe | MovedNodes) -> Array:
         return probe.x if self.axes == ("rate",) else probe.y
 
-    def probe(self, space: Space, x: Array, z: Array) -> Probe:
+    def probe(self, space: Space, x: Array, z: Array = _MEAN_RATE) -> Probe:
         """The points with credit coordinates x and rate deviations z."""
         return space.probe(z, np.zeros(1)) if self.axes == ("rate",) else space.probe(x, z)
 
     def today(self, space: Space) -> Probe:
-        return self.probe(space, np.array([self.state.today if self.state else 0.0]), np.zeros(1))
+        return self.probe(space, np.array([self.state.today if self.state else 0.0]))
+
+    def defaulted(self, time: float, probe: Probe) -> Mask:
+        """Whether each point is at or below an absorbing barrier."""
+        return probe.x <= self.equation.fields[0].barrier(time)
 
     def quoted(self, values: Array, time: float) -> Array:
-        """The value that the market sees: the fields, weighted by each hidden state's chance."""
+        """The value that the market sees: the fields, weighted by the probability of each."""
         return (self.dynamics.weights(time)[:, None, None] * values).sum(axis=0)
 
     def _credit_factor(self, state: State) -> Factor:

@@ -18,10 +18,10 @@ _DEVIATIONS = 1.5  # of a factor's spread by an early decision, over which cells
 
 @dataclass(frozen=True)
 class Focus:
-    """What a contract asks of the mesh.
+    """The places where a contract needs a finer mesh.
 
-    `bands` of the credit state hold kinks, and `vertices` are states that must be one. A decision
-    at the time `soon` is near enough that only states close to today's reach it.
+    `bands` of the credit state hold kinks, and each of `vertices` must be a vertex of the mesh.
+    `soon` is the time of a decision so early that only states close to today's matter to it.
     """
 
     bands: tuple[tuple[float, float], ...] = ()
@@ -83,8 +83,7 @@ def check_inside(mesh: Mesh, axis: str, name: str, today: float, lowest: float) 
     key = axis if getattr(mesh, axis) else f"{axis}_nodes"
     if not (points := getattr(mesh, key)):
         return []
-    low = points[0]
-    high = points[-1]
+    low, high = mesh.bounds_on(axis)
     margin = 1e-9 * (high - low)
     if low < 0 <= lowest:
         raise CaseError(f"cannot start below 0, as the {name} cannot", f"mesh.{key}", points)

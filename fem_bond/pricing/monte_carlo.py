@@ -90,7 +90,7 @@ def simulate(
 
 
 def _default_today(steps: Timeline) -> Array:
-    """The columns of one path that defaults at once."""
+    """The legs and the survival of one path that defaults at once."""
     times = np.array(steps.knots)
     alive = (times == 0).astype(float)
     return np.array([alive, 0 * times, 1 - alive, times, alive])

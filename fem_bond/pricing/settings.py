@@ -33,9 +33,10 @@ _NODES = Field(min_length=3, max_length=limits.CELLS + 1)
 
 
 class Mesh(Table):
-    """Whatever is left out is fitted to the case. `stock` is the credit factor of any model.
+    """The user's choices for the mesh. Whatever is left out is fitted to the case.
 
-    The rate axis moves with the mean of the short rate; its bounds and nodes are today's.
+    `stock` is the credit factor of any model. The rate axis moves with the mean of the short rate;
+    its bounds and nodes are today's.
     """
 
     cells: Annotated[tuple[Cells, Cells], BeforeValidator(_pair)] | None = None
@@ -71,7 +72,7 @@ class Mesh(Table):
 
 
 class Solver(Table):
-    """`budget` is in millions of node-steps; the default is about a minute's work."""
+    """How to solve. `budget` is in millions of node-steps; the default is about a minute's work."""
 
     method: Annotated[str, one_of("fem", "monte-carlo", "expansion")] = "fem"
     tolerance: Annotated[Number, Field(ge=1e-9, le=100)] | None = None

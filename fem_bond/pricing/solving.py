@@ -23,7 +23,7 @@ from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
 _OVER_BUDGET = 10  # times: ten minutes at the default, for work that cannot be done with less
-_LEAST_ROUND = 5  # base runs, about what the first round costs
+_FIRST_ESTIMATE_COST = 5  # the first error estimate costs about this many runs
 # A fixed run's error is its distance from a free run plus that one's error. So what is still left
 # to adapt gets a half of the tolerance, and the free run a quarter, since it counts twice.
 _FIXED_SHARE = 1 / 2
@@ -32,16 +32,16 @@ _LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are o
 _STEP_OVERHEAD = 200  # a step's fixed cost, in nodes
 
 _FIRST_SPLITS = 4  # so that there are runs with a half and a quarter of the steps
-# A small run is mostly set-up, so the first round may as well be fine enough for an easy case.
+# A small run is mostly set-up, so the first mesh may as well be fine enough for an easy case.
 _SMALL_RUN = 0.3  # million node-steps
 _FIRST_CELLS = (16, 32)
-_FIRST_CELLS_IF_DEAR = (16, 16)
-_FIRST_CELLS_ALONE = (64, 16)  # with one factor, whose second entry is not used
-_FIRST_CELLS_HELD = (128, 16)  # on 64, the noise of a free boundary is about the usual tolerance
+_FIRST_CELLS_IF_COSTLY = (16, 16)
+_FIRST_CELLS_ONE_FACTOR = (64, 16)  # the second entry is not used
+_FIRST_CELLS_OBSTACLE = (128, 16)  # on 64, a free boundary's noise is about the usual tolerance
 
 
 class Valuation(ABC):
-    """Numbers that follow from a resolution. The one at index `main` is the main result.
+    """Numbers that can be computed at any resolution. The main result is at index `main`.
 
     `outline` has the dates of the problem that is swept; `effort` is the cost of one of its steps
     against a plain one. The error control begins with `first_splits`, and with `first_cells` if
@@ -50,6 +50,7 @@ class Valuation(ABC):
 
     market: Market
     outline: Problem
+    size: int = 1
     main: int = 0
     effort: float = 1.0
     first_cells: tuple[int, int] | None = None
@@ -60,11 +61,11 @@ class Valuation(ABC):
     def run(self, resolution: Resolution) -> Array: ...
 
     def tolerances(self, tolerance: float) -> Array:
-        """The error allowed in each number, given that in the main result."""
-        return np.array([tolerance])
+        """The error allowed in each number: by default, the main result's for all `size`."""
+        return np.full(self.size, tolerance)
 
     def common_error(self, cause: Cause, series: list[Resolution]) -> float:
-        """An error of the main result that these runs, already made, share and so cannot show."""
+        """The main result's error that all these runs share, so that their differences miss it."""
         return 0.0
 
     def exact(self) -> "Valuation":
@@ -75,21 +76,21 @@ class Valuation(ABC):
         """The cost of a run in millions of node-steps."""
         equation = self.market.equation
         nodes = resolution.nodes(equation) * len(equation.fields) + _STEP_OVERHEAD
-        solving = (
-            2 + self.outline.plan.coupling_passes
-        ) / 4  # two passes are half of a step's work
+        solving = (2 + self.outline.plan.coupling_passes) / 4  # two passes are half of a step
         return 1e-6 * self.effort * solving * nodes * resolution.steps(self.outline)
 
+
+_threads = cache(ThreadpoolController)
 
 V = TypeVar("V", bound=Valuation, covariant=True)
 
 
 @dataclass(frozen=True)
 class Solved(Generic[V]):
-    """`errors` bound the errors of `values`, whatever their cause.
+    """A valuation's `values`, with bounds on their `errors` and the errors that are `allowed`.
 
-    `causes` has the parts of them that were measured, by name. `free_resolution` is the one that it
-    takes with nothing fixed.
+    `causes` has the measured parts of the errors, by name. `fixed` says whether the user set the
+    mesh or the steps, and `free_resolution` is the resolution that is needed if they are left free.
     """
 
     valuation: V
@@ -98,49 +99,48 @@ class Solved(Generic[V]):
     values: Array
     errors: Array
     causes: dict[str, Array]
-    converged: bool
+    allowed: Array
     fixed: bool
     free_resolution: Resolution
+
+    @property
+    def converged(self) -> bool:
+        return bool((self.errors <= self.allowed).all())
 
     def again(self, other: Valuation) -> Array:
         """Another valuation's numbers at this resolution, by the same method."""
         return Runs(partial(run_fixed, other), other.work).combined(self.combination)
 
-    def description(self) -> dict[str, object]:
-        market = self.valuation.market
-        return {
-            "cells": dict(zip(market.axes, self.resolution.cells, strict=False)),
-            "steps": self.resolution.steps(self.valuation.outline),
-        }
-
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """One BLAS thread, as the matrices are small. A trial run that overflows is only refined."""
+    """Use one BLAS thread, as matrices are small, and ignore overflow, which refining cures."""
     with _threads().limit(limits=1), np.errstate(all="ignore"):
         yield
 
 
 def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: float) -> Solved[V]:
-    """Adapt all that the user has not fixed.
+    """The valuation, refined to the tolerance in all that the user has not fixed.
 
-    The error of a run with fixed parts is measured against a run with none, so that it covers
-    the domain and the recovery leg too.
+    The error of a run with fixed parts is measured against a run with none, so that it covers the
+    domain and the recovery leg too.
     """
     valuation = build(mesh)
     allowed = valuation.tolerances(tolerance)
     fixed = is_fixed(mesh, solver)
     aim = _FIXED_SHARE * allowed if fixed else allowed
     found = free = _adapted(valuation, mesh, solver, aim)
-    errors = _claimed(found, aim)
-    causes = _named(found, valuation.market)
+    errors = _reported_error(found, aim)
+    causes = _errors_by_cause(found, valuation.market)
     if fixed:
         adaptive = solver.changed(steps_per_year=None)
         exact = build(Mesh()).exact()
         free = _adapted(exact, Mesh(), adaptive, _FREE_SHARE * allowed)
-        causes = {"fixed": np.abs(found.values - free.values), **_named(free, exact.market)}
-        errors = causes["fixed"] + _claimed(free, _FREE_SHARE * allowed)
-    converged = bool((errors <= allowed).all())
+        causes = {
+            "fixed": np.abs(found.values - free.values),
+            **_errors_by_cause(free, exact.market),
+        }
+        errors = causes["fixed"] + _reported_error(free, _FREE_SHARE * allowed)
     return Solved(
         valuation,
         found.resolution,
@@ -148,7 +148,7 @@ def solve(build: Callable[[Mesh], V], mesh: Mesh, solver: Solver, tolerance: flo
         found.values,
         errors,
         causes,
-        converged,
+        allowed,
         fixed,
         free.resolution,
     )
@@ -158,12 +158,12 @@ def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None)
     """The user's resolution, with the coarsest that can be trusted where none is given."""
     axes = valuation.market.axes
     splits = 1 if steps_per_year else valuation.first_splits
-    usual = _FIRST_CELLS_HELD if valuation.outline.obstacle else _FIRST_CELLS_ALONE
+    usual = _FIRST_CELLS_OBSTACLE if valuation.outline.obstacle else _FIRST_CELLS_ONE_FACTOR
     if valuation.first_cells and not steps_per_year:
         usual = valuation.first_cells
     elif len(axes) > 1:
         small = valuation.work(Resolution(_FIRST_CELLS, splits, steps_per_year)) < _SMALL_RUN
-        usual = _FIRST_CELLS if small else _FIRST_CELLS_IF_DEAR
+        usual = _FIRST_CELLS if small else _FIRST_CELLS_IF_COSTLY
     cells = list(usual)
     for index, axis in enumerate(axes):
         cells[index] = mesh.cells_on(axis) or usual[index]
@@ -175,7 +175,7 @@ def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None)
 
 
 def check_work(valuation: Valuation, resolution: Resolution, solver: Solver, runs: int = 1) -> None:
-    """The least that must be run may pass the budget, but not by hours."""
+    """Refuse runs that would exceed the budget many times over."""
     work = runs * valuation.work(resolution)
     if work > _OVER_BUDGET * max(solver.budget, Solver().budget):
         problem = f"is far below the {work:,.0f} million node-steps that this needs: raise it"
@@ -192,7 +192,7 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
     names = valuation.market.axes
     axes = tuple(index for index, name in enumerate(names) if mesh.cells_on(name) is None)
     adapt_steps = solver.steps_per_year is None
-    check_work(valuation, start, solver, runs=_LEAST_ROUND if axes or adapt_steps else 1)
+    check_work(valuation, start, solver, runs=_FIRST_ESTIMATE_COST if axes or adapt_steps else 1)
     run = valuation.run if adapt_steps else partial(run_fixed, valuation)
     is_main = np.arange(len(allowed)) == valuation.main
     goal = Goal(
@@ -211,13 +211,13 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
     return estimate
 
 
-def _named(estimate: Estimate, market: Market) -> dict[str, Array]:
+def _errors_by_cause(estimate: Estimate, market: Market) -> dict[str, Array]:
     names = {Cause(index): axis for index, axis in enumerate(market.axes)}
     names |= {Cause.STEPS: "steps", Cause.DOMAIN: "domain"}
     return {names[cause]: estimate.errors[cause] for cause in names if cause in estimate.errors}
 
 
-def _claimed(estimate: Estimate, allowed: Array) -> Array:
+def _reported_error(estimate: Estimate, allowed: Array) -> Array:
     return np.maximum(estimate.error, _LEAST_CLAIM * np.where(np.isfinite(allowed), allowed, 0.0))
 
 
@@ -228,8 +228,3 @@ def finite(values: Array) -> Array:
             " and of any mesh"
         )
     return values
-
-
-@cache
-def _threads() -> ThreadpoolController:
-    return ThreadpoolController()

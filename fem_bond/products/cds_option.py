@@ -35,7 +35,7 @@ _LONGEST_PIECE = 0.25  # years, over which the quadrature of the legs is exact
 
 @dataclass(frozen=True, kw_only=True)
 class CdsOptionPrice(Result):
-    """In basis points of the notional. `annuity` is today's value of the forward premium leg."""
+    """A CDS option's price in basis points. `annuity` is today's value of the forward premiums."""
 
     option: CdsOption = field(repr=False, metadata=NOT_JSON)
     price_bp: float
@@ -62,12 +62,12 @@ class CdsOptionPrice(Result):
 
 
 class OptionSweep(Backward):
-    """The payoff comes from the model's survival curve at expiry, and is swept back to today."""
+    """The option's value in every state. Its payoff comes from the survival curve at expiry."""
 
     smoothness = Smoothness.KINKED
 
     def __init__(self, market: Market, model: ForwardSurvival, option: CdsOption) -> None:
-        self.market = market = market.until(option.expiry)
+        self.market = market = market.with_domain(horizon=option.expiry)
         self._model = model
         self._option = option
         self._sign = 1 if option.side == "payer" else -1
@@ -96,7 +96,7 @@ class OptionSweep(Backward):
         return Readout(solution.space, price)
 
     def implied_volatility(self, price_bp: float) -> float | None:
-        """None for a price that Black's formula cannot give."""
+        """The volatility at which Black's formula gives this price; None if there is none."""
         from scipy.optimize import brentq
 
         if min(self.forward_bp, self.strike_bp) <= 0:
@@ -143,6 +143,7 @@ class OptionSweep(Backward):
 class CdsOptionProduct(Product[CdsOption]):
     field = "price_bp"
     label = "Option price (bp)"
+    needs_state = True
 
     def check(self) -> None:
         self._model()
@@ -150,9 +151,6 @@ class CdsOptionProduct(Product[CdsOption]):
             problem = 'a CDS option needs a flat rate: use "flat"'
             raise CaseError(problem, "rates.model", self.case.rates.model)
         super().check()
-
-    def market(self, mesh: Mesh) -> Market:
-        return super().market(mesh).with_state()
 
     def sweep(self, market: Market) -> OptionSweep:
         return OptionSweep(market, self._model(), self.terms)
@@ -173,7 +171,7 @@ class CdsOptionProduct(Product[CdsOption]):
         return {"strike_bp": self.sweep(self.market(Mesh())).strike_bp}
 
     def cross_checks(self, result: Result) -> list[Check]:
-        """Parity ties the two sides to the forward CDS, which needs no mesh."""
+        """Put-call parity: the payer less the receiver, beside the forward CDS by quadrature."""
         sides = [CdsOptionProduct(self.case, self.terms.changed(side=side)) for side in _SIDES]
         payer, receiver = (side.job().solve(side.valuation, "the price") for side in sides)
         check = Check(

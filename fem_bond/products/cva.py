@@ -15,7 +15,7 @@ from fem_bond.fem.instants import INSTANT, distinct
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.models.abilities import WrongWay
-from fem_bond.models.credit import Atom, CreditModel
+from fem_bond.models.credit import Atom
 from fem_bond.pricing.backward import Backward, Readout, swept
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver
@@ -39,7 +39,7 @@ _NORMAL = np.linspace(-7, 7, 1401)  # fine enough for the trapezoid to cross the
 
 @dataclass(frozen=True, kw_only=True)
 class SwapCvaPrice(Result):
-    """In basis points of the notional."""
+    """The CVA of a swap, with and without correlation, in basis points of the notional."""
 
     swap: SwapCva = field(repr=False, metadata=NOT_JSON)
     cva_bp: float
@@ -63,7 +63,7 @@ class SwapCvaPrice(Result):
 
 
 class CvaSweep(Backward):
-    """The loss rate, default density times positive exposure, is the source."""
+    """The CVA in every state. Its source term is the default density times the loss on default."""
 
     def __init__(self, market: Market, model: WrongWay, swap: SwapCva) -> None:
         self.market = market
@@ -113,6 +113,7 @@ class CvaSweep(Backward):
 class CvaProduct(Product[SwapCva]):
     field = "cva_bp"
     label = "CVA (bp)"
+    needs_state = True
 
     def check(self) -> None:
         self._model()
@@ -120,9 +121,6 @@ class CvaProduct(Product[SwapCva]):
             problem = 'a swap\'s CVA needs Vasicek rates: use "vasicek"'
             raise CaseError(problem, "rates.model", self.case.rates.model)
         super().check()
-
-    def market(self, mesh: Mesh) -> Market:
-        return super().market(mesh).with_state()
 
     def sweep(self, market: Market) -> CvaSweep:
         return CvaSweep(market, self._model(), self.terms)
@@ -133,8 +131,7 @@ class CvaProduct(Product[SwapCva]):
     def price(self) -> SwapCvaPrice:
         job = self.job()
         solved = job.solve(self.valuation, "the CVA")
-        marginal = self._under(self._model().marginal())
-        independent = job.solve(marginal.valuation, "the independent CVA")
+        independent = job.solve(self._independent().valuation, "the independent CVA")
         result = SwapCvaPrice(
             case=self.case,
             swap=self.terms,
@@ -167,8 +164,8 @@ class CvaProduct(Product[SwapCva]):
         return {"fixed_rate": self.valuation(Mesh()).fixed_rate}
 
     def cross_checks(self, result: Result) -> list[Check]:
-        """Uncorrelated, the CVA is the expected exposure weighed by the chance of default."""
-        marginal = self._under(self._model().marginal())
+        """The independent CVA, beside the integral of expected exposure against default."""
+        marginal = self._independent()
         job = marginal.job()
         fine, coarse = (marginal._by_quadrature(job, parts) for parts in (_PARTS, _PARTS // 2))
         check = Check(
@@ -181,7 +178,7 @@ class CvaProduct(Product[SwapCva]):
         return [check]
 
     def _by_quadrature(self, job: Job, parts: int) -> float:
-        """The midpoint rule, on so many parts between any two dates."""
+        """The independent CVA by the midpoint rule, with `parts` intervals between two dates."""
         sweep = self.valuation(Mesh())
         risky = [event.time for event in sweep.outline.events]
         just_before = [time - _JUST_BEFORE for time in risky]
@@ -194,8 +191,9 @@ class CvaProduct(Product[SwapCva]):
     def _model(self) -> WrongWay:
         return self.case.credit_with(WrongWay, "a swap's CVA")
 
-    def _under(self, credit: CreditModel) -> "CvaProduct":
-        return CvaProduct(self.case.changed(credit=credit), self.terms)
+    def _independent(self) -> "CvaProduct":
+        """This swap under a model with the same survival curve, but independent of rates."""
+        return CvaProduct(self.case.changed(credit=self._model().marginal()), self.terms)
 
     def _exposure_chart(self) -> Chart:
         sweep = self.valuation(Mesh())
@@ -210,7 +208,7 @@ class CvaProduct(Product[SwapCva]):
         model = self.case.credit_model
 
         def cva(rho: float) -> float:
-            product = self._under(model.changed(rho=rho))
+            product = CvaProduct(self.case.changed(credit=model.changed(rho=rho)), self.terms)
             return solve(product.valuation, Mesh(), Solver(), self.surface_tolerance).values.item()
 
         values = np.array([cva(rho) for rho in _CORRELATIONS_DRAWN.tolist()])

@@ -26,7 +26,7 @@ PRODUCTS: dict[str, Callable[[Case, Any], Product[Terms]]] = {
     "cds_option": CdsOptionProduct,
     "swap_cva": CvaProduct,
 }
-"""By the name in `CONTRACTS`. Each is handed the terms of that contract."""
+"""The class of each product, by its contract's name in `CONTRACTS`."""
 
 
 def product_of(case: Case) -> Product[Terms]:

@@ -16,7 +16,7 @@ from fem_bond.products.bond.problem.equation import BondProblem
 _ON_BOUND = 1e-8  # per 100 of face: an active node is on its bound to rounding
 _MISSED_GAP = 1 / 4  # of the second difference, which is twice the gap one node from the boundary
 _STEADY = 1e-8  # a pace so small is rounding, and then no time is better than another
-_SAFETY = 2.0  # times the change in the value of holding on: its tail at any order above 0.6
+_SAFETY = 2.0  # times the change in the continuation value: its error at any order above 0.6
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,13 @@ class ExerciseToday:
     @classmethod
     def of(cls, bond: BondProblem, space: Space, values: Array) -> "ExerciseToday":
         today = bond.market.today(space)
-        recovered = bond.recovery.at(0.0)
-        continuation = today.read(values) + recovered
+        continuation = bond.continuation(0.0, today, values)
         price = bond.exercise_values_on(0.0, today).applied(continuation)
         boundary = (0.0, 0.0)
         if bond.problem.plan.bounded[0]:
             rights = bond.exercise_values_on(0.0, space.nodes)
-            nodal = values[0] + recovered
-            gaps = -rights.advantage(nodal)
-            gaps = np.maximum(gaps, 0.0)
+            nodal = values[0] + bond.recovery.at(0.0)
+            gaps = np.maximum(-rights.advantage(nodal), 0.0)
             row = int(np.abs(space.y_axis.nodes - today.y.item()).argmin())
             column = int(np.abs(space.x_axis.nodes - today.x.item()).argmin())
             boundary = _beside_boundary(gaps[row], column), _beside_boundary(gaps[:, column], row)
@@ -69,11 +67,8 @@ def exercise_today_error(coarser: ExerciseToday, finer: ExerciseToday) -> float:
     It is what the continuation value may still move, less the margin by which exercise wins.
     """
     margin = abs(finer.continuation - finer.price)
-    return (
-        max(_SAFETY * abs(finer.continuation - coarser.continuation) - margin, 0.0)
-        if margin
-        else 0.0
-    )
+    change = abs(finer.continuation - coarser.continuation)
+    return max(_SAFETY * change - margin, 0.0) if margin else 0.0
 
 
 class Mistiming(NamedTuple):

@@ -1,14 +1,15 @@
 """The interface of a valuation of bonds, which spreads, risk figures and scenarios rely on."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.elements.space import Space
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.solving import Valuation
@@ -50,11 +51,6 @@ class BondPrices(Valuation):
         pairs = zip(self.bonds, prices.tolist(), strict=True)
         return np.array([terms.recovery.today(price) for terms, price in pairs])
 
-    def to_settlement(self, spreads: Array) -> Array:
-        """The factor that carries each bond's value from today to its settlement."""
-        times = np.array([terms.flows.settlement for terms in self.bonds])
-        return np.exp(spreads * times) / self.market.zero_bonds(0.0, times, 0.0)
-
     def tolerances(self, tolerance: float) -> Array:
         """The tolerance of each number. A Greek's is that of its effect in a 10% move."""
         if not (self.greeks and self.market.state):
@@ -63,20 +59,24 @@ class BondPrices(Valuation):
         loose = _GREEKS_WITH_RIGHTS if self.has_rights else 1
         return tolerance * np.repeat([1, loose / move, 2 * loose / move**2], len(self.bonds))
 
-    def stencil(self, space: Space) -> Array:
-        """The vertices nearest to today's state, where the solution is most accurate."""
-        vertices = space.x_axis.vertices
-        first = np.abs(vertices - self.market.required_state.today).argmin() - _STENCIL // 2
-        first = np.clip(first, 0, max(len(vertices) - _STENCIL, 0))
-        return vertices[first : first + _STENCIL]
+    def with_greeks(
+        self, prices: Array, resolution: Resolution, prices_at: Callable[[Array], Array]
+    ) -> Array:
+        """Today's prices, followed by their deltas and gammas if those are wanted.
 
-    def derivatives(self, stencil: Array, prices: Array) -> Array:
-        """The Greeks, from a polynomial through prices that have a row for each vertex."""
-        state = self.market.required_state
+        They come from a polynomial through the vertices nearest to today's state, where the
+        solution is most accurate. `prices_at` gives a row of prices for each vertex.
+        """
+        if not (self.greeks and (state := self.market.state)):
+            return prices
+        vertices = self.market.discretisation.space(resolution).x_axis.vertices
+        first = np.abs(vertices - state.today).argmin() - _STENCIL // 2
+        first = np.clip(first, 0, max(len(vertices) - _STENCIL, 0))
+        stencil = vertices[first : first + _STENCIL]
         moves = state.from_axis(stencil) - state.level
         scale = np.abs(moves).max()
-        powers = np.linalg.solve(np.vander(moves / scale, increasing=True), prices)
-        return np.append(powers[1] / scale, 2 * powers[2] / scale**2)
+        powers = np.linalg.solve(np.vander(moves / scale, increasing=True), prices_at(stencil))
+        return np.concatenate([prices, powers[1] / scale, 2 * powers[2] / scale**2])
 
     @cached_property
     def _state_scale(self) -> float:
@@ -88,13 +88,26 @@ class BondPrices(Valuation):
         return span.high - span.low
 
 
-class BatchPrices(BondPrices):
-    """Several bonds in one sweep, each with a spread of its own."""
+PaymentTable = TypeVar("PaymentTable")
 
-    def __init__(
-        self, market: Market, bonds: Sequence[BondTerms], greeks: bool, spreads: Array | None
-    ) -> None:
-        self.market = market
-        self.bonds = bonds
-        self.greeks = greeks
-        self._spreads = np.zeros(len(bonds)) if spreads is None else spreads
+
+@dataclass(eq=False)
+class BatchPrices(BondPrices, Generic[PaymentTable]):
+    """Several bonds in one sweep, each with a spread of its own.
+
+    `table` has their payments, which are the same in every market.
+    """
+
+    market: Market
+    bonds: Sequence[BondTerms]
+    table: PaymentTable
+    spreads: Array
+    greeks: bool = False
+
+    def under(self, market: Market, spreads: Array, greeks: bool = False) -> Self:
+        return replace(self, market=market, spreads=spreads, greeks=greeks)
+
+    def to_settlement(self) -> Array:
+        """The factor that carries each bond's value from today to its settlement."""
+        times = np.array([terms.flows.settlement for terms in self.bonds])
+        return np.exp(self.spreads * times) / self.market.zero_bonds(0.0, times, 0.0)

@@ -17,7 +17,6 @@ from fem_bond.pricing.solving import Solved, Valuation
 from fem_bond.products.bond.backward.sweep import BondSweep
 from fem_bond.products.bond.detail.events import detail
 from fem_bond.products.bond.detail.thresholds import path_charts, thresholds
-from fem_bond.products.bond.plausibility import conversion_warnings
 from fem_bond.products.bond.result.price import BondPrice
 from fem_bond.products.bond.result.sections import DatedLegs, OptionValue, SurvivalCurve, quotes
 from fem_bond.products.bond.risk.results import risk_results
@@ -26,7 +25,7 @@ from fem_bond.products.bond.straight.thesis import ThesisSweep
 from fem_bond.products.bond.straight.transposed import BondWithLegs
 from fem_bond.products.shared.evidence import Check, Payments, can_simulate, simulated_checks
 from fem_bond.products.shared.job import Job
-from fem_bond.products.shared.options import NO_OPTIONS, Options
+from fem_bond.products.shared.options import Options
 from fem_bond.products.shared.other_solvers import OTHER_SOLVERS, by_other_solver
 from fem_bond.products.shared.product import Product, check_correlation
 from fem_bond.products.shared.survival import survival, survival_charts
@@ -36,6 +35,8 @@ from fem_bond.schema.errors import CaseError
 
 _TOLERANCE = 0.001  # per 100 of face: the last digit of a quoted price
 _CONVERTIBLE_TOLERANCE = 0.01  # its price moves with the stock, and is quoted less finely
+# The shares for 100 of face are worth about 75 at issue, and seldom leave this range.
+_USUAL_PARITIES = (5.0, 400.0)
 
 
 class BondProduct(Product[BondTerms]):
@@ -43,6 +44,10 @@ class BondProduct(Product[BondTerms]):
     label = "Dirty price"
     surface_tolerance = 10 * _TOLERANCE
     takes_options = True
+
+    @property
+    def needs_state(self) -> bool:
+        return bool(self.terms.rights.conversion)
 
     @property
     def tolerance(self) -> float:
@@ -75,16 +80,24 @@ class BondProduct(Product[BondTerms]):
         super().check()
 
     def warnings(self, horizon: float | None = None) -> list[str]:
-        warnings = super().warnings(horizon) + self.terms.warnings()
-        if self.terms.rights.conversion:
-            warnings += conversion_warnings(
-                self.terms, self.case.credit_with(HasStock, "conversion into stock").s0
-            )
-        return warnings
+        return super().warnings(horizon) + self.terms.warnings() + self._parity_warnings()
 
-    def market(self, mesh: Mesh) -> Market:
-        market = super().market(mesh)
-        return market.with_state() if self.terms.rights.conversion else market
+    def _parity_warnings(self) -> list[str]:
+        """A warning if the conversion terms look as if they were meant for another face."""
+        bond = self.terms.bond
+        if not (bond.conversion and self.terms.rights.conversion):
+            return []
+        stock = self.case.credit_with(HasStock, "conversion into stock").s0
+        parity = self.terms.rights.shares * stock
+        if _USUAL_PARITIES[0] <= parity <= _USUAL_PARITIES[1]:
+            return []
+        problem = f"the shares are worth {parity:.4g} per 100 of face"
+        if bond.conversion.price:
+            return [f"{problem}; check credit.s0 and bond.conversion.price"]
+        return [
+            f"{problem}; bond.conversion.ratio is for one bond of bond.face = {bond.face:g}, and a"
+            " term sheet's is usually for 1000"
+        ]
 
     def sweep(self, market: Market) -> Backward:
         solver = self.case.solver
@@ -125,9 +138,9 @@ class BondProduct(Product[BondTerms]):
             error = result.error_estimate or 0.0
 
         def price(legs: Legs, _undiscounted: Legs) -> Array:
-            return self.straight.numbers(legs)[..., :1]
+            return self.straight.of(legs)[..., :1]
 
-        return simulated_checks(self.case, self.straight.times.tolist(), price, values, error)
+        return simulated_checks(self.case, self.straight.dates, price, values, error)
 
     @cached_property
     def projected(self) -> BondTerms:
@@ -139,10 +152,10 @@ class BondProduct(Product[BondTerms]):
         return BondWithLegs(self.case.market(Mesh()), self.projected)
 
     def price(self) -> BondPrice:
-        return self.price_with(NO_OPTIONS)
+        return self.price_with(Options())
 
     def price_with(self, options: Options, option_value: bool = True) -> BondPrice:
-        """The price, and all that the options ask for. A book does without the `option_value`."""
+        """The price, and all that the options ask for. `option_value` costs a second solve."""
         job = self.job(max([self.terms.horizon, *options.survival]))
         solver = self.case.solver
         if solver.method == "fem" and solver.recovery_leg == "exact":
@@ -162,9 +175,8 @@ class BondProduct(Product[BondTerms]):
             sweep = BondSweep(self.market(mesh), self.terms, options.risk)
             return sweep if options.detail else sweep.pruned(job.tolerance)
 
-        main = solved = job.solve(
-            build, "the price or a stock Greek" if options.risk else "the price"
-        )
+        what = "the price or a stock Greek" if options.risk else "the price"
+        main = solved = job.solve(build, what)
         sections: list[Section] = []
         straight: float | None = float(solved.values[0])
         if self.terms.bond.has_rights and option_value:
@@ -181,14 +193,14 @@ class BondProduct(Product[BondTerms]):
             legs = PaymentLegs.of(job.solve(precise, "the table of events").values[1:])
             policy = solved if self.terms.bond.has_rights else None
             exact = straight if self.terms.bond.floating else None
-            sections += [self._dated(legs), detail(job, self.straight, legs, policy, exact)]
+            sections += [self._dated_legs(legs), detail(job, self.straight, legs, policy, exact)]
         sections += self._about_the_issuer(job, options)
         return self._result(job, float(main.values[0]), *sections, job.accuracy(main))
 
     def _beside_straight(
         self, job: Job, solved: Solved[BondSweep]
     ) -> tuple[Solved[BondSweep], OptionValue]:
-        """The solve and the value of the rights, whose sign is kept right against noise."""
+        """The solve and the option value, which is made 0 if noise has given it the wrong sign."""
 
         def plain(mesh: Mesh) -> BondSweep:
             return solved.valuation.without_rights(self.case.market(mesh), solved.resolution)
@@ -208,7 +220,7 @@ class BondProduct(Product[BondTerms]):
     def _by_trapezoid(self, job: Job, options: Options) -> BondPrice:
         solved = job.solve(self._legs, "the price")
         legs = PaymentLegs.of(solved.values[1:])
-        sections: list[Section] = [self._dated(legs)]
+        sections: list[Section] = [self._dated_legs(legs)]
         if options.detail:
             sections.append(detail(job, self.straight, legs))
         sections += self._about_the_issuer(job, options)
@@ -219,24 +231,21 @@ class BondProduct(Product[BondTerms]):
         times = list(options.survival)
 
         def figures(legs: Legs, undiscounted: Legs) -> Array:
-            price, on_dates = np.split(bond.numbers(legs), [1], axis=-1)
+            price, on_dates = np.split(bond.of(legs), [1], axis=-1)
             return np.concatenate([price, undiscounted.at(times).alive, on_dates], axis=-1)
 
         market = self.case.market(Mesh(), max([self.terms.horizon, *times]))
-        dates = [*bond.times, *times]
+        dates = [*bond.dates, *times]
         found = by_other_solver(job, market, dates, figures, self.valuation, "per 100")
         price, alive, on_dates = np.split(found.values, [1, 1 + len(times)])
         sections: list[Section] = [found.accuracy]
         if options.detail:
             legs = PaymentLegs.of(on_dates)
-            sections += [self._dated(legs), detail(job, bond, legs)]
+            sections += [self._dated_legs(legs), detail(job, bond, legs)]
         if times:
             errors = found.survival_errors(job, slice(1, 1 + len(times)))
-            sections.append(
-                SurvivalCurve(
-                    survival_times=times, survival=alive.tolist(), survival_standard_errors=errors
-                )
-            )
+            curve = SurvivalCurve(survival_times=times, survival=alive.tolist())
+            sections.append(replace(curve, survival_standard_errors=errors))
         return self._result(job, price.item(), *sections)
 
     def _legs(self, mesh: Mesh, leg_tolerance: float = np.inf) -> BondWithLegs:
@@ -244,8 +253,8 @@ class BondProduct(Product[BondTerms]):
         points = solver.trapezoid_points if solver.recovery_leg == "trapezoid" else None
         return BondWithLegs(self.case.market(mesh), self.projected, points, leg_tolerance)
 
-    def _dated(self, legs: PaymentLegs) -> DatedLegs:
-        dates = self.straight.times.tolist()
+    def _dated_legs(self, legs: PaymentLegs) -> DatedLegs:
+        dates = self.straight.dates
         return DatedLegs(dates=dates, u1=legs.alive.tolist(), u2=legs.rate_alive.tolist())
 
     def _about_the_issuer(self, job: Job, options: Options) -> list[Section]:

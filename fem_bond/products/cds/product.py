@@ -6,11 +6,9 @@ from fem_bond.contracts.cds import CdsTerms
 from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import NO_CONVENTION
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.resolution import Resolution
-from fem_bond.pricing.legs import forward_problem, sweep_legs
+from fem_bond.pricing.legs import Forward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
-from fem_bond.pricing.solving import Valuation
 from fem_bond.products.cds.result import CdsCurve, Upfront
 from fem_bond.products.cds.sweep import CdsSweep
 from fem_bond.products.shared.evidence import Check, Payments, can_simulate, simulated_checks
@@ -27,25 +25,17 @@ from fem_bond.results.result import Result
 from fem_bond.schema.quantities import day_after
 
 
-class Spreads(Valuation):
+class ParSpreads(Forward):
     """Each CDS's par spread and then, with a running coupon, its upfront: all in basis points.
 
     The last spread is the main result.
     """
 
     def __init__(self, market: Market, terms: CdsTerms) -> None:
-        self.market = market
-        self._cds = terms.legs(market.discounts)
+        self._cds = cds = terms.legs(market.discounts)
         self._coupon_bp = terms.cds.coupon_bp
-        self.main = len(self._cds) - 1
-        self.times = self._cds.times
-        self.outline = forward_problem(market, self.times)
-
-    def tolerances(self, tolerance: float) -> Array:
-        return np.full(len(self._cds) * (1 if self._coupon_bp is None else 2), tolerance)
-
-    def run(self, resolution: Resolution) -> Array:
-        return self.of(sweep_legs(self.market, self.outline, resolution))
+        super().__init__(market, cds.times, len(cds) * (1 if self._coupon_bp is None else 2))
+        self.main = len(cds) - 1
 
     def of(self, legs: Legs) -> Array:
         figures = [self._cds.par_spreads(legs)]
@@ -81,8 +71,8 @@ class CdsProduct(Product[CdsTerms]):
     def sweep(self, market: Market) -> CdsSweep:
         return CdsSweep(market, self.terms)
 
-    def valuation(self, mesh: Mesh) -> Spreads:
-        return Spreads(self.market(mesh), self.terms)
+    def valuation(self, mesh: Mesh) -> ParSpreads:
+        return ParSpreads(self.market(mesh), self.terms)
 
     def charts(self) -> list[Chart]:
         return survival_charts(self.case)
@@ -99,7 +89,7 @@ class CdsProduct(Product[CdsTerms]):
         return Payments(caption, times, {**columns}, schedule.maturity, dates=dates)
 
     def cross_checks(self, result: Result) -> list[Check]:
-        """On the shortest and the longest."""
+        """The par spreads of the shortest and the longest CDS, beside those by Monte Carlo."""
         if not can_simulate(self.case):
             return []
         spreads = self.valuation(Mesh())
@@ -154,7 +144,7 @@ class CdsProduct(Product[CdsTerms]):
         )
 
     def _by_other_solver(self, job: Job) -> OtherResult:
-        """The valuation's numbers, and then the probabilities of survival."""
+        """The spreads, any upfronts and the survival probabilities, by Monte Carlo or expansion."""
         spreads = self.valuation(Mesh())
 
         def figures(legs: Legs, undiscounted: Legs) -> Array:

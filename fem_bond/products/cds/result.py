@@ -26,7 +26,7 @@ _BY_MATURITY = (
 
 @dataclass(frozen=True, kw_only=True)
 class Upfront(Section):
-    """For a running coupon, in per cent of the notional. Cash is the upfront less accrued."""
+    """The upfront at a running coupon, in per cent of notional. Cash is upfront less accrued."""
 
     upfront_pct: list[float] | None = None
     accrued_pct: float | None = None
@@ -35,7 +35,7 @@ class Upfront(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class CdsCurve(Upfront, Result):
-    """Lists over `maturities`. For a quanto, `survival` is under the foreign measure."""
+    """Par spreads and survival by maturity. A quanto's `survival` is under the foreign measure."""
 
     cds: Cds = field(repr=False, metadata=NOT_JSON)
     maturities: list[float]

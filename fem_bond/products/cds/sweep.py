@@ -17,7 +17,7 @@ from fem_bond.pricing.market import Market
 
 
 class CdsSweep(Backward):
-    """The longest CDS. As for a bond, each unknown is a leg less what it pays at default."""
+    """The par spread of the longest CDS. Each unknown is a leg less what it pays at default."""
 
     is_ratio = True
     effort = 2.0

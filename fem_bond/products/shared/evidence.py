@@ -1,4 +1,4 @@
-"""What a product tells a model validator, besides its result."""
+"""A product's payments and cross-checks, as a model validator's report shows them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -32,9 +32,9 @@ class Check:
 
 @dataclass(frozen=True)
 class Payments:
-    """A contract's `times`, with its own `columns` about each.
+    """A table of a contract's payment `times`, with the product's own `columns`.
 
-    A default up to the time `at_risk` ends it; the two `endings` name that and the other outcome.
+    A default up to the time `at_risk` ends the contract. `endings` name that outcome and the other.
     """
 
     caption: str
@@ -52,7 +52,7 @@ def can_simulate(case: Case) -> bool:
 def simulated_checks(
     case: Case, times: Sequence[float], figures: Figures, values: dict[str, float], error: float
 ) -> list[Check]:
-    """The named `values`, each within `error`, beside the same `figures` by Monte Carlo."""
+    """Checks of the named `values`, each good to `error`, against the `figures` by Monte Carlo."""
     market = case.market(Mesh())
     model = case.changed(credit=market.credit).credit_with(Simulated, "a check by simulation")
     paths = int(min(max(_PATH_YEARS / case.horizon, _PATHS[0]), _PATHS[1]))

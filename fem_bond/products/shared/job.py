@@ -21,7 +21,7 @@ _PROBABILITY_LIMITS = (1e-9, 1e-3)
 
 
 class Job:
-    """It gathers the solves' warnings, and whether all of them converged."""
+    """The solves behind one result: their tolerance, their warnings, and whether all converged."""
 
     def __init__(self, case: Case, usual_tolerance: float, warnings: Iterable[str] = ()) -> None:
         self.case = case
@@ -38,7 +38,7 @@ class Job:
     def solve(
         self, build: Callable[[Mesh], V], what: str, tolerance: float | None = None
     ) -> Solved[V]:
-        """Solve as the case asks. `what` names the numbers in a warning."""
+        """The valuation, solved as the case asks. `what` names its numbers in a warning."""
         inherited = self.inherited if tolerance is None else 0.0
         tolerance = tolerance or self.tolerance
         aim = max(tolerance - inherited, tolerance / 2)
@@ -46,26 +46,25 @@ class Job:
         if inherited:
             allowed = solved.valuation.tolerances(tolerance)
             of_fit = np.where(allowed < np.inf, inherited / tolerance * allowed, 0)
-            errors = solved.errors + of_fit
-            converged = bool((errors <= allowed).all())
             causes = solved.causes | {"fit": of_fit}
-            solved = replace(solved, errors=errors, causes=causes, converged=converged)
+            solved = replace(solved, errors=solved.errors + of_fit, causes=causes, allowed=allowed)
         if not solved.converged:
             self.converged = False
-            self.warnings.append(self._shortfall(solved, what, tolerance))
+            self.warnings.append(self._shortfall(solved, what))
         return solved
 
     def accuracy(self, solved: Solved[Valuation], count: int = 1) -> Accuracy:
-        """After all the solves. The first `count` numbers of this one are the main result."""
+        """The accuracy of the worst of the first `count` numbers. Call it after all the solves."""
         worst = int(solved.errors[:count].argmax())
         error = float(solved.errors[worst])
         causes = {name: float(errors[worst]) for name, errors in solved.causes.items()}
+        cells = dict(zip(solved.valuation.market.axes, solved.resolution.cells, strict=False))
         return Accuracy(
             error_estimate=error,
             error_by_cause=causes | {"margin": max(error - sum(causes.values()), 0.0)},
             converged=self.converged,
             tolerance=self.tolerance,
-            resolution=solved.description(),
+            resolution={"cells": cells, "steps": solved.resolution.steps(solved.valuation.outline)},
         )
 
     def finished(self, result: R, *sections: Section) -> R:
@@ -74,12 +73,11 @@ class Job:
         warnings = tuple(dict.fromkeys(self.warnings))
         return replace(result, warnings=warnings, seconds=perf_counter() - self._started)
 
-    def _shortfall(self, solved: Solved[Valuation], what: str, tolerance: float) -> str:
+    def _shortfall(self, solved: Solved[Valuation], what: str) -> str:
         solver = self.case.solver
-        allowed = solved.valuation.tolerances(tolerance)
-        worst = int(np.argmax(solved.errors / allowed))
+        worst = int(np.argmax(solved.errors / solved.allowed))
         error = rounded_up(float(solved.errors[worst]))
-        gap = f"may be off by {error:.2g}, above the tolerance of {allowed[worst]:.2g}"
+        gap = f"may be off by {error:.2g}, above the tolerance of {solved.allowed[worst]:.2g}"
         if solver.recovery_leg == "trapezoid":
             cause = "with the trapezoid; raise solver.trapezoid_points, or use the adaptive solver"
         elif solved.fixed:

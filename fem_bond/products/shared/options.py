@@ -15,7 +15,7 @@ from fem_bond.schema.errors import CaseError
 
 @dataclass(frozen=True)
 class Options:
-    """The fields are named as the keywords of `fem_bond.price`. Times are in years."""
+    """What is asked for besides the price, named as in `fem_bond.price`. Times are in years."""
 
     risk: bool = False
     key_rates: tuple[float, ...] = ()
@@ -47,10 +47,9 @@ class Options:
 
     @property
     def asked(self) -> list[str]:
-        """The names of those that are not at their defaults, with `risk` last."""
-        return [each.name for each in fields(self) if getattr(self, each.name) != each.default][
-            ::-1
-        ]
+        """The names of the options that are not at their defaults, with `risk` last."""
+        last_first = reversed(fields(self))
+        return [each.name for each in last_first if getattr(self, each.name) != each.default]
 
     def arguments(self) -> list[str]:
         """The same options as words of a command line."""
@@ -63,6 +62,3 @@ class Options:
         for scenario in self.scenario:
             arguments += ["--scenario", scenario.name]
         return arguments
-
-
-NO_OPTIONS = Options()

@@ -25,7 +25,7 @@ _TRUSTED = 10  # tolerances by which the series may be off without a warning
 
 @dataclass(frozen=True)
 class OtherResult:
-    """The figures, and how good the main ones are."""
+    """Figures by Monte Carlo or the expansion, with the accuracy of the main ones."""
 
     values: Array
     accuracy: Accuracy
@@ -63,7 +63,10 @@ def by_other_solver(
     exact: Callable[[Mesh], Valuation],
     unit: str = "bp",
 ) -> OtherResult:
-    """`exact` gives the main results, which are in this `unit` and first among the `figures`."""
+    """The `figures` by Monte Carlo or by the expansion, as the case's solver asks.
+
+    The main results come first among them, in this `unit`. `exact` gives those by finite elements.
+    """
     solver = job.case.solver
     fitted = job.case.changed(credit=market.credit)
     count = len(exact(Mesh()).tolerances(1.0))
@@ -79,7 +82,7 @@ def by_other_solver(
 
     both = (expanded_legs(fitted, each, times) for each in (market, market.undiscounted()))
     values = finite(figures(*both))
-    # No term of the series sees default by diffusion, so only another method can vouch for it.
+    # No term of the series sees default by diffusion, so the finite elements give its error.
     solved = solve(exact, Mesh(), Solver(budget=solver.budget), job.tolerance)
     error = float((np.abs(values[:count] - solved.values) + solved.errors).max())
     if error > _TRUSTED * job.tolerance:
@@ -91,7 +94,7 @@ def by_other_solver(
 
 
 def expanded_legs(case: Case, market: Market, times: list[float]) -> Legs:
-    """By the series that the case's solver asks for."""
+    """The legs at these times, by the asymptotic expansion of the order that the case asks for."""
     solver = case.solver
     rate = market.mean_rate if market.scenario.discounted else None
     knots = np.array(distinct(times))

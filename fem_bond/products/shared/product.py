@@ -33,7 +33,7 @@ class Product(ABC, Generic[T]):
     """The name of the main result."""
     label: ClassVar[str]
     surface_tolerance: ClassVar[float] = 10 * TOLERANCE_BP
-    """It must hold at thousands of points, and a picture cannot show more."""
+    """The usual tolerance of a surface: looser, as it must hold at thousands of points."""
     takes_fx: ClassVar[bool] = False
     takes_options: ClassVar[bool] = False
     """Whether `price_with` gives risk, dated events and the other `Options`."""
@@ -44,7 +44,7 @@ class Product(ABC, Generic[T]):
 
     @abstractmethod
     def sweep(self, market: Market) -> Backward:
-        """The main result in every state."""
+        """The backward sweep that gives the main result in every state."""
 
     @abstractmethod
     def price(self) -> Result: ...
@@ -61,7 +61,7 @@ class Product(ABC, Generic[T]):
 
     @property
     def tolerance(self) -> float:
-        """The usual one for the main result."""
+        """The default tolerance of the main result."""
         return TOLERANCE_BP
 
     @property
@@ -71,11 +71,16 @@ class Product(ABC, Generic[T]):
 
     @property
     def solvers(self) -> tuple[str, ...]:
-        """Its values of solver.method and solver.recovery_leg."""
+        """The values of solver.method and solver.recovery_leg that can value the contract."""
         return ("fem", "exact")
 
+    @property
+    def needs_state(self) -> bool:
+        """Whether the credit factor must be kept, even where default does not depend on it."""
+        return False
+
     def market(self, mesh: Mesh) -> Market:
-        return self.case.market(mesh)
+        return self.case.market(mesh).with_domain(needs_state=self.needs_state)
 
     def valuation(self, mesh: Mesh) -> Valuation:
         """The main result today, as the case's solver computes it."""
@@ -90,11 +95,11 @@ class Product(ABC, Generic[T]):
         return Payments("Dates", [self.terms.horizon], {}, self.terms.horizon)
 
     def fixed_strikes(self) -> dict[str, float]:
-        """The contract's keys that today's market settles, to be held while that moves."""
+        """The strikes that today's market implies, by key, to be held fixed when it is shocked."""
         return {}
 
     def cross_checks(self, result: Result) -> list[Check]:
-        """Its adaptive result, or a part of that, beside the same by some other method."""
+        """Comparisons of the adaptive result, or of a part of it, with some other method."""
         return []
 
     def check(self) -> None:
@@ -112,12 +117,12 @@ class Product(ABC, Generic[T]):
             raise CaseError(f"{problem}: {advice}", "solver.recovery_leg", solver.recovery_leg)
 
     def warnings(self, horizon: float | None = None) -> list[str]:
-        """About valuing up to `horizon`; a `CaseError` if that cannot be done."""
+        """The warnings about valuing up to `horizon`; a `CaseError` if that cannot be done."""
         horizon = horizon or self.terms.horizon
         warnings = [*self.case.origin.warnings, *self.case.check_models(horizon)]
         warnings += _two_recoveries(self.case)
         if self.case.mesh.model_fields_set:
-            warnings += self.market(self.case.mesh).until(horizon).check_mesh()
+            warnings += self.market(self.case.mesh).with_domain(horizon=horizon).check_mesh()
         return warnings
 
     @property
@@ -132,7 +137,7 @@ class Product(ABC, Generic[T]):
 
 
 def _two_recoveries(case: Case) -> list[str]:
-    """A recovery that is given for the quotes may have been meant for the contract too."""
+    """A warning if the quotes have a recovery, and the contract defaults to a different one."""
     name = case.require_contract()
     contract = getattr(case, name)
     if not isinstance(case.credit, HasQuotes) or "recovery" in contract.model_fields_set:
@@ -148,7 +153,7 @@ def _two_recoveries(case: Case) -> list[str]:
 
 
 def check_correlation(case: Case) -> None:
-    """For a contract that pays on survival."""
+    """Refuse a correlation with rates under which the model cannot value payments on survival."""
     if isinstance(case.credit, LimitsCorrelation):
         with located(table="credit"):
             case.credit.check_correlation(case.rates)

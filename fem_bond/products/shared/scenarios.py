@@ -22,7 +22,7 @@ _Move = Annotated[float, BeforeValidator(decimal_below(0.2)), Field(ge=-1, le=1)
 
 
 class Moves(Table):
-    """`stock` is relative, and the others are added."""
+    """The moves of one scenario. `stock` is a relative move, and the others are absolute."""
 
     rates: _Move = 0.0
     spread: _Move = 0.0
@@ -37,7 +37,7 @@ class NamedScenario:
 
     @classmethod
     def of(cls, given: object) -> "NamedScenario":
-        """From text such as "rates=+100bp,stock=-30%", or from a dictionary."""
+        """The scenario in text such as "rates=+100bp,stock=-30%", or in a dictionary."""
         if isinstance(given, Mapping):
             given = ",".join(f"{key}={value}" for key, value in given.items())
         name = str(given).strip()

@@ -23,7 +23,7 @@ def survival(job: Job, case: Case, times: Sequence[float]) -> list[float]:
     if not max(times):
         return [1.0] * len(times)
     solved = job.solve(
-        lambda mesh: Survival(case.market(mesh), times), "survival", job.probability_tolerance
+        lambda mesh: Survival(case.market(mesh), list(times)), "survival", job.probability_tolerance
     )
     return np.clip(solved.values, 0, 1).tolist()
 
@@ -40,7 +40,7 @@ def standard_error_column(errors: list[float] | None) -> dict[str, list[str]]:
 
 
 def survival_charts(case: Case) -> list[Chart]:
-    """One, if default can be foreseen. Otherwise the curve is too plain to be worth drawing."""
+    """A chart of survival under a model with risky dates or thresholds; none under others."""
     market = case.market(Mesh())
     if not (market.dynamics.atoms or isinstance(case.credit, Staged)):
         return []

@@ -1,4 +1,4 @@
-"""Which bonds of an issuer are priced together."""
+"""Groups an issuer's bonds into batches that can share their sweeps."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -14,7 +14,7 @@ from fem_bond.studies.book.holding import Holding
 
 # The hardest bond sets the mesh for all. With two factors there is also less set-up to be saved.
 _MOST_BERMUDANS = {0: 64, 1: 40, 2: 6}
-_MORE_KNOTS = 1.5  # times the most that one bond has: the rest are of no use to it
+_MORE_KNOTS = 1.5  # a batch may have this many times the knots of its bond that has the most
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Batch:
     options: Options
 
     def halves(self) -> list["Batch"]:
-        """None of a single bond."""
+        """The batch's two halves; an empty list for a single bond."""
         items = list(self.holdings.items())
         middle = len(items) // 2
         parts = (items[:middle], items[middle:]) if middle else ()
@@ -35,7 +35,7 @@ class Batch:
 def batches(holdings: dict[int, Holding], options: Options) -> Iterator[Batch]:
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for index, holding in holdings.items():
-        groups[_kind(holding, options) or index].append(index)
+        groups[_batch_key(holding, options) or index].append(index)
     for group in groups.values():
         group.sort(key=lambda index: holdings[index].product.terms.horizon)
         longest = holdings[group[-1]]
@@ -43,20 +43,23 @@ def batches(holdings: dict[int, Holding], options: Options) -> Iterator[Batch]:
         size = _most_bermudans(longest) if is_bermudans else len(group)
         for first in range(0, len(group), size):
             members = {index: holdings[index] for index in group[first : first + size]}
-            yield from (
-                _alike(Batch(members, options)) if is_bermudans else [Batch(members, options)]
-            )
+            batch = Batch(members, options)
+            yield from _with_common_dates(batch) if is_bermudans else [batch]
 
 
 def shared_market(holding: Holding) -> Market:
-    """For a batch of which this is the longest bond."""
+    """The market of a batch in which this is the longest bond."""
     case = holding.product.case
     market = case.market(case.mesh)
-    return market if holding.bond.has_rights or case.mesh != Mesh() else market.with_mean_rate()
+    return (
+        market
+        if holding.bond.has_rights or case.mesh != Mesh()
+        else market.with_domain(needs_rate=False)
+    )
 
 
-def _kind(holding: Holding, options: Options) -> Hashable | None:
-    """What bonds must have in common; None for one that needs its own sweeps."""
+def _batch_key(holding: Holding, options: Options) -> Hashable | None:
+    """A key that is equal for bonds that can be batched; None for one that cannot be."""
     solver = holding.issuer.solver
     terms = holding.product.terms
     if solver.method != "fem" or solver.recovery_leg != "exact":
@@ -65,11 +68,9 @@ def _kind(holding: Holding, options: Options) -> Hashable | None:
     asked = holding.market_price is None, moves_spread and terms.recovery.loss
     if terms.is_sum_of_legs:
         return asked
-    return (
-        (*asked, round(terms.flows.times[0], 6), terms.bond.frequency)
-        if is_bermudan(terms)
-        else None
-    )
+    if is_bermudan(terms):
+        return *asked, round(terms.flows.times[0], 6), terms.bond.frequency
+    return None
 
 
 def _most_bermudans(longest: Holding) -> int:
@@ -82,11 +83,11 @@ def _most_bermudans(longest: Holding) -> int:
     return _MOST_BERMUDANS[len(market.axes)]
 
 
-def _alike(batch: Batch) -> Iterator[Batch]:
+def _with_common_dates(batch: Batch) -> Iterator[Batch]:
     """The batch, cut up until its bonds have most of their dates in common."""
     own = [set(knots(holding.product.terms)) for holding in batch.holdings.values()]
     if len(distinct(set[float]().union(*own))) <= _MORE_KNOTS * max(map(len, own)):
         yield batch
     else:
         for half in batch.halves():
-            yield from _alike(half)
+            yield from _with_common_dates(half)

@@ -13,7 +13,7 @@ from fem_bond.studies.book.result import BookRow
 
 @dataclass(frozen=True)
 class Holding:
-    """`place` says where its row stands, and `issuer` is a case without a contract."""
+    """One bond of a book. `place` locates its row, and `issuer` is a case without a contract."""
 
     id: str
     place: str
@@ -29,7 +29,7 @@ class Holding:
         return BondProduct(self.issuer.with_contract("bond", self.bond, terms), terms)
 
     def __getstate__(self) -> dict[str, object]:
-        """The fields alone: a worker makes the schedule anew."""
+        """The fields without the cached product, which a worker builds again."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
 
@@ -43,7 +43,7 @@ Part = dict[int, Holding | BookRow]
 
 @dataclass(frozen=True)
 class Holdings:
-    """The `parts` are read as they are asked for, so that a large book is never in memory whole.
+    """A book's bonds, in `parts` that are read on demand, so that they need not all be in memory.
 
     Bonds in several currencies have no totals.
     """

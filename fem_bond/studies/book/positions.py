@@ -14,7 +14,7 @@ _OF_ONE_ISSUER = ("stock_delta", "stock_gamma")  # another's stock is in other u
 
 
 def with_position(row: BookRow, notional: float, outstanding_share: float) -> BookRow:
-    """`notional` is original face."""
+    """The row with its figures in currency, for a `notional` of original face."""
     hundreds = notional * outstanding_share / 100
     position = _position(row, notional, hundreds)
     at_market = None
@@ -47,27 +47,29 @@ def _position(figures: BookRow | AtMarket, notional: float, hundreds: float) -> 
 
 
 def totals(rows: Sequence[BookRow]) -> Position | None:
-    """Of the rows with a position. At the market's prices, one without stays at the model's."""
-    held = [(row, row.in_currency) for row in rows if row.in_currency]
-    if not held:
+    """The sum of the rows' positions. At market prices, a row without one counts at the model's."""
+    holdings = [(row, row.in_currency) for row in rows if row.in_currency]
+    if not holdings:
         return None
-    total = _sum(held)
-    if not any(row.at_market for row, _ in held):
+    total = _sum(holdings)
+    if not any(row.at_market for row, _ in holdings):
         return total
-    at_market = [(row.at_market or row, own.at_market or own) for row, own in held]
+    at_market = [(row.at_market or row, own.at_market or own) for row, own in holdings]
     return replace(total, at_market=_sum(at_market))
 
 
-def _sum(held: Sequence[tuple[Risk, Position]]) -> Position:
-    """Duration and convexity are means, weighted by the market values."""
-    positions = [position for _, position in held]
+def _sum(holdings: Sequence[tuple[Risk, Position]]) -> Position:
+    """The sum of positions. Duration and convexity are means, weighted by market value."""
+    positions = [position for _, position in holdings]
     value = fsum(position.market_value for position in positions)
     risk: dict[str, Any] = {}
     if positions[0].dv01 is not None:
         for name in (name for name in _SCALING if name not in _OF_ONE_ISSUER):
             risk[name] = fsum(getattr(position, name) or 0.0 for position in positions)
         for name in _AVERAGED if value else ():
-            parts = ((getattr(figures, name) or 0.0) * own.market_value for figures, own in held)
+            parts = (
+                (getattr(figures, name) or 0.0) * own.market_value for figures, own in holdings
+            )
             risk[name] = fsum(parts) / value
     by_key = zip(*(position.key_rate_dv01 or () for position in positions), strict=True)
     by_scenario = zip(*(position.scenarios or () for position in positions), strict=True)

@@ -47,7 +47,7 @@ class Position(KeyRates, Risk, _Amounts):
     at_market: "Position | None" = None
 
     def figures(self) -> dict[str, float]:
-        """By the label that a report gives each."""
+        """The figures, by the label that a report gives each."""
         found = {"Notional": self.notional, "Market value": self.market_value}
         for figure in fields(Risk):
             if (value := getattr(self, figure.name)) is not None:
@@ -59,7 +59,7 @@ class Position(KeyRates, Risk, _Amounts):
 
 @dataclass(frozen=True)
 class _FixedColumns:
-    """Every book has these, filled or not."""
+    """The columns that every book has, filled or not."""
 
     id: str
     dirty_price: float | None = None

@@ -21,7 +21,7 @@ def price_book(
     workers: Workers,
     keep: Callable[[list[BookRow]], None] = lambda _rows: None,
 ) -> Book:
-    """`keep` is given the rows as they are finished, in no order."""
+    """The priced book. `keep` is given the rows as they are finished, in no order."""
     started = perf_counter()
     rows: dict[int, BookRow] = {}
 

@@ -16,8 +16,9 @@ from fem_bond.models import CREDIT
 from fem_bond.models.abilities import Bootstrapped, Fittable, FittedOnMesh, Shifted
 from fem_bond.models.credit import CreditModel
 from fem_bond.models.rates import Flat
+from fem_bond.pricing.legs import Forward
 from fem_bond.pricing.settings import Calibration, Mesh
-from fem_bond.pricing.solving import Valuation, numerics
+from fem_bond.pricing.solving import numerics
 from fem_bond.products.cds.product import CdsProduct
 from fem_bond.products.registry import checked_case, product_of
 from fem_bond.products.shared.job import Job
@@ -27,12 +28,12 @@ from fem_bond.schema.errors import CaseError, located
 from fem_bond.studies.calibration.credit_search import CreditSearch
 from fem_bond.studies.calibration.free_keys import FreeKeys, with_values
 from fem_bond.studies.calibration.result import Calibrated, Fit
-from fem_bond.studies.calibration.search import Box, best_of, draws, slope
+from fem_bond.studies.calibration.search import Box, best_of, draws, jacobian_of
 from fem_bond.studies.calibration.targets import LegsTarget, SpreadTarget, SurvivalTarget
 
 _POOR_FIT_PCT = 5.0  # about a bid-ask spread
 _RATE_STARTS = 4  # the curve is nearly linear in the rate's keys, so few are needed
-# However good the fit, the data are no better than this share of themselves.
+# However good the fit, the data are taken to have at least this relative error.
 _CURVE_NOISE = 1e-5
 _QUOTE_NOISE = 1e-3
 
@@ -58,8 +59,7 @@ class _Calibrator:
         if self._quotes:
             self._maturities = [cds.schedule.maturity for cds in quoted_cds(self._quotes)]
         # The constraints must hold for as long as the fitted case will be used.
-        ends = list(self._maturities)
-        ends += [case.horizon] if case.contract_name else []
+        ends = self._maturities + ([case.horizon] if case.contract_name else [])
         self._horizon = max(ends, default=1.0)
 
         model = case.credit_model
@@ -117,9 +117,8 @@ class _Calibrator:
 
         if box.keys:
             point = best_of(residuals, [box.point({}), *draws(_RATE_STARTS, len(box.keys))])
-            errors = residuals(point)
-            noise = max(errors.std(), _CURVE_NOISE)
-            self._accept(box, point, slope(residuals, point, errors), noise)
+            noise = max(residuals(point).std(), _CURVE_NOISE)
+            self._accept(box, point, jacobian_of(residuals, point), noise)
         return Fit.of(times, market, self._case.rates.discount(times))
 
     def _fit_credit(self) -> Fit:
@@ -138,15 +137,17 @@ class _Calibrator:
         box = self._free.box("credit", "fx")
         if box.keys and (fitting := self._free.fitting):
             horizon = self._horizon if settings.non_negative_shift else None
-            self._search(CreditSearch(self._quoted().case, target, fitting, box, horizon), target)
+            self._search(
+                CreditSearch(self._quoted_cds().case, target, fitting, box, horizon), target
+            )
         if isinstance(model, Shifted):
-            return target.fit(target.closed_form(self._quoted().case))
+            return target.fit(target.closed_form(self._quoted_cds().case))
         return target.fit(self._solved(target))
 
     def _target(self) -> LegsTarget:
         if self._survival:
             return SurvivalTarget(*np.array(self._survival).T)
-        quoted = self._quoted()
+        quoted = self._quoted_cds()
         fx = self._case.fx
         paid_in = Flat.model_construct(rate=fx.foreign_rate) if fx else self._case.rates
         market = self._settings.recovery, paid_in
@@ -168,17 +169,18 @@ class _Calibrator:
         self._accept(search.box, point, jacobian, noise)
 
     def _solved(self, target: LegsTarget) -> Array:
-        """The fitted model's figures, whose error is noted."""
+        """The fitted model's figure for each quote. It also records their error."""
         job = self._job
-        job.case = case = self._quoted().case
+        job.case = case = self._quoted_cds().case
 
-        def valuation(mesh: Mesh) -> Valuation:
+        def valuation(mesh: Mesh) -> Forward:
             return target.valuation(case.market(mesh))
 
         if case.solver.method == "expansion":
             job.tolerance = self._tolerance or job.tolerance
+            own = valuation(Mesh())
             found = by_other_solver(
-                job, case.market(Mesh()), target.times, target.figures, valuation
+                job, own.market, own.times, lambda legs, _: own.of(legs), valuation
             )
             self._error = found.accuracy.error_estimate
             return found.values
@@ -193,7 +195,7 @@ class _Calibrator:
         self._at_bounds += box.at_bounds(point)
         self._unidentified += box.unidentified(point, jacobian, noise)
 
-    def _quoted(self) -> CdsProduct:
+    def _quoted_cds(self) -> CdsProduct:
         """The quoted CDS under the models as they now stand, with nothing fixed in its solver."""
         convention = "model" if self._case.valuation_date else None
         maturities: Sequence[float | date] = self._maturities
@@ -214,13 +216,13 @@ class _Calibrator:
         return CdsProduct(adaptive.with_contract("cds", cds), cds.on(adaptive.valuation_date))
 
     def _fitted_document(self) -> dict[str, object]:
-        """A case without a contract gets the quoted CDS, or the curve's longest zero, to price."""
+        """The fitted case's tables. A missing contract is the quoted CDS, or the longest zero."""
         document = self._case.stated()
         if self._case.contract_name:
             return document
         if not self._maturities:
             return document | {"bond": {"maturity": self._curve[-1][0]}}
-        return document | {"cds": self._quoted().terms.cds.to_dict()}
+        return document | {"cds": self._quoted_cds().terms.cds.to_dict()}
 
 
 def _fits_survival(settings: Calibration) -> bool:
@@ -228,7 +230,7 @@ def _fits_survival(settings: Calibration) -> bool:
 
 
 def _check_model(model: CreditModel, settings: Calibration) -> None:
-    """A model that is built on quotes has no use for survival alone."""
+    """Refuse a credit model that cannot be fitted to these data."""
     if _fits_survival(settings):
         able = [n for n, kind in CREDIT.items() if issubclass(kind, Fittable)]
         able = [n for n in able if not issubclass(CREDIT[n], Bootstrapped)]
@@ -245,7 +247,7 @@ def _check_model(model: CreditModel, settings: Calibration) -> None:
 
 
 def _settings(case: Case) -> Calibration:
-    """The quotes' recovery is the model's, unless the calibration has both of its own."""
+    """The settings, with the model's recovery unless they give their own quotes and recovery."""
     settings = case.calibration or Calibration()
     model = case.credit
     has_own = settings.quotes and "recovery" in settings.model_fields_set

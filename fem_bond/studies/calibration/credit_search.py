@@ -13,7 +13,7 @@ from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation, solve
 from fem_bond.products.shared.product import TOLERANCE_BP
 from fem_bond.studies.calibration.free_keys import with_values
-from fem_bond.studies.calibration.search import Box, best_of, corrected, draws, slope
+from fem_bond.studies.calibration.search import Box, best_of, draws, jacobian_of, minimise_corrected
 from fem_bond.studies.calibration.targets import Target
 
 _STARTS = 16  # the closed form is cheap, and has several local minima
@@ -30,9 +30,9 @@ _PENALTY_MARGIN = 1e-3
 
 @dataclass(frozen=True)
 class CreditSearch:
-    """Each stage gives a point of the `box`, and the Jacobian of the relative errors there.
+    """The stages of the search. Each gives a point of the `box`, and the residuals' Jacobian.
 
-    No shift may be negative up to `horizon`.
+    If there is a `horizon`, the model's shift must not be negative before it.
     """
 
     case: Case
@@ -42,19 +42,19 @@ class CreditSearch:
     horizon: float | None
 
     def on_closed_form(self) -> tuple[Array, Array]:
-        point = best_of(self._quick, self._starts(_STARTS))
-        return point, slope(self._quick, point, self._quick(point))[: len(self.target.quotes)]
+        point = best_of(self._quick_residuals, self._starts(_STARTS))
+        return point, jacobian_of(self._quick_residuals, point)[: len(self.target.quotes)]
 
     def tolerance(self, point: Array) -> float:
-        """For the exact model, in basis points."""
+        """The tolerance in basis points for the finite elements: a small share of the misfit."""
         share = max(_SHARE_OF_NOISE * self.noise(point), _LEAST_SHARE)
         return float(min(share * self.target.quotes.min(), TOLERANCE_BP))
 
     def noise(self, point: Array) -> float:
-        return float(np.sqrt(np.mean(self._quick(point)[: len(self.target.quotes)] ** 2)))
+        return float(np.sqrt(np.mean(self._quick_residuals(point)[: len(self.target.quotes)] ** 2)))
 
     def on_elements(self, point: Array, tolerance: float) -> tuple[Array, Array]:
-        """Near this point. All trials share one resolution."""
+        """The best fit by finite elements, from this start. All trials share one resolution."""
 
         def valuation(trial: Array) -> Valuation:
             return self.target.valuation(self._at(trial).market(Mesh()))
@@ -69,17 +69,17 @@ class CreditSearch:
         def rough(trial: Array) -> Array:
             return self.target.residuals(valuation(trial).run(coarse))
 
-        return corrected(self._quick, exact, rough, point, _ROUNDS)
+        return minimise_corrected(self._quick_residuals, exact, rough, point, _ROUNDS)
 
     def on_expansion(self, point: Array, expansion: Callable[[Case], Array]) -> tuple[Array, Array]:
         def errors(trial: Array) -> Array:
             return self.target.residuals(expansion(self._at(trial)))
 
         point = best_of(errors, [point, *self._starts(_EXPANSION_STARTS)], finalists=1)
-        return point, slope(errors, point, errors(point))
+        return point, jacobian_of(errors, point)
 
     def _starts(self, count: int) -> list[Array]:
-        """The case's own keys, and so many more."""
+        """The starting points: the case's own keys, and `count` quasi-random guesses."""
         starts = [self.box.point({})]
         for draw in draws(count, RANDOM_NUMBERS):
             guess = self.fitting.start(draw, self.target.hazards)
@@ -89,7 +89,7 @@ class CreditSearch:
     def _at(self, point: Array) -> Case:
         return with_values(self.case, self.box.values(point))
 
-    def _quick(self, point: Array) -> Array:
+    def _quick_residuals(self, point: Array) -> Array:
         trial = self._at(point)
         errors = self.target.residuals(self.target.closed_form(trial))
         if not (self.horizon and isinstance(trial.credit, Shifted)):

@@ -25,7 +25,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class FreeKeys:
-    """Keys are named with their table, as in "credit.a1". Without `fitting`, only rates move."""
+    """The keys to be fitted, named as in "credit.a1". Without `fitting`, only rates can be."""
 
     case: Case
     settings: Calibration
@@ -48,7 +48,7 @@ class FreeKeys:
         return [key for key in possible if key in wanted]
 
     def box(self, *tables: str) -> Box:
-        """The free keys of some tables."""
+        """The search region of the free keys in these tables."""
         given = {
             f"{table}.{key}": value
             for table in tables

@@ -41,7 +41,7 @@ class Fit:
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrated(Result):
-    """`case` is the fitted case. The errors are those of its last fit: credit's, if any."""
+    """A fitted `case`. The errors are those of the credit fit, or else of the curve's."""
 
     rms_error_pct: float
     residuals_pct: list[float]

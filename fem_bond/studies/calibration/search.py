@@ -59,7 +59,7 @@ class Box:
         return [key for key, gap in zip(self.keys, gaps, strict=True) if gap < _AT_BOUND]
 
     def unidentified(self, point: Array, jacobian: Array, noise: float) -> list[str]:
-        """The keys that errors of the size of `noise` could move by half, with the others' help."""
+        """The keys whose standard error, for data with this `noise`, is over half their value."""
         covariance = np.linalg.inv(jacobian.T @ jacobian / noise**2 + np.eye(len(point)))
 
         def free_values(place: Array) -> Array:
@@ -67,14 +67,15 @@ class Box:
             return np.array([values[key] for key in self.keys])
 
         own = free_values(point)
-        slopes = slope(free_values, point, own)
+        slopes = jacobian_of(free_values, point)
         uncertainty = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
         scale = np.maximum(np.abs(own), 1e-3 * np.abs(np.diag(slopes)))
         return [key for key, vague in zip(self.keys, uncertainty > scale / 2, strict=True) if vague]
 
 
-def slope(function: Residuals, point: Array, value: Array, step: float = 1e-6) -> Array:
+def jacobian_of(function: Residuals, point: Array, step: float = 1e-6) -> Array:
     """The Jacobian, by differences that stay inside the cube."""
+    value = function(point)
     steps = np.where(point > 0.5, -step, step)
     moves = zip(steps, np.eye(len(point)), strict=True)
     return np.array([(function(point + h * unit) - value) / h for h, unit in moves]).T
@@ -100,7 +101,7 @@ def descend(residuals: Residuals, start: Array, evaluations: int = 200) -> tuple
 
 
 def best_of(residuals: Residuals, starts: Sequence[Array], finalists: int = _FINALISTS) -> Array:
-    """A short descent from every start, and a full one from the most promising."""
+    """The best minimum found by a short descent from every start, and a full one from the best."""
     trials = []
     for start in starts:
         trials.append(descend(residuals, start, evaluations=_FIRST_EVALUATIONS))
@@ -113,7 +114,7 @@ def best_of(residuals: Residuals, starts: Sequence[Array], finalists: int = _FIN
     return best
 
 
-def corrected(
+def minimise_corrected(
     quick: Residuals, exact: Residuals, rough: Residuals, start: Array, rounds: int
 ) -> tuple[Array, Array]:
     """The minimum of `exact`, which is costly, and the Jacobian there.
@@ -132,13 +133,12 @@ def corrected(
     for done in range(rounds):
         progress.report("rounds on the exact model", done, rounds)
         cost = residuals @ residuals
-        tilt = slope(rough_defect, point, rough_defect(point), 1e-5)
-        model.correct(point, residuals, tilt)
+        defect_slope = jacobian_of(rough_defect, point, 1e-5)
+        model.correct(point, residuals, defect_slope)
         for _ in range(_RETRIES):
-            hoped, candidate = descend(
-                partial(_damped, model, point, damping), point, evaluations=60
-            )
-            if hoped > _WORTH_TRYING * cost:
+            damped = partial(_damped, model, point, damping)
+            predicted, candidate = descend(damped, point, evaluations=60)
+            if predicted > _WORTH_TRYING * cost:
                 break
             trial = exact(candidate)
             if trial @ trial < cost:
@@ -147,11 +147,11 @@ def corrected(
                 damping = damping / 3
                 break
             damping = max(
-                3 * damping, 2 * np.sqrt(cost - hoped) / np.linalg.norm(candidate - point)
+                3 * damping, 2 * np.sqrt(cost - predicted) / np.linalg.norm(candidate - point)
             )
         if residuals @ residuals > _WORTH_A_ROUND * cost or np.abs(residuals).max() < _GOOD_ENOUGH:
             break
-    return point, slope(quick, point, quick(point)) + tilt
+    return point, jacobian_of(quick, point) + defect_slope
 
 
 def _damped(model: Residuals, centre: Array, damping: float, point: Array) -> Array:

@@ -11,18 +11,17 @@ from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import distinct
-from fem_bond.fem.resolution import Resolution
 from fem_bond.models.abilities import Fittable, Shifted
 from fem_bond.models.setting import Range
-from fem_bond.pricing.legs import Survival
+from fem_bond.pricing.legs import Forward, Survival
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation
-from fem_bond.products.cds.product import CdsProduct, Spreads
+from fem_bond.products.cds.product import CdsProduct, ParSpreads
 from fem_bond.products.shared.other_solvers import expanded_legs
 from fem_bond.studies.calibration.result import Fit
 
-# Points a year for the closed form's legs: more where that has the last word.
+# Points a year for the closed form's legs: more if it is exact, and so gives the final fit.
 _POINTS_A_YEAR = 4
 _POINTS_IF_EXACT = 48
 
@@ -54,12 +53,10 @@ class Target(ABC):
 
 
 class LegsTarget(Target):
-    """A quote in basis points for each of the `maturities`, which follows from the legs at `times`.
+    """Quotes in basis points, one for each of the `maturities`, that are functions of the legs.
 
     Each is about the `loss` times the mean hazard rate. The expansion can fit such a target too.
     """
-
-    times: list[float]
 
     def __init__(self, maturities: Array, quotes: Array, loss: float) -> None:
         self.maturities = maturities
@@ -68,12 +65,12 @@ class LegsTarget(Target):
         self.hazards = near, far
 
     @abstractmethod
-    def figures(self, legs: Legs, undiscounted: Legs) -> Array: ...
+    def valuation(self, market: Market) -> Forward: ...
 
     def expansion(self, trial: Case) -> Array:
-        """The figures by the expansion, from the one kind of legs that the valuation needs."""
-        legs = expanded_legs(trial, self.valuation(trial.market(Mesh())).market, self.times)
-        return self.figures(legs, legs)
+        """The model's figure for each quote, by the asymptotic expansion."""
+        valuation = self.valuation(trial.market(Mesh()))
+        return valuation.of(expanded_legs(trial, valuation.market, valuation.times))
 
     def fit(self, model: Array) -> Fit:
         return Fit.of(self.maturities, self.quotes, model)
@@ -85,20 +82,16 @@ class SpreadTarget(LegsTarget):
         discounts = quoted.market(Mesh()).discounts
         self._cds = terms.legs(discounts)
         super().__init__(np.array(terms.maturities), spreads, 1 - terms.cds.recovery)
-        self.times = self._cds.times
 
-        dates = np.array(self.times)
+        dates = np.array(self._cds.times)
         a_year = _POINTS_IF_EXACT if isinstance(quoted.case.credit, Shifted) else _POINTS_A_YEAR
         parts = ceil(np.diff(dates).max() * a_year - 1e-6)
         points = np.linspace(dates[:-1], dates[1:], parts + 1)
         self._points = np.array(distinct(points.ravel().tolist()))
         self._discounts = discounts(self._points)
 
-    def valuation(self, market: Market) -> Spreads:
-        return Spreads(market, self._terms)
-
-    def figures(self, legs: Legs, undiscounted: Legs) -> Array:
-        return self._cds.par_spreads(legs)
+    def valuation(self, market: Market) -> ParSpreads:
+        return ParSpreads(market, self._terms)
 
     def closed_form(self, trial: Case) -> Array:
         times = self._points
@@ -111,18 +104,14 @@ class SpreadTarget(LegsTarget):
 
 
 class SurvivalTarget(LegsTarget):
-    """Its figures are the probabilities of default a year, since survival is always close to 1."""
+    """Survival probabilities, fitted as default probabilities a year, since they are close to 1."""
 
     def __init__(self, maturities: Array, survival: Array) -> None:
         super().__init__(maturities, _default_rates(maturities, survival), loss=1.0)
-        self.times = maturities.tolist()
         self._survival = survival
 
-    def valuation(self, market: Market) -> Valuation:
-        return _DefaultRates(market, self.times)
-
-    def figures(self, legs: Legs, undiscounted: Legs) -> Array:
-        return _default_rates(self.maturities, undiscounted.at(self.times).alive)
+    def valuation(self, market: Market) -> Forward:
+        return _DefaultRates(market, self.maturities.tolist())
 
     def closed_form(self, trial: Case) -> Array:
         return _default_rates(self.maturities, _closed_form_survival(trial, self.maturities))
@@ -133,8 +122,8 @@ class SurvivalTarget(LegsTarget):
 
 
 class _DefaultRates(Survival):
-    def run(self, resolution: Resolution) -> Array:
-        return _default_rates(np.array(self._times), super().run(resolution))
+    def of(self, legs: Legs) -> Array:
+        return _default_rates(np.array(self.times), super().of(legs))
 
 
 def _default_rates(times: Array, survival: Array) -> Array:
@@ -142,6 +131,5 @@ def _default_rates(times: Array, survival: Array) -> Array:
 
 
 def _closed_form_survival(trial: Case, times: Array) -> Array:
-    return trial.credit_with(Fittable, "calibrate").closed_form_survival(
-        trial.market(Mesh()), times
-    )
+    model = trial.credit_with(Fittable, "calibrate")
+    return model.closed_form_survival(trial.market(Mesh()), times)

@@ -12,7 +12,7 @@ from fem_bond.models.setting import Range
 from fem_bond.pricing.settings import Mesh
 from fem_bond.products.registry import product_of
 from fem_bond.studies.surface.values import WindowValues
-from fem_bond.studies.surface.window import Axes, axes_for, covering
+from fem_bond.studies.surface.window import Axes, axes_for, covering_sweep
 
 # By the number of axes. The errors vary within a cell, so they need more points than a picture.
 _POINTS = {1: 2049, 2: 257}
@@ -35,13 +35,13 @@ class Norms:
         return {name: points[[0, -1]].tolist() for name, points in self.axes.items()}
 
     def valuation(self, case: Case, mesh: Mesh) -> WindowValues:
-        """Today's values at the points."""
-        product = product_of(case)
-        market = covering(product.market(mesh), self.axes, [0.0])
-        return WindowValues(product.sweep(market), self.axes, [0.0])
+        """The valuation that gives today's values at the window's points."""
+        return WindowValues(
+            covering_sweep(product_of(case), mesh, self.axes, [0.0]), self.axes, [0.0]
+        )
 
     def between(self, values: Array, others: Array) -> tuple[float, float]:
-        """The root of the mean square by the trapezoid, and the maximum."""
+        """The L2 distance (a root mean square, by the trapezoid) and the maximum distance."""
         ends = np.pad(np.ones(_POINTS[len(self.axes)] - 2), 1, constant_values=0.5)
         weights = reduce(np.multiply.outer, [ends] * len(self.axes)).ravel()
         errors = np.abs(values - others)

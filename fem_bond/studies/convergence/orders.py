@@ -40,7 +40,7 @@ class Series:
         return None
 
     def correction(self, smooth: bool) -> float:
-        """Richardson's, at the order observed. Two runs of a smooth problem get the nominal one."""
+        """Richardson's correction at the observed order, or the nominal one for two smooth runs."""
         order = self.nominal if smooth and len(self.points) == 2 else self.order
         if order is None or self.irregularity or self.points[-1][0] == self.points[-2][0]:
             return 0.0
@@ -48,10 +48,11 @@ class Series:
         return float((last - before) / ((fine / coarse) ** order - 1))
 
     def orders_of_norms(self, errors: Sequence[float]) -> list[float | None]:
-        """From each run's distance from the finest, and that of the run before.
+        """The order at each run, from its distance to the finest run and that of the run before.
 
-        In time the errors have one shape, so the finest run's own is allowed for. In space each
-        mesh's error has the pattern of its own cells, and the finest hardly takes from the others.
+        In time the errors have one shape, so the finest run's own error is allowed for. In space
+        each mesh's error has the pattern of its own cells, so the finest run's error hardly
+        matters.
         """
         *coarser, finest = zip((count for count, _ in self.points), errors, strict=True)
         orders: list[float | None] = [None] * len(errors)

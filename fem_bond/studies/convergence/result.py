@@ -14,7 +14,7 @@ NORMS = {"l2_error": "L2 error", "max_error": "Max error"}
 
 @dataclass(frozen=True)
 class Run:
-    """The norms are those of its distance from the finest run, over the table's `window`."""
+    """One run of the table. The norms measure its distance from the finest, over the `window`."""
 
     mesh: int
     nodes: int
@@ -28,8 +28,9 @@ class Run:
 
 @dataclass(frozen=True, kw_only=True)
 class Convergence(Result):
-    """The orders come from the three finest runs each way, and are None if those show none.
+    """A table of runs, the orders of convergence that they show, and the extrapolated value.
 
+    The orders come from the three finest runs each way, and are None if those show none.
     `extrapolated_error` covers the whole error of `extrapolated`. It is the distance from
     `checked_value`, the result of an adaptive solve, plus that one's own error.
     """

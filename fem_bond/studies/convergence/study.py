@@ -41,7 +41,7 @@ def converge(
     norms: Norms | None = None,
     checked: tuple[float, float] | None = None,
 ) -> Convergence:
-    """`checked` is an adaptive result with its error, if one is at hand."""
+    """The convergence table. `checked` is an adaptive result with its error, if one is at hand."""
     with located(case.origin.name):
         product = product_of(case)
         require_finite_elements(case, "converge")
@@ -50,11 +50,8 @@ def converge(
         steps_per_year = _counts(steps_per_year, "steps_per_year", 1, limits.STEPS_PER_YEAR)
         runs = [(case, mesh, steps, norms) for steps in steps_per_year for mesh in meshes]
         if len(runs) > _MOST_RUNS:
-            raise CaseError(
-                f"with these steps gives {len(runs)} runs; the limit is {_MOST_RUNS}",
-                "meshes",
-                meshes,
-            )
+            problem = f"with these steps gives {len(runs)} runs; the limit is {_MOST_RUNS}"
+            raise CaseError(problem, "meshes", meshes)
         finest, resolution = prepared(case, meshes[-1], steps_per_year[-1])
         check_work(finest, resolution, case.solver)
         if norms:
@@ -95,19 +92,15 @@ def converge(
 def _checked(case: Case, correction: float) -> tuple[float, float]:
     """The result of an adaptive solve, and its error.
 
-    The table cannot vouch for itself: its runs share their domain and their recovery leg.
+    The table's runs share their domain and their recovery leg, so they cannot show those errors.
     """
     product = product_of(case)
     usual = product.tolerance
     wanted = np.clip(abs(correction), _TIGHTEST * usual, usual) if correction else usual
+    tolerance = case.solver.tolerance or float(wanted)
     solver = Solver(budget=min(case.solver.budget, _CHECKING_BUDGET))
     with located(case.origin.name), numerics():
-        solved = solve(
-            lambda mesh: product.valuation(mesh).exact(),
-            Mesh(),
-            solver,
-            case.solver.tolerance or float(wanted),
-        )
+        solved = solve(lambda mesh: product.valuation(mesh).exact(), Mesh(), solver, tolerance)
     main = solved.valuation.main
     of_fit = product.per_basis_point * case.fit.error_bp
     return float(solved.values[main]), float(solved.errors[main]) + of_fit
@@ -121,7 +114,7 @@ def _counts(counts: Sequence[float], key: str, least: int, most: int) -> list[in
 
 
 def prepared(case: Case, count: int, steps_per_year: int) -> tuple[Valuation, Resolution]:
-    """A mesh of explicit nodes lends only its bounds, since the number of cells must vary."""
+    """The valuation and the resolution of one run. Explicit nodes give only the mesh's bounds."""
     mesh = case.mesh.changed(cells=(count, count), stock_nodes=None, rate_nodes=None)
     for key in ("stock", "rate"):
         if nodes := getattr(case.mesh, f"{key}_nodes"):
@@ -131,7 +124,7 @@ def prepared(case: Case, count: int, steps_per_year: int) -> tuple[Valuation, Re
 
 
 def _run(case: Case, count: int, steps_per_year: int, norms: Norms | None) -> tuple[Run, Array]:
-    """With any values over the window. Those have a sweep of their own, on a domain to hold it."""
+    """One run, and its values over any window. Those take a second sweep, on a wider domain."""
     started = perf_counter()
     valuation, resolution = prepared(case, count, steps_per_year)
     value = float(run_fixed(valuation, resolution)[valuation.main])

@@ -15,10 +15,11 @@ from fem_bond.studies.variation.result import Variation
 
 @dataclass(frozen=True, kw_only=True)
 class Review(Result):
-    """`price` is as `fem_bond.price` gives it, and so are the error and `converged`.
+    """A `price`, as `fem_bond.price` gives it, with the evidence that a validator asks for.
 
-    A part that could not be made is None, and `omitted` has the reason under its name. There is
-    a `calibration` if the case left keys to be fitted; `case` is then the fitted one.
+    The error and `converged` are the price's. A part that could not be made is None, and `omitted`
+    has the reason under its name. There is a `calibration` if the case left keys to be fitted;
+    `case` is then the fitted one.
     """
 
     price: Price
@@ -31,7 +32,7 @@ class Review(Result):
     variation: Variation | None
     omitted: dict[str, str]
     tables: dict[str, list[TextTable]] = field(repr=False, metadata=NOT_JSON)
-    """Those of the `market`, the `flows` and the `risk`."""
+    """The tables under the keys "market", "flows" and "risk"."""
     arguments: list[str] = field(repr=False, metadata=NOT_JSON)
     """The options of the command that gives `price`."""
 

@@ -22,8 +22,7 @@ from fem_bond.studies.calibration.result import Calibrated
 from fem_bond.studies.convergence.result import Convergence
 from fem_bond.studies.convergence.study import converge, prepared
 from fem_bond.studies.review.result import Review
-from fem_bond.studies.review.shocks import shock_table
-from fem_bond.studies.review.tables import market_table, payment_tables
+from fem_bond.studies.review.tables import market_table, payment_tables, shock_table
 from fem_bond.studies.surface.result import Surface
 from fem_bond.studies.surface.study import surface
 from fem_bond.studies.variation.result import Variation
@@ -35,7 +34,7 @@ T = TypeVar("T")
 _FINEST_RUN = 8.0
 _SURFACE_BUDGET = 25.0
 _PICTURE_LOOSENESS = 10  # times an export's tolerance, which is still less than a pixel
-_DEAR_LOOSENESS = 5  # for risk figures that nobody asked for, which state their errors anyway
+_COSTLY_LOOSENESS = 5  # for risk figures that nobody asked for, which state their errors anyway
 # The finest mesh and steps a year of a convergence table, from the best to the cheapest.
 _GRIDS = {
     1: ((256, 128), (256, 32), (128, 16), (64, 8)),
@@ -48,11 +47,10 @@ _HALVINGS = (8, 4, 2, 1)  # it takes four runs to see an order hold
 def review(
     case: Case, options: Options, calibration: Calibrated | None, variation: Variation | None
 ) -> Review:
-    """The two studies have been made already, if they were called for."""
+    """The price with the evidence for it, and with any calibration and variation already made."""
     started = perf_counter()
-    price = priced(case, options)
     with numerics():
-        found = _Reviewer(case, options, price).run(calibration, variation)
+        found = _Reviewer(case, options).run(calibration, variation)
     earlier = sum(study.seconds for study in (calibration, variation) if study)
     return replace(found, seconds=earlier + perf_counter() - started)
 
@@ -60,34 +58,34 @@ def review(
 class _Reviewer:
     """Gathers the parts, and their warnings. All but the price come from the adaptive solver."""
 
-    def __init__(self, case: Case, options: Options, price: Price) -> None:
+    def __init__(self, case: Case, options: Options) -> None:
         self._case = case
         self._options = options
-        self._price = price
+        self._price = price = priced(case, options)
         self._is_adaptive = case.solver.method == "fem" and not is_fixed(case.mesh, case.solver)
         solver = case.solver.changed(method="fem", recovery_leg="exact", steps_per_year=None)
         self._adaptive = case if self._is_adaptive else case.changed(mesh=Mesh(), solver=solver)
         self._product = product_of(self._adaptive)
-        self._exact = price if self._is_adaptive else priced(self._adaptive, Options())
+        self._adaptive_price = price if self._is_adaptive else priced(self._adaptive, Options())
         self._omitted: dict[str, str] = {}
 
     def run(self, calibration: Calibrated | None, variation: Variation | None) -> Review:
         makers: dict[str, Callable[[], Any]] = {
-            "risk": self._in_full,
+            "risk": self._with_risk_and_events,
             "convergence": self._convergence,
             "checks": self._checks,
             "surface": self._surface,
         }
         parts = in_parallel(lambda named: self._part(*named), list(makers.items()))
-        full, convergence, checks, drawn = parts
+        detailed, convergence, checks, drawn = parts
         tables = {
             "market": self._part("market", lambda: [market_table(self._product)]) or [],
-            "flows": self._part("flows", lambda: self._flows(full)) or [],
-            "risk": self._part("risk", lambda: self._risk(full)) or [],
+            "flows": self._part("flows", lambda: self._flows(detailed)) or [],
+            "risk": self._part("risk", lambda: self._risk(detailed)) or [],
         }
         warnings = [*self._price.warnings, *_disagreements(checks or [])]
         warnings += [] if calibration else _left_at_defaults(self._case)
-        sources = {"calibration": calibration, "risk figures": full, "varied cases": variation}
+        sources = {"calibration": calibration, "risk figures": detailed, "varied cases": variation}
         for source, part in sources.items():
             warnings += [f"in the {source}: {warning}" for warning in self._own_warnings(part)]
         return Review(
@@ -126,16 +124,16 @@ class _Reviewer:
         return self._product.label + (f" at t = {along.points[index]:.4g}" if along else "")
 
     def _beside_adaptive(self) -> Check:
-        """Where the two are furthest apart."""
+        """A check of the price against the adaptive one, where the two are furthest apart."""
         price = self._price
-        pairs = list(zip(self._values(price), self._values(self._exact), strict=True))
+        pairs = list(zip(self._values(price), self._values(self._adaptive_price), strict=True))
         worst = int(np.argmax([abs(own - other) for own, other in pairs]))
         noise = (price.standard_error or 0.0) + (price.step_bias or 0.0)
-        allowed = DEVIATIONS * noise + (self._exact.tolerance or 0.0)
+        allowed = DEVIATIONS * noise + (self._adaptive_price.tolerance or 0.0)
         return Check(self._label(worst), "Adaptive elements", *pairs[worst], allowed)
 
     def _checks(self) -> list[Check]:
-        checks = self._product.cross_checks(self._exact)
+        checks = self._product.cross_checks(self._adaptive_price)
         if not self._is_adaptive:
             checks = [replace(each, figure=f"{each.figure}, adaptive") for each in checks]
             checks.insert(0, self._beside_adaptive())
@@ -144,33 +142,33 @@ class _Reviewer:
             raise CaseError(f"fem-bond has no second method for this contract under {model}")
         return checks
 
-    def _in_full(self) -> Price | None:
-        """A bond with its events and risk. Those refine the mesh, so this is not the price."""
+    def _with_risk_and_events(self) -> Price | None:
+        """A bond's result with risk and events. It may take a finer mesh than the price did."""
         if not self._product.takes_options:
             return None
         options = replace(self._options, detail=True, risk=True, survival=())
         if self._is_adaptive and options == replace(self._options, survival=()):
             return self._price
         case = self._adaptive
-        if _is_dear(self._exact) and not (self._options.risk or self._options.detail):
-            tolerance = _DEAR_LOOSENESS * (self._exact.tolerance or 0.0)
+        if _is_costly(self._adaptive_price) and not (self._options.risk or self._options.detail):
+            tolerance = _COSTLY_LOOSENESS * (self._adaptive_price.tolerance or 0.0)
             case = case.changed(solver=case.solver.changed(tolerance=tolerance))
         return priced(case, options)
 
-    def _flows(self, full: Price | None) -> list[TextTable]:
+    def _flows(self, detailed: Price | None) -> list[TextTable]:
         payments, endings = payment_tables(self._product)
-        if full is None:
+        if detailed is None:
             return [payments, endings]
-        events, *with_rights = full.event_tables()
+        events, *with_rights = detailed.event_tables()
         return [payments, *(with_rights or [endings]), events]
 
-    def _risk(self, full: Price | None) -> list[TextTable]:
-        if full:
-            return full.risk_tables()
+    def _risk(self, detailed: Price | None) -> list[TextTable]:
+        if detailed:
+            return detailed.risk_tables()
         return [] if self._product.takes_options else [shock_table(self._product, self._label(-1))]
 
     def _convergence(self) -> Convergence:
-        """Its own warnings stay with it, since the price does not rest on its runs."""
+        """The finest convergence table within budget. Its warnings are kept out of the review's."""
         case = self._case if self._case.solver.method == "fem" else self._adaptive
         factors = len(self._product.valuation(Mesh()).market.axes)
         shortness = min(max(round(1 / case.horizon), 1), _SHORTEST)
@@ -180,12 +178,12 @@ class _Reviewer:
                 break
         meshes = [cells // each for each in _HALVINGS] if factors else [cells]
         steps_per_year = [steps * shortness // each for each in _HALVINGS]
-        checked = self._values(self._exact)[-1], self._exact.error_estimate or 0.0
+        checked = self._values(self._adaptive_price)[-1], self._adaptive_price.error_estimate or 0.0
         table = converge(case, meshes, steps_per_year, Workers(), checked=checked)
         return replace(table, warnings=self._own_warnings(table))
 
     def _surface(self) -> Surface:
-        """It is only drawn. So it states its error, and a shortfall is no warning."""
+        """The surface for the picture, to a loose tolerance. Missing that gives no warning."""
         if not self._product.sweep(self._product.market(Mesh())).market.axes:
             raise CaseError("nothing in this case is random, so there is no surface")
         tolerance = _PICTURE_LOOSENESS * self._product.surface_tolerance
@@ -204,7 +202,7 @@ def _left_at_defaults(case: Case) -> list[str]:
     return [f"[calibration] was not run, so the default is used for {', '.join(keys)}; {advice}"]
 
 
-def _is_dear(price: Price) -> bool:
+def _is_costly(price: Price) -> bool:
     resolution = price.resolution or {}
     nodes = prod(2 * cells + 1 for cells in resolution["cells"].values())
     return bool(1e-6 * nodes * resolution["steps"] > _FINEST_RUN)

@@ -1,17 +1,31 @@
-"""The market as the models see it, and a contract's payments under it."""
+"""A review's tables for any contract: the models' curves, the payments, and shocks to inputs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from math import exp
+from typing import Any
 
 import numpy as np
 
 from fem_bond.case import Case
 from fem_bond.contracts.contract import Terms
 from fem_bond.fem.instants import distinct
+from fem_bond.pricing.settings import Mesh
+from fem_bond.pricing.solving import solve
+from fem_bond.products.registry import checked_case, product_of
 from fem_bond.products.shared.product import Product
 from fem_bond.products.shared.survival import survival
-from fem_bond.results.report import TextTable, cell, cells
+from fem_bond.results.report import TextTable, cell, cells, plus_minus
+from fem_bond.schema.errors import CaseError
 
 _TENORS = (0.25, 0.5, 1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100)
+_TABLES = ("rates", "credit", "fx")
+_RELATIVE_MOVE = 0.1  # large enough to stand clear of the mesh's error
+_RATE_KEYS = ("rate", "r0", "theta", "foreign_rate")  # shifted, not scaled, as they may be 0
+_SHIFT = 0.001
+_LOOSENESS = 4  # the errors of two runs on one mesh mostly cancel
+
+Shock = tuple[str, str, object]
+"""A key, its move in words, and its new value."""
 
 
 def market_table(product: Product[Terms]) -> TextTable:
@@ -43,8 +57,7 @@ def payment_tables(product: Product[Terms]) -> tuple[TextTable, TextTable]:
     columns = {"Date": list(map(str, payments.dates))} if payments.dates else {}
     columns["Years"] = cells(payments.times, ".4f")
     columns |= {name: cells(values, ".4f") for name, values in payments.columns.items()}
-    times = np.array(payments.times)
-    discounts = np.exp(-case.fx.foreign_rate * times) if case.fx else case.rates.discount(times)
+    discounts = case.market(Mesh()).discounts(np.array(payments.times))
     columns[f"Discount factor{currency}"] = cells(discounts, ".6f")
     if case.credit:
         columns[f"Survival{currency}"] = cells(alive, ".5f")
@@ -55,3 +68,64 @@ def payment_tables(product: Product[Terms]) -> tuple[TextTable, TextTable]:
 
 def _survival(product: Product[Terms], case: Case, times: Sequence[float]) -> list[float]:
     return survival(product.job(), case, times) if case.credit else [1.0] * len(times)
+
+
+def shock_table(product: Product[Terms], label: str) -> TextTable:
+    """The change in the main result, named `label`, as each of the models' inputs is moved."""
+    case = product.case
+    tolerance = _LOOSENESS * (case.solver.tolerance or product.tolerance)
+    solved = solve(product.valuation, Mesh(), case.solver, tolerance)
+    main = solved.valuation.main
+    name = case.require_contract()
+    document = case.stated()
+    document[name] |= product.fixed_strikes()
+    resolved = case.to_dict()
+    rows = []
+    for table in filter(document.__contains__, _TABLES):
+        for key, move, value in _shocks(table, resolved[table]):
+            moved = document | {table: document[table] | {key: value}}
+            if key == "recovery" and resolved[name].get(key) == resolved[table][key]:
+                moved[name] = document[name] | {key: value}
+                move += ", and the contract's"
+            try:
+                valuation = product_of(checked_case(moved, case.origin)).valuation(Mesh())
+                shown = cell((solved.again(valuation) - solved.values)[main], ".2f")
+            except CaseError:
+                shown = "out of range"
+            rows.append([f"{table}.{key}", move, shown])
+    error = plus_minus(float(solved.errors[main]))
+    caption = f"{label}, with one input moved; all runs share a mesh that is good to {error}"
+    return TextTable(caption, ["Key", "Move", "Change"], rows, text_columns=2)
+
+
+def _shocks(table: str, keys: dict[str, Any]) -> Iterator[Shock]:
+    for key, value in keys.items():
+        if table != "credit" and key in _RATE_KEYS:
+            yield key, f"+{_SHIFT * 1e4:g} bp", value + _SHIFT
+        elif key == "rho":
+            moved = value + (_RELATIVE_MOVE if value <= 1 - _RELATIVE_MOVE else -_RELATIVE_MOVE)
+            yield key, f"{value:.5g} to {moved:z.5g}", moved
+        elif isinstance(value, float) and value:
+            moved = value * (1 + _RELATIVE_MOVE)
+            yield key, f"{value:.5g} to {moved:.5g}", moved
+        elif key == "curve":
+            curve = [[time, discount * exp(-_SHIFT * time)] for time, discount in value]
+            yield key, f"+{_SHIFT * 1e4:g} bp on all zero rates", curve
+        elif key == "quotes":
+            yield key, f"+{_RELATIVE_MOVE:.0%} of each", _raised(value)
+
+
+def _raised(quotes: Any) -> Any:
+    """The quotes with each spread or upfront raised, whether it ends a list or has its own key."""
+    if isinstance(quotes, dict):
+        return {
+            name: value * (1 + _RELATIVE_MOVE)
+            if name in ("spread_bp", "upfront_pct")
+            else _raised(value)
+            for name, value in quotes.items()
+        }
+    if not isinstance(quotes, list):
+        return quotes
+    if isinstance(quotes[-1], float):
+        return [*quotes[:-1], quotes[-1] * (1 + _RELATIVE_MOVE)]
+    return list(map(_raised, quotes))

@@ -20,7 +20,7 @@ from fem_bond.products.shared.product import Product, require_finite_elements
 from fem_bond.schema.errors import located
 from fem_bond.studies.surface.result import Surface
 from fem_bond.studies.surface.values import WindowValues
-from fem_bond.studies.surface.window import Axes, axes_for, checked_times, covering
+from fem_bond.studies.surface.window import Axes, axes_for, checked_times, covering_sweep
 
 _DATES_DRAWN = 4  # more exercise boundaries would clutter one picture
 _BOUNDARY_POINTS = 241  # on each axis: about two pixels apart
@@ -41,8 +41,8 @@ def surface(
         job = product.job(usual_tolerance=product.surface_tolerance)
 
         def build(mesh: Mesh) -> WindowValues:
-            market = covering(product.market(mesh), axes, [*times, *decisions])
-            return WindowValues(product.sweep(market), axes, times)
+            sweep = covering_sweep(product, mesh, axes, [*times, *decisions])
+            return WindowValues(sweep, axes, times)
 
         solved = job.solve(build, "the surface")
         window = solved.valuation
@@ -90,10 +90,9 @@ def _boundary_times(sweep: Backward, times: list[float]) -> list[float]:
 
 
 def _history(product: Product[Terms], resolution: Resolution, axes: Axes) -> dict[float, Region]:
-    """One factor is cheap enough for a finer mesh, and for a knot at each of many times."""
-    market = product.market(Mesh())
-    times = _history_times(product.sweep(market))
-    window = WindowValues(product.sweep(covering(market, axes, times)), axes, times)
+    """The exercise regions at many times, on a finer mesh, which one factor makes cheap."""
+    times = _history_times(product.sweep(product.market(Mesh())))
+    window = WindowValues(covering_sweep(product, Mesh(), axes, times), axes, times)
     cells = (max(resolution.cells[0], _HISTORY_CELLS), resolution.cells[1])
     solution = window.sweep.solve(replace(resolution, cells=cells), times)
     return {time: window.region(solution, axes, time) for time in times}

@@ -23,13 +23,11 @@ class WindowValues(Valuation):
         self.axes = axes
         self.times = times
         self.shape = (len(times), *(len(points) for points in reversed(axes.values())))
+        self.size = prod(self.shape)
         self.market = sweep.market
         self.effort = sweep.effort
         self.smoothness = sweep.smoothness
         self.outline = sweep.outline.with_knots(times)
-
-    def tolerances(self, tolerance: float) -> Array:
-        return np.full(prod(self.shape), tolerance)
 
     def exact(self) -> "WindowValues":
         return WindowValues(self.sweep.exact(), self.axes, self.times)
@@ -38,7 +36,7 @@ class WindowValues(Valuation):
         return self._read(self.sweep.solve(resolution, self.times), self.axes).ravel()
 
     def derivative(self, solution: Solution, name: str) -> Array:
-        """Along one axis: a central difference, and one-sided at its ends."""
+        """The derivative along one axis, by central differences, and one-sided ones at its ends."""
         points = self.axes[name]
         step = _DIFFERENCE * (points[1] - points[0])
         below = np.maximum(points - step, points[0])
@@ -60,7 +58,7 @@ class WindowValues(Valuation):
         return np.array([np.broadcast_to(intensity(t, x), self.shape[1:]) for t in self.times])
 
     def region(self, solution: Solution, axes: Axes, time: float) -> Region:
-        """With the credit state on the first axis."""
+        """The exercise region at one time, with the credit state on the first axis."""
         found = solution.region(time, self._probe(solution, axes, time))
         shape = tuple(map(len, axes.values()))
         right, margin = (each.T.reshape(shape) for each in (found.right, found.margin))

@@ -5,12 +5,14 @@ from math import prod
 
 import numpy as np
 
+from fem_bond.contracts.contract import Terms
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT
 from fem_bond.models.setting import Range
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
+from fem_bond.products.shared.product import Product
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
@@ -66,14 +68,16 @@ def axes_for(sweep: Backward, mesh: Mesh, asked: dict[str, Range | None], dates:
     return axes
 
 
-def covering(market: Market, axes: Axes, times: list[float]) -> Market:
-    """The market on a domain that holds the window at every time."""
-    states = (axes["stock"][0], axes["stock"][-1]) if "stock" in axes else None
-    if "rate" not in axes:
-        return market.from_states(states)
-    levels = [float(market.rates.level(time)) for time in times]
-    deviations = (axes["rate"][0] - max(levels), axes["rate"][-1] - min(levels))
-    return market.from_states(states, deviations)
+def covering_sweep(product: Product[Terms], mesh: Mesh, axes: Axes, times: list[float]) -> Backward:
+    """The product's sweep, on a domain that holds the window at all these times."""
+    market = product.market(mesh)
+    if "stock" in axes:
+        market = market.with_domain(states=(axes["stock"][0], axes["stock"][-1]))
+    if "rate" in axes:
+        levels = [float(market.rates.level(time)) for time in times]
+        deviations = (axes["rate"][0] - max(levels), axes["rate"][-1] - min(levels))
+        market = market.with_domain(rate_states=deviations)
+    return product.sweep(market)
 
 
 def _usual(market: Market, name: str) -> Range:

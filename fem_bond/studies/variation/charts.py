@@ -23,11 +23,11 @@ Reading = Callable[[Point], float | None]
 
 
 def variation_charts(variation: Variation) -> list[Chart]:
-    return [chart for name in variation.drawn for chart in _of(variation, name)]
+    return [chart for name in variation.drawn for chart in _charts_of(variation, name)]
 
 
-def _of(variation: Variation, name: str) -> list[Chart]:
-    """A list with more points than the key has values is drawn along those points instead."""
+def _charts_of(variation: Variation, name: str) -> list[Chart]:
+    """The charts of one figure: along the first key, or along its own list if that is longer."""
     axis = _Axis(variation)
     label = label_of(name)
     figure = variation.example(name)
@@ -85,7 +85,7 @@ class _Axis:
         return list(self._names)
 
     def lines(self, read: Reading) -> dict[str, Array]:
-        """The points are in order, with this key varying fastest."""
+        """A line along the first key for each combination of the other keys' values."""
         lines = {}
         for start in range(0, len(self._points), len(self.values)):
             family = self._points[start : start + len(self.values)]

@@ -15,7 +15,7 @@ from fem_bond.schema.numbers import with_unit
 MARKET_PRICE = "market_price"
 """The one option that can vary like a key."""
 
-_ENDLESS = 12  # digits: a value such as a third, which is cut short to be read
+_MANY_DIGITS = 12  # a value with so many, such as a third, is shown rounded
 _LEAST_PLACES = {"": 4, "bp": 2}  # as in the report of one result
 
 
@@ -42,7 +42,7 @@ class Point:
 
 @dataclass(frozen=True, kw_only=True)
 class Variation(Result):
-    """The first key varies fastest. `case` is the first that was priced."""
+    """A result at each point, with the first key varying fastest. `case` is the first priced."""
 
     points: list[Point]
     shown: list[str] = field(metadata=NOT_JSON)
@@ -70,7 +70,7 @@ class Variation(Result):
 
     @property
     def drawn(self) -> list[str]:
-        """The model's price does not depend on the market's, but the spread between them does."""
+        """The figures to chart: those `shown`, or the OAS against a market price, or `mains`."""
         has_spread = any("oas_bp" in point.figures for point in self.points)
         is_by_price = self.keys[0] == MARKET_PRICE and has_spread
         return self.shown or (["oas_bp"] if is_by_price else self.mains)
@@ -131,7 +131,7 @@ class Variation(Result):
 
     @cached_property
     def _main_specs(self) -> dict[str, str]:
-        """Down to the first digit of the largest error."""
+        """The format of each main result, down to the first digit of its largest error."""
         specs = {}
         for name in self.mains:
             results = (point.result for point in self._having([name]) if point.result)
@@ -140,7 +140,7 @@ class Variation(Result):
         return specs
 
     def _table_along(self, name: str) -> TextTable:
-        """The longer way runs down the page."""
+        """The table of a figure that is a list, with its longer side down the page."""
         along = self.example(name).along
         label = along.label if along else ""
         points = self._having([name])
@@ -152,7 +152,7 @@ class Variation(Result):
         if name in self.mains:
             cells["Error"] = list(map(_error, points))
         if is_tall:
-            header = [label, *(_joined(list(point.values.values())) for point in points)]
+            header = [label, *("; ".join(map(as_typed, point.values.values())) for point in points)]
             rows = [[place, *row] for place, row in cells.items()]
             return TextTable(f"{label_of(name)}, for each {' and '.join(self.keys)}", header, rows)
         caption = f"{label_of(name)}, by {label.lower()}"
@@ -175,23 +175,19 @@ def as_typed(value: object) -> str:
     if value is None:
         return "left out"
     text = value if isinstance(value, str) else shown(value)
-    if (sized := with_unit(text)) and sum(map(str.isdigit, text)) >= _ENDLESS:
+    if (sized := with_unit(text)) and sum(map(str.isdigit, text)) >= _MANY_DIGITS:
         return f"{sized[0]:.6g}{sized[1]}"
     return text
 
 
 def described(values: dict[str, Any]) -> str:
-    """A table or the name of a case speaks for itself."""
+    """The values as "key = value" text. A table or the name of a case is shown without its key."""
     return "; ".join(
         as_typed(value)
         if isinstance(value, dict) or key == "case"
         else f"{key} = {as_typed(value)}"
         for key, value in values.items()
     )
-
-
-def _joined(values: Sequence[object]) -> str:
-    return "; ".join(map(as_typed, values))
 
 
 def _error(point: Point) -> str:

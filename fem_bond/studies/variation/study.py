@@ -6,7 +6,7 @@ from time import perf_counter
 from typing import Any
 
 from fem_bond.case import Case
-from fem_bond.products.registry import Price, priced, product_of
+from fem_bond.products.registry import priced, product_of
 from fem_bond.products.shared.options import Options
 from fem_bond.results.figure import Figure
 from fem_bond.schema.arguments import clean_price_of
@@ -15,6 +15,7 @@ from fem_bond.studies.variation.result import MARKET_PRICE, Point, Variation, as
 from fem_bond.studies.workers import Workers
 
 _MOST_NAMED = 3  # in one warning; each result has its own
+_NO_ROOM_FOR_EVENTS = "a table of several results has no room for the dated events; --json has them"
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def vary(
     show: Sequence[str],
     workers: Workers,
 ) -> Variation:
-    """One that cannot be priced gets its error, unless none can be."""
+    """The result of each variant, or its error. If none can be priced, that error is raised."""
     started = perf_counter()
     tasks = [(variant, variant.options(options_of(variant.case))) for variant in variants]
     for variant, options in tasks:
@@ -50,12 +51,15 @@ def vary(
     if not results:
         raise CaseError(str(points[0].error))
     figures = {name: each for result in results for name, each in result.figures().items()}
+    warnings = _warnings(points)
+    if any(result.event_tables() for result in results):
+        warnings.append(_NO_ROOM_FOR_EVENTS)
     return Variation(
         case=results[0].case,
         points=points,
         shown=_chosen(show, figures),
         converged=all(result.converged is not False for result in results),
-        warnings=(*_warnings(points), *_unseen(results)),
+        warnings=tuple(warnings),
         seconds=perf_counter() - started,
     )
 
@@ -68,7 +72,7 @@ def _point(variant: Variant, options: Options) -> Point:
 
 
 def _chosen(show: Sequence[str], figures: dict[str, Figure]) -> list[str]:
-    """The name of a group stands for all its figures."""
+    """The names of the figures to show. The name of a group stands for all its figures."""
     chosen = []
     for wanted in show:
         names = [name for name in figures if f"{name}.".startswith(f"{wanted}.")]
@@ -81,21 +85,21 @@ def _chosen(show: Sequence[str], figures: dict[str, Figure]) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def _warnings(points: Sequence[Point]) -> tuple[str, ...]:
-    """Each stands once, with the values that it arose under, unless those are all."""
+def _warnings(points: Sequence[Point]) -> list[str]:
+    """Each warning once, with the values that gave it, unless all of them did."""
     raised: dict[str, list[Point]] = {}
     for point in points:
         for warning in point.result.warnings if point.result else ():
             raised.setdefault(warning, []).append(point)
     priced = [point for point in points if point.result]
-    return tuple(
+    return [
         warning if len(among) == len(priced) else f"with {_where(among, priced)}: {warning}"
         for warning, among in raised.items()
-    )
+    ]
 
 
 def _where(among: Sequence[Point], points: Sequence[Point]) -> str:
-    """By the values of one key, if those tell these points from the others."""
+    """Text that names the points `among` the others: by one key's values, if those suffice."""
     for key in among[0].values:
         typed = list(dict.fromkeys(as_typed(point.values[key]) for point in among))
         if sum(as_typed(point.values[key]) in typed for point in points) == len(among):
@@ -106,9 +110,3 @@ def _where(among: Sequence[Point], points: Sequence[Point]) -> str:
 def _some(names: Sequence[str]) -> str:
     more = [f"{len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []
     return " or ".join([*names[:_MOST_NAMED], *more])
-
-
-def _unseen(results: Sequence[Price]) -> list[str]:
-    if any(each.event_tables() for each in results):
-        return ["a table of several results has no room for the dated events; --json has them"]
-    return []

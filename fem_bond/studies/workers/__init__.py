@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 
 from fem_bond.fem import progress
 from fem_bond.schema.errors import CaseError, WorkersError
-from fem_bond.studies.workers.pool import Here, Pool
+from fem_bond.studies.workers.pool import Pool
 
 Item = TypeVar("Item")
 T = TypeVar("T")
@@ -45,11 +44,10 @@ class Workers:
         items = iter(items)
         waiting = deque(islice(items, 1 if self.jobs == 1 else 2))
         running: dict[object, Item] = {}
-        with self._pool(is_worth=len(waiting) > 1) as pool:
+        with self._pool(has_several=len(waiting) > 1) as pool:
             while True:
-                for item in islice(
-                    chain(_emptying(waiting), items), max(pool.size - len(running), 0)
-                ):
+                room = max(pool.size - len(running), 0)
+                for item in islice(chain(_emptying(waiting), items), room):
                     running[pool.submit(partial(function, item))] = item
                 if not running:
                     return
@@ -63,7 +61,7 @@ class Workers:
     def map(
         self, function: Callable[..., T], arguments: Sequence[tuple[Any, ...]], what: str
     ) -> list[T]:
-        """The results in order, none of which may be missing."""
+        """The results for each tuple of arguments, in order. A dead worker is an error."""
         results: dict[int, T] = {}
         for (index, _), result in self.each(partial(_call, function), enumerate(arguments)):
             if result is None:
@@ -72,13 +70,13 @@ class Workers:
             progress.report(what, len(results), len(arguments))
         return [results[index] for index in range(len(arguments))]
 
-    def _pool(self, is_worth: bool) -> AbstractContextManager[Pool]:
+    def _pool(self, has_several: bool) -> Pool:
         if self.scheduler:
             from fem_bond.studies.workers.cluster import Cluster
 
             return Cluster(self.scheduler)
-        if self.jobs == 1 or not is_worth:
-            return Here()
+        if self.jobs == 1 or not has_several:
+            return Pool()
         from fem_bond.studies.workers.processes import Processes
 
         return Processes(self.jobs)

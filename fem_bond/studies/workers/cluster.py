@@ -1,4 +1,4 @@
-"""A Dask cluster. Each way in which it can fail ends in one line, and no wait is without end."""
+"""Runs tasks on a Dask cluster. Every failure gives a one-line error, and every wait ends."""
 
 import logging
 import pickle
@@ -16,9 +16,9 @@ from fem_bond.schema.version import VERSION
 from fem_bond.studies.workers.pool import Pool, Task, in_a_worker
 
 PATIENCE_SECONDS = 10.0
-"""A scheduler that is there answers at once, and a worker that was lost is soon replaced."""
+"""How long to wait for a scheduler's answer, or for a lost worker to be replaced."""
 
-_LOOK_SECONDS = 1.0  # between two looks at its workers
+_REFRESH_SECONDS = 1.0  # between two checks of the scheduler's workers
 _POLL_SECONDS = 0.02
 _TASKS_A_THREAD = 3  # so that no thread waits for its next
 
@@ -28,7 +28,7 @@ class Cluster(Pool):
         self._address = address
         self._running: list[Any] = []
         self._checked: set[str] = set()
-        self._last_look = -_LOOK_SECONDS
+        self._last_refresh = -_REFRESH_SECONDS
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -36,7 +36,7 @@ class Cluster(Pool):
             self._client = self._connected()
             stack.callback(self._close)
             with self._guarded():
-                self._look()
+                self._refresh_workers()
             self._stack = stack.pop_all()
         return self
 
@@ -53,7 +53,7 @@ class Cluster(Pool):
         with self._guarded():
             while not (done := [future for future in self._running if future.done()]):
                 sleep(_POLL_SECONDS)
-                self._look()
+                self._refresh_workers()
             self._running = [future for future in self._running if future not in done]
             return [(future, self._result(future)) for future in done]
 
@@ -65,24 +65,24 @@ class Cluster(Pool):
         except (KilledWorker, MemoryError):
             return None
         except ImportError:  # on a worker that has only just joined
-            self._last_look = -_LOOK_SECONDS
-            self._look()
+            self._last_refresh = -_REFRESH_SECONDS
+            self._refresh_workers()
             raise
 
-    def _look(self) -> None:
+    def _refresh_workers(self) -> None:
         """Wait for workers if there are none, and check any that are new."""
-        if monotonic() < self._last_look + _LOOK_SECONDS:
+        if monotonic() < self._last_refresh + _REFRESH_SECONDS:
             return
         deadline = monotonic() + PATIENCE_SECONDS
         while not (threads := self._client.nthreads(callback_timeout=PATIENCE_SECONDS)):
             if monotonic() > deadline:
                 problem = "has lost its workers" if self._checked else "has no workers"
                 raise self._error(f"{problem}: start some with dask worker")
-            sleep(_LOOK_SECONDS / 10)
+            sleep(_REFRESH_SECONDS / 10)
         if new := sorted(threads.keys() - self._checked):
             self._check(new)
         self.size = _TASKS_A_THREAD * sum(threads.values())
-        self._last_look = monotonic()
+        self._last_refresh = monotonic()
 
     def _check(self, workers: list[str]) -> None:
         versions = self._client.run(
@@ -114,7 +114,7 @@ class Cluster(Pool):
 
     def _close(self) -> None:
         with suppress(OSError, CancelledError):
-            self._client.close(timeout=_LOOK_SECONDS)
+            self._client.close(timeout=_REFRESH_SECONDS)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -133,7 +133,7 @@ class Cluster(Pool):
 
 
 def _runner() -> Callable[[bytes], bytes]:
-    """A local function travels by value, so the scheduler needs nothing of this package."""
+    """The function that runs a pickled task. It is local, so the scheduler need not import it."""
 
     def fem_bond_task(payload: bytes) -> bytes:
         return pickle.dumps(pickle.loads(payload)())
@@ -143,7 +143,7 @@ def _runner() -> Callable[[bytes], bytes]:
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """Dask logs a traceback for each attempt to reach a scheduler that has gone."""
+    """Silence Dask, which logs a traceback for each attempt to reach a scheduler that has gone."""
     with suppress(ImportError):
         import distributed  # noqa: F401  (it sets its loggers' levels as it is imported)
     loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]

@@ -1,9 +1,8 @@
-"""What any place that runs tasks must do."""
+"""The interface of a pool of workers, and the pool that is just this process."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import Any, Self
+from typing import Any
 
 from fem_bond.fem import progress, threads
 from fem_bond.pricing.solving import numerics
@@ -12,34 +11,21 @@ Task = Callable[[], Any]
 
 
 class Pool(AbstractContextManager["Pool"]):
-    """It is given at most `size` tasks at a time."""
+    """Runs one task at a time in this process. A subclass runs up to `size` at once elsewhere."""
 
     size = 1
 
-    @abstractmethod
     def submit(self, task: Task) -> object:
-        """Start a task, and return its ticket."""
-
-    @abstractmethod
-    def finished(self) -> list[tuple[object, Any]]:
-        """Wait for some tickets and their results. That of a task whose worker died is None."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_error: object) -> None:
-        pass
-
-
-class Here(Pool):
-    """This process, where a task may use the idle cores."""
-
-    def submit(self, task: Task) -> object:
+        """Start a task, and return a ticket that identifies it."""
         self._task = task
         return task
 
     def finished(self) -> list[tuple[object, Any]]:
+        """The tickets and results of the next tasks to end. A result is None if the worker died."""
         return [(self._task, _quietly(self._task))]
+
+    def __exit__(self, *_error: object) -> None:
+        pass
 
 
 def in_a_worker(task: Task) -> Any:

@@ -46,7 +46,7 @@ class Processes(Pool):
 
 
 def _executor() -> ProcessPoolExecutor:
-    """Ctrl-C reaches the workers too, but is for their parent to answer."""
+    """An executor with one worker, which ignores Ctrl-C and leaves it to its parent."""
     return ProcessPoolExecutor(
         max_workers=1,
         timeout=_IDLE_SECONDS,

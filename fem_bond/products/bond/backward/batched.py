@@ -21,19 +21,18 @@ from fem_bond.fem.instants import count_before, distinct
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.sweep import sweep
-from fem_bond.pricing.market import Market
 from fem_bond.products.bond.backward.focus import SOON
 from fem_bond.products.bond.prices import BatchPrices
 from fem_bond.products.bond.problem.exercise import ExerciseValues
 
 _LINES_AT_A_TIME = 4  # in the kernel's vector registers
 _ONE_LINE = NoAxis()
-_MANY = 16  # the hardest of so many bonds all but always needs a second round of shorter steps
+_MANY = 16  # among so many bonds, one nearly always needs shorter steps than the usual first
 _NO_RIGHT = 1e12  # stands for a right that a bond lacks, as the kernel takes finite bounds
 
 
 def is_bermudan(terms: BondTerms) -> bool:
-    """Whether its rights are all cash on dates, none so soon as to need a mesh of its own."""
+    """Whether the bond's rights are all plain calls and puts on dates, and none is very soon."""
     rights = terms.rights
     if rights.notice or rights.conversion or terms.bond.floating:
         return False
@@ -48,30 +47,22 @@ def knots(terms: BondTerms) -> list[float]:
     return [*terms.flows.times, *terms.rights.calls.ends, *terms.rights.puts.ends]
 
 
-@dataclass(frozen=True)
-class _Dates:
-    """By date and bond: what v gains going back, the payoffs in v, and R F up to the date."""
+class DatedAmounts:
+    """A batch's amounts by date and bond.
 
-    times: list[float]
-    gains: Array
-    calls: Array
-    puts: Array
-    recovered: Array
+    `gains` are what v gains on going back over a date, `calls` and `puts` the exercise payoffs in
+    terms of v, and `recovered` is R F up to the date.
+    """
 
-    @classmethod
-    def of(cls, bonds: Sequence[BondTerms]) -> "_Dates":
-        times = distinct(time for terms in bonds for time in knots(terms))
-        shape = (len(times), len(bonds))
-        dates = cls(
-            times,
-            np.zeros(shape),
-            np.full(shape, _NO_RIGHT),
-            np.full(shape, -_NO_RIGHT),
-            np.zeros(shape),
-        )
+    def __init__(self, bonds: Sequence[BondTerms]) -> None:
+        self.times = distinct(time for terms in bonds for time in knots(terms))
+        shape = (len(self.times), len(bonds))
+        self.gains = np.zeros(shape)
+        self.calls = np.full(shape, _NO_RIGHT)
+        self.puts = np.full(shape, -_NO_RIGHT)
+        self.recovered = np.zeros(shape)
         for bond, terms in enumerate(bonds):
-            dates._enter(bond, terms)
-        return dates
+            self._enter(bond, terms)
 
     def _enter(self, bond: int, terms: BondTerms) -> None:
         flows = terms.flows
@@ -86,43 +77,34 @@ class _Dates:
                 row = count_before(self.times, time)
                 # At maturity the value that a right is weighed against is the face, and v is 0.
                 owed = flows.outstanding(time) if row == rows[-1] else recovery.at(time)
-                payoffs[row, bond] = side.best(
-                    [payoffs[row, bond], right.amount(flows, time) - owed]
-                )
+                payoff = right.amount(flows, time) - owed
+                payoffs[row, bond] = side.best([payoffs[row, bond], payoff])
 
     def decides(self, row: int) -> Mask:
         return (self.calls[row] < _NO_RIGHT) | (self.puts[row] > -_NO_RIGHT)
 
 
-class Bermudans(BatchPrices):
+@dataclass(eq=False)
+class Bermudans(BatchPrices[DatedAmounts]):
     """The valuation of a batch, under a credit model with one field, no barrier and no jump."""
 
     has_rights = True
     smoothness = Smoothness.KINKED
 
-    def __init__(
-        self,
-        market: Market,
-        bonds: Sequence[BondTerms],
-        greeks: bool = False,
-        spreads: Array | None = None,
-        dates: _Dates | None = None,
-    ) -> None:
-        super().__init__(market, bonds, greeks, spreads)
-        self.effort = len(bonds) / _LINES_AT_A_TIME if len(market.axes) < 2 else 1.0
-        self._dates = dates = dates or _Dates.of(bonds)
+    def __post_init__(self) -> None:
+        dates = self.table
+        count = len(self.bonds)
         events = tuple(
             Event(time, partial(self._cross, row), sharp=bool(dates.decides(row).any()))
             for row, time in enumerate(dates.times)
         )
-        self._as_lines = len(market.axes) < 2
-        if self._as_lines and len(bonds) >= _MANY:
+        # With one factor, each bond is a line of the mesh. With two, each is a copy of the fields.
+        self._as_lines = len(self.market.axes) < 2
+        self.effort = count / _LINES_AT_A_TIME if self._as_lines else 1.0
+        if self._as_lines and count >= _MANY:
             self.first_splits *= 4
-        equation = market.equation.for_copies(1 if self._as_lines else len(bonds))
+        equation = self.market.equation.for_copies(1 if self._as_lines else count)
         self.outline = Problem(equation, dates.times[-1], events, self._source)
-
-    def under(self, market: Market, spreads: Array, greeks: bool = False) -> "Bermudans":
-        return Bermudans(market, self.bonds, greeks, spreads, self._dates)
 
     def run(self, resolution: Resolution) -> Array:
         market = self.market
@@ -131,21 +113,17 @@ class Bermudans(BatchPrices):
         count = len(self.bonds)
         operator = operator.for_lines(count) if self._as_lines else operator.for_copies(count)
         values = sweep(self.outline, operator, resolution.timeline(self.outline)).values
-        values = values.reshape(count, *space.shape)
-        values = (values + self._dates.recovered[0, :, None, None]) * _by_field(
-            self.to_settlement(self._spreads)
-        )
+        values = values.reshape(count, *space.shape) + _by_field(self.table.recovered[0])
+        values *= _by_field(self.to_settlement())
         prices = market.today(space).read(values).ravel()
-        if not (self.greeks and market.state):
-            return prices
-        near = self.stencil(space)
-        beside = market.probe(space, near, np.zeros(1)).read(values)
-        return np.append(prices, self.derivatives(near, beside[:, 0].T))
+        return self.with_greeks(
+            prices, resolution, lambda x: market.probe(space, x).read(values)[:, 0].T
+        )
 
     def _cross(self, row: int, space: Space, values: Array) -> Array:
-        dates = self._dates
-        scales = np.exp(-self._spreads * dates.times[row])
-        own = self._of_one(space)
+        dates = self.table
+        scales = np.exp(-self.spreads * dates.times[row])
+        own = self._space_of_one_bond(space)
         crossed = values.reshape(-1, *own.shape) + _by_field(scales * dates.gains[row])
         if (bonds := np.flatnonzero(dates.decides(row))).size:
             call, put = (
@@ -160,15 +138,15 @@ class Bermudans(BatchPrices):
 
     def _source(self, space: Space, starts: Array, ends: Array) -> Array:
         middles = (starts + ends) / 2
-        recovered = self._dates.recovered[np.searchsorted(self._dates.times, middles)]
-        recovered = recovered * np.exp(-self._spreads * middles[:, None])
-        rates = self.market.discount_rates(self._of_one(space), starts, ends)
+        recovered = self.table.recovered[np.searchsorted(self.table.times, middles)]
+        recovered = recovered * np.exp(-self.spreads * middles[:, None])
+        rates = self.market.discount_rates(self._space_of_one_bond(space), starts, ends)
         source = _by_field(-recovered) * rates
-        if self._spreads.any():
-            source -= _by_field(recovered * self._spreads)
+        if self.spreads.any():
+            source -= _by_field(recovered * self.spreads)
         return source.swapaxes(1, 2) if self._as_lines else source
 
-    def _of_one(self, space: Space) -> Space:
+    def _space_of_one_bond(self, space: Space) -> Space:
         return Space(space.x_axis, _ONE_LINE) if self._as_lines else space
 
 

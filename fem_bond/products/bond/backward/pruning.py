@@ -7,14 +7,14 @@ slope of accrued interest. Without it, the price is the same and takes a fractio
 from collections.abc import Callable
 from dataclasses import replace
 
-from fem_bond.contracts.bond.rights import Condition, Exercises, MakeWholeFlows
+from fem_bond.contracts.bond.rights import Condition, Exercise, Exercises, MakeWholeFlows
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.fem import threads
 from fem_bond.fem.resolution import Resolution
 
 _ROUGH = Resolution((12, 8))
 _MARGIN = 0.001  # of spread, by which the trial's make-whole is cheaper: more than this mesh errs
-_NEVER = 10.0  # times its amounts
+_PROHIBITIVE = 10.0  # a make-whole that pays this many times its amounts is never used
 _NEGLIGIBLE = 0.02  # of the tolerance, and a fifth of the least error that is ever claimed
 
 
@@ -36,19 +36,20 @@ def without_idle_make_whole(
             for call in calls.all
             if (make_whole := call.condition.make_whole)
         ]
-        return run(_with_calls(terms, Exercises([*others, *changed], min, calls.notice)), _ROUGH)
+        return run(_with_calls(terms, [*others, *changed]), _ROUGH)
 
     cheaper, never = threads.in_parallel(
         price,
         [
             lambda make_whole: replace(make_whole, spread=make_whole.spread + _MARGIN),
-            lambda make_whole: replace(make_whole, amounts=_NEVER * make_whole.amounts),
+            lambda make_whole: replace(make_whole, amounts=_PROHIBITIVE * make_whole.amounts),
         ],
     )
     if not abs(never - cheaper) < _NEGLIGIBLE * tolerance:
         return terms
-    return _with_calls(terms, Exercises(others, min, calls.notice))
+    return _with_calls(terms, others)
 
 
-def _with_calls(terms: BondTerms, calls: Exercises) -> BondTerms:
-    return replace(terms, rights=replace(terms.rights, calls=calls))
+def _with_calls(terms: BondTerms, calls: list[Exercise]) -> BondTerms:
+    exercises = Exercises(calls, min, terms.rights.calls.notice)
+    return replace(terms, rights=replace(terms.rights, calls=exercises))

@@ -23,9 +23,9 @@ _MESH_NOISE = 0.2
 
 @dataclass(frozen=True)
 class BondSolution(Solution):
-    """Nodal values just after each of the times that were asked for.
+    """A bond's nodal values just after each of the times that were asked for.
 
-    `running` has the value of a floating coupon that was fixed earlier, which they leave out.
+    `values` leave out a floating coupon that was fixed earlier, and `running` has its value.
     """
 
     bond: BondProblem
@@ -46,7 +46,7 @@ class BondSolution(Solution):
         if time in self.running:
             fields = fields + probe.read(self.running[time])
         recovered = bond.recovery.at(time, before=final)
-        value = np.where(bond.defaulted(time, probe), recovered, market.quoted(fields, time))
+        value = np.where(bond.market.defaulted(time, probe), recovered, market.quoted(fields, time))
         if (settlement := bond.dates.flows.settlement) > time:
             value /= market.discount(settlement, time, market.z(probe))
         return value
@@ -60,7 +60,7 @@ class BondSolution(Solution):
             gap = -_margin(*self._choice(time, self.space.nodes))
             smooth = -signed_root(gap, NEAR_BOUND, probe)
             margin = np.clip(smooth, margin - _MESH_NOISE, margin + _MESH_NOISE)
-        margin = np.where(bond.defaulted(time, probe), -1.0, margin)
+        margin = np.where(bond.market.defaulted(time, probe), -1.0, margin)
         is_date = any(side.last_chance(time) for side in bond.dates.rights.sides)
         return Region(rights.choices(value), margin, in_window and not is_date)
 

@@ -66,6 +66,7 @@ class BondSweep(Backward, BondPrices):
         self.bond = BondProblem(market, dates, terms.recovery, flows.outstanding(maturity))
         self.outline = self.bond.problem
         self.has_rights = bool(rights)
+        self._decides_today = self.has_rights and bool(dates.payoffs_on(0.0))
         leg = flows.floating
         self._floating = FloatingCoupons(market, dates, leg) if leg and leg.resets else None
         forces = not rights.notice or rights.triggers
@@ -91,12 +92,9 @@ class BondSweep(Backward, BondPrices):
         """This bond in another market. A pruned call stays out under a bump or a wider spread."""
         (unpruned,) = self.bonds
         own = self.market
-        is_alike = market.scenario.bump or (market.scenario, market.rates, market.credit) == (
-            own.scenario,
-            own.rates,
-            own.credit,
-        )
-        moved = market.with_spread(spreads.item())
+        same_models = market.rates == own.rates and market.credit == own.credit
+        is_alike = market.scenario.bump or (same_models and market.scenario == own.scenario)
+        moved = market.with_scenario(spread=spreads.item())
         if self.terms is unpruned or (is_alike and spreads.item() >= own.scenario.spread):
             return BondSweep(moved, self.terms, greeks, self.bond.dates, unpruned)
         return BondSweep(moved, unpruned, greeks, self._unpruned_dates)
@@ -129,7 +127,7 @@ class BondSweep(Backward, BondPrices):
         it keeps one, so that the errors of the two prices cancel in the value of the rights.
         """
         is_known = market.mesh == Mesh() and not self._floating
-        reduced = market.with_mean_rate() if is_known else market
+        reduced = market.with_domain(needs_rate=False) if is_known else market
         shares_axes = market == self.market and reduced.axes == market.axes
         terms = replace(self.terms, rights=NO_RIGHTS)
         straight = BondSweep(self.market if shares_axes else reduced, terms)
@@ -142,14 +140,13 @@ class BondSweep(Backward, BondPrices):
         solution = self.solve(resolution)
         price = solution.price(0.0, self.market.today(solution.space)).ravel()
         if self._decides_today and not self.market.scenario.bump:
-            self._today[resolution] = ExerciseToday.of(
-                solution.bond, solution.space, solution.values[0.0]
-            )
-        if not (self.greeks and self.market.state):
-            return price
-        near = self.stencil(solution.space)
-        prices = solution.price(0.0, self.market.probe(solution.space, near, np.zeros(1)))
-        return np.append(price, self.derivatives(near, prices.T))
+            values = solution.values[0.0]
+            self._today[resolution] = ExerciseToday.of(solution.bond, solution.space, values)
+
+        def prices_at(states: Array) -> Array:
+            return solution.price(0.0, self.market.probe(solution.space, states)).T
+
+        return self.with_greeks(price, resolution, prices_at)
 
     def decision_times(self) -> list[float]:
         if not self.has_rights:
@@ -176,10 +173,6 @@ class BondSweep(Backward, BondPrices):
                 error += self._today[finest].boundary[cause.value]
         return error
 
-    @cached_property
-    def _decides_today(self) -> bool:
-        return self.has_rights and bool(self.bond.dates.payoffs_on(0.0))
-
     def solve(
         self,
         resolution: Resolution,
@@ -196,7 +189,7 @@ class BondSweep(Backward, BondPrices):
         final = bond.final_values(operator.space)
         if self._floating:
             found = self._floating.sweep(problem, bond, operator, timeline, final, observer, times)
-            return BondSolution(bond, operator.space, timeline, found.values, found.running)
+            return BondSolution(bond, operator.space, timeline, *found)
         kept = sweep(
             problem, operator, timeline, final, observer, times, bond.events, bond.obstacle
         ).kept

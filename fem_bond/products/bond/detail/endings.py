@@ -10,8 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Indices, constant_slices
+from fem_bond.fem.arrays import Array, Indices, Mask, constant_slices
+from fem_bond.fem.elements.line import NODES_A_CELL
 from fem_bond.fem.elements.space import Space
+from fem_bond.fem.kernel.interface import LOWER, UPPER
 from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.stepping.characteristics import MovedNodes
@@ -20,21 +22,22 @@ from fem_bond.fem.sweep import StepRecord, sweep
 from fem_bond.pricing.exercise import CALL, CONVERSION, HOLD, PUT
 from fem_bond.pricing.legs import todays_density
 from fem_bond.products.bond.backward.sweep import BondSweep
-from fem_bond.products.bond.detail.policy import converting_on_notice, in_window
 from fem_bond.products.bond.problem.dates import Payoffs
+from fem_bond.products.bond.problem.equation import BondProblem
 from fem_bond.products.bond.problem.exercise import NEAR_BOUND, TIE, ExerciseValues
 
 WAYS = ("default", "call", "put", "conversion", "maturity")
+_CASH_STEP = 0.25  # per 100 of face: well within the spread of the shares' value over a notice
 
-Chances = dict[tuple[float, str], float]
+Probabilities = dict[tuple[float, str], float]
 
 
 @dataclass(frozen=True)
 class Endings:
     """Probabilities by (date, way): on the date itself, and in the interval that ends with it."""
 
-    on: Chances
-    up_to: Chances
+    on: Probabilities
+    up_to: Probabilities
 
     def at(self, time: float, way: str) -> float:
         return max(self.on.get((time, way), 0.0), 0.0)
@@ -51,19 +54,14 @@ class Endings:
         return {way: sum(value for (_, how), value in items if how == way) for way in WAYS}
 
 
-def endings(valuation: BondSweep, resolution: Resolution) -> Endings:
-    return _Replay(valuation, resolution).run()
-
-
-class _Replay:
+class Replay:
     """The forward sweep of the density, under the exercise policy of a backward one."""
 
     def __init__(self, valuation: BondSweep, resolution: Resolution) -> None:
         market = valuation.market
-        undiscounted = replace(market.scenario, discounted=False)
-        self._market = replace(market, scenario=undiscounted, meshed_like=market)
+        self._market = replace(market.with_scenario(discounted=False), meshed_like=market)
         self._operator = self._market.discretisation.operator(resolution, transposed=True)
-        self._bond = valuation.bond
+        self._bond = valuation.bond  # the policy is noted during the solve, and needs it
         self._dates = dates = valuation.bond.dates
         self._policy: dict[float, Indices] = {}
         decided = [time for time in dates.times if dates.decides(time) or dates.opens(time)]
@@ -107,7 +105,7 @@ class _Replay:
         for (end, start), payoffs, side in zip(
             times.tolist(), decisions, stretch.history.side[:, 0], strict=True
         ):
-            self._policy[end] = in_window(self._bond, self._operator.space, payoffs, start, side)
+            self._policy[end] = _right_used(self._bond, self._operator.space, payoffs, start, side)
 
     def _bounds(self, times: Array, _nodes: MovedNodes) -> Bounds:
         policies = np.array([self._policy[end] for end in times[:, 1].tolist()])
@@ -123,9 +121,8 @@ class _Replay:
             for choice in (CALL, PUT, CONVERSION):
                 lost = -float(history.reaction[:, 0][policies == choice].sum())
                 self._record(self._endings.up_to, date, choice, lost)
-            self._note_conversions(
-                stretch.times, date, -history.reaction[:, 0] * (policies == CALL)
-            )
+            called = -history.reaction[:, 0] * (policies == CALL)
+            self._note_conversions(stretch.times, date, called)
         self._default(self._endings.up_to, date, history.values[-1])
 
     def _note_conversions(self, times: Array, date: float, called: Array) -> None:
@@ -137,19 +134,33 @@ class _Replay:
         for rows in constant_slices(intervals):
             interval = intervals[rows.start]
             middle = (windows.starts[interval] + windows.ends[interval]) / 2
-            share = self._converting(middle, windows.cheapest_calls[interval].mean())
-            self._count_as_conversion(
-                self._endings.up_to, date, float((called[rows] * share).sum())
-            )
+            share = self._converting(float(middle), float(windows.cheapest_calls[interval].mean()))
+            converted = float((called[rows] * share).sum())
+            self._count_as_conversion(self._endings.up_to, date, converted)
 
     def _converting(self, time: float, cash: float) -> Array:
-        return converting_on_notice(self._bond, self._operator.space, float(time), float(cash))
+        """At each node, the probability that a holder who gets notice of a call takes the shares.
 
-    def _record(self, table: Chances, time: float, choice: int, lost: float) -> None:
+        The called bond's derivative in the cash is the value of 1 paid only if cash is taken.
+        """
+        bond = self._bond
+        space = self._operator.space
+        if not (bond.called and bond.dates.rights.conversion and cash < np.inf):
+            return np.zeros(space.shape)
+        more, less = (bond.called.on(time, cash + step) for step in (_CASH_STEP, -_CASH_STEP))
+        market = bond.market
+        notice = bond.dates.rights.notice
+        rate = market.mean_rate(time, time + notice) + market.z(space.nodes)
+        decay = rate + market.dynamics.intensity(time, space.nodes.x)
+        risky_discount = np.maximum(np.exp(-decay * notice), TIE)
+        takes_cash = (more - less) / (2 * _CASH_STEP) / risky_discount
+        return np.where(risky_discount > TIE, np.clip(1 - takes_cash, 0, 1), 0.0)
+
+    def _record(self, table: Probabilities, time: float, choice: int, lost: float) -> None:
         table[time, WAYS[choice]] += lost
         self._alive -= lost
 
-    def _count_as_conversion(self, table: Chances, time: float, called: float) -> None:
+    def _count_as_conversion(self, table: Probabilities, time: float, called: float) -> None:
         table[time, WAYS[CALL]] -= called
         table[time, WAYS[CONVERSION]] += called
 
@@ -197,9 +208,34 @@ class _Replay:
             density = density - lost
         return density
 
-    def _default(self, table: Chances, time: float, density: Array) -> None:
+    def _default(self, table: Probabilities, time: float, density: Array) -> None:
         table[time, "default"] += self._alive - self._mass(density)
         self._alive = self._mass(density)
 
     def _mass(self, density: Array) -> float:
         return float((density * self._operator.space.volumes).sum())
+
+
+def _right_used(
+    bond: BondProblem, space: Space, payoffs: Payoffs, time: float, side: Array
+) -> Indices:
+    """The right that is used at each node, from the side whose bound is active there."""
+    rights = bond.exercise_values(replace(payoffs, calls=()), time, space.nodes)
+    recovered = np.array(bond.recovery.at(time) + TIE)
+    # A node on the barrier is active too. Unless a right pays more, what it loses is default.
+    by_holder = np.where(rights.advantage(recovered) > 0, rights.choices(recovered), HOLD)
+    called = side == UPPER
+    by_issuer: Array | int = CALL
+    if payoffs.shares and not bond.dates.rights.notice:
+        # Where the shares reach the call's cash the two tie, and the mesh holds the last cell
+        # before that at the cash. A call for cash is real only if it reaches further back.
+        converts = side == LOWER
+        beside = np.any([_shifted(converts, -nodes) for nodes in range(1, NODES_A_CELL + 1)], 0)
+        by_issuer = np.where(beside & ~_shifted(called, NODES_A_CELL), CONVERSION, CALL)
+    return np.select([side == LOWER, called], [by_holder, by_issuer], HOLD).astype(np.int8)
+
+
+def _shifted(mask: Mask, nodes: int) -> Mask:
+    """The mask moved up the stock axis by so many nodes, or down it."""
+    padded = np.pad(mask, ((0, 0), (abs(nodes), abs(nodes))))
+    return np.roll(padded, nodes, axis=1)[:, abs(nodes) : -abs(nodes)]

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT, count_before, distinct
 from fem_bond.fem.resolution import Resolution
-from fem_bond.pricing.legs import forward_problem, sweep_legs
-from fem_bond.pricing.market import Market
+from fem_bond.pricing.legs import Forward
 from fem_bond.pricing.settings import Mesh
-from fem_bond.pricing.solving import Solved, Valuation
+from fem_bond.pricing.solving import Solved
 from fem_bond.products.bond.backward.sweep import BondSweep
-from fem_bond.products.bond.detail.endings import Endings, endings
+from fem_bond.products.bond.detail.endings import Endings, Replay
 from fem_bond.products.bond.problem.dates import BondDates
 from fem_bond.products.bond.result.sections import DatedEvent, Detail
 from fem_bond.products.bond.straight.formula import PaymentLegs
@@ -26,21 +26,10 @@ _DEFAULT = "default, up to here"
 _BEYOND_FORWARDS = "floating, beyond forwards"  # what a collar and correlation add
 
 
-class Atoms(Valuation):
+class ForwardRateAtoms(Forward):
     """ln P(u-) - ln P(u) at each risky date u, for the zero-recovery zero-coupon bond P."""
 
-    def __init__(self, market: Market) -> None:
-        self.market = market
-        self.outline = forward_problem(market, ())
-        self.times = distinct(
-            a.time for a in market.dynamics.atoms if a.time <= market.horizon + INSTANT
-        )
-
-    def tolerances(self, tolerance: float) -> Array:
-        return np.full(len(self.times), tolerance)
-
-    def run(self, resolution: Resolution) -> Array:
-        legs = sweep_legs(self.market, self.outline, resolution)
+    def of(self, legs: Legs) -> Array:
         before = legs.at(self.times, before=True).alive
         after = legs.at(self.times).alive
         return np.log(np.maximum(before, _TINY) / np.maximum(after, _TINY))
@@ -56,13 +45,13 @@ def detail(
     """The dated events, the atoms of any risky dates, and the probabilities of each way to end.
 
     `policy` is the solve of a bond with rights, which says where they are used. `floater` is the
-    straight price of one whose coupons stand in `bond` at forward rates.
+    straight price of a floating-rate bond, whose coupons `bond` has only at forward rates.
     """
     atoms = _atoms(job)
     rows = [DatedEvent(time, "risky date", forward_rate_atom=atom) for time, atom in atoms.items()]
     rows += _payments(bond, legs)
     if job.case.credit:
-        recovered = bond.forward * float(legs.defaulted @ bond.formula.recovered)
+        recovered = bond.to_settlement * float(legs.defaulted @ bond.formula.recovered)
         rows.append(DatedEvent(bond.terms.horizon, _DEFAULT, present_value=recovered))
     if floater is not None:
         rest = floater - sum(row.present_value or 0.0 for row in rows)
@@ -87,11 +76,14 @@ def detail(
 
 
 def _atoms(job: Job) -> dict[float, float]:
-    def build(mesh: Mesh) -> Atoms:
-        return Atoms(job.case.market(mesh))
-
-    if not (times := build(job.case.mesh).times):
+    market = job.case.market(Mesh())
+    risky = (atom.time for atom in market.dynamics.atoms)
+    if not (times := distinct(time for time in risky if time <= market.horizon + INSTANT)):
         return {}
+
+    def build(mesh: Mesh) -> ForwardRateAtoms:
+        return ForwardRateAtoms(job.case.market(mesh), times, len(times))
+
     solved = job.solve(build, "a forward-rate atom", job.probability_tolerance)
     return dict(zip(times, solved.values.tolist(), strict=True))
 
@@ -107,7 +99,7 @@ def _payments(bond: BondWithLegs, legs: PaymentLegs) -> Iterator[DatedEvent]:
             parts["redemption"] = flows.outstanding(flows.maturity)
         paid = {name: amount for name, amount in parts.items() if amount} or {coupon: 0.0}
         for name, amount in paid.items():
-            value = amount * u1 * bond.forward
+            value = amount * u1 * bond.to_settlement
             yield DatedEvent(payment.time, name, amount=amount, u1=u1, u2=u2, present_value=value)
 
 
@@ -117,13 +109,13 @@ def _endings(valuation: BondSweep, resolution: Resolution) -> tuple[Endings, flo
     coarse = replace(resolution, cells=cells, splits=max(resolution.splits // 2, 1))
     if resolution.step_rate:
         coarse = replace(coarse, step_rate=resolution.step_rate / 2)
-    fine = endings(valuation, resolution)
-    rough = endings(valuation, coarse).totals()
+    fine = Replay(valuation, resolution).run()
+    rough = Replay(valuation, coarse).run().totals()
     return fine, 2 * max(abs(value - rough[way]) for way, value in fine.totals().items())
 
 
 def _with_rights(rows: list[DatedEvent], bond: BondDates, found: Endings) -> list[DatedEvent]:
-    """The rows with those of the rights added. A date has its windows first, its rights last."""
+    """The rows with those of the rights added: on each date, windows first and rights last."""
     by_date: dict[float, list[DatedEvent]] = {time: [] for time in (0.0, *bond.times)}
     closing = {"redemption": found.at(bond.end, "maturity"), _DEFAULT: found.gradual_default()}
     for row in rows:

@@ -1,5 +1,7 @@
 """What a bond's price and yield do as its issuer passes thresholds."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fem_bond.case import Case
@@ -21,16 +23,16 @@ _DRAWN = Resolution((256, 16), splits=2)  # finer than a pixel, with a knot at e
 
 
 def thresholds(job: Job, terms: BondTerms, flows: CashFlows) -> Thresholds:
-    """The chance of default at each threshold, and the jumps on surviving the next one now.
+    """The default probability at each threshold, and the jumps on surviving the next one now.
 
-    `flows` have a figure for each coupon, as a yield needs.
+    `flows` have any floating coupons at forward rates, as a yield needs.
     """
     model = job.case.credit
     if not isinstance(model, Staged):
         return Thresholds()
-    probabilities = model.critical_default_probabilities()
+    found = Thresholds(critical_default_probabilities=model.critical_default_probabilities())
     if not (crossing := model.past_next_threshold()):
-        return Thresholds(critical_default_probabilities=probabilities)
+        return found
     survivor, chance = crossing
     market = job.case.changed(credit=survivor).market(Mesh())
     after = job.solve(lambda _mesh: BondSweep(market, terms), "the price jump").values.item()
@@ -41,11 +43,7 @@ def thresholds(job: Job, terms: BondTerms, flows: CashFlows) -> Thresholds:
     if lower is not None and higher is not None:
         frequency = flows.frequency
         yield_jump = float(frequency * np.log((frequency + lower) / (frequency + higher)))
-    return Thresholds(
-        critical_default_probabilities=probabilities,
-        price_jump=after - before,
-        yield_jump=yield_jump,
-    )
+    return replace(found, price_jump=after - before, yield_jump=yield_jump)
 
 
 def path_charts(case: Case, terms: BondTerms) -> list[Chart]:
@@ -58,13 +56,13 @@ def path_charts(case: Case, terms: BondTerms) -> list[Chart]:
     market = case.market(Mesh())
     name = market.required_state.name
     levels = market.required_state.from_axis(path.x)
-    sweep = BondSweep(market.from_states((levels.min(), levels.max())), terms)
+    sweep = BondSweep(market.with_domain(states=(levels.min(), levels.max())), terms)
     solution = sweep.solve(_DRAWN, times.tolist())
 
     paid = np.array(flows.times)
     yields = []
     for time, x, weights in zip(times.tolist(), path.x, path.weights, strict=True):
-        probe = sweep.market.probe(solution.space, np.array([x]), np.zeros(1))
+        probe = sweep.market.probe(solution.space, np.array([x]))
         price = weights @ sweep.bond.value_on(time, probe, solution.values[time]).ravel()
         later = slice(count_up_to(paid, time), None)
         yields.append(continuous_yield(paid[later] - time, flows.amounts[later], price))

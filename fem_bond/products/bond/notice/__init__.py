@@ -1,6 +1,6 @@
 """The value of a bond that has been called, while its notice runs. It is the call's obstacle.
 
-The issuer takes the lowest value on offer. So wherever the called bond and the uncalled one are
+The issuer takes the lower of two values. So wherever the called bond and the uncalled one are
 nearly equal, as they are close to default, an error that makes the called one too cheap is used and
 lasts, and one the other way is not. Three rules keep such errors out:
 

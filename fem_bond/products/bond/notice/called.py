@@ -1,5 +1,6 @@
 """The called bond on one run's mesh, by whichever of two methods its terms allow."""
 
+from functools import lru_cache
 from math import ceil
 
 import numpy as np
@@ -14,9 +15,11 @@ from fem_bond.products.bond.notice.sweeps import CalledSweeps
 from fem_bond.products.bond.problem.dates import Windows
 from fem_bond.products.bond.problem.equation import BondProblem
 
+_KEPT = 8  # values on dates: each date asks for the same few several times
+
 
 class CalledBond:
-    """Its value comes from a table where it is a sum of payments, and else from side sweeps."""
+    """A called bond's values: from a table if it is a sum of payments, else by side sweeps."""
 
     def __init__(
         self, bond: BondProblem, operator: Operator, timeline: Timeline, side_problems: SideProblems
@@ -29,17 +32,9 @@ class CalledBond:
         self._sweeps = CalledSweeps(bond, operator, timeline, refinement)
         barrier = bond.market.equation.fields[0].barrier
         self._barrier_stays = barrier(0.0) == barrier(bond.dates.end)
-        self._last: dict[tuple[float, float, MakeWholeFlows | None], Array] = {}
+        self.on = lru_cache(_KEPT)(self._on)
 
-    def on(self, time: float, cash: float, make_whole: MakeWholeFlows | None = None) -> Array:
-        """V for a call announced on a date. The values of the last date asked for are kept."""
-        key = (time, cash, make_whole)
-        if key not in self._last:
-            self._last = {other: values for other, values in self._last.items() if other[0] == time}
-            self._last[key] = self._on(time, cash, make_whole)
-        return self._last[key]
-
-    def _on(self, time: float, cash: float, make_whole: MakeWholeFlows | None) -> Array:
+    def _on(self, time: float, cash: float, make_whole: MakeWholeFlows | None = None) -> Array:
         times = np.array([[time]])
         if not self._is_plain(times[0])[0]:
             return self._sweeps.at(time, cash, make_whole)

@@ -38,7 +38,7 @@ SideProblems = dict[tuple[int, int, int], tuple[Problem, list[float], Array, Arr
 
 
 class CalledPayments:
-    """The tables on one run's mesh. All the runs of a bond share their `side_problems`."""
+    """A called bond's values from tables on one run's mesh. All runs share the `side_problems`."""
 
     def __init__(
         self, bond: BondProblem, operator: Operator, refinement: int, side_problems: SideProblems
@@ -71,19 +71,22 @@ class CalledPayments:
         make_whole: MakeWholeFlows | None,
         nodes: MovedNodes,
     ) -> None:
-        """Write V for a call at each time into `values`. A row owes what one at its middle does."""
-        sides = times.mean(axis=1).repeat(times.shape[1])
+        """Write V for a call at each time into `values`.
+
+        The calls in one row of `times` all owe the payments that a call at the row's middle does.
+        """
+        middles = times.mean(axis=1).repeat(times.shape[1])
         times = times.ravel()
         pieces = np.clip(self._place(times).astype(int), 0, self._pieces - 1)
         on_tables = partial(self._on_tables, times, pieces, nodes.exponents)
-        weights = on_tables(*self._payments(times, sides, cash.ravel()))
+        weights = on_tables(*self._payments(times, middles, cash.ravel()))
         if make_whole:
             z = self._market.z(nodes)
             shape = (len(times), *z.shape[-2:])
             call = MakeWholeAmount(
-                self._market, make_whole, times + self._notice, sides + self._notice
+                self._market, make_whole, times + self._notice, middles + self._notice
             )
-            premium = call.premium(cash.ravel(), z.reshape(len(times), -1), self._notice)
+            premium, slope = call.premium(cash.ravel(), z.reshape(len(times), -1), self._notice)
             on_survival = on_tables(*self._one_on_survival(times))
 
         planes = values.reshape(len(times), *values.shape[-2:])
@@ -97,14 +100,10 @@ class CalledPayments:
             np.matmul(weights[rows].reshape(-1, len(tables)), tables, out=flat[rows])
             if make_whole:
                 alive = on_survival[rows].reshape(-1, len(tables)) @ tables
-                planes[rows] += premium.mean.reshape(shape)[rows] * alive.reshape(
-                    planes[rows].shape
-                )
+                planes[rows] += premium.reshape(shape)[rows] * alive.reshape(planes[rows].shape)
             if make_whole and self._has_move:
                 moved = on_survival[rows, :, len(self._lags) - 1] @ self._moves
-                planes[rows] += premium.slope.reshape(shape)[rows] * moved.reshape(
-                    planes[rows].shape
-                )
+                planes[rows] += slope.reshape(shape)[rows] * moved.reshape(planes[rows].shape)
 
     def _on_tables(
         self, times: Array, pieces: Array, exponents: Array, lags: Array, weights: Array
@@ -129,12 +128,12 @@ class CalledPayments:
     def _place(self, times: Array) -> Array:
         return (times - self._first) / self._spacing
 
-    def _payments(self, times: Array, sides: Array, redemptions: Array) -> tuple[Array, Array]:
+    def _payments(self, times: Array, middles: Array, redemptions: Array) -> tuple[Array, Array]:
         """By payment and call: the lag, and the weights on U and on J at each lag of a table."""
         paid, coupons, principals = self._due.T
-        first = count_up_to(paid, sides)
-        last = count_up_to(paid, sides + self._notice)
-        faces = self._bond.dates.flows.faces(sides + self._notice)
+        first = count_up_to(paid, middles)
+        last = count_up_to(paid, middles + self._notice)
+        faces = self._bond.dates.flows.faces(middles + self._notice)
         # A row for the redemption, and then one for each payment that any of the calls owes.
         index = first + np.arange((last - first).max())[:, None]
         owed = index < last

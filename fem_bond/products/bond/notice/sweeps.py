@@ -1,6 +1,7 @@
 """A called bond that may still be put or converted, or meets a risky date: a short sweep each."""
 
 from dataclasses import replace
+from functools import lru_cache
 from math import ceil, log2
 
 import numpy as np
@@ -32,15 +33,7 @@ class CalledSweeps:
         self._notice = bond.dates.rights.notice
         self._refinement = refinement
         self._jumps = sorted([*bond.dates.times, *bond.dates.notice_breaks])
-        self._swept: dict[tuple[float, float, MakeWholeFlows | None], Array] = {}
-
-    def at(self, time: float, cash: float, make_whole: MakeWholeFlows | None = None) -> Array:
-        key = (time, cash, make_whole)
-        if key not in self._swept:
-            if len(self._swept) == _KEPT:
-                del self._swept[next(iter(self._swept))]
-            self._swept[key] = self._sweep(*key)
-        return self._swept[key]
+        self.at = lru_cache(_KEPT)(self._sweep)
 
     def within(
         self, windows: Windows, kind: Condition, interval: int, times: Array, exponents: Array
@@ -82,7 +75,8 @@ class CalledSweeps:
         jumps = abs(self._jumps[nearest(self._jumps, time)] - time) <= INSTANT
         return time + side * _BESIDE * jumps
 
-    def _sweep(self, time: float, cash: float, make_whole: MakeWholeFlows | None) -> Array:
+    def _sweep(self, time: float, cash: float, make_whole: MakeWholeFlows | None = None) -> Array:
+        """The nodal values V of a bond that is called at this time. `at` is this with a cache."""
         market = self._bond.market
         redemption: Times = cash
         if make_whole:

@@ -41,7 +41,7 @@ class Payoffs:
 
 @dataclass(frozen=True)
 class EventDate:
-    """What happens on a date. If it `decides`, `decisions` are the payoffs on it and just before.
+    """What happens on a date. `decisions` are the payoffs on it and just before, if rights act.
 
     A `sharp` date leaves a kink or a discontinuity in the value.
     """
@@ -51,10 +51,6 @@ class EventDate:
     jumps: list[DatedJump]
     decisions: tuple[Payoffs, ...]
     sharp: bool
-
-    @property
-    def decides(self) -> bool:
-        return bool(self.decisions)
 
     @property
     def is_pointwise(self) -> bool:
@@ -112,9 +108,8 @@ class BondDates:
         others = [jump.time for jump in self.dated_jumps]
         others += [*rights.calls.ends, *rights.puts.ends]
         others += rights.conversion.ends if rights.conversion else []
-        others += (
-            [reset.time for reset in self.flows.floating.resets] if self.flows.floating else []
-        )
+        if self.flows.floating:
+            others += [reset.time for reset in self.flows.floating.resets]
         # A payment keeps its own time, so that no second date can claim it.
         apart = (t for t in others if self._inside(t) and not self._payments_at(t))
         return [*distinct([*paid, *apart]), self.end]
@@ -126,7 +121,9 @@ class BondDates:
                 (self.payoffs_on(time), self.payoffs_before(time)) if self.decides(time) else ()
             )
             jumps = self.jumps_at(time)
-            sharp = any(jump.sharp for jump in jumps) or (bool(decisions) and self._kinks(time))
+            sharp = any(jump.sharp for jump in jumps) or (
+                bool(decisions) and self._leaves_kink(time)
+            )
             return EventDate(time, self.payment(time), jumps, decisions, sharp)
 
         return [date(time) for time in self.times]
@@ -183,9 +180,8 @@ class BondDates:
             return None
         rows: list[tuple[float, ...]] = []
         cash: dict[Condition, dict[int, tuple[float, float]]] = defaultdict(dict)
-        for start, end in pairwise(
-            distinct([self.start, *self.times, *self.notice_breaks, *self._bends])
-        ):
+        cuts = distinct([self.start, *self.times, *self.notice_breaks, *self._accrual_kinks])
+        for start, end in pairwise(cuts):
             calls = rights.calls.just_after(start)
             puts = rights.puts.just_after(start)
             converts = rights.conversion and rights.conversion.just_after(start)
@@ -232,18 +228,18 @@ class BondDates:
         return (begun == over) & (not rights.conversion)
 
     @property
-    def _bends(self) -> list[float]:
+    def _accrual_kinks(self) -> list[float]:
         """The times within windows at which accrued interest changes its slope."""
-        bends = []
+        kinks = []
         for side in self.rights.sides:
             if side.windows:
                 first = max(min(window.start for window in side.windows), side.due(self.start))
                 last = min(max(window.end for window in side.windows), self.end)
                 times = map(side.deciding, self.flows.accrual_kinks(first, last))
-                bends += [time for time in times if side.just_before(time)]
-        return bends
+                kinks += [time for time in times if side.just_before(time)]
+        return kinks
 
-    def _kinks(self, time: float) -> bool:
+    def _leaves_kink(self, time: float) -> bool:
         """Whether a decision at this time leaves a kink. One for cash at maturity leaves none."""
         rights = self.rights
         early = (side.at(time) and side.due(time) < self.end - INSTANT for side in rights.sides)

@@ -86,7 +86,7 @@ class BondProblem:
         for date in self.dates.all:
             if date.is_pointwise:
                 events.append(Event(date.time, partial(self._cross, date.time), date.sharp))
-            elif date.decides:
+            elif date.decisions:
                 events.append(self._decision(date))
         return tuple(events)
 
@@ -100,10 +100,6 @@ class BondProblem:
     def final_values(self, space: Space) -> Array:
         shape = (len(self.market.equation.fields), *space.shape)
         return np.full(shape, self.redemption - self.recovery.at(self.dates.end))
-
-    def defaulted(self, time: float, probe: Probe) -> Mask:
-        """Whether each point is at or below a barrier, where the bond has ended."""
-        return probe.x <= self.market.equation.fields[0].barrier(time)
 
     def exercise_values_on(self, time: float, probe: Probe) -> ExerciseValues:
         return self.exercise_values(self.dates.payoffs_on(time), time, probe)

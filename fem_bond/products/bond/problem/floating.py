@@ -6,7 +6,7 @@ is emptied at each reset. Before the first one there is no need of it.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -20,19 +20,10 @@ from fem_bond.fem.problem import Event, Problem
 from fem_bond.fem.stepping.step_tables import SourceTerm
 from fem_bond.fem.stepping.timeline import Timeline
 from fem_bond.fem.sweep import Observer, sweep
-from fem_bond.models.credit import DatedJump
 from fem_bond.models.rates import decayed
 from fem_bond.pricing.market import Market
 from fem_bond.products.bond.problem.dates import BondDates
 from fem_bond.products.bond.problem.equation import BondProblem
-
-
-@dataclass(frozen=True)
-class Kept:
-    """Nodal values by time. Between resets, `values` leave out the coupon that is `running`."""
-
-    values: dict[float, Array]
-    running: dict[float, Array]
 
 
 class FloatingCoupons:
@@ -42,6 +33,8 @@ class FloatingCoupons:
         self._leg = leg
         self._times = [reset.time for reset in leg.resets]
         self._fields = len(market.equation.fields)
+        self._value = slice(self._fields)
+        self._annuity = slice(self._fields, None)
         payments = dates.flows.for_a_rate_of_one().payments
         self._weights = {payment.time: payment.coupon for payment in payments if payment.coupon}
         self._index = [self._index_terms(reset) for reset in leg.resets]
@@ -57,7 +50,8 @@ class FloatingCoupons:
         final: Array,
         observer: Observer | None,
         keep: Iterable[float],
-    ) -> Kept:
+    ) -> tuple[dict[float, Array], dict[float, Array]]:
+        """Two tables by time: the bond's values, and apart from them any coupon already fixed."""
         (late, late_steps), (early, early_steps) = self._phases(problem, timeline)
         times = [time for time in keep if time > self.start - INSTANT]
         events = self._events(problem, bond)
@@ -66,25 +60,25 @@ class FloatingCoupons:
             late, operator.for_copies(2), late_steps, both, keep=[*times, self.start], events=events
         )
 
-        kept = Kept({}, {})
+        kept = {}
+        running = {}
+        z = self._market.z(operator.space.nodes)
         for time, values in swept.kept.items():
             index = count_up_to(self._times, time) - 1
             # The rate of a coupon that was fixed earlier is taken as if z had not moved since.
-            coupon = (
-                self._rate(index, self._market.z(operator.space.nodes)) * values[self._fields :]
-            )
+            coupon = self._rate(index, z) * values[self._annuity]
             is_reset = time < self._times[index] + INSTANT
-            kept.values[time] = values[: self._fields] + (coupon if is_reset else 0.0)
-            kept.running[time] = 0.0 * coupon if is_reset else coupon
+            kept[time] = values[self._value] + (coupon if is_reset else 0.0)
+            running[time] = 0.0 * coupon if is_reset else coupon
         if self.start > INSTANT:
             events = self._until_start(bond.events)
-            values = self._fix(0, operator.space, swept.kept[self.start])[: self._fields]
+            values = self._fix(0, operator.space, swept.kept[self.start])[self._value]
             times = [time for time in keep if time < self.start - INSTANT]
             swept = sweep(
                 early, operator, early_steps, values, observer, times, events, bond.obstacle
             )
-            kept.values.update(swept.kept)
-        return kept
+            kept.update(swept.kept)
+        return kept, running
 
     def _until_start(self, events: Iterable[Event]) -> tuple[Event, ...]:
         return tuple(event for event in events if event.time < self.start + INSTANT)
@@ -110,14 +104,12 @@ class FloatingCoupons:
     def _events(self, problem: Problem, bond: BondProblem) -> tuple[Event, ...]:
         """The events from the first reset on: resets, then the bond's own, then the annuity's."""
         events = [Event(time, partial(self._fix, index)) for index, time in enumerate(self._times)]
-        for time, amount in problem.payments:
-            if amount:
-                events.append(Event(time, partial(_added, slice(self._fields), amount)))
-        events += [replace(each, apply=partial(self._on_value, each)) for each in bond.events]
-        for time, weight in self._weights.items():
-            events.append(Event(time, partial(_added, slice(self._fields, None), weight)))
+        of_value = [_payment(time, amount) for time, amount in problem.payments if amount]
+        of_annuity = [_payment(time, weight) for time, weight in self._weights.items()]
         for date in self._dates.all:
-            events += [Event(date.time, partial(self._on_annuity, jump)) for jump in date.jumps]
+            of_annuity += [Event(date.time, jump.backward) for jump in date.jumps]
+        events += [_on_copy(self._value, event) for event in (*of_value, *bond.events)]
+        events += [_on_copy(self._annuity, event) for event in of_annuity]
         return tuple(event for event in events if event.time > self.start + INSTANT)
 
     def _fix(self, index: int, space: Space, values: Array) -> Array:
@@ -126,7 +118,7 @@ class FloatingCoupons:
         else:
             rate = self._rate(index, self._market.z(space.nodes))
         fixed = np.zeros_like(values)
-        fixed[: self._fields] = values[: self._fields] + rate * values[self._fields :]
+        fixed[self._value] = values[self._value] + rate * values[self._annuity]
         return fixed
 
     def _index_terms(self, reset: Reset) -> tuple[Array, Array]:
@@ -138,19 +130,21 @@ class FloatingCoupons:
         prices, durations = self._index[index]
         return self._leg.rate(self._leg.resets[index], prices * np.exp(-durations * z[..., None]))
 
-    def _on_value(self, event: Event, space: Space, values: Array) -> Array:
-        return np.concatenate([event.apply(space, values[: self._fields]), values[self._fields :]])
-
-    def _on_annuity(self, jump: DatedJump, space: Space, values: Array) -> Array:
-        annuity = jump.backward(space, values[self._fields :])
-        return np.concatenate([values[: self._fields], annuity])
-
     def _source(self, of_value: SourceTerm, space: Space, starts: Array, ends: Array) -> Array:
         """The source of both copies: the bond's own, and 0, as the annuity recovers nothing."""
         return of_value(space, starts, ends) * np.repeat([1.0, 0.0], self._fields)[:, None, None]
 
 
-def _added(fields: slice, amount: float, _space: Space, values: Array) -> Array:
-    values = values.copy()
-    values[fields] += amount
-    return values
+def _payment(time: float, amount: float) -> Event:
+    return Event(time, lambda _space, values: values + amount)
+
+
+def _on_copy(fields: slice, event: Event) -> Event:
+    """The event, made to act on only one of the two copies of the fields."""
+
+    def apply(space: Space, values: Array) -> Array:
+        values = values.copy()
+        values[fields] = event.apply(space, values[fields])
+        return values
+
+    return replace(event, apply=apply)

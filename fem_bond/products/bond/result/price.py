@@ -39,7 +39,7 @@ _EVENT_COLUMNS = {
 class BondPrice(
     Detail, DatedLegs, Thresholds, SurvivalCurve, Exposure, MarketSpread, OptionValue, Quote, Result
 ):
-    """Prices are per 100 of outstanding face, for the settlement date."""
+    """A bond's price and all that was asked with it, per 100 of outstanding face at settlement."""
 
     bond: Bond = field(repr=False, metadata=NOT_JSON)
 

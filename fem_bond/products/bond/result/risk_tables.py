@@ -39,7 +39,7 @@ def side_by_side(quote: Quote, model: Exposure, market: AtMarket) -> TextTable:
 
 
 def exposure_tables(model: Exposure, market: Exposure | None) -> list[TextTable]:
-    """Those of the key rates and the scenarios, if they were asked for."""
+    """The tables of the key rates and of the scenarios, if those were asked for."""
     sides = {_MODEL: model, _MARKET: market} if market else {"": model}
     tables = []
     if model.key_rate_times:
@@ -69,7 +69,7 @@ def _shown(exposure: Exposure, name: str) -> tuple[str, str]:
 
 
 def _with_error(value: float, error: float) -> tuple[str, str]:
-    """Down to the second digit of the error."""
+    """The value as text, down to the second digit of its error, and that error."""
     if not error:
         return cell(value, ".5g"), ""
     places = min(max(1 - floor(log10(error)), 0), _MOST_PLACES)

@@ -25,7 +25,7 @@ class Quote(Section):
 
 
 def quotes(bonds: Sequence[BondTerms], prices: Sequence[float]) -> list[Quote]:
-    """From dirty prices. The yields of many bonds are solved for together."""
+    """Each bond's quote at its dirty price. The yields are solved for in one batch."""
     flows = [terms.flows for terms in bonds]
     yields = zip(yields_to_maturity(flows, prices), street_yields(flows, prices), strict=True)
     return [
@@ -61,13 +61,13 @@ class OptionValue(Section):
 
 
 def _figure(label: str, unit: str, scales: bool = True) -> Any:
-    """A field that reports show under this label. One that `scales` does so with the holding."""
+    """A field that reports show under this label. `scales` says that it grows with the notional."""
     return field(default=None, metadata={"label": label, "unit": unit, "scales": scales})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Risk(Section):
-    """Reports and a book's columns follow from these fields."""
+    """The risk figures. Reports and a book's columns are made from these fields."""
 
     effective_duration: float | None = _figure("Effective duration", "years", scales=False)
     convexity: float | None = _figure("Convexity", "years squared", scales=False)
@@ -106,7 +106,7 @@ class Scenarios(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class Exposure(Scenarios, KeyRates, RiskErrors, Risk):
-    """All that is worked out once at the model's price, and once at the market's."""
+    """The risk figures and scenarios, at either the model's price or the market's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +140,7 @@ class SurvivalCurve(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class Thresholds(Section):
-    """For a model with thresholds. The jumps are those on surviving the next one now."""
+    """Default probabilities at a model's thresholds, and the jumps on surviving the next now."""
 
     critical_default_probabilities: list[float] | None = None
     price_jump: float | None = None
@@ -158,7 +158,7 @@ class DatedLegs(Section):
 
 @dataclass(frozen=True)
 class DatedEvent:
-    """`present_value` is that in the straight bond; `probability` that of ending this way."""
+    """One event of a bond, its value in the straight bond, and the probability of ending there."""
 
     time: float
     event: str

@@ -1,7 +1,7 @@
 """Risk and scenarios for solved bonds, at the model's price and at the market's."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from fem_bond.contracts.bond.yields import z_spread
 from fem_bond.fem.arrays import Array
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved
-from fem_bond.products.bond.plausibility import market_price_warnings
 from fem_bond.products.bond.prices import BondPrices
 from fem_bond.products.bond.result.sections import (
     AtMarket,
@@ -20,13 +19,16 @@ from fem_bond.products.bond.result.sections import (
     quotes,
 )
 from fem_bond.products.bond.risk.bumps import BASIS_POINT
-from fem_bond.products.bond.risk.sensitivities import RiskResults, sensitivities
+from fem_bond.products.bond.risk.sensitivities import RiskResults, Sensitivities
 from fem_bond.products.bond.risk.spread import option_adjusted_spreads
 from fem_bond.products.shared.job import Job
 from fem_bond.products.shared.options import Options
 from fem_bond.products.shared.scenarios import NamedScenario
 from fem_bond.schema.errors import CaseError
 
+_AT_MARKET = {each.name for each in fields(AtMarket)}
+# A market price is seldom further than this from the model's; a wrong face puts it ten times off.
+_USUAL_RATIOS = (1 / 8, 4.0)
 _VAGUE = "the price hardly depends on the spread here, so oas_bp is poorly determined"
 
 
@@ -41,7 +43,7 @@ def risk_results(
 
     `prices` are the model's dirty prices. `market_prices` are clean, and for all bonds or none.
     """
-    found = _at(job, solved, np.zeros_like(prices), prices, options)
+    found = _results_at(job, solved, np.zeros_like(prices), prices, options)
     if not market_prices:
         return found
 
@@ -50,29 +52,38 @@ def risk_results(
     accrued = np.array([terms.flows.accrued for terms in bonds])
     targets = np.array(market_prices) + accrued
     spreads = option_adjusted_spreads(job, solved, targets, accrued, options.risk)
-    at_market = _at(job, spreads.solved, spreads.values, targets, options)
+    at_market = _results_at(job, spreads.solved, spreads.values, targets, options)
     quoted = _market_quotes(job, bonds, targets)
     for bond, (own, other) in enumerate(zip(found, at_market, strict=True)):
-        own.warnings += market_price_warnings(market_prices[bond], prices[bond] - accrued[bond])
+        own.warnings += _market_price_warnings(market_prices[bond], prices[bond] - accrued[bond])
         own.warnings += [_VAGUE] if spreads.is_vague[bond] else []
         own.warnings += [f"at the market's price, {warning}" for warning in other.warnings]
-        own.sections.append(
-            MarketSpread(
-                oas_bp=spreads.values[bond].item() / BASIS_POINT,
-                at_market=quoted[bond].including(*other.sections),
-            )
-        )
+        oas_bp = spreads.values[bond].item() / BASIS_POINT
+        figures = quoted[bond].including(*other.sections)
+        own.sections.append(MarketSpread(oas_bp=oas_bp, at_market=figures))
     return found
 
 
-def _at(
+def _market_price_warnings(market_price: float, clean_price: float) -> list[str]:
+    low, high = (ratio * clean_price for ratio in _USUAL_RATIOS)
+    if low <= market_price <= high:
+        return []
+    return [
+        f"market_price = {market_price:g} is far from the model's clean price, {clean_price:.4g};"
+        " it is per 100 of face, whatever bond.face is"
+    ]
+
+
+def _results_at(
     job: Job, solved: Solved[BondPrices], spreads: Array, prices: Array, options: Options
 ) -> list[RiskResults]:
     if options.risk:
-        found = sensitivities(job, solved, spreads, prices, options.key_rates)
+        found = Sensitivities(job, solved, spreads, prices).results(options.key_rates)
     else:
         found = [RiskResults([], []) for _ in prices]
-    moved = [_after(each, job, solved.valuation, spreads, prices) for each in options.scenario]
+    moved = [
+        _scenario_prices(each, job, solved.valuation, spreads, prices) for each in options.scenario
+    ]
     for bond, own in enumerate(found if moved else []):
         rows = [
             ScenarioPrice(scenario.name, after[bond].item(), (after[bond] - prices[bond]).item())
@@ -82,10 +93,10 @@ def _at(
     return found
 
 
-def _after(
+def _scenario_prices(
     scenario: NamedScenario, job: Job, valuation: BondPrices, spreads: Array, prices: Array
 ) -> Array:
-    """The dirty prices after a scenario. If it moves the spread, the bonds must share a loss."""
+    """The dirty prices after a scenario. A spread move needs bonds of one loss given default."""
     try:
         market = scenario.applied(valuation.market, valuation.losses[0], job.warnings)
     except CaseError as error:
@@ -103,17 +114,9 @@ def _market_quotes(job: Job, bonds: list[BondTerms], prices: Array) -> list[AtMa
     found = []
     for terms, quote in zip(bonds, quotes(bonds, prices.tolist()), strict=True):
         spread = z_spread(terms.flows, quote.dirty_price, job.case.rates.discount)
-        found.append(
-            AtMarket(
-                dirty_price=quote.dirty_price,
-                clean_price=quote.clean_price,
-                market_value=quote.market_value,
-                yield_to_maturity=quote.yield_to_maturity,
-                street_yield=quote.street_yield,
-                yield_to_worst=quote.yield_to_worst
-                if terms.bond.has_rights
-                else quote.yield_to_maturity,
-                z_spread_bp=None if spread is None else spread / BASIS_POINT,
-            )
-        )
+        shared = {name: value for name, value in vars(quote).items() if name in _AT_MARKET}
+        if not terms.bond.has_rights:
+            shared["yield_to_worst"] = quote.yield_to_maturity
+        z_spread_bp = None if spread is None else spread / BASIS_POINT
+        found.append(AtMarket(**shared, z_spread_bp=z_spread_bp))
     return found

@@ -14,19 +14,24 @@ import numpy as np
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.resolution import Resolution
 from fem_bond.models.setting import Shift
-from fem_bond.pricing.differences import Difference, Estimated
 from fem_bond.pricing.solving import Solved
 from fem_bond.products.bond.prices import BondPrices
 from fem_bond.products.bond.result.sections import KeyRates, Risk, RiskErrors
-from fem_bond.products.bond.risk.bumps import BASIS_POINT, Bump, Bumps
+from fem_bond.products.bond.risk.bumps import (
+    BASIS_POINT,
+    Bump,
+    Difference,
+    Estimated,
+    FiniteDifferences,
+)
 from fem_bond.products.shared.job import Job
 from fem_bond.results.result import Section
 
 _TINY = BASIS_POINT / 100  # its effect is still a million times a sweep's rounding
 _FOR_DV01 = (Bump(), Bump(Shift((_TINY,))))
 _FOR_CS01 = (Bump(), Bump(hazard=_TINY))
-# The bumps for convexity, tried in turn, each with the error that it may leave, in aims. A narrow
-# one is a last resort: with little noise it sees the steps, at whose ends alone a right is used.
+# The bumps for convexity, tried in turn, each with its allowed error as a multiple of the aim. A
+# narrow one comes last: at low volatility it shows that rights are used only at the ends of steps.
 _WIDTHS = {50 * BASIS_POINT: 4, 25 * BASIS_POINT: 12, 6 * BASIS_POINT: 40, BASIS_POINT: 40}
 _KINKS = {
     6 * BASIS_POINT: "the risk figures hold only up to it",
@@ -34,16 +39,16 @@ _KINKS = {
 }
 _WIDTHS_WITHOUT_RIGHTS = (BASIS_POINT,)
 
-# The aims at the usual tolerance: a share of the figure, but no less than a desk could trade on.
+# The errors to aim at with the usual tolerance: a relative error, and an absolute floor under it.
 _SLOPE_AIM = (0.005, 2e-5)
 _CONVEXITY_AIM = (0.005, 0.1)
 _WITHOUT_RIGHTS = 0.1  # of those aims, as a smooth price meets that cheaply
 _POOR_SLOPE = 10  # times its aim: 5%
 _POOR_CONVEXITY = 40  # times its aim: 4 years squared are 0.02 of the price in a move of 100 bp
-_UNSEEN = 4  # a slope that is missed has bent within about a quarter of the width
+_UNSEEN = 4  # a kink that spoils the slope lies within about a quarter of the bump's width
 # The slope to fourth order, and what that order adds to the second difference of the inner three.
 _FIVE_POINTS = np.array([[1, -8, 0, 8, -1], [-1, 4, -6, 4, -1]]) / 12
-_SCALES = (0.03, 5.0)  # between which the aims follow the root of the tolerance
+_SCALES = (0.03, 5.0)  # limits on the aims' scale, the square root of `Job.looseness`
 
 
 @dataclass
@@ -54,18 +59,13 @@ class RiskResults:
     warnings: list[str]
 
 
-def sensitivities(
-    job: Job, solved: Solved[BondPrices], spreads: Array, prices: Array, key_rates: Sequence[float]
-) -> list[RiskResults]:
-    """Each bond's risk figures at these spreads and prices. `solved` must have its Greeks."""
-    return _Sensitivities(job, solved, spreads, prices).results(key_rates)
+class Sensitivities:
+    """The risk figures of bonds at these spreads and prices. `solved` must have their Greeks."""
 
-
-class _Sensitivities:
     def __init__(self, job: Job, solved: Solved[BondPrices], spreads: Array, prices: Array) -> None:
         self._solved = solved
         self._valuation = solved.valuation
-        self._bumps = Bumps(job, solved, spreads)
+        self._differences = FiniteDifferences(job, solved, spreads)
         self._prices = prices
         self._divisors = np.where(prices > 0, prices, np.nan)
         self._scale = float(np.clip(sqrt(job.looseness), *_SCALES))
@@ -74,15 +74,10 @@ class _Sensitivities:
         self._found = [RiskResults([], []) for _ in prices]
 
     def results(self, key_rates: Sequence[float]) -> list[RiskResults]:
-        self._bumps.prepare(
-            [
-                *_FOR_DV01,
-                *_FOR_CS01,
-                *self._for_vega(),
-                *_tents(key_rates, self._felt(key_rates)),
-                *_second_difference(self._widths[0])[0],
-            ]
-        )
+        for_key_rates = _key_rate_bumps(key_rates, self._relevant_count(key_rates))
+        for_convexity, _ = _second_difference(self._widths[0])
+        for_slopes = [*_FOR_DV01, *_FOR_CS01, *self._for_vega(), *for_key_rates]
+        self._differences.prepare([*for_slopes, *for_convexity])
         figures = self._figures()
         by_key = self._key_rates(key_rates, figures["dv01"]) if key_rates else None
         labels = {each.name: each.metadata["label"] for each in fields(Risk)}
@@ -119,26 +114,26 @@ class _Sensitivities:
             np.pad(numbers, (0, 3 * count - len(numbers))).reshape(3, count)
             for numbers in (solved.values, solved.errors)
         )
-        sound = np.zeros(count, dtype=bool)
+        never_poor = np.zeros(count, dtype=bool)
         duration = _scaled(dv01, 1 / BASIS_POINT / self._divisors)
         duration_errors = duration.errors + np.abs(duration.values) * errors[0] / self._divisors
         on_default = self._valuation.after_default(self._prices)
         return {
-            "effective_duration": Estimated(duration.values, duration_errors, sound),
+            "effective_duration": Estimated(duration.values, duration_errors, never_poor),
             "convexity": _scaled(self._curvature(dv01), 1 / self._divisors),
             "dv01": dv01,
             "cs01": _scaled(by_hazard, 1 / np.where(losses > 0, losses, np.nan)),
-            "stock_delta": Estimated(values[1], errors[1], sound),
-            "stock_gamma": Estimated(values[2], errors[2], sound),
+            "stock_delta": Estimated(values[1], errors[1], never_poor),
+            "stock_gamma": Estimated(values[2], errors[2], never_poor),
             "rate_vega": self._vega(),
-            "jump_to_default": Estimated(on_default - self._prices, errors[0], sound),
+            "jump_to_default": Estimated(on_default - self._prices, errors[0], never_poor),
         }
 
     def _slope(self, ends: Sequence[Bump], distance: float) -> Estimated:
         """The change in price for one basis point, between two bumps this far apart."""
         weights = np.array([-1, 1]) * BASIS_POINT / distance
         difference = Difference(ends, weights, self._slope_aim, _POOR_SLOPE, self._mistimed)
-        return self._bumps.figure(difference)[0]
+        return self._differences.estimate(difference)[0]
 
     def _mistimed(self, resolution: Resolution) -> float:
         """The error in a slope from a mistimed exercise, which changes the duration by as much."""
@@ -181,15 +176,13 @@ class _Sensitivities:
 
         found: dict[float, Array] = {}
         for width in self._widths:
-            figure, index = self._bumps.figure(
-                Difference(
-                    *_second_difference(width), aim, _POOR_CONVEXITY, partial(common_error, width)
-                )
-            )
+            shared = partial(common_error, width)
+            difference = Difference(*_second_difference(width), aim, _POOR_CONVEXITY, shared)
+            figure, level = self._differences.estimate(difference)
             if not self._valuation.has_rights:
                 return figure
             bumps = [Bump(Shift((width * count,))) for count in range(-2, 3)]
-            slope, correction = _FIVE_POINTS @ self._bumps.on_level(index, bumps)
+            slope, correction = _FIVE_POINTS @ self._differences.prices(bumps, level)[0]
             correction /= width**2
             missed = np.abs(slope / width + dv01.values / BASIS_POINT) - dv01.errors / BASIS_POINT
             uncertainty = np.abs(correction) + _UNSEEN * np.maximum(missed, 0.0) / width
@@ -209,32 +202,32 @@ class _Sensitivities:
             near = f"within {2 * width / BASIS_POINT:g} bp of today's rates"
             self._found[bond].warnings[:] = [f"the price has a kink {near}, so {_KINKS[width]}"]
 
-    def _felt(self, times: Sequence[float]) -> int:
-        """The number of key rates whose tent begins within the bonds' lives."""
+    def _relevant_count(self, times: Sequence[float]) -> int:
+        """The number of key rates whose triangular bump begins within the bonds' lives."""
         horizon = self._valuation.market.horizon
         return min(1 + sum(time < horizon for time in times), len(times))
 
     def _key_rates(self, times: Sequence[float], dv01: Estimated) -> Estimated:
-        """DV01 by key rate. The tents add up to a parallel shift, so the sum is made DV01."""
-        felt = self._felt(times)
-        weights = np.zeros((len(times), felt + 1))
-        weights[:felt] = np.column_stack([np.ones(felt), -np.eye(felt)]) * BASIS_POINT / _TINY
+        """DV01 by key rate. The bumps add up to a parallel shift, so the sum is made DV01."""
+        count = self._relevant_count(times)
+        weights = np.zeros((len(times), count + 1))
+        weights[:count] = np.column_stack([np.ones(count), -np.eye(count)]) * BASIS_POINT / _TINY
 
         def aim(values: Array) -> Array:
             return self._slope_aim(np.abs(values).sum(axis=0))
 
-        figure, _ = self._bumps.figure(
-            Difference(_tents(times, felt), weights, aim, _POOR_SLOPE, self._mistimed)
-        )
+        bumps = _key_rate_bumps(times, count)
+        difference = Difference(bumps, weights, aim, _POOR_SLOPE, self._mistimed)
+        figure, _ = self._differences.estimate(difference)
         sizes = np.abs(figure.values)
         total = np.maximum(sizes.sum(axis=0), np.finfo(float).tiny)
         rest = (dv01.values - figure.values.sum(axis=0)) * sizes / total
-        errors = (figure.errors + np.abs(rest)) * (np.arange(len(times)) < felt)[:, None]
+        errors = (figure.errors + np.abs(rest)) * (np.arange(len(times)) < count)[:, None]
         return Estimated(figure.values + rest + 0.0, errors, figure.is_poor)
 
 
-def _tents(times: Sequence[float], count: int) -> list[Bump]:
-    """The bumps for key rates: one of 0, then a tent at each of the first `count` times."""
+def _key_rate_bumps(times: Sequence[float], count: int) -> list[Bump]:
+    """The bumps for key rates: a zero one, then a triangle at each of the first `count` times."""
     moves = _TINY * np.eye(count + 1, len(times), k=-1)
     return [Bump(Shift(tuple(row), tuple(times))) for row in moves.tolist() if times]
 

@@ -12,28 +12,28 @@ import numpy as np
 
 from fem_bond.fem.arrays import Array
 from fem_bond.pricing.defect_correction import CorrectedModel
-from fem_bond.pricing.differences import at_level
+from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, run_fixed
 from fem_bond.products.bond.prices import BondPrices
-from fem_bond.products.bond.risk.bumps import BASIS_POINT
+from fem_bond.products.bond.risk.bumps import BASIS_POINT, at_level
 from fem_bond.products.shared.job import Job
 from fem_bond.schema.errors import CaseError
 
 _SPREADS = (-0.5, 5.0)  # the range that is searched
 _SAME_MESH_WITHIN = 0.2  # a larger spread needs steps of its own
 _SAME_RUNS_WITHIN = 0.03  # a spread that leaves the rights about where they were
-_ALIKE = 10  # tolerances by which the coarse mesh's error, itself some tens of them, may change
+_LARGEST_MISS = 10  # tolerances: a larger miss shows that the errors have changed with the spread
 _MOST_TRIALS = 60  # bisection needs fewer; the secant method takes three
-_GROWTH = 3  # of a step towards a price that has not been passed yet
+_GROWTH = 3  # the factor by which a step grows where the price is flat in the spread
 _NEAR = 30  # tolerances, from which the coarse slope is good enough for the last step
 _MOST_SOLVES = 4  # to the tolerance; most take one
 _FLAT = 0.1  # of the tolerance for a basis point: the spread is then uncertain by ten of them
 
 
 @dataclass(frozen=True)
-class Spreads:
-    """Each bond's OAS, a solve at spreads next to those, and whether the price hardly fixes it."""
+class SolvedSpreads:
+    """Each bond's OAS, a solve at nearly those spreads, and whether each is poorly determined."""
 
     values: Array
     solved: Solved[BondPrices]
@@ -42,7 +42,7 @@ class Spreads:
 
 def option_adjusted_spreads(
     job: Job, solved: Solved[BondPrices], targets: Array, accrued: Array, greeks: bool
-) -> Spreads:
+) -> SolvedSpreads:
     """The spreads at which the bonds have the dirty prices `targets`."""
     valuation = solved.valuation
     market = valuation.market
@@ -53,18 +53,19 @@ def option_adjusted_spreads(
         like = free if np.abs(spreads).max() < _SAME_MESH_WITHIN else None
         return run_fixed(valuation.under(replace(free, meshed_like=like), spreads), resolution)
 
-    def exact(spreads: Array) -> Solved[BondPrices]:
+    def valued(moved: Market, spreads: Array) -> BondPrices:
+        return valuation.under(moved, spreads, greeks).pruned(job.tolerance)
+
+    def to_tolerance(spreads: Array) -> Solved[BondPrices]:
         def build(mesh: Mesh) -> BondPrices:
-            other = valuation.under(replace(market, mesh=mesh), spreads, greeks)
-            other = other.pruned(job.tolerance)
+            other = valued(replace(market, mesh=mesh), spreads)
             other.first_cells = solved.free_resolution.cells
             return other
 
         return job.solve(build, "the price at the OAS")
 
-    def again(spreads: Array) -> Solved[BondPrices]:
-        other = valuation.under(replace(market, meshed_like=market), spreads, greeks)
-        other = other.pruned(job.tolerance)
+    def on_same_runs(spreads: Array) -> Solved[BondPrices]:
+        other = valued(replace(market, meshed_like=market), spreads)
         return replace(at_zero, valuation=other, values=at_zero.again(other))
 
     at_zero = solved
@@ -74,20 +75,19 @@ def option_adjusted_spreads(
         search.run(solved.values[:count], accrued)
         if search.spreads.any():
             is_near = np.abs(search.spreads).max() < _SAME_RUNS_WITHIN
-            solved = again(search.spreads) if is_near else solved
-            if (
-                not is_near
-                or np.abs(solved.values[:count] - targets).max() > _ALIKE * job.tolerance
-            ):
-                solved = exact(search.spreads)
+            solved = on_same_runs(search.spreads) if is_near else solved
+            miss = np.abs(solved.values[:count] - targets).max()
+            if not is_near or miss > _LARGEST_MISS * job.tolerance:
+                solved = to_tolerance(search.spreads)
         excess = solved.values[:count] - targets
         if np.abs(excess).max() < _NEAR * job.tolerance:
             break
-    slopes = (
-        coarse(search.spreads + BASIS_POINT) - search.model.coarse(search.spreads)
-    ) / BASIS_POINT
+    change = coarse(search.spreads + BASIS_POINT) - search.model.coarse(search.spreads)
+    slopes = change / BASIS_POINT
     is_vague = np.abs(slopes) * BASIS_POINT < _FLAT * job.tolerance
-    return Spreads(search.spreads - np.where(is_vague, 0.0, excess / slopes), solved, is_vague)
+    return SolvedSpreads(
+        search.spreads - np.where(is_vague, 0.0, excess / slopes), solved, is_vague
+    )
 
 
 class _Search:
@@ -113,9 +113,9 @@ class _Search:
             unmet = np.abs(prices - self._targets) > self._tolerance
             if not unmet.any():
                 return
-            too_dear = prices > self._targets
-            low = np.where(too_dear, self.spreads, low)
-            high = np.where(too_dear, high, self.spreads)
+            too_high = prices > self._targets
+            low = np.where(too_high, self.spreads, low)
+            high = np.where(too_high, high, self.spreads)
             self._refuse(unmet & ((low >= _SPREADS[1]) | (high <= _SPREADS[0])), prices, accrued)
 
             gaps = self._logarithm(prices) - self._logarithm(self._targets)

@@ -43,5 +43,5 @@ class PaymentLegs(NamedTuple):
 
     @classmethod
     def of(cls, numbers: Array) -> "PaymentLegs":
-        """From the three in one row."""
+        """The legs from an array that holds u1, u2 and D one after another."""
         return cls(*numbers.reshape(3, -1))

@@ -28,13 +28,16 @@ Kept = dict[float, Array]
 
 
 class ThesisSweep(Backward):
-    """u1 ends on 1 and u2 on the short rate. `points` in each period get their own sweeps too."""
+    """The price from u1 and u2, swept back from 1 and from the short rate on each date.
+
+    The dates are those of the payments, and `points` more in each period.
+    """
 
     def __init__(self, market: Market, terms: BondTerms, points: int) -> None:
         self.market = market
         self.terms = terms
         self.bond = BondWithLegs(market, terms, points)
-        self.dates = self.bond.knots[1:]
+        self.dates = np.array(self.bond.times[1:])
         self.outline = self.bond.outline
         self.effort = 2 * self.dates.sum() / market.horizon
         self.part_count = 2 * len(self.dates)
@@ -63,7 +66,7 @@ class ThesisSweep(Backward):
         operator = market.discretisation.operator(resolution)
         space = operator.space
         events = tuple(event for event in self.outline.events if event.time < date + INSTANT)
-        if market.state and market.state.absorbs:  # the last values have a step there
+        if market.state and market.state.absorbs:  # the final values are discontinuous there
             events += (Event(date, lambda _space, values: values, sharp=True),)
         problem = replace(self.outline, end=date, events=events).with_knots(times)
         timeline = resolution.timeline(problem)
@@ -77,7 +80,7 @@ class ThesisSweep(Backward):
 
 @dataclass(frozen=True)
 class ThesisSolution(Solution):
-    """`legs` has u1 and u2 for each of the sweep's dates."""
+    """The result of a `ThesisSweep`: `legs` has u1 and u2 for each of its dates."""
 
     sweep: ThesisSweep
     space: Space
@@ -99,10 +102,9 @@ class ThesisSolution(Solution):
 
     def parts(self, time: float, probe: Probe) -> dict[str, Array]:
         """u1 and u2 for each payment date, counted from 1. After its date a field is 0."""
-        dates = self.sweep.bond.times
         legs = self._legs(time, probe)
         parts: dict[str, Array] = {}
-        for number, date in enumerate(dates.tolist(), 1):
+        for number, date in enumerate(self.sweep.bond.dates, 1):
             u1 = u2 = np.zeros(probe.shape)
             if date > time + INSTANT:
                 later = legs.at([date])
@@ -125,10 +127,9 @@ class ThesisSolution(Solution):
         return Legs(np.append(time, self.sweep.dates[first:]), u1, u2, unknown, unknown)
 
     def _now(self, time: float, probe: Probe) -> Array:
-        """u1 and u2 for no wait: 1 and the short rate, and 0 at or below a barrier."""
+        """u1 and u2 for a payment now: 1 and the short rate, or 0 at or below a barrier."""
         market = self.sweep.market
-        barrier = market.equation.fields[0].barrier
-        alive = np.broadcast_to(probe.x > barrier(time), probe.shape)
+        alive = np.broadcast_to(~market.defaulted(time, probe), probe.shape)
         return np.array([alive, alive * (market.short_rate(time) + market.z(probe))])
 
     def _on_its_date(self, time: float, probe: Probe) -> Array:

@@ -1,7 +1,6 @@
 """Any number of straight bonds, from the legs of one transposed sweep."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +10,7 @@ from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import count_before, count_up_to
 from fem_bond.fem.resolution import Resolution
-from fem_bond.pricing.legs import forward_problem, sweep_legs
+from fem_bond.pricing.legs import Forward, forward_problem, sweep_legs
 from fem_bond.pricing.market import Market
 from fem_bond.products.bond.prices import BatchPrices
 from fem_bond.products.bond.straight.formula import SumOfLegs
@@ -19,53 +18,40 @@ from fem_bond.products.bond.straight.formula import SumOfLegs
 _ENTRIES_AT_ONCE = 1_000_000  # payments times steps: 8 MB
 
 
-class StraightBonds(BatchPrices):
-    """The legs are interpolated between the steps, so the bonds' dates cost nothing."""
+@dataclass(eq=False)
+class StraightBonds(BatchPrices[SumOfLegs]):
+    """Straight bonds' prices. The legs are interpolated to their dates, which so need no knots."""
 
-    def __init__(
-        self,
-        market: Market,
-        bonds: Sequence[BondTerms],
-        greeks: bool = False,
-        spreads: Array | None = None,
-        formula: SumOfLegs | None = None,
-    ) -> None:
-        super().__init__(market, bonds, greeks, spreads)
-        self.formula = formula or SumOfLegs(bonds)
-        problem = forward_problem(market, ())
+    def __post_init__(self) -> None:
+        problem = forward_problem(self.market, ())
         self.outline = replace(problem, equation=replace(problem.equation, sharp_start=True))
 
-    def under(self, market: Market, spreads: Array, greeks: bool = False) -> "StraightBonds":
-        return StraightBonds(market, self.bonds, greeks, spreads, self.formula)
-
     def run(self, resolution: Resolution) -> Array:
-        if not (self.greeks and self.market.state):
-            return self._prices(resolution)
-        near = self.stencil(self.market.discretisation.space(resolution))
-        prices = np.array([self._prices(resolution, x) for x in near.tolist()])
-        return np.append(self._prices(resolution), self.derivatives(near, prices))
+        def prices_at(states: Array) -> Array:
+            return np.array([self._prices(resolution, x) for x in states.tolist()])
+
+        return self.with_greeks(self._prices(resolution), resolution, prices_at)
 
     def _prices(self, resolution: Resolution, x: float | None = None) -> Array:
-        payments = self.formula
+        payments = self.table
         legs = sweep_legs(self.market, self.outline, resolution, x)
         alive, defaulted = _between_steps(legs, payments.times)[:, payments.date]
-        if self._spreads.any():
+        if self.spreads.any():
             times = payments.times[payments.date]
-            spreads = self._spreads[payments.bond]
+            spreads = self.spreads[payments.bond]
             alive *= np.exp(-spreads * times)
             repaid = np.flatnonzero(payments.recovered)
-            for rows in np.array_split(
-                repaid, 1 + repaid.size * legs.times.size // _ENTRIES_AT_ONCE
-            ):
+            chunks = 1 + repaid.size * legs.times.size // _ENTRIES_AT_ONCE
+            for rows in np.array_split(repaid, chunks):
                 defaulted[rows] = _at_spreads(legs, times[rows], spreads[rows], defaulted[rows])
-        return payments.values(alive, defaulted) * self.to_settlement(self._spreads)
+        return payments.values(alive, defaulted) * self.to_settlement()
 
 
-class BondWithLegs(StraightBonds):
-    """One bond with a knot on each payment date. Its numbers are the price and the `PaymentLegs`.
+class BondWithLegs(Forward):
+    """One straight bond's price, followed by its `PaymentLegs`. Each payment date is a knot.
 
     With `trapezoid_points`, the recovery leg is the thesis's: the trapezoid on the payment dates,
-    with that many more points in each period.
+    with that many more points in each period. Those are the `times`.
     """
 
     def __init__(
@@ -75,32 +61,29 @@ class BondWithLegs(StraightBonds):
         trapezoid_points: int | None = None,
         leg_tolerance: float = np.inf,
     ) -> None:
-        super().__init__(market, [terms])
         self.terms = terms
-        self.times = self.formula.times
-        self.forward = self.to_settlement(self._spreads).item()
+        self.formula = SumOfLegs([terms])
+        self.dates: list[float] = self.formula.times.tolist()
+        self.to_settlement = 1 / float(market.zero_bonds(0.0, terms.flows.settlement, 0.0))
         self._points = trapezoid_points
         self._leg_tolerance = leg_tolerance
         count = (trapezoid_points or 0) + 2
-        periods = (np.linspace(a, b, count)[1:] for a, b in pairwise([0.0, *self.times]))
-        self.knots = np.concatenate([[0.0], *periods])
-        self.outline = forward_problem(market, self.knots.tolist())
+        periods = (np.linspace(a, b, count)[1:] for a, b in pairwise([0.0, *self.dates]))
+        times = np.concatenate([[0.0], *periods]).tolist()
+        super().__init__(market, times, 1 + 3 * len(self.dates))
 
     def tolerances(self, tolerance: float) -> Array:
-        count = len(self.times)
+        count = len(self.dates)
         return np.repeat([tolerance, self._leg_tolerance, np.inf], [1, 2 * count, count])
 
     def exact(self) -> "BondWithLegs":
         return BondWithLegs(self.market, self.terms, None, self._leg_tolerance)
 
-    def run(self, resolution: Resolution) -> Array:
-        legs = sweep_legs(self.market, self.outline, resolution)
-        return self.numbers(legs if self._points is None else legs.at(self.knots).by_trapezoid())
-
-    def numbers(self, legs: Legs) -> Array:
-        """The price and the `PaymentLegs` on a last axis, from legs that have its dates."""
-        legs = legs.at(self.times)
-        price = self.forward * self.formula.values(legs.alive, legs.defaulted)
+    def of(self, legs: Legs) -> Array:
+        if self._points is not None:
+            legs = legs.at(self.times).by_trapezoid()
+        legs = legs.at(self.dates)
+        price = self.to_settlement * self.formula.values(legs.alive, legs.defaulted)
         return np.concatenate([price, legs.alive, legs.rate_alive, legs.defaulted], axis=-1)
 
 
