@@ -43,7 +43,7 @@ RISK_OPTIONS = {"key_rates": [2, 5], "scenario": ["rates=+100bp,spread=20bp"]}
 def test_shared_sweeps_give_each_bonds_own_figures(bonds, models, monkeypatch):
     bonds = [{"coupon": 0.06} | bond for bond in bonds]
     with monkeypatch.context() as patch:
-        patch.setattr(BondProduct, "price", lambda *_: pytest.fail("priced alone"))
+        patch.setattr(BondProduct, "price_with", lambda *_: pytest.fail("priced alone"))
         book = fem_bond.price_book(case(*models), bonds, **RISK_OPTIONS)
     for row, bond in zip(book.rows, bonds, strict=True):
         terms = {key: value for key, value in bond.items() if key != "market_price"}
@@ -65,7 +65,7 @@ def test_dated_bermudans_share_too(monkeypatch):
         {"call": [{"from": f"{year}-01-15", "every": "6M", "price": 100}]} for year in (2027, 2028)
     ]
     own = [fem_bond.price(issuer | {"bond": issuer["bond"] | bond}) for bond in bonds]
-    monkeypatch.setattr(BondProduct, "price", lambda *_: pytest.fail("priced alone"))
+    monkeypatch.setattr(BondProduct, "price_with", lambda *_: pytest.fail("priced alone"))
     for row, alone in zip(fem_bond.price_book(issuer, bonds).rows, own, strict=True):
         assert abs(row.dirty_price - alone.dirty_price) <= row.error_estimate + alone.error_estimate
         assert row.yield_to_worst == pytest.approx(alone.yield_to_worst, abs=1e-5)

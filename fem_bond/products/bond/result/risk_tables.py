@@ -34,7 +34,7 @@ def side_by_side(quote: Quote, model: Exposure, market: AtMarket) -> TextTable:
         both = [" ".join(_shown(each, figure.name)).strip() for each in (model, market)]
         if any(both):
             rows.append([f"{figure.metadata['label']}, {figure.metadata['unit']}", *both])
-    caption = "Per 100 of face; the market's price has the OAS held"
+    caption = "Per 100 of face; the market's price keeps its OAS"
     return TextTable(caption, ["", _MODEL, _MARKET], rows, text_columns=1)
 
 
