@@ -1,6 +1,7 @@
-"""The public functions. Each imports its own heavy parts, so that a price starts at once."""
+"""The public functions. Each imports its heavy modules itself, so that a price starts quickly."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 from datetime import date
 from itertools import islice
 from os import PathLike
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 When = float | str | date
 """Years from the valuation date, a tenor such as "6M", or a date."""
 Moves = str | Mapping[str, float | str]
-"""A scenario."""
+"""A scenario, as text such as "rates=+100bp,stock=-30%" or as a dictionary of those moves."""
 
 
 def load_case(
@@ -48,7 +49,7 @@ def load_case(
             file's tables, or a `Case`.
         overrides: Keys to set last, such as `{"credit.s0": 0.8}`. None removes a key.
         solver: In place of the case's own: a bundled name, a path or a dictionary.
-        mesh: Likewise, or a number of cells a side.
+        mesh: In place of the case's own: as for `solver`, or a number of cells a side.
 
     Returns:
         A frozen `Case`, which holds the content of its curve and quote files.
@@ -120,8 +121,8 @@ def price(
         vary: The values of one or two keys, such as `{"credit.rho": [-0.5, 0, 0.5]}`, or
             `{"credit.rho": "-0.5:0.5:3"}`. The result is then a `Variation`, with a `Point` for
             each value or pair.
-        show: The figures that its table shows, by their JSON names.
-        jobs: Processes to share its values; -1 for one on each core.
+        show: The figures that the variation's table shows, by their JSON names.
+        jobs: The number of processes that price the variation; -1 for one on each core.
 
     Returns:
         A `BondPrice`, per 100 of outstanding face; or a `CdsCurve`, `CdsOptionPrice` or
@@ -136,17 +137,7 @@ def price(
         >>> round(result.dirty_price, 2), result.converged
         (97.9, True)
     """
-    command = _command(
-        vary,
-        show,
-        jobs,
-        detail=detail,
-        survival=survival,
-        risk=risk,
-        market_price=market_price,
-        key_rates=key_rates,
-        scenario=scenario,
-    )
+    command = _price_command(locals())
     return command.price(case) if vary is None else command.variation([case])
 
 
@@ -171,13 +162,13 @@ def report(
         output: The .html file to write. It is one page, which opens offline.
         detail: As for `price`. The page has a bond's events and risk figures in any case.
         survival: As for `price`.
-        risk: Likewise.
-        market_price: Likewise.
-        key_rates: Likewise.
-        scenario: Likewise.
-        vary: Likewise; the page gains that table and its picture.
-        show: Likewise.
-        jobs: Likewise.
+        risk: As for `price`.
+        market_price: As for `price`.
+        key_rates: As for `price`.
+        scenario: As for `price`.
+        vary: As for `price`. The page gains the variation's table and picture.
+        show: As for `price`.
+        jobs: As for `price`.
 
     Returns:
         A `Review`: the `price`, its `checks` by other methods, its `convergence` and `surface`, and
@@ -191,26 +182,18 @@ def report(
         >>> [check.agrees for check in review.checks]
         [True]
     """
-    command = _command(
-        vary,
-        show,
-        jobs,
-        detail=detail,
-        survival=survival,
-        risk=risk,
-        market_price=market_price,
-        key_rates=key_rates,
-        scenario=scenario,
-    )
-    return command.report(case, [] if output is None else [Path(output)])
+    return _price_command(locals()).report(case, [] if output is None else [Path(output)])
 
 
-def _command(vary: "Vary | None", show: object, jobs: int, **options: object) -> PriceCommand:
+def _price_command(arguments: Mapping[str, Any]) -> PriceCommand:
+    """The command for the arguments of `price` or `report`, which are given by name."""
+    options = {option.name: arguments[option.name] for option in fields(Options)}
     for name, given in options.items():
-        if isinstance(given, Iterator):  # it is read once for each varied case
+        if isinstance(given, Iterator):  # each varied case reads it again
             options[name] = list(islice(given, limits.DATES + 1))
+    show = arguments["show"]
     names = [str(name).strip() for name in listed(() if show is None else show)]
-    return PriceCommand(Changes(), options, vary, names, Workers(jobs))
+    return PriceCommand(Changes(), options, arguments["vary"], names, Workers(arguments["jobs"]))
 
 
 def converge(
@@ -234,8 +217,8 @@ def converge(
         scheduler: The address of a Dask scheduler, to run there instead.
         norms: Add `l2_error` and `max_error` to each row: the root mean square and the maximum of
             its distance from the finest run, over the window that `surface` has.
-        stock: That window, as for `surface`. It asks for the norms too.
-        rate: Likewise.
+        stock: The window's range in the stock, as for `surface`. It implies `norms`.
+        rate: The window's range in the short rate, as for `surface`. It implies `norms`.
 
     Returns:
         A `Convergence`: its `rows`, `order_in_space`, `order_in_time`, and `extrapolated` with
@@ -352,15 +335,15 @@ def price_book(
         bonds: The path of a CSV or xlsx file, a DataFrame, or a dictionary for each bond. The
             columns are `id` and the keys of [bond].
         overrides: As for `load_case`, for every case that the book uses.
-        solver: Likewise.
+        solver: As for `load_case`, for every case that the book uses.
         risk: As for `price`.
         market_price: As for `price`, for rows without their own.
         jobs: As for `converge`.
-        scheduler: Likewise.
+        scheduler: As for `converge`.
         column: The key for each heading of your own, such as `{"Due": "maturity"}`. An empty key
             passes that column over.
         key_rates: As for `price`.
-        scenario: Likewise.
+        scenario: As for `price`.
 
     Returns:
         A `Book`, with a `BookRow` for each bond in `rows`, per 100 of outstanding face. A bad row

@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PriceCommand:
-    """`options` are the keywords of `Options` as given; each case reads them by its own date.
+    """A request for a price, a variation or a report, which can be run on any case.
 
-    Each method imports its own heavy parts, so that a price starts at once.
+    `options` are the keywords of `Options`, unread, since dates depend on each case's valuation
+    date. Each method imports its heavy modules itself, so that a price starts quickly.
     """
 
     changes: Changes
@@ -43,7 +44,7 @@ class PriceCommand:
         paths: Sequence[Path] = (),
         endings: Collection[str] = (),
     ) -> "Variation":
-        """A result for each case and value. The output `paths` are checked against all inputs."""
+        """A price for each case and varied value. The output `paths` are checked first."""
         from fem_bond.files.output import check_outputs
         from fem_bond.files.variants import variants
         from fem_bond.studies.variation.study import vary

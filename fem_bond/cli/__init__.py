@@ -13,15 +13,15 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with startup.quickly():
+        with startup.fast_imports():
             from fem_bond.cli.app import app
 
             app(prog_name="fem-bond")
     except OSError as error:  # from printing the help or the version
         from fem_bond.cli import console
 
-        console.complain_of_output(error)
+        console.print_output_error(error)
         sys.exit(console.NOT_PRINTED)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        sys.exit(130)
+        sys.exit(130)  # 128 + SIGINT

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from fem_bond.cli import book, calibrate, cases, converge, export, price, report
+from fem_bond.cli import book, calibrate, cases, console, converge, export, price, report
 from fem_bond.fem import kernel
 from fem_bond.schema.version import VERSION
 
@@ -24,10 +24,10 @@ for verb in (
     book.book,
     cases.cases,
 ):
-    app.command()(verb)
+    app.command()(console.exit_on_error()(verb))
 
 
-def _version(asked: bool) -> None:
+def _print_version(asked: bool) -> None:
     if asked:
         typer.echo(f"fem-bond {VERSION} ({kernel.active().NAME} kernel)")
         raise typer.Exit
@@ -38,7 +38,10 @@ def _main(
     version: Annotated[
         bool,
         typer.Option(
-            "--version", callback=_version, is_eager=True, help="Show the version and the kernel."
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Show the version and the kernel.",
         ),
     ] = False,
 ) -> None:

@@ -24,10 +24,8 @@ def book(
     scenarios: options.Scenarios = None,
     columns: Annotated[
         list[str] | None,
-        typer.Option(
-            "--column",
-            metavar="HEADING=KEY",
-            help="Read a column as this key; no key passes it over. Repeatable.",
+        options.repeatable(
+            "--column", "HEADING=KEY", "Read a column as this key; no key passes it over."
         ),
     ] = None,
     jobs: options.Jobs = 1,
@@ -41,38 +39,35 @@ def book(
       fem-bond cases holdings.csv > holdings.csv
       fem-bond book term-sheet holdings.csv -o prices.xlsx
     """
-    with console.command():
-        from fem_bond.files.book.output import WRITERS
-        from fem_bond.files.book.partial import PartialBook
-        from fem_bond.files.book.reader import read_book
-        from fem_bond.files.case_file import Changes
-        from fem_bond.files.output import check_outputs, write_all
-        from fem_bond.files.text import noting_inputs
-        from fem_bond.products.shared.options import Options
-        from fem_bond.studies.book.study import price_book
-        from fem_bond.studies.workers import Workers
+    from fem_bond.files.book.output import WRITERS, PartialBook
+    from fem_bond.files.book.reader import read_book
+    from fem_bond.files.case_file import Changes
+    from fem_bond.files.output import check_outputs, write_all
+    from fem_bond.files.text import recording_inputs
+    from fem_bond.products.shared.options import Options
+    from fem_bond.studies.book.study import price_book
+    from fem_bond.studies.workers import Workers
 
-        paths = outputs or []
-        workers = Workers(jobs, scheduler)
-        changes = Changes(solver, None, options.overrides(settings, tolerance))
-        check_outputs(paths, WRITERS, [bonds])
-        partial = PartialBook(paths[0] if paths else None)
-        try:
-            with console.progress_bar("reading the book"):
-                with noting_inputs() as inputs:
-                    clean = clean_price_of(market_price)
-                    holdings = read_book(name, changes, bonds, columns or (), clean)
-                check_outputs(paths, WRITERS, inputs)
-                given = {"risk": risk, "key_rates": options.items(key_rates)}
-                given["scenario"] = scenarios or ()
-                asked = Options.read(given, holdings.case.valuation_date)
-                priced = price_book(holdings, asked, workers, partial.keep)
-            write_all(priced, paths, WRITERS)
-            partial.discard()
-        except BaseException as error:
-            if kept := partial.leave():
-                error.add_note(kept)
-            raise
-        status = console.show(priced, as_json, paths)
-        console.complain_of([f"{row.id}: {row.error}" for row in priced.failed], "Error")
-        raise typer.Exit(console.BAD_INPUT if priced.failed else status)
+    paths = outputs or []
+    workers = Workers(jobs, scheduler)
+    changes = Changes(solver, None, options.overrides(settings, tolerance))
+    check_outputs(paths, WRITERS, [bonds])
+    partial = PartialBook(paths[0] if paths else None)
+    try:
+        with console.progress_bar("reading the book"):
+            with recording_inputs() as inputs:
+                clean = clean_price_of(market_price)
+                holdings = read_book(name, changes, bonds, columns or (), clean)
+            check_outputs(paths, WRITERS, inputs)
+            given = {"risk": risk, "key_rates": options.items(key_rates)}
+            given["scenario"] = scenarios or ()
+            asked = Options.read(given, holdings.case.valuation_date)
+            priced = price_book(holdings, asked, workers, partial.append)
+        write_all(priced, paths, WRITERS)
+        partial.discard()
+    except BaseException as error:
+        if kept := partial.close():
+            error.add_note(kept)
+        raise
+    errors = [f"{row.id}: {row.error}" for row in priced.failed]
+    raise typer.Exit(console.show(priced, as_json, paths, errors=errors))

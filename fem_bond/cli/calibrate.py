@@ -1,5 +1,6 @@
 """fem-bond calibrate"""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -17,10 +18,10 @@ def calibrate(
     settings: options.Set = None,
     solver: Annotated[
         str | None,
-        typer.Option(
+        options.valued(
             "--solver",
-            metavar="NAME|FILE",
-            help="adaptive (the default), or expansion to fit the thesis's series.",
+            "NAME|FILE",
+            "adaptive (the default), or expansion to fit the thesis's series.",
         ),
     ] = None,
     tolerance: options.Tolerance = None,
@@ -32,14 +33,10 @@ def calibrate(
     For example:
       fem-bond calibrate ford-calibration -o fitted.toml -o fit.png
     """
-    with console.command():
-        from fem_bond.files.fitted_case import WRITERS
-        from fem_bond.files.output import check_outputs, write_all
+    from fem_bond.files.fitted_case import WRITERS
 
-        case = fem_bond.load_case(name, options.overrides(settings, None), solver=solver)
-        paths = outputs or []
-        check_outputs(paths, WRITERS, case.origin.files)
-        with console.progress_bar():
-            fit = fem_bond.calibrate(case, tolerance=tolerance)
-        write_all(fit, paths, WRITERS)
-        raise typer.Exit(console.show(fit, as_json, paths))
+    case = fem_bond.load_case(name, options.overrides(settings, None), solver=solver)
+    paths = outputs or []
+    solve = partial(fem_bond.calibrate, case, tolerance=tolerance)
+    fit = console.solve_and_write(solve, paths, WRITERS, case.origin.files)
+    raise typer.Exit(console.show(fit, as_json, paths))

@@ -1,5 +1,6 @@
 """fem-bond converge"""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -10,11 +11,9 @@ from fem_bond.cli import console, options
 
 def converge(
     name: options.CaseName,
-    meshes: Annotated[
-        str, typer.Option("--meshes", metavar="N,N,...", help="Cells a side.")
-    ] = "4,8,16,32",
+    meshes: Annotated[str, options.valued("--meshes", "N,N,...", "Cells a side.")] = "4,8,16,32",
     steps: Annotated[
-        str, typer.Option("--steps-per-year", metavar="N,N,...", help="Time steps a year.")
+        str, options.valued("--steps-per-year", "N,N,...", "Time steps a year.")
     ] = "12,24,48",
     norms: Annotated[
         bool,
@@ -41,23 +40,19 @@ def converge(
       fem-bond converge ubs --meshes 8,16,32 --steps-per-year 12,24,48 -o table.md
       fem-bond converge high-yield --norms --stock 15:40 -o orders.png
     """
-    with console.command():
-        from fem_bond.files.convergence_output import WRITERS
-        from fem_bond.files.output import check_outputs, write_all
+    from fem_bond.files.study_output import CONVERGENCE_WRITERS
 
-        case = fem_bond.load_case(name, options.overrides(settings, tolerance), solver=solver)
-        paths = outputs or []
-        check_outputs(paths, WRITERS, case.origin.files)
-        grid = options.counts(meshes, "--meshes"), options.counts(steps, "--steps-per-year")
-        with console.progress_bar():
-            table = fem_bond.converge(
-                case,
-                *grid,
-                jobs=jobs,
-                scheduler=scheduler,
-                norms=norms,
-                stock=options.window(stock, "--stock"),
-                rate=options.window(rate, "--rate"),
-            )
-        write_all(table, paths, WRITERS)
-        raise typer.Exit(console.show(table, as_json, paths))
+    case = fem_bond.load_case(name, options.overrides(settings, tolerance), solver=solver)
+    paths = outputs or []
+    solve = partial(
+        fem_bond.converge,
+        case,
+        options.counts(meshes, "--meshes"),
+        options.counts(steps, "--steps-per-year"),
+        jobs=jobs,
+        scheduler=scheduler,
+        norms=norms,
+        **options.windows(stock, rate),
+    )
+    table = console.solve_and_write(solve, paths, CONVERGENCE_WRITERS, case.origin.files)
+    raise typer.Exit(console.show(table, as_json, paths))

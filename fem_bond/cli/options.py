@@ -8,57 +8,48 @@ import typer
 
 from fem_bond.files.ranges import expand_range
 from fem_bond.files.toml_text import plain_key, value_of
-from fem_bond.schema.errors import CaseError
+from fem_bond.schema.errors import CaseError, about
 from fem_bond.schema.numbers import number
+
+
+def valued(flag: str, metavar: str, meaning: str) -> Any:
+    """An option that takes a value, which its help shows as `metavar`."""
+    return typer.Option(flag, metavar=metavar, help=meaning)
+
+
+def repeatable(flag: str, metavar: str, meaning: str) -> Any:
+    return valued(flag, metavar, f"{meaning} Repeatable.")
+
 
 CASE_HELP = "A case file, or the name of a bundled case."
 
+Outputs = list[Path] | None
 CaseName = Annotated[str, typer.Argument(metavar="CASE", help=CASE_HELP)]
 Set = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="TABLE.KEY=VALUE",
-        help="Override a key; an empty value removes it. Repeatable.",
-    ),
+    repeatable("--set", "TABLE.KEY=VALUE", "Override a key; an empty value removes it."),
 ]
 Solver = Annotated[
     str | None,
-    typer.Option(
-        "--solver",
-        metavar="NAME|FILE",
-        help="adaptive (the default), thesis, monte-carlo or expansion.",
-    ),
+    valued("--solver", "NAME|FILE", "adaptive (the default), thesis, monte-carlo or expansion."),
 ]
 Tolerance = Annotated[
     float | None,
-    typer.Option(
+    valued(
         "--tolerance",
-        metavar="X",
-        help=(
-            "Target absolute error. Default: 0.001 per 100 of face, 0.01 with conversion,"
-            " 0.05 in bp."
-        ),
+        "X",
+        "Target absolute error. Default: 0.001 per 100 of face, 0.01 with conversion, 0.05 in bp.",
     ),
 ]
-Mesh = Annotated[
-    str | None,
-    typer.Option("--mesh", metavar="N|NAME|FILE", help="Fix the mesh; N is cells a side."),
-]
-Steps = Annotated[
-    int | None, typer.Option("--steps-per-year", metavar="N", help="Fix the time step.")
-]
+Mesh = Annotated[str | None, valued("--mesh", "N|NAME|FILE", "Fix the mesh; N is cells a side.")]
+Steps = Annotated[int | None, valued("--steps-per-year", "N", "Fix the time step.")]
 Json = Annotated[
     bool, typer.Option("--json", help="Print one JSON object a line, and nothing else.")
 ]
 Detail = Annotated[bool, typer.Option("--detail", help="Add the table of dated events.")]
 Survival = Annotated[
     str | None,
-    typer.Option(
-        "--survival",
-        metavar="1,5,10",
-        help="Add survival probabilities at these times, or LO:HI:N.",
-    ),
+    valued("--survival", "1,5,10", "Add survival probabilities at these times, or LO:HI:N."),
 ]
 Risk = Annotated[
     bool,
@@ -66,61 +57,42 @@ Risk = Annotated[
 ]
 MarketPrice = Annotated[
     str | None,
-    typer.Option(
+    valued(
         "--market-price",
-        metavar="CLEAN",
-        help="Add the spreads, yields and any risk at this clean price, such as 99.5 or 99-16.",
+        "CLEAN",
+        "Add the spreads, yields and any risk at this clean price, such as 99.5 or 99-16.",
     ),
 ]
 KeyRates = Annotated[
-    str | None,
-    typer.Option(
-        "--key-rates", metavar="1,2,5,10", help="Add the risk figures, and DV01 by these times."
-    ),
+    str | None, valued("--key-rates", "1,2,5,10", "Add the risk figures, and DV01 by these times.")
 ]
 Scenarios = Annotated[
     list[str] | None,
-    typer.Option(
+    repeatable(
         "--scenario",
-        metavar="KEY=MOVE,...",
-        help=(
-            'Add the price after moves such as "rates=+100bp,stock=-30%"; also spread and'
-            " rate_volatility. Repeatable."
-        ),
+        "KEY=MOVE,...",
+        'Add the price after moves such as "rates=+100bp,stock=-30%"; also spread and'
+        " rate_volatility.",
     ),
 ]
 Vary = Annotated[
     list[str] | None,
-    typer.Option(
+    valued(
         "--vary",
-        metavar="KEY=A,B,C|KEY=LO:HI:N",
-        help="One result for each value of a key. A second one gives a family of curves.",
+        "KEY=A,B,C|KEY=LO:HI:N",
+        "One result for each value of a key. A second one gives a family of curves.",
     ),
 ]
 Show = Annotated[
     list[str] | None,
-    typer.Option(
-        "--show",
-        metavar="FIELD",
-        help="The figure to tabulate and draw, by its JSON name. Repeatable.",
-    ),
+    repeatable("--show", "FIELD", "The figure to tabulate and draw, by its JSON name."),
 ]
 Stock = Annotated[
-    str | None,
-    typer.Option(
-        "--stock", metavar="LO:HI", help="The window in the stock, or other credit state."
-    ),
+    str | None, valued("--stock", "LO:HI", "The window in the stock, or other credit state.")
 ]
-Rate = Annotated[
-    str | None, typer.Option("--rate", metavar="LO:HI", help="The window in the short rate.")
-]
-Jobs = Annotated[
-    int,
-    typer.Option("--jobs", metavar="N", help="Processes on this machine; -1 for one on each core."),
-]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-]
+Rate = Annotated[str | None, valued("--rate", "LO:HI", "The window in the short rate.")]
+Jobs = Annotated[int, valued("--jobs", "N", "Processes on this machine; -1 for one on each core.")]
+Scheduler = Annotated[str | None, valued("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
 
 
 def output(formats: str) -> Any:
@@ -134,18 +106,22 @@ def overrides(
     named = {"solver.tolerance": tolerance, "solver.steps_per_year": steps}
     keys: dict[str, Any] = {key: value for key, value in named.items() if value is not None}
     for setting in settings or ():
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not (key and equals):
-            raise CaseError("must be TABLE.KEY=VALUE, such as credit.s0=0.8", "--set", setting)
-        try:
+        key, text = _split(setting, "--set", "TABLE.KEY=VALUE, such as credit.s0=0.8")
+        with about(key, text):
             keys[key] = _value(key, text)
-        except CaseError as error:
-            raise CaseError(error.problem, key, text) from None
     return keys
 
 
+def _split(setting: str, option: str, form: str) -> tuple[str, str]:
+    """The key and the value of KEY=VALUE. `form` describes the option in the error."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals):
+        raise CaseError(f"must be {form}", option, setting)
+    return key, text
+
+
 def _value(key: str, text: str) -> object:
-    """Nothing removes the key. A title stays text, even if it looks like a number or a list."""
+    """The value that --set gives a key; None, which removes it, for no text. A title stays text."""
     if not text:
         return None
     return text if key == "title" and text[0] not in "\"'" else value_of(text)
@@ -154,10 +130,7 @@ def _value(key: str, text: str) -> object:
 def varied(settings: list[str] | None) -> dict[str, str]:
     keys: dict[str, str] = {}
     for setting in settings or ():
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not (key and equals):
-            problem = "must be KEY=A,B,C or KEY=LO:HI:N, such as credit.s0=0.5:2:4"
-            raise CaseError(problem, "--vary", setting)
+        key, text = _split(setting, "--vary", "KEY=A,B,C or KEY=LO:HI:N, such as credit.s0=0.5:2:4")
         if plain_key(key) in keys:
             raise CaseError("names a key twice: join its values with commas", "--vary", setting)
         keys[plain_key(key)] = text
@@ -165,15 +138,13 @@ def varied(settings: list[str] | None) -> dict[str, str]:
 
 
 def shown(settings: list[str] | None) -> list[str]:
-    """The name of a scenario may have commas of its own."""
+    """The names given to --show. Text with "=" is one scenario's name, and keeps its commas."""
     return [name for text in settings or () for name in ([text] if "=" in text else items(text))]
 
 
 def times(text: str | None, option: str) -> list[object]:
-    try:
+    with about(option):
         return [time for item in items(text) for time in expand_range(item)]
-    except CaseError as error:
-        raise CaseError(error.problem, option, error.value) from None
 
 
 def items(text: str | None) -> list[str]:
@@ -188,14 +159,15 @@ def counts(text: str, option: str) -> list[int]:
     return [int(item) for item in items(text)]
 
 
-def window(text: str | None, option: str) -> tuple[float, float] | None:
-    if text is None:
-        return None
+def windows(stock: str | None, rate: str | None) -> dict[str, Any]:
+    """The keywords `stock` and `rate` of the public functions, for those that are given."""
+    given = {"stock": stock, "rate": rate}
+    return {name: _ends(text, f"--{name}") for name, text in given.items() if text is not None}
+
+
+def _ends(text: str, option: str) -> tuple[float, float]:
     try:
         low, high = map(number, text.split(":"))
     except ValueError:
         raise CaseError("must be LO:HI, such as 0.5:2 or -1%:5%", option, text) from None
     return low, high
-
-
-Outputs = list[Path] | None

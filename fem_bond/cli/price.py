@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fem_bond.cli import console, options
-from fem_bond.cli.command import command_of, status_of
 from fem_bond.schema.errors import CaseError
 
 if TYPE_CHECKING:
     from fem_bond.commands import PriceCommand
+    from fem_bond.studies.variation.result import Variation
 
 
 def price(
@@ -44,21 +44,47 @@ def price(
       fem-bond price step-down --key-rates 1,2,5,10 --scenario stock=-30%
       fem-bond price high-yield --vary credit.rho=-0.8:0.8:5 --vary credit.c=0.1,0.3 -o rho.png
     """
-    with console.command():
-        command = command_of(context)
-        if vary or show or outputs:
-            raise typer.Exit(_side_by_side(cases, command, outputs or [], as_json))
-        raise typer.Exit(_in_turn(cases, command, as_json))
+    command = command_of(context)
+    if vary or show or outputs:
+        raise typer.Exit(_in_one_table(cases, command, outputs or [], as_json))
+    raise typer.Exit(_in_turn(cases, command, as_json))
+
+
+def command_of(context: typer.Context) -> "PriceCommand":
+    """The command for the options that `price` and `report` share."""
+    from fem_bond.commands import PriceCommand
+    from fem_bond.files.case_file import Changes
+    from fem_bond.studies.workers import Workers
+
+    given = context.params
+    keys = options.overrides(given["settings"], given["tolerance"], given["steps"])
+    asked = {name: given[name] for name in ("detail", "risk", "market_price")}
+    asked["survival"] = options.times(given["survival"], "--survival")
+    asked["key_rates"] = options.times(given["key_rates"], "--key-rates")
+    asked["scenario"] = given["scenarios"] or ()
+    return PriceCommand(
+        changes=Changes(given["solver"], given["mesh"], keys),
+        options=asked,
+        vary=options.varied(given["vary"]),
+        show=options.shown(given["show"]),
+        workers=Workers(given["jobs"]),
+    )
+
+
+def errors_of(variation: "Variation | None") -> list[str]:
+    """A message for each value that could not be priced."""
+    return [f"with {point.label}: {point.error}" for point in variation.failed] if variation else []
 
 
 def _in_turn(cases: list[str], command: "PriceCommand", as_json: bool) -> int:
+    """Print each case's own report, and return the lowest exit status of any that failed."""
     statuses: list[int] = []
     for name in cases:
         try:
             with console.progress_bar():
                 result = command.price(name)
         except CaseError as error:
-            console.complain(str(error))
+            console.print_problem(str(error))
             statuses.append(console.BAD_INPUT)
             continue
         if statuses and not as_json:
@@ -67,14 +93,15 @@ def _in_turn(cases: list[str], command: "PriceCommand", as_json: bool) -> int:
     return min(filter(None, statuses), default=0)
 
 
-def _side_by_side(
+def _in_one_table(
     cases: list[str], command: "PriceCommand", paths: list[Path], as_json: bool
 ) -> int:
+    """Print all cases and varied values as one table, and return the exit status."""
     from fem_bond.files.output import write_all
-    from fem_bond.files.variation_output import WRITERS
+    from fem_bond.files.study_output import VARIATION_WRITERS
 
     with console.progress_bar():
-        variation = command.variation(cases, paths, WRITERS)
-    write_all(variation, paths, WRITERS)
+        variation = command.variation(cases, paths, VARIATION_WRITERS)
+    write_all(variation, paths, VARIATION_WRITERS)
     lines = [point.to_dict() for point in variation.points]
-    return status_of(variation, console.show(variation, as_json, paths, lines))
+    return console.show(variation, as_json, paths, lines, errors_of(variation))

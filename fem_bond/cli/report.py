@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fem_bond.cli import console, options
-from fem_bond.cli.command import command_of, status_of
+from fem_bond.cli.price import command_of, errors_of
 
 
 def report(
@@ -40,7 +40,6 @@ def report(
     For example:
       fem-bond report jpm-callable --market-price 101 --key-rates 1,2,5 -o jpm.html
     """
-    with console.command():
-        with console.progress_bar():
-            review = command_of(context).report(name, [output])
-        raise typer.Exit(status_of(review.variation, console.show(review, as_json, [output])))
+    with console.progress_bar():
+        review = command_of(context).report(name, [output])
+    raise typer.Exit(console.show(review, as_json, [output], errors=errors_of(review.variation)))

@@ -1,4 +1,7 @@
-"""Settings for a process of our own. Most prices take less time than the imports before them."""
+"""Settings that make the command start sooner. Most prices take less time than the imports.
+
+They change the whole process, so only the command uses them, and never the library.
+"""
 
 import gc
 import os
@@ -8,22 +11,23 @@ from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
-# SciPy copies every name in NumPy as it starts, which would import these for nothing.
+# SciPy reads every name in NumPy as it starts, which would import these submodules. Deferring
+# them saves 7% of the instructions of `fem-bond price jpm`.
 _SELDOM_USED = ("f2py", "testing")
-_OBJECTS_OF_IMPORTS = 100_000  # they are no garbage, so the collector need not look at them
+_COLLECTOR_THRESHOLD = 100_000  # allocations: imports make many objects, and all stay alive
 
 
 @contextmanager
-def quickly() -> Iterator[None]:
+def fast_imports() -> Iterator[None]:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them is slow
-    gc.set_threshold(_OBJECTS_OF_IMPORTS)
+    gc.set_threshold(_COLLECTOR_THRESHOLD)
     for name in _SELDOM_USED:
         _import_on_first_use("numpy", name)
     try:
         yield
     finally:
-        gc.freeze()  # spares the interpreter a last search for garbage
+        gc.freeze()  # skips the garbage collection at exit
 
 
 def _import_on_first_use(package: str, name: str) -> None:

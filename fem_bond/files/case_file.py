@@ -1,6 +1,6 @@
 """From a file, a bundled name or a dictionary to a `Case`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -19,7 +19,7 @@ from fem_bond.models.model import Model
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.products.registry import checked_case
 from fem_bond.schema import limits
-from fem_bond.schema.errors import CaseError, located
+from fem_bond.schema.errors import CaseError, about, located
 from fem_bond.schema.quantities import chosen
 
 CaseSource = Case | str | PathLike[str] | Mapping[str, Any]
@@ -27,6 +27,9 @@ Reference = str | int | PathLike[str] | Mapping[str, Any]
 Document = dict[str, Any]
 
 _MODELS: dict[str, Mapping[str, type[Model]]] = {"rates": RATES, "credit": CREDIT}
+_MESH_SIZES = {"cells", "stock_nodes", "rate_nodes"}
+_MESH_DOMAIN = ("stock", "rate", "grading")
+# The keys whose value is market data, which may be given as a file.
 DATA = (
     "rates.curve",
     "credit.quotes",
@@ -38,7 +41,7 @@ DATA = (
 
 @dataclass(frozen=True)
 class Changes:
-    """What is laid over a case: first a solver and a mesh, then keys such as "credit.s0"."""
+    """Overrides of a case, applied in order: a solver, a mesh, then keys such as "credit.s0"."""
 
     solver: Reference | None = None
     mesh: Reference | None = None
@@ -46,9 +49,8 @@ class Changes:
 
     def __post_init__(self) -> None:
         if not isinstance(self.keys, Mapping):
-            raise CaseError(
-                'must be a dictionary, such as {"credit.s0": 0.8}', "overrides", self.keys
-            )
+            problem = 'must be a dictionary, such as {"credit.s0": 0.8}'
+            raise CaseError(problem, "overrides", self.keys)
 
 
 def load(source: CaseSource, changes: Changes) -> Case:
@@ -76,20 +78,16 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
                 " they move with the new valuation_date; load from the file to keep their dates"
             )
         reader.settings(document, Path(), Changes())
-        if (
-            reader.default_mesh
-            and not {"cells", "stock_nodes", "rate_nodes"} & _table(document, "mesh").keys()
-        ):
-            document["mesh"] = reader.mesh(reader.default_mesh, folder) | _table(document, "mesh")
+        if reader.default_mesh and _MESH_SIZES.isdisjoint(mesh := table_of(document, "mesh")):
+            document["mesh"] = reader.mesh(reader.default_mesh, folder) | mesh
         typed = {toml_text.plain_key(key) for key in changes.keys}
-        if isinstance(source, Case):  # its data have been read, and have had their warnings
+        unread = list(DATA)
+        if isinstance(source, Case):  # only its changed data are read, and warned about, again
             redated = today != valuation_date(document)
-            changed = [key for key in DATA if _touches(typed, key) or (redated and "quotes" in key)]
-            kept = (w for w in origin.warnings if w.partition(":")[0] not in changed)
+            unread = [key for key in DATA if _touches(typed, key) or (redated and "quotes" in key)]
+            kept = (w for w in origin.warnings if w.partition(":")[0] not in unread)
             origin = replace(origin, warnings=tuple(kept))
-            reader.data(document, folder, typed, changed)
-        else:
-            reader.data(document, folder, typed)
+        reader.data(document, folder, typed, unread)
         reader.warnings += change_warnings(before, document)
         unfitted = (*origin.unfitted, *_prepare_calibration(document))
     files = (*origin.files, *reader.files)
@@ -108,7 +106,7 @@ def change_warnings(before: Document, after: Document) -> list[str]:
 
 
 def _require_table(document: Document, key: str, value: object) -> None:
-    """A key that was typed without its table is refused with that table's name."""
+    """Refuse a key that was typed without its table, and suggest that table."""
     name = toml_text.plain_key(key)
     if "." in name or name in Case.key_names():
         return
@@ -120,6 +118,7 @@ def _require_table(document: Document, key: str, value: object) -> None:
 
 
 def _touches(typed: set[str], key: str) -> bool:
+    """Whether any of the `typed` keys is `key`, lies within it or contains it."""
     return any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in typed)
 
 
@@ -130,14 +129,13 @@ def set_key(document: Document, dotted: str, value: Any) -> None:
         raise CaseError(f"has more than {limits.NESTING} levels, as no key does", value=dotted)
     table = document
     for depth, name in enumerate(tables):
-        if name in table and ".".join(tables[: depth + 1]) in DATA:
+        place = ".".join(tables[: depth + 1])
+        if name in table and place in DATA:
             table[name] = as_table(table[name])
         if name in table and depth == 1 and tables[0] in CONTRACTS:
             table[name] = CONTRACTS[tables[0]].in_full(name, table[name])
         if not isinstance(table.get(name, {}), dict):
-            raise CaseError(
-                f"cannot be set, as {'.'.join(tables[: depth + 1])} is not a table", dotted, value
-            )
+            raise CaseError(f"cannot be set, as {place} is not a table", dotted, value)
         table[name] = dict(table.get(name, {}))
         table = table[name]
     if value is None:
@@ -160,15 +158,15 @@ class Reader:
         self.default_mesh: Any = None
 
     def case(self, source: CaseSource) -> tuple[Document, Origin, Path]:
+        """The case as plain data, its origin, and the folder that its paths are relative to."""
         if isinstance(source, Case):
             return source.stated(), source.origin, Path()
         if isinstance(source, Mapping):
             return toml_text.normalised(dict(source)), Origin(), Path()
         if not isinstance(source, str | PathLike):
-            raise CaseError(
-                "must be a path, the name of a bundled case or a dictionary", "case", source
-            )
-        path = library.locate(source if isinstance(source, str) else Path(source), "cases")
+            problem = "must be a path, the name of a bundled case or a dictionary"
+            raise CaseError(problem, "case", source)
+        path = library.locate(source, "cases")
         document, text = self._toml(path, str(source))
         return document, Origin(str(source), text=text), path.parent
 
@@ -181,14 +179,10 @@ class Reader:
         if "mesh" in document:
             document["mesh"] = self.mesh(document["mesh"], folder)
         if changes.mesh is not None:
-            kept = {
-                key: value
-                for key, value in _table(document, "mesh").items()
-                if key in ("stock", "rate", "grading")
-            }
-            document["mesh"] = (kept if str(changes.mesh).isdecimal() else {}) | self.mesh(
-                changes.mesh, Path()
-            )
+            own = table_of(document, "mesh")
+            is_cell_count = str(changes.mesh).isdecimal()
+            domain = {key: own[key] for key in own if is_cell_count and key in _MESH_DOMAIN}
+            document["mesh"] = domain | self.mesh(changes.mesh, Path())
 
     def solver(self, reference: Any, folder: Path) -> Any:
         if not isinstance(reference, str | PathLike):
@@ -206,19 +200,19 @@ class Reader:
         document, path = self._settings_file(reference, "mesh", "meshes", folder)
         return self._checked(Mesh, document, "mesh", path)
 
-    def data(
-        self, document: Document, folder: Path, typed: set[str], wanted: Iterable[str] = DATA
-    ) -> None:
-        """Resolve curves and quotes. A file whose name was `typed` may be in the working folder."""
+    def data(self, document: Document, folder: Path, typed: set[str], wanted: list[str]) -> None:
+        """Replace each `wanted` curve, quotes or survival by its content.
+
+        A file whose key is among the `typed` overrides is looked for in the working folder first.
+        """
         for dotted in wanted:
             table, key = dotted.split(".")
             keys = document.get(table)
             if isinstance(keys, dict) and key in keys:
                 from fem_bond.files.market.resolve import resolve
 
-                folders = (
-                    [Path(), folder] if {table, dotted, f"{dotted}.file"} & typed else [folder]
-                )
+                is_override = {table, dotted, f"{dotted}.file"} & typed
+                folders = [Path(), folder] if is_override else [folder]
                 find = partial(self._data_file, folders=folders, key=dotted)
                 today = valuation_date(document)
                 data = resolve(keys[key], dotted, today, find, self.warnings, keys.get("recovery"))
@@ -227,23 +221,19 @@ class Reader:
     def _data_file(self, name: str, folders: list[Path], key: str) -> Path:
         paths = [library.beside(name, folder) for folder in folders]
         path = next(filter(library.exists, paths), None)
-        if path is None and (entry := library.bundled(name, "cases", pattern="*.csv")):
-            self.warnings.append(
-                f"{key}: there is no {paths[-1]}, so the bundled {entry.name} is used"
-            )
-            path = entry.path
         if path is None:
-            raise CaseError(
-                f"there is no file {paths[-1]}; paths are relative to the case file", key, name
-            )
+            if not (entry := library.bundled(name, "cases", pattern="*.csv")):
+                problem = f"there is no file {paths[-1]}; paths are relative to the case file"
+                raise CaseError(problem, key, name)
+            warning = f"{key}: there is no {paths[-1]}, so the bundled {entry.name} is used"
+            self.warnings.append(warning)
+            path = entry.path
         self.files.append(path)
         return path
 
     def _settings_file(self, name: Any, key: str, kind: str, folder: Path) -> tuple[Document, Path]:
-        try:
-            path = library.locate(name if isinstance(name, str) else Path(name), kind, folder)
-        except CaseError as error:
-            raise CaseError(error.problem, key, str(name)) from None
+        with about(key, str(name)):
+            path = library.locate(name, kind, folder)
         document, _ = self._toml(path, str(path))
         with located(str(path)):
             check_format(document)
@@ -259,12 +249,11 @@ class Reader:
     def _toml(self, path: Path, name: str) -> tuple[Document, str]:
         self.files.append(path)
         with located(name):
-            return toml_text.parse(
-                decoded(read_bytes(path, limits.CASE_BYTES), name, self.warnings)
-            )
+            text = decoded(read_bytes(path, limits.CASE_BYTES), name, self.warnings)
+            return toml_text.parse(text)
 
 
-def _table(document: Document, name: str) -> Document:
+def table_of(document: Document, name: str) -> Document:
     table = document.get(name, {})
     if not isinstance(table, dict):
         raise CaseError("must be a table of keys and values", name, table)
@@ -273,23 +262,22 @@ def _table(document: Document, name: str) -> Document:
 
 def _model(document: Document, table: str) -> type[Model] | None:
     with suppress(CaseError, KeyError):
-        return _MODELS[table][chosen(_table(document, table)["model"], _MODELS[table])]
+        return _MODELS[table][chosen(table_of(document, table)["model"], _MODELS[table])]
     return None
 
 
 def _prepare_calibration(document: Document) -> list[str]:
-    """Lend the calibration's data to models built on it, and stand in for keys to be fitted."""
-    if not (settings := dict(_table(document, "calibration"))):
+    """The keys to be fitted that the case leaves out, after giving each a placeholder value.
+
+    A model that is built on a curve or on quotes also gets the calibration's, if it has none.
+    """
+    if not (settings := dict(table_of(document, "calibration"))):
         return []
     if isinstance(bounds := settings.get("bounds"), dict):
-        nested = {
-            f"{t}.{k}": v
-            for t, keys in bounds.items()
-            if isinstance(keys, dict)
-            for k, v in keys.items()
-        }
         flat = {key: value for key, value in bounds.items() if not isinstance(value, dict)}
-        document["calibration"] = settings | {"bounds": flat | nested}
+        for table in (name for name in bounds if isinstance(bounds[name], dict)):
+            flat |= {f"{table}.{key}": value for key, value in bounds[table].items()}
+        document["calibration"] = settings | {"bounds": flat}
     unfitted = []
     for table, data in (("rates", "curve"), ("credit", "quotes")):
         if (model := _model(document, table)) is None:
@@ -301,9 +289,8 @@ def _prepare_calibration(document: Document) -> list[str]:
             keys[data] = settings[data]
             if data == "quotes" and "recovery" in settings:
                 keys.setdefault("recovery", settings["recovery"])
-        has_data = (
-            data in settings or data in keys or (table == "credit" and "survival" in settings)
-        )
+        has_survival = table == "credit" and "survival" in settings
+        has_data = data in settings or data in keys or has_survival
         for key, value in model.stand_ins.items() if has_data else ():
             if key not in given:
                 keys[key] = value

@@ -1,13 +1,12 @@
-"""A fitted case, written over the user's own text so that its comments and order are kept."""
+"""A case as TOML. A fitted one is written over the user's text, to keep comments and order."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import tomlkit
 
 from fem_bond.case import Case
-from fem_bond.files.output import Writers
+from fem_bond.files.output import Writers, text_writer
 from fem_bond.files.pictures.canvas import picture_writers
 from fem_bond.files.pictures.fit import fit_panels
 from fem_bond.files.toml_text import normalised, plain_key
@@ -19,7 +18,10 @@ _BARE = re.compile(r"[\w.%+-]+")
 
 
 def fitted_text(case: Case) -> str:
-    """Only what differs is rewritten. Files give way to their data, so the case can be moved."""
+    """The case's original text, rewritten only where a value differs.
+
+    The names of data files are replaced by their content, so that the case can be moved.
+    """
     document = tomlkit.parse(case.origin.text or "")
     wanted = case.to_dict()
     context = {"valuation_date": case.valuation_date}
@@ -35,35 +37,35 @@ def fitted_text(case: Case) -> str:
             _update(written, table, context)
         else:
             document.pop(place, None)
-            if stated := [key for key in value if key in _stated(table)]:
-                document[name] = {key: _item(value[key]) for key in stated}
+            if stated := [key for key in value if key in _required_keys(table)]:
+                document[name] = {key: _toml_item(value[key]) for key in stated}
     return tomlkit.dumps(document)
 
 
 def resolved_text(case: Case) -> str:
-    """The keys that were given, with the content of any files in their place."""
+    """TOML with the keys that were given, and the content of any data files in their place."""
     document = tomlkit.document()
     for name, value in case.stated().items():
         if not isinstance(value, dict):
             document[name] = getattr(case, name)
         elif value:
-            if _was_settled(case, name, value.get("quotes")):
+            if _named_their_convention(case, name, value.get("quotes")):
                 value = value | {"quotes": {"convention": "model", "points": value["quotes"]}}
-            document[name] = {key: _item(item) for key, item in value.items()}
+            document[name] = {key: _toml_item(item) for key, item in value.items()}
     return tomlkit.dumps(document)
 
 
-def _was_settled(case: Case, table: str, quotes: object) -> bool:
-    """Whether a dated case's plain pairs named their convention, or else had a warning."""
+def _named_their_convention(case: Case, table: str, quotes: object) -> bool:
+    """Whether a dated case's quotes are pairs whose convention was given, so had no warning."""
     warned = any(warning.startswith(f"{table}.quotes") for warning in case.origin.warnings)
     return bool(case.valuation_date) and isinstance(quotes, list) and not warned
 
 
-def typed(value: object) -> str:
-    """As an option takes it, where nothing removes a key."""
+def option_text(value: object) -> str:
+    """The value as --set or --vary takes it. None, which removes a key, is the empty text."""
     if value is None or (isinstance(value, str) and _BARE.fullmatch(value)):
         return value or ""
-    item = tomlkit.item(_item(value))
+    item = tomlkit.item(_toml_item(value))
     return " ".join(item.as_string().split("\n"))
 
 
@@ -74,29 +76,26 @@ def _keep_only(written: Any, wanted: dict[str, Any]) -> dict[str, str]:
     return {plain_key(key): key for key in written}
 
 
-def _stated(table: Table) -> set[str]:
+def _required_keys(table: Table) -> set[str]:
     """The keys that a file must hold, since they differ from their defaults."""
     return {"model", *table.model_dump(by_alias=True, exclude_defaults=True)}
 
 
 def _update(written: Any, table: Table, context: dict[str, Any]) -> None:
+    """Edit the TOML table `written` so that it reads as `table`, keeping what already does."""
     wanted = table.to_dict()
     spelled = _keep_only(written, wanted)
     for key, value in wanted.items():
-        if key == "quotes" and key in spelled and _states_convention(written[spelled[key]], value):
-            written[spelled[key]] = _item({"convention": "model", "points": value})
-        elif key not in spelled:
-            if key in _stated(table):
-                written[key] = _item(value)
-        elif not _reads_as(
-            table, wanted | {key: normalised(written.unwrap()[spelled[key]])}, context
-        ):
-            written[spelled[key]] = _item(value)
-
-
-def _states_convention(typed: object, resolved: object) -> bool:
-    """Whether quotes that resolve to plain pairs said so. They should go on saying it."""
-    return isinstance(typed, dict) and "convention" in typed and isinstance(resolved, list)
+        if key not in spelled:
+            if key in _required_keys(table):
+                written[key] = _toml_item(value)
+            continue
+        typed = written.unwrap()[spelled[key]]
+        names_convention = key == "quotes" and isinstance(typed, dict) and "convention" in typed
+        if names_convention and isinstance(value, list):  # plain pairs alone would get a warning
+            written[spelled[key]] = _toml_item({"convention": "model", "points": value})
+        elif not _reads_as(table, wanted | {key: normalised(typed)}, context):
+            written[spelled[key]] = _toml_item(value)
 
 
 def _reads_as(table: Table, keys: dict[str, Any], context: dict[str, Any]) -> bool:
@@ -106,20 +105,19 @@ def _reads_as(table: Table, keys: dict[str, Any], context: dict[str, Any]) -> bo
         return False
 
 
-def _item(value: Any) -> Any:
+def _toml_item(value: Any) -> Any:
     if isinstance(value, dict):
         table = tomlkit.inline_table()
-        table.update({key: _item(item) for key, item in value.items()})
+        table.update({key: _toml_item(item) for key, item in value.items()})
         return table
     if isinstance(value, list):
         array = tomlkit.array()
-        array.extend(map(_item, value))
+        array.extend(map(_toml_item, value))
         return array.multiline(len(value) > 3 and isinstance(value[0], list | dict))
     return value
 
 
-def _toml(result: Calibrated, path: Path) -> None:
-    path.write_text(fitted_text(result.case), encoding="utf-8")
-
-
-WRITERS: Writers[Calibrated] = {".toml": _toml, **picture_writers(fit_panels)}
+WRITERS: Writers[Calibrated] = {
+    ".toml": text_writer(lambda result: fitted_text(result.case)),
+    **picture_writers(fit_panels),
+}

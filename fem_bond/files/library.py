@@ -1,6 +1,7 @@
 """The cases, meshes and solvers that ship with the package."""
 
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 from fem_bond.schema.errors import CaseError, suggestion
@@ -16,7 +17,6 @@ ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.par
 @dataclass(frozen=True)
 class BundledFile:
     name: str
-    kind: str
     path: Path
 
     @property
@@ -26,31 +26,23 @@ class BundledFile:
 
 
 def entries(*kinds: str, pattern: str = "*.toml") -> list[BundledFile]:
-    found = (
-        BundledFile(path.name.removesuffix(".toml"), kind, path)
-        for kind in kinds
-        for path in (ROOT / kind).glob(pattern)
-    )
-    return sorted(
-        found,
-        key=lambda entry: (
-            kinds.index(entry.kind),
-            entry.name.rstrip("0123456789"),
-            len(entry.name),
-            entry.name,
-        ),
-    )
+    """The bundled files of these kinds, by kind and then by name, with mesh-8 before mesh-16."""
+    found = []
+    for kind in kinds:
+        paths = {path.name.removesuffix(".toml"): path for path in (ROOT / kind).glob(pattern)}
+        names = sorted(paths, key=lambda name: (name.rstrip("0123456789"), len(name), name))
+        found += [BundledFile(name, paths[name]) for name in names]
+    return found
 
 
 def bundled(name: str, *kinds: str, pattern: str = "*.toml") -> BundledFile | None:
-    return next(
-        (e for e in entries(*kinds, pattern=pattern) if plain_name(e.name) == plain_name(name)),
-        None,
-    )
+    found = entries(*kinds, pattern=pattern)
+    return next((entry for entry in found if plain_name(entry.name) == plain_name(name)), None)
 
 
-def locate(name: str | Path, kind: str, folder: Path = Path()) -> Path:
-    """A user's file, or else the bundled one of that name."""
+def locate(name: str | PathLike[str], kind: str, folder: Path = Path()) -> Path:
+    """The path of a user's file, or else of the bundled one of that name."""
+    name = name if isinstance(name, str) else Path(name)
     path = beside(name, folder)
     if exists(path) and not path.is_dir():
         return path
@@ -63,7 +55,7 @@ def locate(name: str | Path, kind: str, folder: Path = Path()) -> Path:
 
 
 def beside(name: str | Path, folder: Path) -> Path:
-    """A path as written in a file, perhaps on Windows, in that file's `folder`."""
+    """The path that `name` means in a file in `folder`. It may have ~/ or Windows's backslashes."""
     text = str(name).strip()
     path = folder / (Path.home() / text[2:] if text.startswith("~/") else text)
     return path if exists(path) else folder / text.replace("\\", "/")

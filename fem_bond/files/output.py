@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TypeVar
 
 from fem_bond.results.renderers import as_latex, as_markdown
-from fem_bond.results.report import Report
 from fem_bond.results.result import Result
 from fem_bond.schema.errors import CaseError
 
@@ -25,14 +24,15 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def check_outputs(
     paths: Sequence[Path], endings: Collection[str], inputs: Iterable[Path] = ()
 ) -> None:
+    """Refuse a path that has an unknown ending, cannot be written, or is one of the `inputs`."""
     read = {_identity(path) for path in set(inputs)} - {None}
     for path in paths:
-        if problem := _obstacle(path, endings, read):
+        if problem := _why_unusable(path, endings, read):
             raise CaseError(problem, "-o", str(path))
 
 
 def write_all(result: T, paths: Sequence[Path], writers: Writers[T]) -> None:
-    """Write every file beside its place, and only then move them in."""
+    """Write the result to every path. Each file is a draft until all have been written."""
     path = Path()
     try:
         with ExitStack() as stack:
@@ -49,18 +49,17 @@ def write_all(result: T, paths: Sequence[Path], writers: Writers[T]) -> None:
                     shutil.copymode(path, draft)
                 draft.replace(path)
     except OSError as error:
-        raise CaseError(
-            f"could not be written: {error.strerror or error}", "-o", str(path)
-        ) from None
+        problem = f"could not be written: {error.strerror or error}"
+        raise CaseError(problem, "-o", str(path)) from None
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     path.write_bytes(b"")
-    add_to_csv(path, chain([header], rows))
+    append_to_csv(path, chain([header], rows))
 
 
-def add_to_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+def append_to_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """Append the rows. Text that a spreadsheet would run as a formula gets an apostrophe."""
     with path.open("a", encoding="utf-8", errors="backslashreplace", newline="") as stream:
         writer = csv.writer(stream)
         for row in rows:
@@ -70,18 +69,23 @@ def add_to_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
             )
 
 
-def _report_writer(render: Callable[[Report], str]) -> Callable[[Result, Path], None]:
-    def write(result: Result, path: Path) -> None:
-        path.write_text(render(result.report()), encoding="utf-8")
+def text_writer(render: Callable[[T], str]) -> Callable[[T, Path], None]:
+    """A writer of the text that `render` gives for a result."""
+
+    def write(result: T, path: Path) -> None:
+        path.write_text(render(result), encoding="utf-8", errors="backslashreplace")
 
     return write
 
 
-REPORTS: Writers[Result] = {".md": _report_writer(as_markdown), ".tex": _report_writer(as_latex)}
+REPORTS: Writers[Result] = {
+    ".md": text_writer(lambda result: as_markdown(result.report())),
+    ".tex": text_writer(lambda result: as_latex(result.report())),
+}
 
 
 def _identity(path: Path) -> tuple[int, int] | None:
-    """What a file's names share, through links and in any letter case."""
+    """The file's device and inode, which are the same through links and in any letter case."""
     try:
         status = path.stat()
     except (OSError, ValueError):
@@ -89,7 +93,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-def _obstacle(
+def _why_unusable(
     path: Path, endings: Collection[str], read: set[tuple[int, int] | None]
 ) -> str | None:
     if path.suffix.lower() not in endings:

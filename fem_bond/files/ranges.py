@@ -16,7 +16,7 @@ _FORM = "must be LO:HI:N, with ends of one kind and N values, such as 0:1:11 or 
 
 
 def expand_range(text: str) -> list[object]:
-    """The values of a range, which keep its unit; any other text is its only value."""
+    """The values of a range LO:HI:N, in its unit; for any other text, a list of just that text."""
     if not (match := _RANGE.fullmatch(text)):
         return [text]
     low, high, typed = (part.strip() for part in match.groups(""))
@@ -38,6 +38,7 @@ def expand_range(text: str) -> list[object]:
 
 
 def _in_one_unit(low: str, high: str) -> tuple[float, float, str] | None:
+    """Both ends of a range in a common unit, and that unit; None if they have none."""
     if not ((first := with_unit(low)) and (last := with_unit(high))):
         return None
     units = {unit for size, unit in (first, last) if size or unit}  # 0 needs none
@@ -51,7 +52,7 @@ def _in_one_unit(low: str, high: str) -> tuple[float, float, str] | None:
 
 
 def _dates(first: date, last: date, steps: int) -> list[date]:
-    """By whole months if those fit, so that the dates stay on a coupon cycle."""
+    """Evenly spaced dates: whole months apart if that fits, so as to stay on a coupon cycle."""
     months = 12 * (last.year - first.year) + last.month - first.month
     month_ends = all((day + timedelta(days=1)).day == 1 for day in (first, last))
     if months % steps == 0 and (month_ends or first.day == last.day):

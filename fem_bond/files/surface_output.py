@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
-from fem_bond.files.output import Writers, write_csv
+from fem_bond.files.output import Writers, append_to_csv, write_csv
 from fem_bond.files.pictures.canvas import picture_writers
 from fem_bond.files.pictures.surface import surface_panels
 from fem_bond.studies.surface.result import Surface
@@ -16,14 +16,14 @@ from fem_bond.studies.surface.result import Surface
 _NINE_NODES = np.array([(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1), (1, 1)])
 
 
-def _points(surface: Surface) -> Array:
-    return np.stack(
-        [grid.ravel() for grid in np.meshgrid(*surface.axes.values(), indexing="ij")], axis=1
-    )
+def _grid_points(surface: Surface) -> Array:
+    grids = np.meshgrid(*surface.axes.values(), indexing="ij")
+    return np.stack([grid.ravel() for grid in grids], axis=1)
 
 
 def _geometry(surface: Surface) -> tuple[Array, list[tuple[str, Indices]]]:
-    points = _points(surface)
+    """The points in three dimensions, and the quadratic cells, as meshio takes them."""
+    points = _grid_points(surface)
     points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
     if len(surface.axes) == 1:
         return points, [("line3", np.arange(0, len(points) - 1, 2)[:, None] + np.array([0, 2, 1]))]
@@ -32,19 +32,19 @@ def _geometry(surface: Surface) -> tuple[Array, list[tuple[str, Indices]]]:
     return points, [("quad9", corners + _NINE_NODES @ np.array([columns, 1]))]
 
 
-def _flat(surface: Surface, index: int) -> dict[str, Array]:
-    return {
-        name: np.ascontiguousarray(values).ravel() for name, values in surface.at(index).items()
-    }
+def _fields_at(surface: Surface, index: int) -> dict[str, Array]:
+    return {name: values.ravel() for name, values in surface.at(index).items()}
 
 
-def _mesh(surface: Surface, path: Path, **options: Any) -> None:
-    """The first time's fields have their plain names, and later ones end in their time."""
+def _write_mesh(surface: Surface, path: Path, **options: Any) -> None:
+    """Write one mesh with all fields. Those after the first time have it in their name."""
     import meshio
 
-    data = _flat(surface, 0)
+    data = _fields_at(surface, 0)
     for index, time in enumerate(surface.times[1:], 1):
-        data |= {f"{name}_at_{time:.10g}": values for name, values in _flat(surface, index).items()}
+        data |= {
+            f"{name}_at_{time:.10g}": values for name, values in _fields_at(surface, index).items()
+        }
     points, cells = _geometry(surface)
     tags = {}
     if path.suffix.lower() == ".msh":  # Gmsh wants every cell to belong to an entity
@@ -53,17 +53,17 @@ def _mesh(surface: Surface, path: Path, **options: Any) -> None:
     meshio.Mesh(points, cells, point_data=data, cell_data=tags).write(path, **options)
 
 
-def _series(surface: Surface, path: Path) -> None:
-    """The data stand in the XML itself, so that the file can be moved alone."""
+def _write_xdmf(surface: Surface, path: Path) -> None:
+    """Write a time series, with the data in the XML itself so that the file can be moved alone."""
     if len(surface.times) == 1:
-        _mesh(surface, path, file_format="xdmf", data_format="XML")
+        _write_mesh(surface, path, file_format="xdmf", data_format="XML")
         return
     from meshio.xdmf import TimeSeriesWriter
 
     with TimeSeriesWriter(path, data_format="XML") as writer:
         writer.write_points_cells(*_geometry(surface))
         for index, time in enumerate(surface.times):
-            writer.write_data(time, point_data=_flat(surface, index))
+            writer.write_data(time, point_data=_fields_at(surface, index))
         # meshio leaves the mesh as a grid of its own, which a viewer shows beside the series. The
         # first time takes its place, and the others include it from there.
         mesh = writer.domain.find("Grid[@GridType='Uniform']")
@@ -74,16 +74,11 @@ def _series(surface: Surface, path: Path) -> None:
 
 
 def _csv(surface: Surface, path: Path) -> None:
-    points = _points(surface)
-    blocks = (
-        np.column_stack(
-            [points, np.full(len(points), time), *_flat(surface, index).values()]
-        ).tolist()
-        for index, time in enumerate(surface.times)
-    )
-    write_csv(
-        path, [*surface.axes, "time", *surface.fields], (row for block in blocks for row in block)
-    )
+    points = _grid_points(surface)
+    write_csv(path, [*surface.axes, "time", *surface.fields], ())
+    for index, time in enumerate(surface.times):
+        columns = [points, np.full(len(points), time), *_fields_at(surface, index).values()]
+        append_to_csv(path, np.column_stack(columns).tolist())
 
 
 def _npz(surface: Surface, path: Path) -> None:
@@ -93,11 +88,11 @@ def _npz(surface: Surface, path: Path) -> None:
 
 
 WRITERS: Writers[Surface] = {
-    ".vtu": partial(_mesh, file_format="vtu"),
-    ".vtk": partial(_mesh, file_format="vtk"),
-    ".xdmf": _series,
+    ".vtu": partial(_write_mesh, file_format="vtu"),
+    ".vtk": partial(_write_mesh, file_format="vtk"),
+    ".xdmf": _write_xdmf,
     # meshio's ASCII Gmsh is corrupt under NumPy 2.
-    ".msh": partial(_mesh, file_format="gmsh22", binary=True),
+    ".msh": partial(_write_mesh, file_format="gmsh22", binary=True),
     ".csv": _csv,
     ".npz": _npz,
     **picture_writers(surface_panels),

@@ -1,4 +1,4 @@
-"""Text as it was saved."""
+"""Reads a file's bytes within a size limit, and decodes them from any usual encoding."""
 
 import codecs
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fem_bond.schema.errors import CaseError
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8",
@@ -25,8 +25,8 @@ _inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
 
 
 @contextmanager
-def noting_inputs() -> Iterator[list[Path]]:
-    """Each file that is read within the block, even for a case or a row that then fails."""
+def recording_inputs() -> Iterator[list[Path]]:
+    """A list that collects the path of each file read in the block, even if its reading fails."""
     paths: list[Path] = []
     token = _inputs.set(paths)
     try:
@@ -35,13 +35,13 @@ def noting_inputs() -> Iterator[list[Path]]:
         _inputs.reset(token)
 
 
-def note_input(path: Path) -> None:
+def record_input(path: Path) -> None:
     if (paths := _inputs.get()) is not None:
         paths.append(path)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    note_input(path)
+    record_input(path)
     try:
         if path.exists() and not (path.is_file() or path.is_fifo()):
             raise CaseError("is a folder or a device, not a file", file=str(path))
@@ -59,7 +59,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decoded(data: bytes, name: str, warnings: list[str]) -> str:
     """The text, with plain line ends. A code page can only be guessed, so that gets a warning."""
-    encoding = next((kind for mark, kind in _MARKS.items() if data.startswith(mark)), None)
+    encoding = next(
+        (kind for mark, kind in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None
+    )
     if encoding is None and b"\0" in data[:200]:
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
     try:
@@ -79,7 +81,10 @@ def decoded(data: bytes, name: str, warnings: list[str]) -> str:
 
 
 def _code_page(data: bytes) -> str:
-    """Western text has a few accents among plain letters; other scripts have words of them."""
+    """The likeliest encoding of text that is not valid UTF-8.
+
+    Western text has single accents among plain letters, and other scripts have runs of high bytes.
+    """
     lenient = data.decode("utf-8", errors="replace")
     broken = lenient.count("\ufffd")
     if broken < 5 and 2 * broken < sum(not character.isascii() for character in lenient):

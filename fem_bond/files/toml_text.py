@@ -1,4 +1,4 @@
-"""TOML, with the slips that have only one reading put right."""
+"""Reads TOML, and repairs the typing mistakes that can only mean one thing."""
 
 import re
 import tomllib
@@ -8,17 +8,8 @@ from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
 _MOST_REPAIRS = 200  # each parses the text again
-_TYPOGRAPHY = str.maketrans(
-    {
-        "\u201c": '"',
-        "\u201d": '"',
-        "\u2018": "'",
-        "\u2019": "'",
-        "\u2212": "-",
-        "\xa0": " ",
-        "\u200b": "",
-    }
-)
+# Curly quotes, the typographic minus and the no-break space; a zero-width space is dropped.
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u2212\xa0", "\"\"''- ", "\u200b")
 _BARE_VALUE = re.compile(r"""(\s*[\w. -]+=\s*)([^"'\[\]{}#=\s][^"'\[\]{}#=]*)(#.*)?""")
 # The parser's memory grows as the square of a key's parts. Prose and numbers never have so many.
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
@@ -61,9 +52,8 @@ def value_of(text: str) -> Any:
         return normalised(_loaded(f"value = {text}")["value"])
     except (ValueError, RecursionError):
         if text.lstrip().startswith(("[", "{")):
-            raise CaseError(
-                "is not a valid list or table, such as [{at = 2, price = 100}]"
-            ) from None
+            problem = "is not a valid list or table, such as [{at = 2, price = 100}]"
+            raise CaseError(problem) from None
         return text.strip()
 
 
@@ -74,6 +64,7 @@ def _loaded(text: str) -> dict[str, Any]:
 
 
 def plain_key(key: object) -> str:
+    """The key in lower case, with underscores for its spaces and hyphens."""
     text = str(key).strip().lower()
     if text.isidentifier():
         return text
@@ -102,6 +93,7 @@ def normalised(value: Any, depth: int = 0) -> Any:
 
 
 def _repaired(line: str) -> str:
+    """The line with one mistake mended: curly quotes, spaces in a key, or an unquoted value."""
     if (plain := line.translate(_TYPOGRAPHY)) != line or len(line) > 500:
         return plain
     if match := _SPACED_KEY.fullmatch(line):

@@ -21,7 +21,7 @@ _MOST_KEYS = 2  # one for the axis, and one for the family of curves
 
 
 def variants(sources: Sequence[CaseSource], changes: Changes, vary: Vary) -> list[Variant]:
-    """All are loaded here, so that bad input is refused before any solve."""
+    """A loaded case for each source and combination of values, so bad input fails early."""
     if not isinstance(vary, Mapping):
         raise CaseError('must be a dictionary, such as {"credit.s0": [1, 2]}', "vary", vary)
     if len(vary) > _MOST_KEYS:
@@ -32,7 +32,7 @@ def variants(sources: Sequence[CaseSource], changes: Changes, vary: Vary) -> lis
     found = []
     for source, *backwards in product(sources, *reversed(grid.values())):
         values = dict(zip(grid, reversed(backwards), strict=True))
-        case = load(source, _with(changes, values))
+        case = load(source, _with_values(changes, values))
         if len(sources) > 1 or not grid:
             values["case"] = case.origin.name or case.name
         found.append(Variant(values, case))
@@ -40,10 +40,11 @@ def variants(sources: Sequence[CaseSource], changes: Changes, vary: Vary) -> lis
 
 
 def _values(key: str, given: object) -> list[Any]:
+    """The distinct values that a key takes, from a list, one value or text."""
     if isinstance(given, str):
         try:
             typed = [value for item in _items(given) for value in expand_range(item)]
-            given = list(map(_read, typed))
+            given = list(map(_parsed, typed))
         except CaseError as error:
             raise CaseError(error.problem, key, error.value or given) from None
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
@@ -54,15 +55,15 @@ def _values(key: str, given: object) -> list[Any]:
     return [value for index, value in enumerate(values) if value not in values[:index]]
 
 
-def _read(typed: object) -> object:
-    """Nothing removes the key."""
+def _parsed(typed: object) -> object:
+    """The value that an item stands for; None, which removes the key, for empty text."""
     if not isinstance(typed, str):
         return typed
     return value_of(typed) if typed else None
 
 
 def _items(text: str) -> Iterator[str]:
-    """Between the commas that are outside brackets and quotation marks, or between semicolons."""
+    """The items between semicolons, or else commas, that are outside brackets and quotes."""
     marks: dict[str, list[int]] = {",": [], ";": []}
     depth = 0
     quote = ""
@@ -82,8 +83,11 @@ def _items(text: str) -> Iterator[str]:
             yield item
 
 
-def _with(changes: Changes, values: dict[str, Any]) -> Changes:
-    """A table is laid over the case's own. Models are set first, since that may drop other keys."""
+def _with_values(changes: Changes, values: dict[str, Any]) -> Changes:
+    """The changes with the varied keys set to `values`.
+
+    A table is merged into the case's own. Models are set first, since that may drop other keys.
+    """
     keys: dict[str, Any] = {}
     for key, value in sorted(values.items(), key=lambda pair: pair[0].count(".")):
         if "." not in key and isinstance(value, dict):

@@ -28,7 +28,7 @@ def numbers_of(
 
 
 def times_of(times: object, today: date | None, key: str) -> tuple[float, ...]:
-    """Years from today, from years, tenors or dates."""
+    """Each time in years from `today`, whether given as years, a tenor or a date."""
     return numbers_of(times, key, lambda time: years(time, today))
 
 

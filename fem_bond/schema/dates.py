@@ -22,8 +22,8 @@ _NAMED = re.compile(
 
 
 def day_comes_first(text: str) -> bool | None:
-    """What a date such as 15/01/2030 proves about the order of day and month, if anything."""
-    match = _NUMERIC.fullmatch(_bare(text))
+    """True for a date such as 15/01/2030, False for 01/15/2030, and None if it does not show."""
+    match = _NUMERIC.fullmatch(_date_part(text))
     if not match or len(match[1]) > 2 or (int(match[1]) > 12) == (int(match[3]) > 12):
         return None
     return int(match[1]) > 12
@@ -33,7 +33,7 @@ def parse_date(text: str, day_first: bool | None = None) -> date | None:
     """The date that the text spells, or None if it does not look like one."""
     if match := _ISO.fullmatch(text):  # the most usual by far
         return _date(match[1], int(match[2]), match[3])
-    bare = _bare(text)
+    bare = _date_part(text)
     if match := _COMPACT.fullmatch(bare):
         return _date(match[1], int(match[2]), match[3])
     if match := _NAMED.fullmatch(bare):
@@ -60,14 +60,14 @@ def parse_date(text: str, day_first: bool | None = None) -> date | None:
     return _date(last, int(month_text), day)
 
 
-def checked(day: date) -> date:
+def within_range(day: date) -> date:
     day = day.date() if isinstance(day, datetime) else day
     if not FIRST <= day <= LAST:
         raise CaseError(f"must be between {FIRST} and {LAST}")
     return day
 
 
-def _bare(text: str) -> str:
+def _date_part(text: str) -> str:
     text = _CLOCK.sub("", _WEEKDAY.sub("", text[:80].strip().lower()))
     return re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text)
 
@@ -78,4 +78,4 @@ def _date(year: str, month: int, day: str) -> date:
         found = date(century + int(year), month, int(day))
     except ValueError:
         raise CaseError("is not a day of the calendar: write it as 2030-01-15") from None
-    return checked(found)
+    return within_range(found)

@@ -1,4 +1,4 @@
-"""The error that bad input raises."""
+"""The error that bad input raises, and the pieces of its messages."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,8 @@ from difflib import SequenceMatcher, get_close_matches
 from typing import Any
 
 _LONGEST_VALUE = 80  # characters: a message stays on about two lines
-_ALIKE = 0.75  # of their letters: one wrong in four
+_LEAST_SIMILARITY = 0.75  # of a typo to the word that was meant: one letter wrong in four
+_MOST_NAMES = 12  # about a line
 
 
 class CaseError(ValueError):
@@ -61,25 +62,35 @@ def shown(value: object) -> str:
         text = f"{value:.12g}"
     else:
         text = value.isoformat() if isinstance(value, date) else str(value)
-    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
+    return cut_short(text, _LONGEST_VALUE)
+
+
+def cut_short(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def first_few(names: Iterable[str]) -> str:
+    """The first dozen distinct names, joined by commas, and "..." if there are more."""
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:_MOST_NAMES]) + (", ..." if len(names) > _MOST_NAMES else "")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The choice that `word` is a slip for, as a question; or else all of them."""
+    """A hint for an unknown `word`: "did you mean" its nearest choice, or else a list of all."""
     choices = list(choices)
-    if meant := slip_for(word, choices):
+    if meant := typo_for(word, choices):
         return f'did you mean "{meant}"?'
     return f"use one of {', '.join(choices)}."
 
 
-def slip_for(word: str, choices: Iterable[str]) -> str | None:
-    """The one choice that is a typing slip away.
+def typo_for(word: str, choices: Iterable[str]) -> str | None:
+    """The choice of which `word` is a mistyping, or None if none is or several are.
 
-    A word that adds to a choice, as "cir++" or "call_price" do, means something else.
+    A word that extends a choice, as "cir++" or "call_price" do, is taken to mean something else.
     """
     word = word[:_LONGEST_VALUE].lower()
     spelled = {choice.lower(): choice for choice in choices}
-    close = get_close_matches(word, spelled, n=2, cutoff=_ALIKE)
+    close = get_close_matches(word, spelled, n=2, cutoff=_LEAST_SIMILARITY)
     close = [name for name in close if not (name in word and len(word) > len(name) + 1)]
     ratios = [SequenceMatcher(None, word, name).ratio() for name in close]
     if not close or ratios[1:] == ratios[:1]:

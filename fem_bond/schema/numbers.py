@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from decimal import Decimal, DecimalException
 from functools import lru_cache
 from numbers import Real
@@ -22,14 +23,15 @@ _WITH_UNIT = re.compile(r"([-+\u2212]?[\d.]+(?:e[-+]?\d+)?) ?(%|[a-z]*)", re.IGN
 _THIRTY_SECONDS = re.compile(r"(\d{1,3})-([0-2]\d|3[01])([0-7+])?", re.ASCII)
 _PER_YEAR = {"d": 365.0, "w": 365.0 / 7, "m": 12.0, "y": 1.0}
 _LONGEST = 64  # characters: no typed number has more, and patterns stay quick
-_NUMBER_TYPES = (float, int, Decimal, Real)  # the test for the last is slow
-_PLAIN = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full width
+_NUMBER_TYPES = (float, int, Decimal, Real)  # Real comes last, as isinstance is slow for it
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 
 
 @lru_cache(maxsize=16)  # a cell's text is looked at several times in a row
 def squeezed(text: str) -> str:
-    """Lower case, without spaces or the apostrophes that group digits, and with a plain minus."""
-    return re.sub(r"[\s'\u2019]", "", text).translate(_PLAIN).lower()
+    """The text in lower-case ASCII forms, without spaces or the apostrophes that group digits."""
+    return re.sub(r"[\s'\u2019]", "", text).translate(_TO_ASCII).lower()
 
 
 def decimal_mark(text: str) -> str | None:
@@ -37,7 +39,7 @@ def decimal_mark(text: str) -> str | None:
     match = _NUMBER.fullmatch(squeezed(text)[:_LONGEST])
     if not match:
         return None
-    possible = [mark for mark in ".," if _plain(match[1], mark) is not None]
+    possible = [mark for mark in ".," if _digits_with_point(match[1], mark) is not None]
     return possible[0] if len(possible) == 1 else None
 
 
@@ -45,13 +47,17 @@ def has_unit(value: object) -> bool:
     return isinstance(value, str) and squeezed(value).endswith(tuple(_UNITS))
 
 
+def bare_number(text: str) -> float | None:
+    """The number that the text spells; None if it has a unit or is not a number."""
+    with suppress(CaseError):
+        return None if has_unit(text) else number(text)
+    return None
+
+
 def with_unit(text: str) -> tuple[float, str] | None:
     """The size and the unit of text such as 2%, 6M or 0.5."""
-    if not (match := _WITH_UNIT.fullmatch(text.strip())):
-        return None
-    try:
-        size = number(match[1])
-    except CaseError:
+    match = _WITH_UNIT.fullmatch(text.strip())
+    if not match or (size := bare_number(match[1])) is None:
         return None
     return size, match[2].lower() if has_unit(text) else match[2].upper()
 
@@ -59,7 +65,7 @@ def with_unit(text: str) -> tuple[float, str] | None:
 def with_point(text: str, mark: str) -> str:
     """A number written with `mark`, rewritten with a point. Other text is returned as it is."""
     match = _NUMBER.fullmatch(squeezed(text)) if len(text) <= _LONGEST else None
-    plain = match and _plain(match[1], mark)
+    plain = match and _digits_with_point(match[1], mark)
     return plain + (match[2] or "") if match and plain else text
 
 
@@ -75,7 +81,10 @@ def number(value: object, unit: str = "") -> float:
 
 
 def quoted_price(value: object) -> float:
-    """Per 100 of face. In 32nds, 99-16 is 99.5; a + adds half of one, and a third digit eighths."""
+    """A price per 100 of face, from a decimal or from 32nds.
+
+    99-16 is 99.5. A final + adds half of a 32nd, and a third digit adds that many eighths of one.
+    """
     match = _THIRTY_SECONDS.fullmatch(value.strip()) if isinstance(value, str) else None
     if not match:
         return number(value, "%")
@@ -98,8 +107,8 @@ def _from_text(text: str, unit: str) -> Decimal:
     match = _NUMBER.fullmatch(squeezed(text)) if len(text) <= _LONGEST else None
     if not match:
         raise CaseError(f"must be a number, such as {_EXAMPLES[unit]}")
-    plain = _plain(match[1], ".")
-    if "," in match[1] and (other := _plain(match[1], ",")) is not None:
+    plain = _digits_with_point(match[1], ".")
+    if "," in match[1] and (other := _digits_with_point(match[1], ",")) is not None:
         if plain is not None:
             raise CaseError(f"is ambiguous: write {plain} or {other}")
         plain = other
@@ -108,7 +117,8 @@ def _from_text(text: str, unit: str) -> Decimal:
     return Decimal(plain) * (_UNITS[match[2]] / _UNITS.get(unit, 1) if match[2] else 1)
 
 
-def _plain(digits: str, mark: str) -> str | None:
+def _digits_with_point(digits: str, mark: str) -> str | None:
+    """The digits with a decimal point and no grouping; None if `mark` cannot be their mark."""
     group = "," if mark == "." else "."
     if group in digits and not _GROUPED[mark].fullmatch(digits):
         return None

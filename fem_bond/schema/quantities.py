@@ -1,4 +1,4 @@
-"""The types of a case's keys. Each reads what people type, and refuses a likely slip of units."""
+"""The types of a case's keys. Each reads what people type, and refuses a likely wrong unit."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
 
 from fem_bond.schema import limits
-from fem_bond.schema.dates import checked, parse_date
+from fem_bond.schema.dates import parse_date, within_range
 from fem_bond.schema.errors import CaseError, suggestion
 from fem_bond.schema.numbers import has_unit, number, squeezed, tenor
 
@@ -23,14 +23,8 @@ _FREQUENCIES = {
     **dict.fromkeys(("monthly", "m"), 12),
 }
 _FLAGS = {
-    "true": True,
-    "yes": True,
-    "y": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "n": False,
-    "0": False,
+    **dict.fromkeys(("true", "yes", "y", "1"), True),
+    **dict.fromkeys(("false", "no", "n", "0"), False),
 }
 
 
@@ -49,6 +43,8 @@ def chosen(value: object, choices: Mapping[str, Any] | tuple[str, ...]) -> str:
 
 
 def one_of(*choices: str, **aliases: str) -> BeforeValidator:
+    """A validator that accepts the `choices`, and `aliases` for them, in any letter case."""
+
     def read(value: object) -> str:
         return aliases.get(plain_name(str(value))) or chosen(value, choices)
 
@@ -56,9 +52,9 @@ def one_of(*choices: str, **aliases: str) -> BeforeValidator:
 
 
 def decimal_below(limit: float, most_per_cent: float = 20.0) -> Callable[[object], float]:
-    """A bare number of `limit` or more is taken to be a percentage without its sign.
+    """A reader of decimals that refuses a bare number of `limit` or more as a likely per cent.
 
-    Above `most_per_cent` it is as likely to be in basis points, and the error offers both.
+    Above `most_per_cent` the number is as likely to be in basis points, and the error offers both.
     """
 
     def read(value: object) -> float:
@@ -74,7 +70,7 @@ def decimal_below(limit: float, most_per_cent: float = 20.0) -> Callable[[object
 
 
 def typed_below(limit: float) -> Callable[[float], float | str]:
-    """Writes a value so that `decimal_below` reads it back."""
+    """A writer of values that `decimal_below` reads back: from `limit` on, they are in per cent."""
     return lambda value: value if abs(value) < limit else f"{100 * value:.15g}%"
 
 
@@ -87,7 +83,7 @@ def day_after(today: date, time: float) -> date:
 
 
 def required(today: date | None) -> date:
-    """The valuation date, without which no other date has a time."""
+    """The valuation date; a `CaseError` if there is none, as a date then has no model time."""
     if today is None:
         raise CaseError("is a date, so the case needs a valuation_date; or give years")
     return today
@@ -99,7 +95,7 @@ def when(value: object, today: date | None) -> float | date:
         value = parse_date(value) or _years_if_tenor(value)
     if isinstance(value, date):
         required(today)
-        return checked(value)
+        return within_range(value)
     try:
         time = number(value)
     except CaseError:
@@ -133,7 +129,7 @@ def day(value: object) -> date:
     found = parse_date(str(value)) if isinstance(value, str | int) else value
     if not isinstance(found, date):
         raise CaseError("must be a date, such as 2030-01-15")
-    return checked(found)
+    return within_range(found)
 
 
 def _years_if_tenor(value: object) -> object:
@@ -157,7 +153,10 @@ def _whole(value: object) -> int:
 
 
 def _frequency(value: object) -> int:
-    """No nearest name is suggested: "biannual" is near "annual", and means something else."""
+    """Payments a year, from a number, a name such as "quarterly" or a period such as "6M".
+
+    No nearest name is suggested: "biannual" is near "annual", and means something else.
+    """
     if not isinstance(value, str):
         return _whole(value)
     name = re.sub(r"[./]", "", plain_name(value)).replace("annually", "annual")
@@ -173,10 +172,6 @@ def _flag(value: object) -> bool:
     if (flag := _FLAGS.get(str(value).strip().lower())) is None:
         raise CaseError("must be true or false")
     return flag
-
-
-def _recovery(value: object) -> float:
-    return decimal_below(1.0 + 1e-12, 100)(value)
 
 
 def _as_typed(given: float | date) -> float | str:
@@ -208,7 +203,7 @@ Volatility = Annotated[
     PlainSerializer(typed_below(5.0), when_used="json"),
 ]
 DefaultRate = Annotated[Rate, Field(ge=0)]
-Recovery = Annotated[float, BeforeValidator(_recovery), Field(ge=0, le=1)]
+Recovery = Annotated[float, BeforeValidator(decimal_below(1.0 + 1e-12, 100)), Field(ge=0, le=1)]
 PerHundred = Annotated[float, BeforeValidator(lambda value: number(value, "%")), Field(le=1e6)]
 BasisPoints = Annotated[
     float, BeforeValidator(lambda value: number(value, "bp")), Field(le=limits.SPREAD_BP)

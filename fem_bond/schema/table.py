@@ -24,7 +24,10 @@ _WORDING = {
 
 
 class Table(BaseModel):
-    """Frozen, and strict about its keys. `unmodelled` has errors for likely stems."""
+    """A table of a case: frozen, and refusing any key that it does not know.
+
+    `unmodelled` maps part of a key's name to the error for it, for features that are not modelled.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
     unmodelled: ClassVar[Mapping[str, str]] = {}
@@ -39,14 +42,14 @@ class Table(BaseModel):
         try:
             return cls.model_validate(keys, context=context)
         except ValidationError as error:
-            raise _worded(error.errors()[0]) from None
+            raise _as_case_error(error.errors()[0]) from None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that reads back as this table."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     def stated(self) -> dict[str, Any]:
-        """Only the keys that were given. Read back, they get the same warnings too."""
+        """The keys that were given, as plain data. Unlike `to_dict`, it leaves out the defaults."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_unset=True)
 
     def changed(self, **keys: Any) -> Self:
@@ -68,7 +71,7 @@ class Table(BaseModel):
         return keys
 
 
-def _worded(error: ErrorDetails) -> CaseError:
+def _as_case_error(error: ErrorDetails) -> CaseError:
     path = "".join(
         f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]
     )

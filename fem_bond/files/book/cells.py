@@ -1,43 +1,41 @@
-"""What the cells of a book's row say: the keys that they set, and whether they can be right."""
+"""Reads the rows of a book: which are bonds, the keys that their cells set, and their checks."""
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
 
 from fem_bond.contracts.bond.terms import Bond
-from fem_bond.files.book.columns import CHECKS, NOT_KEYS, OF_THE_ISSUER, WINDOW_KEYS, WINDOWS
+from fem_bond.files.book.columns import FLAGS, ISSUER_TABLES, NOT_KEYS, WINDOW_KEYS, WINDOWS
 from fem_bond.files.tables.sheet import Kind, Row, Sheet
 from fem_bond.files.tables.spelling import check_calculated
 from fem_bond.files.toml_text import value_of
-from fem_bond.schema.errors import CaseError
-from fem_bond.schema.numbers import has_unit, number, quoted_price
+from fem_bond.schema.errors import CaseError, about, first_few
+from fem_bond.schema.numbers import bare_number, has_unit, number, quoted_price
 from fem_bond.schema.quantities import plain_name
 
-_SET_NO_KEY = {*NOT_KEYS, *WINDOWS, *CHECKS}
-_NEEDED = {"maturity": "", "coupon": ", with 0 for a zero-coupon bond"}
+_SET_NO_KEY = {*NOT_KEYS, *WINDOWS, *FLAGS}
+_REQUIRED = {"maturity": "", "coupon": ", with 0 for a zero-coupon bond"}
 _FIXED = ("fixed", "fix", "fixedrate", "zero", "zerocoupon", "straight", "plainvanilla", "none")
 _YES = ("y", "yes", "true", "1", "x")
 _ENDINGS = {"call": "call", "put": "put", "conv": "conversion", "sink": "amortisation"}
 _CASH = re.compile(r"\b(?:cash|money market|us dollar|fx forward|futures?)\b", re.IGNORECASE)
 _RIGHTS = {"callable": "call", "puttable": "put", "convertible": "conversion"}
 
-# A bare number from the first of each pair is a per cent. Below the second it is a likely decimal.
-_PER_CENT = {"coupon": (1.0, 0.1), "recovery": (1.0 + 1e-9, 1.0 + 1e-9)}
-_MOST_PER_CENT = {"coupon": 25.0, "recovery": 100.0}  # more may be basis points
+# For the bare numbers of a column: the least that is surely in per cent, the size below which one
+# is likely to be a decimal, and the size above which one may be in basis points.
+_UNIT_BOUNDS = {"coupon": (1.0, 0.1, 25.0), "recovery": (1.0 + 1e-9, 1.0 + 1e-9, 100.0)}
 _HIGHEST_DECIMAL_COUPON = 0.25
-_LINES_NAMED = 10
 _MOST_WORDS = 4  # in a date
 
 
 def bond_rows(sheet: Sheet, warnings: list[str]) -> list[Row]:
-    """Without comments, footnotes, totals and the headings of sections."""
-    needed = [column for column in _NEEDED if column in sheet.columns]
+    """The rows that are bonds, and not comments, footnotes, totals, cash or section headings."""
+    needed = [column for column in _REQUIRED if column in sheet.columns]
     rows = []
     passed = []
     for row in sheet.rows:
         first = next(iter(row.cells.values()), "")
         is_comment = len(row.cells) == 1 and first.startswith("# ")
-        # Such a row could only fail. Its words may stand under the first column, whichever it is.
+        # Text without a bond's terms could only fail, whichever column it stands in.
         is_no_bond = row.kind is not Kind.DATA and needed and not _has_terms(row, needed)
         # "Total bonds" is a sum, but "Total SA" is an issuer.
         is_unclear = row.kind is Kind.PROSE or (row.kind is Kind.TOTAL and " " in first)
@@ -48,37 +46,38 @@ def bond_rows(sheet: Sheet, warnings: list[str]) -> list[Row]:
         elif not (is_comment or is_no_bond):
             rows.append(row)
     if passed:
-        lines = ", ".join(passed[:_LINES_NAMED]) + (
-            " and more" if len(passed) > _LINES_NAMED else ""
-        )
+        lines = first_few(passed)
         warnings.append(f"lines without a {' or '.join(needed)} are passed over: {lines}")
     return rows
 
 
 def _has_terms(row: Row, needed: list[str]) -> bool:
-    """A row of totals may have a mean coupon, and a footnote may break at its commas."""
+    """Whether the row has figures in the `needed` columns. For a total only the first counts.
+
+    A total may have a mean coupon, and a footnote may spill into these columns at its commas.
+    """
     cells = [row.cells.get(column, "") for column in needed]
     figures = [any(map(str.isdigit, cell)) and len(cell.split()) <= _MOST_WORDS for cell in cells]
     return figures[0] if row.kind is Kind.TOTAL else all(figures)
 
 
-def judge_units(sheet: Sheet, rows: list[Row], warnings: list[str]) -> None:
-    """Bare numbers in one column share their unit. Where some must be per cent, all are."""
-    for heading in (each for each in sheet.headings if each.name in _PER_CENT):
+def infer_units(sheet: Sheet, rows: list[Row], warnings: list[str]) -> None:
+    """Read a column of bare coupons or recoveries as per cent if some must be, and warn of it."""
+    for heading in (each for each in sheet.headings if each.name in _UNIT_BOUNDS):
         column = heading.name
-        must_be, may_not_be = _PER_CENT[column]
+        surely_per_cent, likely_decimal, most_per_cent = _UNIT_BOUNDS[column]
         filled = [row for row in rows if column in row.cells]
-        bare = [(row, value) for row in filled if (value := _bare(row.cells[column]))]
+        bare = [(row, value) for row in filled if (value := bare_number(row.cells[column]))]
         highest = max((value for _, value in bare), default=0.0)
         lowest = min((value for _, value in bare), default=0.0)
         advice = f'head it "{heading.text} (%)"'
-        if highest < must_be:
-            if lowest >= may_not_be:
+        if highest < surely_per_cent:
+            if lowest >= likely_decimal:
                 reading = f"is read as decimals, from {lowest:.1%}"
                 warnings.append(f"the column {heading.text} {reading}; {advice} if it is per cent")
             continue
         mixed = any(has_unit(row.cells[column]) for row in filled)
-        if highest <= _MOST_PER_CENT[column] and not mixed and lowest >= may_not_be:
+        if highest <= most_per_cent and not mixed and lowest >= likely_decimal:
             warnings.append(f"the column {heading.text} is read as per cent; {advice} to settle it")
             for row, _ in bare:
                 row.cells[column] += "%"
@@ -88,14 +87,8 @@ def judge_units(sheet: Sheet, rows: list[Row], warnings: list[str]) -> None:
             f" decimals; {advice} if they are per cent"
         )
         for row, value in bare:
-            if column == "coupon" and _HIGHEST_DECIMAL_COUPON <= value < must_be:
+            if column == "coupon" and _HIGHEST_DECIMAL_COUPON <= value < surely_per_cent:
                 row.fault = f"coupon = {value:g} would mean {value:.0%}, in a column of mixed units"
-
-
-def _bare(cell: str) -> float | None:
-    with suppress(CaseError):
-        return None if has_unit(cell) else number(cell)
-    return None
 
 
 def currencies(rows: Iterable[Row]) -> list[str]:
@@ -103,7 +96,7 @@ def currencies(rows: Iterable[Row]) -> list[str]:
 
 
 def currency_warnings(rows: list[Row]) -> list[str]:
-    """Rows that share a case share its curve."""
+    """A warning if bonds in different currencies would be discounted on the same curve."""
     own = ("case", "rates.curve", "rates.rate", "rates.r0")
     shared = currencies(row for row in rows if row.cells.keys().isdisjoint(own))
     if len(shared) < 2:
@@ -112,48 +105,52 @@ def currency_warnings(rows: list[Row]) -> list[str]:
 
 
 def check_shape(row: Row, sheet: Sheet) -> None:
+    """Refuse a row with surplus cells, a spreadsheet's error, or an empty required cell."""
     if row.fault:
         raise CaseError(row.fault)
     for column, cell in row.cells.items():
         if cell[0] in "=#" and column != "id" and not column.startswith("#"):
-            with _about(column, cell):
+            with about(column, cell):
                 check_calculated(cell)
-    for column, hint in _NEEDED.items():
+    for column, hint in _REQUIRED.items():
         if column in sheet.columns and column not in row.cells:
             raise CaseError(f"is empty: fill it in{hint}", column)
 
 
 def check_flags(row: Row, bond: Bond) -> None:
-    kind = row.cells.get("coupon_type", "fixed")
-    if plain_name(kind) not in _FIXED and not (bond.coupon_steps or bond.floating):
-        advice = "give its terms, or pass the column over with --column"
-        raise CaseError(f"is not a fixed coupon: {advice}", "coupon_type", kind)
-    ending = row.cells.get("maturity_type", "")
+    """Refuse a row whose flags, such as "callable", announce terms that its bond lacks."""
+
+    def refuse(column: str, problem: str, missing: str) -> None:
+        advice = f"give its {missing}, or pass the column over with --column"
+        raise CaseError(f"{problem}: {advice}", column, row.cells[column])
+
+    is_fixed = plain_name(row.cells.get("coupon_type", "fixed")) in _FIXED
+    if not (is_fixed or bond.coupon_steps or bond.floating):
+        refuse("coupon_type", "is not a fixed coupon", "terms")
+    ending = row.cells.get("maturity_type", "").lower()
     for word, key in _ENDINGS.items():
-        if word in ending.lower() and not _has(bond, key):
-            advice = f"give its {key}, or pass the column over with --column"
-            raise CaseError(f"but the row has no such terms: {advice}", "maturity_type", ending)
+        if word in ending and not _has(bond, key):
+            refuse("maturity_type", "but the row has no such terms", key)
     for column, key in _RIGHTS.items():
         if row.cells.get(column, "").lower() in _YES and not _has(bond, key):
-            advice = f"give its {key}, or pass the column over with --column"
-            raise CaseError(f"but the row has no such right: {advice}", column, row.cells[column])
+            refuse(column, "but the row has no such right", key)
 
 
 def _has(bond: Bond, key: str) -> bool:
     return bool(getattr(bond, key) or (key == "call" and bond.make_whole))
 
 
-def of_issuer(row: Row) -> tuple[tuple[str, str], ...]:
-    """The cells that choose or change its models."""
-    return tuple(item for item in row.cells.items() if _is_issuers(item[0]))
+def issuer_cells(row: Row) -> tuple[tuple[str, str], ...]:
+    """The cells that choose the row's case or change its models, as a key to group rows by."""
+    return tuple(item for item in row.cells.items() if _is_issuer_column(item[0]))
 
 
-def of_bond(row: Row) -> dict[str, str]:
-    return {column: cell for column, cell in row.cells.items() if not _is_issuers(column)}
+def bond_cells(row: Row) -> dict[str, str]:
+    return {column: cell for column, cell in row.cells.items() if not _is_issuer_column(column)}
 
 
-def _is_issuers(column: str) -> bool:
-    return column in ("case", "valuation_date") or column.startswith(OF_THE_ISSUER)
+def _is_issuer_column(column: str) -> bool:
+    return column in ("case", "valuation_date") or column.startswith(ISSUER_TABLES)
 
 
 def keys_of(cells: dict[str, str]) -> Iterator[tuple[str, object]]:
@@ -161,9 +158,9 @@ def keys_of(cells: dict[str, str]) -> Iterator[tuple[str, object]]:
     for column, cell in cells.items():
         if column in _SET_NO_KEY or column.startswith("#"):
             continue
-        key = column if column.startswith(OF_THE_ISSUER) else f"bond.{column}"
+        key = column if column.startswith(ISSUER_TABLES) else f"bond.{column}"
         if cell.startswith(("[", "{")):
-            with _about(column, cell):
+            with about(column, cell):
                 value = value_of(cell)
             yield key, value
         else:
@@ -174,6 +171,7 @@ def keys_of(cells: dict[str, str]) -> Iterator[tuple[str, object]]:
 
 
 def _window(cells: dict[str, str], side: str) -> dict[str, str]:
+    """The keys of the call or put window that columns such as call_from give; empty if none."""
     window = {key: cell for key in WINDOW_KEYS if (cell := cells.get(f"{side}_{key}"))}
     for key in ("from", "price"):
         if window and key not in window:
@@ -187,23 +185,15 @@ def _window(cells: dict[str, str], side: str) -> dict[str, str]:
 def market_price(row: Row, usual: float | None) -> float | None:
     if (cell := row.cells.get("market_price")) is None:
         return usual
-    with _about("market_price", cell):
+    with about("market_price", cell):
         return quoted_price(cell)
 
 
 def notional(row: Row) -> float | None:
-    """A short position has a minus, or an accountant's brackets."""
+    """The face that is held, if given. A minus or an accountant's brackets make it negative."""
     if (cell := row.cells.get("notional")) is None:
         return None
-    with _about("notional", cell):
+    with about("notional", cell):
         if has_unit(cell):
             raise CaseError("is the face that is held, in currency, such as 250000")
         return -number(cell[1:-1]) if cell[0] + cell[-1] == "()" else number(cell)
-
-
-@contextmanager
-def _about(column: str, cell: str) -> Iterator[None]:
-    try:
-        yield
-    except CaseError as error:
-        raise CaseError(error.problem, column, cell) from None

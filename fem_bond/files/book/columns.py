@@ -2,21 +2,20 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files.tables.sheet import Heading, Layout
-from fem_bond.schema.errors import CaseError, slip_for, suggestion
+from fem_bond.schema.errors import CaseError, suggestion, typo_for
 
 NOT_KEYS = ("id", "case", "market_price", "notional", "valuation_date")
 WINDOW_KEYS = ("from", "to", "price", "every", "trigger")
-OF_THE_ISSUER = ("rates.", "credit.", "solver.", "mesh.")
+ISSUER_TABLES = ("rates.", "credit.", "solver.", "mesh.")
 WINDOWS = [f"{side}_{key}" for side in ("call", "put") for key in WINDOW_KEYS]
-CHECKS = ("coupon_type", "maturity_type", "callable", "puttable", "convertible", "currency")
-"""They set no key, but can show that a row has terms which its other cells leave out."""
+FLAGS = ("coupon_type", "maturity_type", "callable", "puttable", "convertible", "currency")
+"""Columns that set no key, but can show that a row has terms which its other cells leave out."""
 
 _COLUMNS = [*NOT_KEYS, *Bond.key_names(), *WINDOWS]
-_TABLES = (*OF_THE_ISSUER, "floating.", "make_whole.", "conversion.")
+_TABLES = (*ISSUER_TABLES, "floating.", "make_whole.", "conversion.")
 _VENDORS_NAMES = {
     "maturity": (
         "maturity_date",
@@ -44,7 +43,7 @@ _VENDORS_NAMES = {
     "puttable": ("putable",),
 }
 _ACCRUAL_STARTS = ("accrual_date", "dated_date", "int_acc_dt")
-_MEANT = {name: key for key, names in _VENDORS_NAMES.items() for name in names}
+_KEY_OF_VENDORS_NAME = {name: key for key, names in _VENDORS_NAMES.items() for name in names}
 _DESCRIPTIVE = (
     *("name", "issuer", "isin", "cusip", "ticker", "description", "rating", "sector"),
     *("note", "notes", "comment", "comments", "portfolio"),
@@ -60,7 +59,10 @@ _SOUNDS_LIKE_A_TERM = re.compile(
 
 
 class BookLayout(Layout):
-    """`chosen` has the user's key for some headings. It notes the headings that it passes over."""
+    """The header of a book. `chosen` maps headings to the keys that the user gave for them.
+
+    `warnings` collects the headings that are passed over or whose meaning is guessed.
+    """
 
     example = "id,maturity,coupon"
 
@@ -72,8 +74,10 @@ class BookLayout(Layout):
                 raise CaseError(problem, "column", f"{heading}={key.text}")
         self.warnings: list[str] = []
 
-    def known(self, headings: list[Heading]) -> int:
-        return sum(self._choice(each) is not None or _is_known(_usual(each)) for each in headings)
+    def score(self, headings: list[Heading]) -> int:
+        return sum(
+            self._choice(each) is not None or _is_known(_standard_name(each)) for each in headings
+        )
 
     def is_read(self, column: str) -> bool:
         return column not in ("id", "case") and not column.startswith("#")
@@ -91,12 +95,13 @@ class BookLayout(Layout):
         own = {heading.name for heading in headings if self._choice(heading) is None}
         named = []
         unknown = []
-        for heading in headings:
-            name = _usual(heading)
+        for place, heading in enumerate(headings):
+            name = _standard_name(heading)
+            unit = heading.unit
             if choice := self._choice(heading):
-                named.append(replace(heading, name=choice.name, unit=choice.unit or heading.unit))
-                continue
-            if not name or name in _DESCRIPTIVE or name.startswith("#"):
+                name = choice.name
+                unit = choice.unit or unit
+            elif not name or name in _DESCRIPTIVE or name.startswith("#"):
                 name = ""
             elif name in _ACCRUAL_STARTS and "issue_date" not in chosen:
                 advice = f'give --column "{heading.text}=issue_date", or no key'
@@ -110,26 +115,22 @@ class BookLayout(Layout):
                 window = "the start of a call window, which lasts to call_to or to maturity"
                 advice = f'give --column "{heading.text}=call_from" to settle it'
                 self.warnings.append(f'"{heading.text}" is read as {window}; {advice}')
-            named.append(replace(heading, name=name))
+            if heading.text and not name:  # it stays in the rows, under a name that sets no key
+                name = f"#{place} {heading.name}"
+            named.append(Heading(heading.text, name, unit))
         if unknown:
-            subject = (
-                f"column {unknown[0]} is"
-                if len(unknown) == 1
-                else f"columns {', '.join(unknown)} are"
-            )
-            self.warnings.append(f"the {subject} passed over; --column HEADING=KEY reads one")
-        # Those that are passed over stay in the rows, under names that set no key.
-        return [
-            each if each.name or not each.text else replace(each, name=f"#{place} {heading.name}")
-            for place, (each, heading) in enumerate(zip(named, headings, strict=True))
-        ]
+            noun, verb = ("column", "is") if len(unknown) == 1 else ("columns", "are")
+            advice = "--column HEADING=KEY reads one"
+            self.warnings.append(f"the {noun} {', '.join(unknown)} {verb} passed over; {advice}")
+        return named
 
     def _choice(self, heading: Heading) -> Heading | None:
+        """The key that the user gave for this heading, if any."""
         return next((key for typed, key in self._chosen.items() if heading.is_called(typed)), None)
 
 
-def _usual(heading: Heading) -> str:
-    return _MEANT.get(heading.name, heading.name)
+def _standard_name(heading: Heading) -> str:
+    return _KEY_OF_VENDORS_NAME.get(heading.name, heading.name)
 
 
 def _is_known(name: str) -> bool:
@@ -137,15 +138,18 @@ def _is_known(name: str) -> bool:
 
 
 def _is_kept(heading: Heading) -> bool:
-    """A clause that is not modelled stays, to fail the rows that fill it."""
-    name = _usual(heading)
-    if _is_known(name) or name in CHECKS:
+    """Whether the column is read. An unknown one that looks like a bond's term is refused.
+
+    A clause that is not modelled is read, so that the rows which fill it fail.
+    """
+    name = _standard_name(heading)
+    if _is_known(name) or name in FLAGS:
         return True
     if _DERIVED.search(name):
         return False
     if any(stem in name.replace("_", "") for stem in Bond.unmodelled):
         return True
-    meant = slip_for(name, _COLUMNS)
+    meant = typo_for(name, _COLUMNS)
     if meant or _SOUNDS_LIKE_A_TERM.search(name):
         guess = f'; did you mean "{meant}"?' if meant else ", but sounds like a term."
         advice = f'Give its key as --column "{heading.text}=KEY", or no key to pass it over'

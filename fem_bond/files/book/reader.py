@@ -11,22 +11,13 @@ from typing import Any, Protocol
 from fem_bond.case import Case, Origin
 from fem_bond.contracts import CONTRACTS
 from fem_bond.contracts.bond.terms import Bond
-from fem_bond.files import library
+from fem_bond.files import case_file, library
 from fem_bond.files.book import cells
 from fem_bond.files.book.columns import BookLayout
-from fem_bond.files.case_file import (
-    DATA,
-    CaseSource,
-    Changes,
-    Document,
-    Reader,
-    change_warnings,
-    resolved,
-    set_key,
-)
+from fem_bond.files.case_file import DATA, CaseSource, Changes, Document, resolved, set_key
 from fem_bond.files.tables.reader import read_table
 from fem_bond.files.tables.sheet import Row, Sheet
-from fem_bond.files.text import note_input
+from fem_bond.files.text import record_input
 from fem_bond.products.registry import checked_case
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.studies.book.holding import Holding, Holdings, Part, failure
@@ -34,7 +25,7 @@ from fem_bond.studies.book.result import BookRow
 
 
 class DataFrame(Protocol):
-    """Of pandas or polars."""
+    """A DataFrame of pandas or polars."""
 
     @property
     def columns(self) -> Any: ...
@@ -58,7 +49,10 @@ def read_book(
     columns: Columns,
     market_price: float | None,
 ) -> Holdings:
-    """A row's cells are laid over [bond]. Every file that the book needs is noted at once."""
+    """The book's holdings: for each row, the case with the row's cells laid over its [bond].
+
+    Rows are read lazily, but every file that they name is recorded as an input at once.
+    """
     main = _Issuer(*resolved(source, changes))
     layout = BookLayout(_chosen(columns))
     warnings: list[str] = []
@@ -70,14 +64,14 @@ def read_book(
     rows = cells.bond_rows(sheet, warnings)
     if not rows:
         raise CaseError("has a header, but no bonds below it", file=sheet.name or None)
-    cells.judge_units(sheet, rows, warnings)
+    cells.infer_units(sheet, rows, warnings)
     warnings += cells.currency_warnings(rows)
     folder = Path(sheet.name).parent
     for name in {row.cells[key] for row in rows for key in _FILES if key in row.cells}:
-        note_input(library.beside(name, folder))  # even if its row fails before it is read
+        record_input(library.beside(name, folder))  # even if its row fails before it is read
 
     def issuer(reference: str | None, today: str | None) -> _Issuer | CaseError:
-        """Read anew for a row's own valuation date, which gives the models' dates other times."""
+        """The issuer for a row's own case file or valuation date, or the error in reading it."""
         path = library.beside(reference, folder) if reference else None
         named = path if path and library.exists(path) else reference or source
         dated = {**changes.keys, "valuation_date": today} if today else changes.keys
@@ -87,22 +81,20 @@ def read_book(
         except CaseError as error:
             return error
         said = [] if reference else main.shared_warnings(sheet)
-        found.warnings = [
-            warning for warning in found.shared_warnings(sheet) if warning not in said
-        ]
+        found.warnings = [each for each in found.shared_warnings(sheet) if each not in said]
         return found
 
     by_issuer: dict[tuple[tuple[str, str], ...], dict[int, Row]] = defaultdict(dict)
     for index, row in enumerate(rows):
-        by_issuer[cells.of_issuer(row)][index] = row
-    named = dict.fromkeys(_issuer_named(dict(own)) for own in by_issuer)
+        by_issuer[cells.issuer_cells(row)][index] = row
+    named = dict.fromkeys(_case_and_date(dict(own)) for own in by_issuer)
     issuers = {name: issuer(*name) if any(name) else main for name in named}
 
     def parts() -> Iterator[Part]:
         while by_issuer:
             own = next(iter(by_issuer))
             left = by_issuer.pop(own)
-            found = issuers[_issuer_named(dict(own))]
+            found = issuers[_case_and_date(dict(own))]
             case = found if isinstance(found, CaseError) else found.changed(dict(own), folder)
             while left:
                 indices = list(islice(left, _ROWS_AT_ONCE))
@@ -127,16 +119,16 @@ def read_book(
     origin = replace(main.case.origin, warnings=(*main.shared_warnings(sheet), *warnings))
     has_one_currency = len(cells.currencies(rows)) < 2
     count = len(rows)
-    sheet.rows.clear()  # each is now let go once it has been read
+    sheet.rows.clear()  # so that each row is freed once `parts` has read it
     return Holdings(Case.of(dict(main.case), origin), count, parts(), has_one_currency)
 
 
-def _issuer_named(own: dict[str, str]) -> tuple[str | None, str | None]:
+def _case_and_date(own: dict[str, str]) -> tuple[str | None, str | None]:
     return own.get("case"), own.get("valuation_date")
 
 
 def _chosen(columns: Columns) -> dict[str, str]:
-    """From a dictionary, or from texts as the option takes them."""
+    """The user's key for each heading, from a dictionary or from texts HEADING=KEY."""
     if isinstance(columns, Mapping):
         return {str(heading): key or "" for heading, key in columns.items()}
     chosen = {}
@@ -158,12 +150,10 @@ class _Issuer:
         dropped = (*CONTRACTS, "calibration")
         self._document = {key: value for key, value in document.items() if key not in dropped}
         self.case = checked_case(self._document, origin)
-        self._bond = document.get("bond", {})
         self.warnings: list[str] = []
         with located(origin.name):
             self.case.require_fitted()
-            if not isinstance(self._bond, dict):
-                raise CaseError("must be a table of keys and values", "bond", self._bond)
+            self._bond = case_file.table_of(document, "bond")
 
     def shared_warnings(self, sheet: Sheet) -> list[str]:
         """The warnings about its files, and about one bond's terms that all rows would share."""
@@ -173,19 +163,16 @@ class _Issuer:
         return [*self.case.origin.warnings, *(sharing if lent else [])]
 
     def changed(self, own: dict[str, str], folder: Path) -> Case | CaseError:
-        """Its case with a row's dotted keys, and with the warnings for that row."""
+        """The issuer's case with a row's own keys set and that row's warnings, or the error."""
         document = dict(self._document)
-        reader = Reader()
+        reader = case_file.Reader()
         try:
             for key, value in cells.keys_of(own):
                 set_key(document, key, value)
             own_data = [key for key in DATA if any(name.startswith(key) for name in own)]
             reader.data(document, folder, set(), own_data)
-            warnings = (
-                *self.warnings,
-                *reader.warnings,
-                *change_warnings(self._document, document),
-            )
+            about_changes = case_file.change_warnings(self._document, document)
+            warnings = (*self.warnings, *reader.warnings, *about_changes)
             untouched = (key for key, table in self._document.items() if document[key] is table)
             document |= {key: getattr(self.case, key) for key in untouched}
             return checked_case(document, Origin(warnings=warnings))
@@ -194,7 +181,7 @@ class _Issuer:
 
     def bond_for(self, row: Row, case: Case) -> Bond:
         document = {"bond": self._bond}
-        for key, value in cells.keys_of(cells.of_bond(row)):
+        for key, value in cells.keys_of(cells.bond_cells(row)):
             set_key(document, key, value)
         with located(table="bond"):
             bond = Bond.read(document["bond"], {"valuation_date": case.valuation_date})

@@ -3,30 +3,30 @@
 Probabilities of survival are read like discount factors.
 """
 
-from collections.abc import Iterator
 from datetime import date
 from math import exp, log1p
 
 from fem_bond.curves.par import ParCurve, ParInstrument
-from fem_bond.files.market.points import Entry, TermStructure, in_unit
-from fem_bond.files.market.shapes import read_points
+from fem_bond.files.market import layout
+from fem_bond.files.market.points import (
+    Entry,
+    TermStructure,
+    bare_values,
+    by_time,
+    number_in,
+    read_points,
+)
 from fem_bond.files.market.source import CurveSource, DataSource
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.numbers import has_unit, number
+from fem_bond.schema.numbers import has_unit
 from fem_bond.schema.quantities import when, years
 
 Pairs = list[list[float]]
 
-_DISCOUNTS = ("discount_factor", "discount", "df", "zcb")
-_ZEROS = ("zero_rate", "zero", "rate", "spot_rate", "zero_yield")
-_CONTINUOUS = ("zero_rate", "zero")
-_PARS = ("par_yield", "par_rate", "par", "swap_rate", "swap")
-_DEFAULTS = ("default_probability", "pd", "cumulative_pd")
-_HEADINGS = {"discount": _DISCOUNTS, "zero": _ZEROS, "par": (*_PARS, "rate")}
-_SURVIVALS = ("survival", "survival_probability", "survival_prob")
+_HEADINGS = {"discount": layout.DISCOUNTS, "zero": layout.ZEROS, "par": (*layout.PARS, "rate")}
 
-_LEAST_USUAL_SURVIVAL = 0.5  # to the first maturity; less is likelier to be of default
+_LEAST_USUAL_SURVIVAL = 0.5  # if all values are lower, they may be default probabilities
 _HIGHEST_BARE_RATE = 0.25  # more must be in per cent
 # Decimal rates beyond these are rarer than low rates in per cent.
 _USUAL_RATES = (-0.015, 0.10)
@@ -36,11 +36,11 @@ _PAR_FREQUENCY = 2
 
 
 def read_curve(source: CurveSource, key: str, today: date | None, warnings: list[str]) -> Pairs:
-    """`key` is the curve's place in the case, for the messages that say what to give."""
-    names = (*_HEADINGS.get(source.type or "", ()), *_DISCOUNTS, *_ZEROS, *_PARS)
+    """Pairs of a time and a discount factor. `key` names the curve in messages."""
+    names = (*_HEADINGS.get(source.type or "", ()), *layout.DISCOUNTS, *layout.ZEROS, *layout.PARS)
     example = "maturity,discount_factor or tenor,zero_rate"
     points = read_points(source, names, example, today, warnings)
-    if any(point.others.get("quote_type") == "upfront" for point in points.all):
+    if any(point.others.get("quote_type") == "upfront" for point in points.entries):
         raise CaseError("must be pairs of a maturity and a value", "points")
     kind = source.type or _kind(points, source, key, warnings)
     if source.day_count and kind != "par":
@@ -48,20 +48,21 @@ def read_curve(source: CurveSource, key: str, today: date | None, warnings: list
     if kind == "discount":
         if source.frequency:
             raise CaseError("is for zero or par rates: give type", "frequency", source.frequency)
-        return _pairs(points, _discounts(points, source), today)
+        return _as_given(points, source.unit, today)
     if source.unit is None:
         warnings += _unit_warnings(points, key)
-    rates = [(point, _rate(points, point, source.unit, key)) for point in points.all]
+    rates = [(point, _rate(point, source.unit, key)) for point in points.entries]
     if kind == "zero":
-        return _pairs(points, _of_zeros(points, rates, source.frequency, today), today)
+        discounts = ((each, _discount(each, rate, source.frequency, today)) for each, rate in rates)
+        return by_time(discounts, today)
     return _of_par_rates(points, rates, source, today)
 
 
 def read_survival(source: DataSource, today: date | None, warnings: list[str]) -> Pairs:
-    """A column may also have the probabilities of default, if its heading says so."""
-    names = (*_SURVIVALS, *_DEFAULTS)
+    """Pairs of a time and a survival probability, from a column of survival or of default."""
+    names = (*layout.SURVIVALS, *layout.DEFAULTS)
     points = read_points(source, names, "maturity,survival", today, warnings)
-    pairs = _pairs(points, _discounts(points, source), today)
+    pairs = _as_given(points, source.unit, today)
     name = points.heading.name
     is_survival = "surviv" in name
     if not is_survival and ("default" in name or "pd" in name.split("_")):
@@ -73,30 +74,30 @@ def read_survival(source: DataSource, today: date | None, warnings: list[str]) -
 
 
 def _kind(points: TermStructure, source: CurveSource, key: str, warnings: list[str]) -> str:
-    """The type that the values' heading shows."""
+    """The curve's type by the heading of its values: "discount", "zero" or "par"."""
     name = points.heading.name
     subject = f'{key}: the column "{points.heading.text}" is read as'
-    if points.is_list or name in _DISCOUNTS:
+    if points.is_list or name in layout.DISCOUNTS:
         return "discount"
-    if name in _ZEROS:
+    if name in layout.ZEROS:
         if name == "rate":
             compounded = "compounded" if source.frequency else "continuously compounded"
             warnings.append(f'{subject} {compounded} zero rates; give {key}.type, "zero" or "par"')
-        elif name not in _CONTINUOUS and "frequency" not in source.model_fields_set:
+        elif name not in layout.CONTINUOUS_ZEROS and "frequency" not in source.model_fields_set:
             advice = f'give {key}.frequency, such as 1 or "continuous"'
             warnings.append(f"{subject} continuously compounded zero rates; {advice}")
         return "zero"
-    if name in _PARS:
+    if name in layout.PARS:
         if source.frequency is None and name != "par_yield":
             advice = f"give {key}.frequency, and {key}.day_count for a swap's fixed leg"
             warnings.append(f"{subject} par rates with two coupons a year; {advice}")
         return "par"
     advice = f'give {key}.type: "par" for bond yields and swap rates, "zero" or "discount"'
-    raise CaseError(f"does not say what its values are; {advice}", file=points.file or None)
+    raise CaseError(f"does not say what its values are; {advice}", file=points.file)
 
 
 def _unit_warnings(points: TermStructure, key: str) -> list[str]:
-    if not (bare := points.bare_among(points.all)):
+    if not (bare := bare_values(points.entries)):
         return []
     low = min(bare)
     high = max(bare)
@@ -108,85 +109,55 @@ def _unit_warnings(points: TermStructure, key: str) -> list[str]:
     ]
 
 
-def _rate(points: TermStructure, point: Entry, unit: str | None, key: str) -> float:
-    with points.reading(point, point.value) as cell:
-        rate = number(in_unit(cell, unit))
-        limit = _HIGHEST_BARE_RATE if unit is None and not has_unit(cell) else 1.0
-        if abs(rate) < limit or has_unit(cell):
+def _as_given(points: TermStructure, unit: str | None, today: date | None) -> Pairs:
+    def value_of(point: Entry) -> float:
+        with point.reading(point.value) as cell:
+            return number_in(cell, unit)
+
+    return by_time(((point, value_of(point)) for point in points.entries), today)
+
+
+def _rate(point: Entry, unit: str | None, key: str) -> float:
+    """The point's rate as a decimal. A bare one that is too high for its unit is refused."""
+    with point.reading(point.value) as cell:
+        rate = number_in(cell, unit)
+        if has_unit(cell) or abs(rate) < (_HIGHEST_BARE_RATE if unit is None else 1.0):
             return rate
-        raise CaseError(
-            f'would mean {100 * rate:g}%; give the column\'s unit as {key}.unit, "%" or "bp"'
-        )
+        advice = f'give the column\'s unit as {key}.unit, "%" or "bp"'
+        raise CaseError(f"would mean {100 * rate:g}%; {advice}")
 
 
-def _discounts(points: TermStructure, source: DataSource) -> Iterator[tuple[Entry, float]]:
-    for point in points.all:
-        with points.reading(point, point.value) as cell:
-            discount = number(in_unit(cell, source.unit))
-        yield point, discount
-
-
-def _of_zeros(
-    points: TermStructure,
-    rates: list[tuple[Entry, float]],
-    frequency: int | None,
-    today: date | None,
-) -> Iterator[tuple[Entry, float]]:
-    for point, rate in rates:
-        time = _time(points, point, today)
-        with points.reading(point, point.value):
-            if frequency and rate <= -frequency:
-                raise CaseError("is too far below 0 to be compounded")
-        continuous = frequency * log1p(rate / frequency) if frequency else rate
-        yield point, exp(min(-continuous * time, _LARGEST_EXPONENT))
-
-
-def _pairs(
-    points: TermStructure, values: Iterator[tuple[Entry, float]], today: date | None
-) -> Pairs:
-    pairs: dict[float, float] = {}
-    for point, value in values:
-        _note_once(pairs, _time(points, point, today), value, points, point)
-    return [[time, value] for time, value in pairs.items()]
-
-
-def _note_once(
-    seen: dict[float, float], time: float, value: float, points: TermStructure, point: Entry
-) -> None:
-    with points.reading(point, point.maturity):
-        if seen.setdefault(time, value) != value:
-            advice = "keep one, or give row to choose a curve"
-            raise CaseError(f"repeats an earlier maturity with another value: {advice}")
-
-
-def _time(points: TermStructure, point: Entry, today: date | None) -> float:
-    with points.reading(point, point.maturity) as cell:
-        return years(cell, today)
+def _discount(point: Entry, rate: float, frequency: int | None, today: date | None) -> float:
+    """The discount factor for a zero rate that compounds at `frequency`, or else continuously."""
+    with point.reading(point.maturity) as cell:
+        time = years(cell, today)
+    with point.reading(point.value):
+        if frequency and rate <= -frequency:
+            raise CaseError("is too far below 0 to be compounded")
+    continuous = frequency * log1p(rate / frequency) if frequency else rate
+    return exp(min(-continuous * time, _LARGEST_EXPONENT))
 
 
 def _of_par_rates(
     points: TermStructure, rates: list[tuple[Entry, float]], source: CurveSource, today: date | None
 ) -> Pairs:
+    """Pairs of a time and a discount factor, bootstrapped from par rates."""
     frequency = source.frequency or _PAR_FREQUENCY
     if 12 % frequency:
         raise CaseError("must be 1, 2, 3, 4, 6 or 12 for par rates", "frequency", frequency)
     if len(rates) > limits.PAR_RATES:
-        raise CaseError(
-            f"is past the limit of {limits.PAR_RATES:,} par rates", file=points.file or None
-        )
-    seen: dict[float, float] = {}
+        raise CaseError(f"is past the limit of {limits.PAR_RATES:,} par rates", file=points.file)
+    by_time(rates, today)  # refuses a maturity with two rates
     instruments = {}
     for point, rate in rates:
-        time = _time(points, point, today)
-        _note_once(seen, time, rate, points, point)
-        with points.reading(point, point.maturity) as cell:
-            if time < limits.SHORTEST:
+        with point.reading(point.maturity) as cell:
+            if (time := years(cell, today)) < limits.SHORTEST:
                 raise CaseError("must be after today")
             terms = (frequency, source.day_count or "ACT/ACT", today)
             instruments[time] = (point, ParInstrument.of(when(cell, today), rate, *terms))
     curve = ParCurve()
     pairs = []
     for point, instrument in sorted(instruments.values(), key=lambda each: each[1].times[-1]):
-        with points.reading(point, point.value):
+        with point.reading(point.value):
             pairs.append(list(curve.add(instrument)))
     return pairs

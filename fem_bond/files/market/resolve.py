@@ -25,11 +25,14 @@ def resolve(
     warnings: list[str],
     recovery: object = None,
 ) -> object:
-    """`key` is its place in the case, and `find` gives the path of a file that it names."""
+    """The numbers that the models take, for the `value` of a case's `key`.
+
+    `find` gives the path of a file that the value names. `recovery` is the case's, as typed.
+    """
     kind = _SOURCES[key.rpartition(".")[2]]
     if isinstance(value, list | tuple) and not any(isinstance(each, dict) for each in value):
         if kind is QuoteSource:
-            warnings += convention_warnings(key, today) + unit_warnings(key, _bare_seconds(value))
+            warnings += convention_warnings(key, today) + unit_warnings(key, _bare_spreads(value))
         return value
     with located(table=key):
         source = kind.read(as_table(value))
@@ -42,16 +45,16 @@ def resolve(
             return read_quotes(source, key, today, recovery, warnings)
         return read_survival(source, today, warnings)
     except CaseError as error:
-        raise _placed(error, key, source) from None
+        raise _under_key(error, key, source) from None
 
 
-def _bare_seconds(pairs: list[object] | tuple[object, ...]) -> list[float]:
-    seconds = (pair[-1] for pair in pairs if isinstance(pair, list | tuple) and pair)
-    return [value for value in seconds if isinstance(value, int | float)]
+def _bare_spreads(pairs: list[object] | tuple[object, ...]) -> list[float]:
+    spreads = (pair[-1] for pair in pairs if isinstance(pair, list | tuple) and pair)
+    return [value for value in spreads if isinstance(value, int | float)]
 
 
-def _placed(error: CaseError, key: str, source: DataSource) -> CaseError:
-    """An error about a key of the source, or about data without a file, starts with the case's."""
+def _under_key(error: CaseError, key: str, source: DataSource) -> CaseError:
+    """The error with the case's `key` put in front, unless it is about a file's content."""
     if error.key and error.key.partition("[")[0] in source.key_names():
         return CaseError(error.problem, f"{key}.{error.key}", error.value, error.file)
     if error.file:

@@ -1,17 +1,13 @@
 """Chooses among the rows of a table that holds several days or names."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 
-from fem_bond.files.market.layout import AS_OF
+from fem_bond.files.market.layout import AS_OF, NOT_AS_OF
 from fem_bond.files.market.source import DataSource
 from fem_bond.files.tables.sheet import Row, Sheet
 from fem_bond.schema.dates import parse_date
-from fem_bond.schema.errors import CaseError, shown
-
-_NOT_AS_OF = ("maturity", "maturity_date", "end_date", "pillar")
-_CHOICES_SHOWN = 12  # a line's worth
+from fem_bond.schema.errors import CaseError, first_few, shown
 
 
 def chosen_rows(
@@ -31,38 +27,37 @@ def chosen_rows(
     if column is None:
         return rows
     days = {row.cells.get(column, "") for row in rows}
-    if len(days) == 1 and (today is None or any(map(_is_day, source.row or ()))):
+    if len(days) == 1 and (today is None or any(map(_possible_dates, source.row or ()))):
         return rows
-    if today and (found := [day for day in days if today in _readings(day)]):
-        if len(found) == 1 and len(days) > 1 and len(_readings(found[0])) > 1:
+    found = [day for day in days if today in _possible_dates(day)]
+    if len(found) == 1:
+        if len(days) > 1 and len(_possible_dates(found[0])) > 1:
             warnings.append(
                 f"{sheet.name}: {found[0]} is read as the valuation date, though day and month"
                 f" could be either way; give {_row_with(found[0], source)} to settle it"
             )
-        if len(found) == 1:
-            return [row for row in rows if row.cells.get(column) == found[0]]
+        return [row for row in rows if row.cells.get(column) == found[0]]
     if len(days) == 1:
         advice = f"give {_row_with(days.pop(), source)} if that is meant"
-        warnings.append(
-            f"{sheet.name or 'the table'} is not of the valuation date, {today}: {advice}"
-        )
+        name = sheet.name or "the table"
+        warnings.append(f"{name} is not of the valuation date, {today}: {advice}")
         return rows
     problem = f"has no row for the valuation date, {today}" if today else "has several days' data"
-    raise CaseError(f"{problem}: give row, one of {some(sorted(days, reverse=True))}")
+    raise CaseError(f"{problem}: give row, one of {first_few(sorted(days, reverse=True))}")
 
 
 def _as_of_column(rows: list[Row], labels: list[str]) -> str | None:
-    """One that is named so, or else a first column of dates."""
+    """The column with the date of the data: one with such a name, or a first column of dates."""
     for name in [*(name for name in AS_OF if name in labels), *labels[:1]]:
         cells = [row.cells.get(name, "") for row in rows]
-        if name not in _NOT_AS_OF and any(map(_is_day, cells[:2])):
+        if name not in NOT_AS_OF and any(map(_possible_dates, cells[:2])):
             return name
     return None
 
 
 def _named(rows: list[Row], labels: list[str], wanted: str) -> list[Row]:
     names = {wanted.lower()}
-    if len(days := _readings(wanted)) == 1:
+    if len(days := _possible_dates(wanted)) == 1:
         names |= {f"{days[0]}", f"{days[0]:%Y%m%d}"}
     found = [r for r in rows if any(r.cells.get(name, "").lower() in names for name in labels)]
     if found:
@@ -72,28 +67,19 @@ def _named(rows: list[Row], labels: list[str], wanted: str) -> list[Row]:
 
 
 def differences(rows: list[Row], labels: list[str]) -> str:
-    """The cells of the first column that tells the rows apart."""
+    """The first few cells of the first column that tells the rows apart, for a message."""
     columns = [[row.cells[name] for row in rows if name in row.cells] for name in labels]
-    return some(next((cells for cells in columns if len(set(cells)) > 1), [*columns, []][0]))
+    return first_few(next((cells for cells in columns if len(set(cells)) > 1), [*columns, []][0]))
 
 
 def _row_with(day: str, source: DataSource) -> str:
     return f"row = {shown([*source.row, day] if source.row else day)}"
 
 
-def _is_day(text: str | None) -> bool:
-    return bool(text and _readings(text))
-
-
-def _readings(text: str) -> list[date]:
+def _possible_dates(text: str) -> list[date]:
     """The dates that a text could be."""
     days = set()
     for day_first in (True, False):
         with suppress(CaseError):
             days.add(parse_date(text, day_first))
     return sorted(filter(None, days))
-
-
-def some(names: Sequence[str]) -> str:
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:_CHOICES_SHOWN]) + (", ..." if len(names) > _CHOICES_SHOWN else "")

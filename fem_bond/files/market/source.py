@@ -20,7 +20,7 @@ Unit = Annotated[
 
 
 def as_table(value: object) -> dict[str, Any]:
-    """The keys for which a file's name, a DataFrame or a list of pairs is short."""
+    """A source's table of keys, from its short form: a file's name, a DataFrame or a list."""
     if isinstance(value, Mapping):
         return dict(value)
     return {"file" if isinstance(value, str | PathLike) or is_frame(value) else "points": value}

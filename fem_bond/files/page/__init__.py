@@ -4,19 +4,18 @@ import shlex
 from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fem_bond.files.case_file import DATA
-from fem_bond.files.fitted_case import resolved_text, typed
-from fem_bond.files.output import Writers
+from fem_bond.files.fitted_case import option_text, resolved_text
+from fem_bond.files.output import Writers, text_writer
 from fem_bond.files.page.tables import cause_table, key_tables, narrowed
 from fem_bond.files.pictures.canvas import Panel, as_svg
 from fem_bond.files.pictures.convergence import convergence_panels
 from fem_bond.files.pictures.fit import fit_panels
 from fem_bond.files.pictures.surface import surface_panels
-from fem_bond.files.variation_output import variation_panels
+from fem_bond.files.study_output import variation_panels
 from fem_bond.results.renderers import printable
 from fem_bond.results.report import Report
 from fem_bond.studies.convergence.result import Convergence
@@ -56,7 +55,7 @@ def as_page(review: Review) -> str:
 
 
 def _price(review: Review) -> Report:
-    """Without the tables that have a section of their own."""
+    """The price's report, without the tables that the page shows in a section of their own."""
     report = review.price.report()
     elsewhere = {table.caption for tables in review.tables.values() for table in tables}
     if not review.is_adaptive:
@@ -69,6 +68,7 @@ def _has_mesh(table: Convergence) -> bool:
 
 
 def _runs(table: Convergence) -> Report:
+    """The convergence report without its timings, and without the mesh if there is only one."""
     report = table.report()
     extrapolated, _in_space, in_time = report.lines
     values, by_mesh, by_step, _seconds = report.tables
@@ -83,27 +83,26 @@ def _convergence_panels(table: Convergence | None) -> list[Panel]:
 
 
 def _commands(review: Review) -> list[str]:
-    """A variation of what was read from files, or of their date, needs those files."""
+    """The command lines that repeat the price and any variation from the page's case text.
+
+    A variation of market data or of the valuation date is left out, as it needs the original files.
+    """
     command = ["fem-bond", "price", "case.toml", *review.arguments]
     variation = review.variation
     if not variation or any(key.startswith((*DATA, "valuation_date")) for key in variation.keys):
         return [shlex.join(command)]
     varied = list(command)
     for key in variation.keys:
-        values = dict.fromkeys(typed(point.values[key]) for point in variation.points)
+        values = dict.fromkeys(option_text(point.values[key]) for point in variation.points)
         varied += ["--vary", f"{key}={','.join(sorted(values, key=bool))}"]
     varied += [word for name in variation.shown for word in ("--show", name)]
     return [shlex.join(command), shlex.join(varied)]
 
 
 def _images(panels: Sequence[Panel]) -> list[tuple[str, str]]:
-    """The title and the address of each. As an image, a picture's own markup can do nothing."""
+    """Each panel's title and data URL. Shown as an image, an SVG can run no script."""
     drawn = map(as_svg, panels)
     return [(title, f"data:image/svg+xml;base64,{b64encode(svg).decode()}") for title, svg in drawn]
 
 
-def _write(review: Review, path: Path) -> None:
-    path.write_text(as_page(review), encoding="utf-8", errors="backslashreplace")
-
-
-WRITERS: Writers[Review] = dict.fromkeys((".html", ".htm"), _write)
+WRITERS: Writers[Review] = dict.fromkeys((".html", ".htm"), text_writer(as_page))

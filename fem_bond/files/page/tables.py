@@ -1,4 +1,4 @@
-"""The page's own tables, of the resolved keys and the error by cause; and any table made to fit."""
+"""The page's tables of the case's keys and of the error by cause, and splitting a wide table."""
 
 from collections.abc import Iterable
 from math import ceil, log
@@ -10,9 +10,9 @@ from fem_bond.results.result import Result
 from fem_bond.schema.errors import shown
 from fem_bond.schema.quantities import DAYS_A_YEAR, USUAL_RECOVERY
 
-_MOST_ENTRIES = 24  # of a list: a longer one stands whole in the case at the end of the page
+_MOST_ENTRIES = 24  # of a list; the case at the end of the page has it in full
 _MOST_COLUMNS = 6  # of numbers, which fit A4 beside their labels
-_NEGLIGIBLE = 0.01  # of the estimate
+_NEGLIGIBLE = 0.01  # a margin below this share of the error estimate is not listed
 _CAUSES = {
     "stock": "The mesh in the stock, or other credit state",
     "rate": "The mesh in the short rate",
@@ -26,7 +26,7 @@ _FITTED_TO_QUOTES = ("b1", "b2")
 
 
 def key_tables(case: Case, names: Iterable[str]) -> list[TextTable]:
-    """Rows of a key, its value, and a remark such as that it is the default."""
+    """A table for each named table of the case: each key, its value, and a remark."""
     resolved = case.to_dict()
     stated = case.stated()
     if "quotes" in (credit := resolved.get("credit", {})):
@@ -37,7 +37,7 @@ def key_tables(case: Case, names: Iterable[str]) -> list[TextTable]:
         rows = [
             [key, *_explained(key, value)]
             if key in stated[name]
-            else [key, _value(value), "default"]
+            else [key, _text(value), "default"]
             for key, value in resolved[name].items()
         ]
         tables.append(TextTable(f"[{name}]", [], rows, text_columns=3))
@@ -45,26 +45,26 @@ def key_tables(case: Case, names: Iterable[str]) -> list[TextTable]:
 
 
 def _explained(key: str, value: Any) -> tuple[str, str]:
-    """A value in the terms that its source would have."""
+    """The value as text, and a remark that explains its columns or its unit."""
     if key == "curve":
         pillars = [[f"{t:.4f}", f"{p:.6f}", f"{-log(p) / t:.4%}"] for t, p in value if t]
-        return _value(pillars), "years, discount factor, zero rate"
+        return _text(pillars), "years, discount factor, zero rate"
     if key == "quotes":
         points = value["points"] if isinstance(value, dict) else value
         remark = "standard CDS: " if isinstance(value, dict) else "model convention: "
         is_pairs = all(isinstance(point, list) for point in points)
-        return _value(points), remark + ("maturity, spread in bp" if is_pairs else "as quoted")
+        return _text(points), remark + ("maturity, spread in bp" if is_pairs else "as quoted")
     if key.endswith("notice"):
-        return _value(value), f"{value * DAYS_A_YEAR:.4g} days"
-    return _value(value), ""
+        return _text(value), f"{value * DAYS_A_YEAR:.4g} days"
+    return _text(value), ""
 
 
-def _value(value: Any) -> str:
+def _text(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} = {_value(item)}" for key, item in value.items())
+        return ", ".join(f"{key} = {_text(item)}" for key, item in value.items())
     if not isinstance(value, list):
         return f"{value:.8g}" if isinstance(value, float) else shown(value).strip('"')
-    entries = list(map(_value, value[:_MOST_ENTRIES])) or ["none"]
+    entries = list(map(_text, value[:_MOST_ENTRIES])) or ["none"]
     if len(value) > _MOST_ENTRIES:
         entries.append(f"and {len(value) - _MOST_ENTRIES:,} more")
     return ("\n" if value and isinstance(value[0], list | dict) else ", ").join(entries)
@@ -86,7 +86,7 @@ def cause_table(result: Result) -> TextTable:
 
 
 def narrowed(table: TextTable) -> list[TextTable]:
-    """A table with too many columns for paper, in parts that each repeat its first ones."""
+    """The table in parts that are narrow enough for paper. Each repeats the label columns."""
     kept = max(table.text_columns, 1)
     count = len(table.header) - kept
     if count <= _MOST_COLUMNS:

@@ -26,19 +26,19 @@ _STYLE: Any = {
     "axes.titlesize": 11,
     "legend.frameon": False,
 }
-_RELIEF: Any = {"projection": "3d", "computed_zorder": False}
+_AXES_3D: Any = {"projection": "3d", "computed_zorder": False}
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One plot of a picture. One `in_relief` has three dimensions."""
+    """One plot of a picture: the function that draws it, and whether it has three axes."""
 
     draw: Callable[[Plot], None]
-    in_relief: bool = False
+    is_3d: bool = False
 
 
 def picture_writers(panels_of: Callable[[R], Sequence[Panel]]) -> Writers[R]:
-    """For each kind of picture file, with the result's name above its panels."""
+    """A writer for each picture format, which draws the result's panels under its name."""
 
     def write(result: R, path: Path) -> None:
         _save(panels_of(result), result.name, path, path.suffix.lower()[1:])
@@ -47,7 +47,7 @@ def picture_writers(panels_of: Callable[[R], Sequence[Panel]]) -> Writers[R]:
 
 
 def as_svg(panel: Panel) -> tuple[str, bytes]:
-    """Its title, and its picture."""
+    """The panel's title, and its picture as SVG."""
     stream = BytesIO()
     (title,) = _save([panel], None, stream, "svg")
     return title, stream.getvalue()
@@ -56,7 +56,7 @@ def as_svg(panel: Panel) -> tuple[str, bytes]:
 def _save(
     panels: Sequence[Panel], title: str | None, target: Path | BytesIO, kind: str
 ) -> list[str]:
-    """Returns the titles of the panels."""
+    """Draw the panels in a grid, save the figure, and return their titles."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -66,24 +66,24 @@ def _save(
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
         width = 5.2 * columns + 0.6
         height = 4.3 * rows + (0.4 if title else 0.0)
-        is_flat = not any(panel.in_relief for panel in panels)
-        figure = Figure(figsize=(width, height), layout="constrained" if is_flat else None)
+        all_2d = not any(panel.is_3d for panel in panels)
+        figure = Figure(figsize=(width, height), layout="constrained" if all_2d else None)
         if title:
             title = shorten(printable(title), 55 * columns + 10, placeholder="...")
             figure.suptitle(title, parse_math=False, weight="bold")
         # Margins in inches: the automatic layouts misjudge a three-dimensional panel.
         sides = {"left": 0.95 / width, "right": 1 - 0.3 / width}
         ends = {"bottom": 0.6 / height, "top": 1 - (0.8 if title else 0.4) / height}
-        spacing: Any = {} if is_flat else {"wspace": 0.26, "hspace": 0.3, **sides, **ends}
+        spacing: Any = {} if all_2d else {"wspace": 0.26, "hspace": 0.3, **sides, **ends}
         grid = figure.add_gridspec(rows, columns, **spacing)
         for index, panel in enumerate(panels):
-            panel.draw(figure.add_subplot(grid[index], **(_RELIEF if panel.in_relief else {})))
+            panel.draw(figure.add_subplot(grid[index], **(_AXES_3D if panel.is_3d else {})))
         figure.savefig(target, dpi=110, format=kind)
     return [plot.get_title() for plot in figure.axes[:count]]
 
 
 def literal(text: str) -> str:
-    """Users' text for a label, where a pair of dollar signs would start a formula."""
+    """The text escaped for a label, where a pair of dollar signs would start a formula."""
     return printable(text).replace("$", r"\$")
 
 

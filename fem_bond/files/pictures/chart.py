@@ -10,6 +10,7 @@ import numpy as np
 
 from fem_bond.files.pictures.canvas import Panel, Plot, as_percent, literal
 from fem_bond.results.chart import Chart
+from fem_bond.schema.errors import cut_short
 
 _MOST_MARKERS = 11  # more points read as a curve
 _MOST_COLOURS = 10  # matplotlib's cycle
@@ -27,7 +28,8 @@ def _draw(chart: Chart, plot: Plot) -> None:
     for (name, values), colour in zip(chart.lines.items(), colours, strict=True):
         is_marked = len(values) == 1 or (len(values) <= _MOST_MARKERS and np.ptp(values))
         style = ("o-" if is_marked else "-") if chart.joined else "o"
-        plot.plot(chart.x, values, style, color=colour, label=_short(name, _LEGEND_WIDTH))
+        label = literal(cut_short(name, _LEGEND_WIDTH))
+        plot.plot(chart.x, values, style, color=colour, label=label)
     for mark in chart.marks:
         plot.axvline(mark, color="grey", linestyle="dotted", linewidth=1)
     plot.set(title=literal(chart.title), xlabel=literal(chart.x_label))
@@ -35,7 +37,7 @@ def _draw(chart: Chart, plot: Plot) -> None:
     plot.ticklabel_format(axis="y", useOffset=False)
     if names := chart.x_names:
         width = max(_AXIS_WIDTH // len(names), 6)
-        labels = [fill(_short(name, 2 * width), width) for name in names.values()]
+        labels = [fill(literal(cut_short(name, 2 * width)), width) for name in names.values()]
         plot.set_xticks(list(names), labels, fontsize="small")
         plot.margins(x=0.05 if chart.joined else 0.5 / max(len(names) - 1, 1))
     if chart.percent:
@@ -47,13 +49,9 @@ def _draw(chart: Chart, plot: Plot) -> None:
 
 
 def _colours(count: int) -> list[Any]:
-    """Too many lines to tell apart run through a scale, of which the legend names a few."""
+    """A colour for each line: the usual cycle, or a continuous scale if there are too many."""
     from matplotlib import colormaps
 
     if count <= _MOST_COLOURS:
         return [f"C{index}" for index in range(count)]
     return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
-
-
-def _short(text: str, width: int) -> str:
-    return literal(text if len(text) <= width else text[: width - 3] + "...")

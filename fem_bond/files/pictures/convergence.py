@@ -16,7 +16,7 @@ _NORM_SLOPES = _SLOPES | {"space": (2, 3)}  # the fourth order holds only at the
 
 
 def convergence_panels(table: Convergence) -> list[Panel]:
-    """Each run's distance from the extrapolated value, beside slopes of whole orders."""
+    """Log-log plots of each run's error in space and in time, with reference slopes."""
     panels = [Panel(partial(_errors, table, series)) for series in table.series]
     if table.window:
         pairs = zip(table.series, (table.by_mesh, table.by_step), strict=True)
@@ -27,10 +27,10 @@ def convergence_panels(table: Convergence) -> list[Panel]:
 def _errors(table: Convergence, series: Series, plot: Plot) -> None:
     plot.set(title=f"In {series.name}", xlabel=_COUNTS[series.name])
     counts, values = np.array(series.points).T
-    if _is_blank(plot, values):
+    if _explain_if_empty(plot, values):
         return
-    # Without an order the limit of this direction is unknown, so the best value at hand serves.
-    # The adaptive result comes last, as it also lacks the error of the other direction.
+    # Errors are measured from the extrapolated limit; without a regular order, from the finest run.
+    # The adaptive result is the last resort: a run differs from it by both directions' errors.
     if regular := series.order is not None and not series.irregularity:
         limit = values[-1] + series.correction(smooth=False)
         name = "limit"
@@ -52,7 +52,7 @@ def _errors(table: Convergence, series: Series, plot: Plot) -> None:
 def _norms(series: Series, runs: list[Run], plot: Plot) -> None:
     plot.set(title=f"Over the window, in {series.name}", xlabel=_COUNTS[series.name])
     errors = np.array([[getattr(run, name) for run in runs] for name in NORMS])
-    if _is_blank(plot, errors[0]):
+    if _explain_if_empty(plot, errors[0]):
         return
     counts = np.array([count for count, _ in series.points[:-1]])
     plot.set_ylabel("Distance from the finest run")
@@ -61,8 +61,8 @@ def _norms(series: Series, runs: list[Run], plot: Plot) -> None:
     _slopes(plot, counts, errors[0, 0], _NORM_SLOPES[series.name])
 
 
-def _is_blank(plot: Plot, values: Array) -> bool:
-    """If there is nothing to draw, the plot says why."""
+def _explain_if_empty(plot: Plot, values: Array) -> bool:
+    """Whether there is nothing to draw, in which case the reason is written on the plot."""
     if len(values) >= _LEAST_POINTS and np.ptp(values):
         return False
     text = "Needs three runs or more" if len(values) < _LEAST_POINTS else "The runs do not differ"

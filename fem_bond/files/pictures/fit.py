@@ -1,4 +1,4 @@
-"""A calibration's market and model, and the gap between them."""
+"""Plots of a calibration: the market's values beside the model's, and the residuals."""
 
 from functools import partial
 
@@ -15,8 +15,11 @@ def fit_panels(result: Calibrated) -> list[Panel]:
     panels = []
     for label, fit in fits.items():
         if fit:
-            of = "Default: model" if fit is result.survival_fit else "Model"
-            panels += [Panel(partial(_values, fit, label)), Panel(partial(_residuals, fit, of))]
+            subject = "Default: model" if fit is result.survival_fit else "Model"
+            panels += [
+                Panel(partial(_values, fit, label)),
+                Panel(partial(_residuals, fit, subject)),
+            ]
     return panels
 
 
@@ -27,7 +30,7 @@ def _values(fit: Fit, label: str, plot: Plot) -> None:
     plot.legend()
 
 
-def _residuals(fit: Fit, of: str, plot: Plot) -> None:
+def _residuals(fit: Fit, subject: str, plot: Plot) -> None:
     plot.stem(fit.maturities, fit.residuals_pct, basefmt="grey")
     title = f"RMS error {fit.rms_error_pct:.3f}%"
-    plot.set(xlabel="Years", ylabel=f"{of} over market, less 1 (%)", title=title)
+    plot.set(xlabel="Years", ylabel=f"{subject} over market, less 1 (%)", title=title)

@@ -1,5 +1,5 @@
 """The one reader of tables: curves, quotes and books, as people save them.
 
-A source gives rows of text. `reader` finds the header among them, and `spelling` rewrites each cell
-so that it has one reading. A cell that stays ambiguous is left as it is, to be refused by name.
+A CSV file, a workbook or a DataFrame gives rows of text. `reader` finds the header among them, and
+`spelling` rewrites numbers and dates in one form. An ambiguous cell is left, to be refused on use.
 """

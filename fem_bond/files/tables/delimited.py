@@ -19,6 +19,7 @@ def lines_of(text: str) -> list[str]:
 
 
 def delimited(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each row."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     done = 0
     width = 2
@@ -35,7 +36,7 @@ def delimited(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]
 
 
 def _check_quotes(lines: list[str], first: int, delimiter: str, width: int) -> None:
-    """A cell may hold line breaks. But two lines that are rows by themselves are not one row."""
+    """Refuse a row of several lines if an unclosed quotation mark has joined separate rows."""
 
     def is_row(line: str) -> bool:
         cells = [cell.strip(' "\n') for cell in line.split(delimiter)]

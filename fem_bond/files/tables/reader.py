@@ -10,7 +10,7 @@ from pathlib import Path
 from fem_bond.files.tables.delimited import DELIMITERS, delimited, lines_of
 from fem_bond.files.tables.records import rows_of
 from fem_bond.files.tables.sheet import LONGEST_HEADING, Heading, Kind, Layout, Row, Rows, Sheet
-from fem_bond.files.tables.spelling import is_comment, is_nothing, settle
+from fem_bond.files.tables.spelling import is_comment, is_nothing, standardise
 from fem_bond.files.tables.workbook import Workbook, is_workbook
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.schema import limits
@@ -27,7 +27,7 @@ _FIGURE = re.compile(r"[-+(.]?\d|\w{3,9}\.? \d")
 def read_table(
     source: object, layout: Layout, warnings: list[str], sheet: str | None = None
 ) -> Sheet:
-    """`source` is a path, a DataFrame, or a dictionary for each row."""
+    """The table in `source`, which is a path, a DataFrame, or a dictionary for each row."""
     if not isinstance(source, str | PathLike):
         return _table(rows_of(source), layout, ",", "", warnings)
     name = str(source)
@@ -37,9 +37,8 @@ def read_table(
             rows = _chosen_sheet(Workbook(data), sheet, layout, name, warnings)
             return _table(rows, layout, None, name, warnings)
         if sheet is not None:
-            raise CaseError(
-                "is for a workbook, and this is a text file: leave it out", "sheet", sheet
-            )
+            problem = "is for a workbook, and this is a text file: leave it out"
+            raise CaseError(problem, "sheet", sheet)
         lines = lines_of(decoded(data, name, warnings))
         delimiter = max(DELIMITERS, key=lambda mark: _header(delimited(lines, mark), layout)[0])
         return _table(delimited(lines, delimiter), layout, delimiter, name, warnings)
@@ -48,9 +47,10 @@ def read_table(
 def _chosen_sheet(
     workbook: Workbook, wanted: str | None, layout: Layout, name: str, warnings: list[str]
 ) -> Rows:
-    known = {title: _header(workbook.rows(title), layout)[0] for title in workbook.sheets(wanted)}
-    enough = min(max(known.values(), default=0), layout.enough)
-    fitting = [title for title in known if known[title] >= enough]
+    """The rows of the `wanted` sheet, or else of the first with a header that fits the layout."""
+    scores = {title: _header(workbook.rows(title), layout)[0] for title in workbook.sheets(wanted)}
+    enough = min(max(scores.values(), default=0), layout.least_score)
+    fitting = [title for title in scores if scores[title] >= enough]
     if enough and len(fitting) > 1:
         warnings.append(
             f"{name} has {len(fitting)} sheets with such a table ({', '.join(fitting)}); only the"
@@ -60,15 +60,15 @@ def _chosen_sheet(
 
 
 def _header(rows: Rows, layout: Layout) -> tuple[int, int]:
-    """The most known headings in any of the first rows, and the first row that has that many."""
+    """The layout's best score for any of the first rows, and the index of the first with it."""
     most = 0
     place = 0
-    with suppress(CaseError):  # the wrong delimiter; the right one reports it if it is real
+    with suppress(CaseError):  # the delimiter may be wrong; a true fault is raised again later
         for index, (_, cells) in enumerate(islice(rows, _HEADER_WITHIN)):
             short = (cell for cell in cells[: limits.COLUMNS] if len(cell) < LONGEST_HEADING)
-            known = layout.known([Heading.of(cell) for cell in short])
-            if known > most:
-                most = known
+            score = layout.score([Heading.of(cell) for cell in short])
+            if score > most:
+                most = score
                 place = index
     return most, place
 
@@ -78,8 +78,8 @@ def _table(
 ) -> Sheet:
     rows = iter(rows)
     top = list(islice(rows, _HEADER_WITHIN))
-    known, index = _header(top, layout)
-    if not known:
+    score, index = _header(top, layout)
+    if not score:
         raise CaseError(f"has no header row that names its columns, such as: {layout.example}")
     _, header = top[index]
     if any(header[limits.COLUMNS :]):
@@ -100,7 +100,7 @@ def _table(
     table = [_row(number, cells, columns, width, layout) for number, cells in found]
     _mark_footnotes(table)
     sheet = Sheet([heading for heading in headings if heading.name], table, name)
-    settle(sheet, layout, delimiter, warnings)
+    standardise(sheet, layout, delimiter, warnings)
     return sheet
 
 
@@ -129,7 +129,7 @@ def _kind(filled: list[str]) -> Kind:
 
 
 def _mark_footnotes(table: list[Row]) -> None:
-    """Prose is a footnote if an empty line stands between it and the last row of data."""
+    """Mark as a footnote any prose that an empty line parts from the last row of data."""
     last = max((index for index, row in enumerate(table) if row.kind is Kind.DATA), default=-1)
     for index in range(last + 1, len(table)):
         row = table[index]

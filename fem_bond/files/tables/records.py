@@ -19,11 +19,8 @@ def is_frame(source: object) -> bool:
 
 
 def rows_of(source: object) -> Rows:
-    """From a DataFrame, or from a dictionary for each row. The header is row 0."""
-    if is_frame(source):
-        header, rows = _of_frame(source)
-    else:
-        header, rows = _of_records(source)
+    """The rows of a DataFrame, or of a dictionary for each row, as text. The header is row 0."""
+    header, rows = _of_frame(source) if is_frame(source) else _of_records(source)
     if len(header) > limits.COLUMNS:
         raise CaseError(f"is past the limit of {limits.COLUMNS} columns")
     yield 0, [as_text(name) for name in header]
@@ -56,7 +53,7 @@ def _of_records(source: object) -> tuple[Sequence[object], Iterable[Sequence[obj
 
 
 def as_text(value: object, percent: bool = False) -> str:
-    """A cell's value, spelled so that it has only one reading."""
+    """A value as the text of a cell, in a form that cannot be misread."""
     if isinstance(value, str):
         return value.strip()
     if hasattr(value, "tolist"):

@@ -21,7 +21,7 @@ _UNITS = {"%": "%", "pct": "%", "percent": "%", "bp": "bp", "bps": "bp"}
 
 @dataclass(frozen=True)
 class Heading:
-    """`text` as it was typed, the column's `name`, and the `unit` of its bare numbers."""
+    """A column's heading: its `text` as typed, its `name`, and the `unit` of its bare numbers."""
 
     text: str
     name: str
@@ -60,7 +60,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`name` is that of its file, if it has one."""
+    """A table that has been read. `name` is that of its file, if it has one."""
 
     headings: list[Heading]
     rows: list[Row]
@@ -75,21 +75,21 @@ class Sheet:
 
 
 class Layout(ABC):
-    """One kind of table. `example` is a header for it."""
+    """How to recognise and name the header of one kind of table. `example` is such a header."""
 
     example: str
-    enough = 2
-    """The least that `known` gives for a header; a cover sheet may get some by chance."""
+    least_score = 2
+    """A true header scores at least this; a cover sheet may score a little by chance."""
     other_sheet = ""
     """The end of a warning, which says how to choose another sheet."""
 
     @abstractmethod
-    def known(self, headings: list[Heading]) -> int:
-        """How well a row's cells would head such a table; 0 if not at all."""
+    def score(self, headings: list[Heading]) -> int:
+        """How much these cells look like the header of such a table; 0 if not at all."""
 
     @abstractmethod
     def named(self, headings: list[Heading]) -> list[Heading]:
-        """The header with the names that its rows are to have. An empty one drops the column."""
+        """The headings with the names that the rows are to use. An empty name drops its column."""
 
     def is_read(self, column: str) -> bool:
         """Whether a column's numbers and dates matter. Any other keeps its text."""

@@ -38,8 +38,11 @@ def check_calculated(cell: str) -> None:
         raise CaseError("is a spreadsheet's error: mend the cell, or remove the row")
 
 
-def settle(sheet: Sheet, layout: Layout, delimiter: str | None, warnings: list[str]) -> None:
-    """`delimiter` is None for a source whose numbers are typed, and "," for Python's text."""
+def standardise(sheet: Sheet, layout: Layout, delimiter: str | None, warnings: list[str]) -> None:
+    """Rewrite the cells in place, with ISO dates, decimal points and their heading's unit.
+
+    `delimiter` is None for a workbook, and "," for a table that is given in Python.
+    """
     rows = sheet.rows
     cells = {name: {row.cells[name] for row in rows if name in row.cells} for name in sheet.columns}
     read = [heading for heading in sheet.headings if layout.is_read(heading.name)]
@@ -51,7 +54,9 @@ def settle(sheet: Sheet, layout: Layout, delimiter: str | None, warnings: list[s
         name = heading.name
         mark = _only(marks[name] or everywhere or {"." if delimiter == "," else None})
         day_first = _only(set(map(day_comes_first, cells[name])) - {None})
-        settled = {cell: _settled(cell, heading.unit, mark, day_first) for cell in cells[name]}
+        standard = {
+            cell: _standard_form(cell, heading.unit, mark, day_first) for cell in cells[name]
+        }
         grouped = set() if marks[name] else _perhaps_grouped(heading, cells[name])
         if grouped and delimiter != ";" and any(map(_HUNDREDS.fullmatch, cells[name])):
             cell, *others = sorted(grouped, reverse=True)
@@ -63,13 +68,13 @@ def settle(sheet: Sheet, layout: Layout, delimiter: str | None, warnings: list[s
         for row in (row for row in rows if name in row.cells):
             cell = row.cells[name]
             if cell in grouped and mark is None and delimiter == ";":
-                row.fault = (
-                    f"{name} = {cell} is ambiguous among semicolons: write {_readings(cell)}"
-                )
-            row.cells[name] = settled[cell]
+                advice = f"write {_readings(cell)}"
+                row.fault = f"{name} = {cell} is ambiguous among semicolons: {advice}"
+            row.cells[name] = standard[cell]
 
 
 def _perhaps_grouped(heading: Heading, cells: set[str]) -> set[str]:
+    """The cells such as 1.250, whose point could be grouping thousands."""
     return set() if heading.unit == "%" else set(filter(_THOUSANDS.fullmatch, cells))
 
 
@@ -81,12 +86,12 @@ def _only(found: set[T | None]) -> T | None:
     return next(iter(found)) if len(found) == 1 else None
 
 
-def _settled(cell: str, unit: str, mark: str | None, day_first: bool | None) -> str:
+def _standard_form(cell: str, unit: str, mark: str | None, day_first: bool | None) -> str:
     with suppress(CaseError):
         if not cell.isdigit() and (day := parse_date(cell, day_first)):
             return day.isoformat()
     in_per_cent = _ONE_MARK.fullmatch(cell if has_unit(cell) else cell + unit)
-    if in_per_cent:  # nothing is a thousand per cent
+    if in_per_cent:  # 1,250% is 1.25%: its mark cannot group thousands
         mark = in_per_cent[1]
     if mark := decimal_mark(cell) or mark:
         cell = with_point(cell, mark)

@@ -37,18 +37,17 @@ def is_workbook(data: bytes) -> bool:
 
 
 class Workbook:
-    """A formula gives its saved value or, if it was never calculated, its own text."""
+    """An xlsx file. A formula reads as its saved value or, if never calculated, as its text."""
 
     def __init__(self, data: bytes) -> None:
-        with _readable(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with _refusing_damage(), zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(item.file_size for item in archive.infolist()) > _UNPACKED_BYTES:
                 raise CaseError(f"unpacks to more than the limit of {_UNPACKED_BYTES // 10**6} MB")
             self._parts = {name: _trimmed(archive.read(name)) for name in archive.namelist()}
             self._values = self._opened(data_only=True)
         # A program that writes formulas saves 0 for each, and asks the spreadsheet to calculate.
-        self._zeros_stand_in = bool(
-            _TO_BE_CALCULATED.search(self._parts.get("xl/workbook.xml", b""))
-        )
+        settings = self._parts.get("xl/workbook.xml", b"")
+        self._zeros_are_placeholders = bool(_TO_BE_CALCULATED.search(settings))
 
     def sheets(self, wanted: str | None) -> list[str]:
         """The name of the sheet that is wanted, or else of each that is visible."""
@@ -61,12 +60,13 @@ class Workbook:
         raise CaseError(f"is not in the workbook; {suggestion(wanted, names)}", "sheet", wanted)
 
     def rows(self, name: str) -> Iterator[tuple[int, list[str]]]:
+        """The line number and the cells of each filled row. A merged cell repeats downwards."""
         xml = self._parts[self._values[name]._worksheet_path]
         merged = _merged_downwards(xml)
         values = _cells(self._values[name])
         formulas = _cells(self._formulas[name]) if _FORMULA.search(xml) else None
         copies: dict[int, tuple[int, str]] = {}
-        with _readable():
+        with _refusing_damage():
             for line, row in enumerate(values, 1):
                 typed = next(formulas) if formulas else row
                 cells = list(map(self._text, row, typed))
@@ -82,7 +82,7 @@ class Workbook:
 
     @cached_property
     def _formulas(self) -> Any:
-        with _readable():
+        with _refusing_damage():
             return self._opened(data_only=False)
 
     def _opened(self, data_only: bool) -> Any:
@@ -98,13 +98,13 @@ class Workbook:
     def _text(self, saved: Any, typed: Any) -> str:
         if typed.data_type == "f":
             unsaved = saved.value is None and saved.data_type != "str"
-            if unsaved or (self._zeros_stand_in and saved.value in _ZEROS):
+            if unsaved or (self._zeros_are_placeholders and saved.value in _ZEROS):
                 return str(getattr(typed.value, "text", typed.value))
         return "" if saved.value is None else _shown(saved.value, saved.number_format or "")
 
 
 @contextmanager
-def _readable() -> Iterator[None]:
+def _refusing_damage() -> Iterator[None]:
     try:
         yield
     except CaseError:
@@ -147,7 +147,7 @@ def _merged_downwards(xml: bytes) -> dict[int, list[tuple[int, int]]]:
 
 
 def _shown(value: object, number_format: str) -> str:
-    """A format's % sign scales the value. If it is quoted or escaped, it is only a unit."""
+    """The cell's value as text, in per cent if its format is. A quoted % sign does not scale."""
     if "%" not in number_format or not isinstance(value, int | float):
         return as_text(value)
     if "%" in re.sub(r'"[^"]*"|\\.|_.', "", number_format):
