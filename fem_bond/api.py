@@ -6,7 +6,7 @@ from datetime import date
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 
 from fem_bond.case import Case
 from fem_bond.commands import PriceCommand
@@ -65,32 +65,27 @@ def load_case(
     return load(source, Changes(solver, mesh, overrides or {}))
 
 
+class _BondOptions(TypedDict, total=False):
+    detail: bool
+    survival: Iterable[When]
+    risk: bool
+    market_price: float | None
+    key_rates: Iterable[When]
+    scenario: Moves | Iterable[Moves]
+
+
 @overload
-def price(
-    case: CaseSource,
-    *,
-    detail: bool = ...,
-    survival: Iterable[When] = ...,
-    risk: bool = ...,
-    market_price: float | None = ...,
-    key_rates: Iterable[When] = ...,
-    scenario: Moves | Iterable[Moves] = ...,
-) -> Price: ...
+def price(case: CaseSource, **options: Unpack[_BondOptions]) -> Price: ...
 
 
 @overload
 def price(
     case: CaseSource,
     *,
-    detail: bool = ...,
-    survival: Iterable[When] = ...,
-    risk: bool = ...,
-    market_price: float | None = ...,
-    key_rates: Iterable[When] = ...,
-    scenario: Moves | Iterable[Moves] = ...,
     vary: "Vary",
     show: str | Iterable[str] = ...,
     jobs: int = ...,
+    **options: Unpack[_BondOptions],
 ) -> "Variation": ...
 
 

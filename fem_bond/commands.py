@@ -67,7 +67,10 @@ class PriceCommand:
         command = self
         fit = None
         if case.origin.unfitted:
-            self._refuse_varied_calibration()
+            for key in self.vary or ():
+                if plain_key(key).startswith("calibration"):
+                    advice = "make a report for each value"
+                    raise CaseError(f"cannot vary, as a report calibrates once: {advice}", key)
             fit = calibrate(case, None)
             case = source = fit.case
             command = replace(self, changes=Changes())
@@ -82,9 +85,3 @@ class PriceCommand:
     def _refuse_lone_show(self) -> None:
         if self.show and not self.vary:
             raise CaseError("picks the figures of a variation: add --vary, or leave it out", "show")
-
-    def _refuse_varied_calibration(self) -> None:
-        for key in self.vary or ():
-            if plain_key(key).startswith("calibration"):
-                problem = "cannot vary, as a report calibrates once: make a report for each value"
-                raise CaseError(problem, key)

@@ -52,8 +52,7 @@ def book(
     workers = Workers(jobs, scheduler)
     changes = Changes(solver, None, options.overrides(settings, tolerance))
     check_outputs(paths, WRITERS, [bonds])
-    partial = PartialBook(paths[0] if paths else None)
-    try:
+    with PartialBook(paths[0] if paths else None) as partial:
         with console.progress_bar("reading the book"):
             with recording_inputs() as inputs:
                 clean = clean_price_of(market_price)
@@ -64,10 +63,5 @@ def book(
             asked = Options.read(given, holdings.case.valuation_date)
             priced = price_book(holdings, asked, workers, partial.append)
         write_all(priced, paths, WRITERS)
-        partial.discard()
-    except BaseException as error:
-        if kept := partial.close():
-            error.add_note(kept)
-        raise
     errors = [f"{row.id}: {row.error}" for row in priced.failed]
     raise typer.Exit(console.show(priced, as_json, paths, errors=errors))

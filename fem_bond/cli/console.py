@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -119,39 +120,30 @@ def progress_bar(what: str = "") -> Iterator[None]:
         with listening(None):
             yield
         return
-    bar = _Bar(what)
-    bar.start()
+    latest = deque[tuple[str, int, int | None]]([(what, 0, None)], maxlen=1)
+    finished = Event()
+    thread = Thread(target=_draw_bar, args=(latest, finished), daemon=True)
+    thread.start()
     try:
-        with listening(bar.update):
+        with listening(lambda what, done, total: latest.append((what, done, total))):
             yield
     finally:
-        bar.close()
+        finished.set()
+        thread.join()
 
 
-class _Bar(Thread):
-    def __init__(self, what: str) -> None:
-        super().__init__(daemon=True)
-        self._state: tuple[str, int, int | None] = (what, 0, None)
-        self._closed = Event()
+def _draw_bar(latest: deque[tuple[str, int, int | None]], finished: Event) -> None:
+    """Draw the latest report of what is being done, how much and of what total, until finished."""
+    if finished.wait(_QUIET_SECONDS):
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    def update(self, what: str, done: int, total: int) -> None:
-        self._state = (what, done, total)
-
-    def close(self) -> None:
-        self._closed.set()
-        self.join()
-
-    def run(self) -> None:
-        if self._closed.wait(_QUIET_SECONDS):
-            return
-        from rich.console import Console
-        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
-        columns = (BarColumn(), MofNCompleteColumn(), "{task.description}", TimeElapsedColumn())
-        console = Console(stderr=True)
-        with Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:
-            task = bar.add_task(self._state[0], total=None)
-            while not self._closed.is_set():
-                what, done, total = self._state
-                bar.update(task, description=what, completed=done, total=total, refresh=True)
-                self._closed.wait(_REFRESH_SECONDS)
+    columns = (BarColumn(), MofNCompleteColumn(), "{task.description}", TimeElapsedColumn())
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, auto_refresh=False) as bar:
+        task = bar.add_task(latest[0][0], total=None)
+        while not finished.is_set():
+            what, done, total = latest[0]
+            bar.update(task, description=what, completed=done, total=total, refresh=True)
+            finished.wait(_REFRESH_SECONDS)

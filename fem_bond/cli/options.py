@@ -107,8 +107,9 @@ def overrides(
     keys: dict[str, Any] = {key: value for key, value in named.items() if value is not None}
     for setting in settings or ():
         key, text = _split(setting, "--set", "TABLE.KEY=VALUE, such as credit.s0=0.8")
+        is_bare_title = key == "title" and text and text[0] not in "\"'"  # never a number or a list
         with about(key, text):
-            keys[key] = _value(key, text)
+            keys[key] = text if is_bare_title else value_of(text)
     return keys
 
 
@@ -118,13 +119,6 @@ def _split(setting: str, option: str, form: str) -> tuple[str, str]:
     if not (key and equals):
         raise CaseError(f"must be {form}", option, setting)
     return key, text
-
-
-def _value(key: str, text: str) -> object:
-    """The value that --set gives a key; None, which removes it, for no text. A title stays text."""
-    if not text:
-        return None
-    return text if key == "title" and text[0] not in "\"'" else value_of(text)
 
 
 def varied(settings: list[str] | None) -> dict[str, str]:

@@ -173,9 +173,9 @@ class Reader:
     def settings(self, document: Document, folder: Path, changes: Changes) -> None:
         """Replace the names of a solver and a mesh by their tables."""
         if changes.solver is not None:
-            document["solver"] = self.solver(changes.solver, Path())
+            document["solver"] = self._settings_table(changes.solver, "solver", Path())
         elif "solver" in document:
-            document["solver"] = self.solver(document["solver"], folder)
+            document["solver"] = self._settings_table(document["solver"], "solver", folder)
         if "mesh" in document:
             document["mesh"] = self.mesh(document["mesh"], folder)
         if changes.mesh is not None:
@@ -184,21 +184,10 @@ class Reader:
             domain = {key: own[key] for key in own if is_cell_count and key in _MESH_DOMAIN}
             document["mesh"] = domain | self.mesh(changes.mesh, Path())
 
-    def solver(self, reference: Any, folder: Path) -> Any:
-        if not isinstance(reference, str | PathLike):
-            return toml_text.normalised(reference)
-        document, path = self._settings_file(reference, "solver", "solvers", folder)
-        if mesh := document.pop("mesh", None):
-            self.default_mesh = self.mesh(mesh, path.parent)
-        return self._checked(Solver, document, "solver", path)
-
     def mesh(self, reference: Any, folder: Path) -> Any:
         if isinstance(reference, int) or str(reference).strip().lstrip("-").isdecimal():
             return {"cells": reference}
-        if not isinstance(reference, str | PathLike):
-            return toml_text.normalised(reference)
-        document, path = self._settings_file(reference, "mesh", "meshes", folder)
-        return self._checked(Mesh, document, "mesh", path)
+        return self._settings_table(reference, "mesh", folder)
 
     def data(self, document: Document, folder: Path, typed: set[str], wanted: list[str]) -> None:
         """Replace each `wanted` curve, quotes or survival by its content.
@@ -231,17 +220,21 @@ class Reader:
         self.files.append(path)
         return path
 
-    def _settings_file(self, name: Any, key: str, kind: str, folder: Path) -> tuple[Document, Path]:
-        with about(key, str(name)):
-            path = library.locate(name, kind, folder)
+    def _settings_table(self, reference: Any, key: str, folder: Path) -> Any:
+        """The keys of the "solver" or the "mesh", from a file, a bundled name or a dictionary."""
+        if not isinstance(reference, str | PathLike):
+            return toml_text.normalised(reference)
+        table, kind = (Solver, "solvers") if key == "solver" else (Mesh, "meshes")
+        with about(key, str(reference)):
+            path = library.locate(reference, kind, folder)
         document, _ = self._toml(path, str(path))
         with located(str(path)):
             check_format(document)
-        return {k: value for k, value in document.items() if k not in ("format", "title")}, path
-
-    def _checked(self, table: type[Mesh | Solver], document: Document, key: str, path: Path) -> Any:
-        """The keys of a mesh or solver file, which may stand under their table's name or alone."""
-        keys = document[key] if document.keys() == {key} else document
+        keys = {name: document[name] for name in document if name not in ("format", "title")}
+        if table is Solver and (mesh := keys.pop("mesh", None)):
+            self.default_mesh = self.mesh(mesh, path.parent)
+        if keys.keys() == {key}:  # they stand under their table's name
+            keys = keys[key]
         with located(str(path), key):
             table.read(keys)
         return keys

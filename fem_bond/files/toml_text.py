@@ -47,14 +47,14 @@ def parse(text: str) -> tuple[dict[str, Any], str]:
 
 
 def value_of(text: str) -> Any:
-    """A value as typed on a command line or in a cell; a bare word is a string."""
+    """The value of text from an option or a cell. A bare word is a string; no text is None."""
     try:
         return normalised(_loaded(f"value = {text}")["value"])
     except (ValueError, RecursionError):
         if text.lstrip().startswith(("[", "{")):
             problem = "is not a valid list or table, such as [{at = 2, price = 100}]"
             raise CaseError(problem) from None
-        return text.strip()
+        return text.strip() or None
 
 
 def _loaded(text: str) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def _values(key: str, given: object) -> list[Any]:
     if isinstance(given, str):
         try:
             typed = [value for item in _items(given) for value in expand_range(item)]
-            given = list(map(_parsed, typed))
+            given = [value_of(each) if isinstance(each, str) else each for each in typed]
         except CaseError as error:
             raise CaseError(error.problem, key, error.value or given) from None
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
@@ -53,13 +53,6 @@ def _values(key: str, given: object) -> list[Any]:
     if not values:
         raise CaseError("needs values to vary over, as A,B,C or LO:HI:N", key)
     return [value for index, value in enumerate(values) if value not in values[:index]]
-
-
-def _parsed(typed: object) -> object:
-    """The value that an item stands for; None, which removes the key, for empty text."""
-    if not isinstance(typed, str):
-        return typed
-    return value_of(typed) if typed else None
 
 
 def _items(text: str) -> Iterator[str]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import is_dataclass
 from itertools import chain, count
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from fem_bond.files.output import Writers, append_to_csv, write_all, write_csv
 from fem_bond.schema.errors import CaseError
@@ -122,17 +122,15 @@ class PartialBook:
                 raise
             self._count += len(rows)
 
-    def close(self) -> str:
-        """A sentence on where the finished rows are. With none, it is empty and no file stays."""
-        if not self._count:
-            self.discard()
-            return ""
-        return f"The {self._count:,} finished rows are in {self._path}."
+    def __enter__(self) -> Self:
+        return self
 
-    def discard(self) -> None:
-        if self._path:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        """Keep the file only if the run failed after some rows, and then name it in the error."""
+        if error and self._count:
+            error.add_note(f"The {self._count:,} finished rows are in {self._path}.")
+        elif self._path:
             self._path.unlink(missing_ok=True)
-        self._path = None
 
     def _with_header(self, header: list[str], draft: Path) -> None:
         """Copy the rows so far to `draft`, under a header with more columns."""

@@ -4,18 +4,12 @@ Probabilities of survival are read like discount factors.
 """
 
 from datetime import date
+from functools import partial
 from math import exp, log1p
 
 from fem_bond.curves.par import ParCurve, ParInstrument
 from fem_bond.files.market import layout
-from fem_bond.files.market.points import (
-    Entry,
-    TermStructure,
-    bare_values,
-    by_time,
-    number_in,
-    read_points,
-)
+from fem_bond.files.market.points import Entry, TermStructure, bare_values, number_in, read_points
 from fem_bond.files.market.source import CurveSource, DataSource
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -51,10 +45,10 @@ def read_curve(source: CurveSource, key: str, today: date | None, warnings: list
         return _as_given(points, source.unit, today)
     if source.unit is None:
         warnings += _unit_warnings(points, key)
-    rates = [(point, _rate(point, source.unit, key)) for point in points.entries]
+    rates = [_rate(point, source.unit, key) for point in points.entries]
     if kind == "zero":
-        discounts = ((each, _discount(each, rate, source.frequency, today)) for each, rate in rates)
-        return by_time(discounts, today)
+        discount = partial(_discount, frequency=source.frequency, today=today)
+        return points.by_time(map(discount, points.entries, rates), today)
     return _of_par_rates(points, rates, source, today)
 
 
@@ -114,7 +108,7 @@ def _as_given(points: TermStructure, unit: str | None, today: date | None) -> Pa
         with point.reading(point.value) as cell:
             return number_in(cell, unit)
 
-    return by_time(((point, value_of(point)) for point in points.entries), today)
+    return points.by_time(map(value_of, points.entries), today)
 
 
 def _rate(point: Entry, unit: str | None, key: str) -> float:
@@ -139,7 +133,7 @@ def _discount(point: Entry, rate: float, frequency: int | None, today: date | No
 
 
 def _of_par_rates(
-    points: TermStructure, rates: list[tuple[Entry, float]], source: CurveSource, today: date | None
+    points: TermStructure, rates: list[float], source: CurveSource, today: date | None
 ) -> Pairs:
     """Pairs of a time and a discount factor, bootstrapped from par rates."""
     frequency = source.frequency or _PAR_FREQUENCY
@@ -147,9 +141,9 @@ def _of_par_rates(
         raise CaseError("must be 1, 2, 3, 4, 6 or 12 for par rates", "frequency", frequency)
     if len(rates) > limits.PAR_RATES:
         raise CaseError(f"is past the limit of {limits.PAR_RATES:,} par rates", file=points.file)
-    by_time(rates, today)  # refuses a maturity with two rates
+    points.by_time(rates, today)  # refuses a maturity with two rates
     instruments = {}
-    for point, rate in rates:
+    for point, rate in zip(points.entries, rates, strict=True):
         with point.reading(point.maturity) as cell:
             if (time := years(cell, today)) < limits.SHORTEST:
                 raise CaseError("must be after today")

@@ -55,18 +55,17 @@ class TermStructure:
     file: str | None
     is_list: bool = False
 
-
-def by_time(
-    values: Iterable[tuple[Entry, float]], today: date | None, row_chooses: str = "a curve"
-) -> list[list[float]]:
-    """Pairs of a time in years and a value. A maturity may repeat only with the same value."""
-    pairs: dict[float, float] = {}
-    for entry, value in values:
-        with entry.reading(entry.maturity) as cell:
-            if pairs.setdefault(years(cell, today), value) != value:
-                advice = f"keep one, or give row to choose {row_chooses}"
-                raise CaseError(f"repeats an earlier maturity with another value: {advice}")
-    return [[time, value] for time, value in pairs.items()]
+    def by_time(
+        self, values: Iterable[float], today: date | None, row_chooses: str = "a curve"
+    ) -> list[list[float]]:
+        """Pairs of each entry's time in years and its value. A time may not have two values."""
+        pairs: dict[float, float] = {}
+        for entry, value in zip(self.entries, values, strict=True):
+            with entry.reading(entry.maturity) as cell:
+                if pairs.setdefault(years(cell, today), value) != value:
+                    advice = f"keep one, or give row to choose {row_chooses}"
+                    raise CaseError(f"repeats an earlier maturity with another value: {advice}")
+        return [[time, value] for time, value in pairs.items()]
 
 
 def bare_values(entries: Iterable[Entry]) -> list[float]:

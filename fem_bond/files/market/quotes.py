@@ -6,14 +6,7 @@ from datetime import date
 from fem_bond.curves.isda import standard_maturity
 from fem_bond.curves.quotes import LEAST_COUPON, LEAST_WIDEST_SPREAD, NO_CONVENTION, StandardQuote
 from fem_bond.files.market.layout import COUPONS, QUOTE_TYPES, SPREADS, UPFRONTS
-from fem_bond.files.market.points import (
-    Entry,
-    TermStructure,
-    bare_values,
-    by_time,
-    number_in,
-    read_points,
-)
+from fem_bond.files.market.points import Entry, TermStructure, bare_values, number_in, read_points
 from fem_bond.files.market.source import QuoteSource
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -50,7 +43,7 @@ def read_quotes(
                 raise CaseError(f"is an upfront, and no spread: {advice}")
             return _spread(cell, source.unit)
 
-    return by_time(((point, spread_of(point)) for point in points.entries), today, "an issuer")
+    return points.by_time(map(spread_of, points.entries), today, "an issuer")
 
 
 def convention_warnings(key: str, today: date | None) -> list[str]:

@@ -32,7 +32,9 @@ def resolve(
     kind = _SOURCES[key.rpartition(".")[2]]
     if isinstance(value, list | tuple) and not any(isinstance(each, dict) for each in value):
         if kind is QuoteSource:
-            warnings += convention_warnings(key, today) + unit_warnings(key, _bare_spreads(value))
+            spreads = [pair[-1] for pair in value if isinstance(pair, list | tuple) and pair]
+            bare = [spread for spread in spreads if isinstance(spread, int | float)]
+            warnings += convention_warnings(key, today) + unit_warnings(key, bare)
         return value
     with located(table=key):
         source = kind.read(as_table(value))
@@ -46,11 +48,6 @@ def resolve(
         return read_survival(source, today, warnings)
     except CaseError as error:
         raise _under_key(error, key, source) from None
-
-
-def _bare_spreads(pairs: list[object] | tuple[object, ...]) -> list[float]:
-    spreads = (pair[-1] for pair in pairs if isinstance(pair, list | tuple) and pair)
-    return [value for value in spreads if isinstance(value, int | float)]
 
 
 def _under_key(error: CaseError, key: str, source: DataSource) -> CaseError:

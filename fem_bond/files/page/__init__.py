@@ -12,8 +12,7 @@ from fem_bond.files.fitted_case import option_text, resolved_text
 from fem_bond.files.output import Writers, text_writer
 from fem_bond.files.page.tables import cause_table, key_tables, narrowed
 from fem_bond.files.pictures.canvas import Panel, as_svg
-from fem_bond.files.pictures.convergence import convergence_panels
-from fem_bond.files.pictures.fit import fit_panels
+from fem_bond.files.pictures.studies import convergence_panels, fit_panels
 from fem_bond.files.pictures.surface import surface_panels
 from fem_bond.files.study_output import variation_panels
 from fem_bond.results.renderers import printable

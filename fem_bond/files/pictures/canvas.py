@@ -1,17 +1,22 @@
-"""The figure that every picture is drawn in."""
+"""The figure that every picture is drawn in, and the plain line chart."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from io import BytesIO
 from math import ceil
 from pathlib import Path
-from textwrap import shorten
+from textwrap import fill, shorten
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fem_bond.files.output import Writers
+from fem_bond.results.chart import Chart
 from fem_bond.results.renderers import printable
 from fem_bond.results.result import Result
+from fem_bond.schema.errors import cut_short
 
 R = TypeVar("R", bound=Result)
 
@@ -27,6 +32,10 @@ _STYLE: Any = {
     "legend.frameon": False,
 }
 _AXES_3D: Any = {"projection": "3d", "computed_zorder": False}
+_MOST_MARKERS = 11  # more points read as a curve
+_MOST_COLOURS = 10  # matplotlib's cycle
+_LEGEND_WIDTH = 44  # characters that fit a panel's legend
+_AXIS_WIDTH = 56  # characters that fit along a panel's axis
 
 
 @dataclass(frozen=True)
@@ -82,7 +91,7 @@ def _save(
     return [plot.get_title() for plot in figure.axes[:count]]
 
 
-def literal(text: str) -> str:
+def _escaped(text: str) -> str:
     """The text escaped for a label, where a pair of dollar signs would start a formula."""
     return printable(text).replace("$", r"\$")
 
@@ -91,3 +100,41 @@ def as_percent(axis: Any) -> None:
     from matplotlib.ticker import FuncFormatter
 
     axis.set_major_formatter(FuncFormatter(lambda value, _place: f"{round(100 * value, 6):zg}%"))
+
+
+def chart_panels(charts: Iterable[Chart]) -> list[Panel]:
+    return [Panel(partial(_draw_chart, chart)) for chart in charts]
+
+
+def _draw_chart(chart: Chart, plot: Plot) -> None:
+    colours = _colours(len(chart.lines))
+    for (name, values), colour in zip(chart.lines.items(), colours, strict=True):
+        is_marked = len(values) == 1 or (len(values) <= _MOST_MARKERS and np.ptp(values))
+        style = ("o-" if is_marked else "-") if chart.joined else "o"
+        label = _escaped(cut_short(name, _LEGEND_WIDTH))
+        plot.plot(chart.x, values, style, color=colour, label=label)
+    for mark in chart.marks:
+        plot.axvline(mark, color="grey", linestyle="dotted", linewidth=1)
+    plot.set(title=_escaped(chart.title), xlabel=_escaped(chart.x_label))
+    plot.set_ylabel(_escaped(chart.y_label))
+    plot.ticklabel_format(axis="y", useOffset=False)
+    if names := chart.x_names:
+        width = max(_AXIS_WIDTH // len(names), 6)
+        labels = [fill(_escaped(cut_short(name, 2 * width)), width) for name in names.values()]
+        plot.set_xticks(list(names), labels, fontsize="small")
+        plot.margins(x=0.05 if chart.joined else 0.5 / max(len(names) - 1, 1))
+    if chart.percent:
+        as_percent(plot.yaxis)
+    if len(chart.lines) > 1:
+        lines = plot.get_lines()[: len(chart.lines)]
+        named = lines[:: ceil(len(lines) / _MOST_COLOURS)]
+        plot.legend(named, [line.get_label() for line in named], fontsize="small")
+
+
+def _colours(count: int) -> list[Any]:
+    """A colour for each line: the usual cycle, or a continuous scale if there are too many."""
+    from matplotlib import colormaps
+
+    if count <= _MOST_COLOURS:
+        return [f"C{index}" for index in range(count)]
+    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))

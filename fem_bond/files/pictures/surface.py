@@ -7,8 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from fem_bond.fem.arrays import Array
-from fem_bond.files.pictures.canvas import Panel, Plot, as_percent
-from fem_bond.files.pictures.chart import chart_panels
+from fem_bond.files.pictures.canvas import Panel, Plot, as_percent, chart_panels
 from fem_bond.pricing.exercise import CALL, CONVERSION, PUT, Region
 from fem_bond.studies.surface.result import Surface
 

@@ -1,5 +1,7 @@
 """Finds a table in a file or a DataFrame: its sheet, its delimiter, its header and its end."""
 
+import csv
+import io
 import re
 from collections import Counter
 from contextlib import suppress
@@ -7,21 +9,24 @@ from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 
-from fem_bond.files.tables.delimited import DELIMITERS, delimited, lines_of
 from fem_bond.files.tables.records import rows_of
 from fem_bond.files.tables.sheet import LONGEST_HEADING, Heading, Kind, Layout, Row, Rows, Sheet
-from fem_bond.files.tables.spelling import is_comment, is_nothing, standardise
+from fem_bond.files.tables.spelling import is_comment, standardise
 from fem_bond.files.tables.workbook import Workbook, is_workbook
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 
+_DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 60  # rows: more than any preamble
 
 _TOTAL = re.compile(r"(?:grand |sub-? ?|portfolio )?(?:totals?|summe|sum)\b|.* total:?$", re.I)
 _FOOTNOTE = re.compile(r"(?:sources?|notes?|disclaimer)\s*:|[*\u2020\xa9]|copyright ", re.I)
 _WORDS = re.compile(r"[^\W\d_]{2,}\W+(?:\w+\W+)?[^\W\d_]{2}|[^\W\d_]{4}:")
 _FIGURE = re.compile(r"[-+(.]?\d|\w{3,9}\.? \d")
+_NOT_APPLICABLE = re.compile(
+    r"[-\u2013\u2014.]+|n[./]?a\.?|nd|nan|null|#n/a (?:n/a|field not applicable)", re.IGNORECASE
+)
 
 
 def read_table(
@@ -39,9 +44,9 @@ def read_table(
         if sheet is not None:
             problem = "is for a workbook, and this is a text file: leave it out"
             raise CaseError(problem, "sheet", sheet)
-        lines = lines_of(decoded(data, name, warnings))
-        delimiter = max(DELIMITERS, key=lambda mark: _header(delimited(lines, mark), layout)[0])
-        return _table(delimited(lines, delimiter), layout, delimiter, name, warnings)
+        lines = _lines(decoded(data, name, warnings))
+        delimiter = max(_DELIMITERS, key=lambda mark: _header(_csv_rows(lines, mark), layout)[0])
+        return _table(_csv_rows(lines, delimiter), layout, delimiter, name, warnings)
 
 
 def _chosen_sheet(
@@ -108,7 +113,7 @@ def _row(line: int, cells: list[str], columns: list[str], width: int, layout: La
     named = {
         name: cell
         for name, cell in zip(columns, cells, strict=False)
-        if name and cell and not (layout.is_read(name) and is_nothing(cell))
+        if name and cell and not (layout.is_read(name) and _NOT_APPLICABLE.fullmatch(cell))
     }
     row = Row(line, named, kind=_kind([cell for cell in cells if cell]))
     if any(cells[width:]):
@@ -135,3 +140,40 @@ def _mark_footnotes(table: list[Row]) -> None:
         row = table[index]
         if row.kind is Kind.PROSE and row.line - table[last].line > index - last:
             row.kind = Kind.FOOTNOTE
+
+
+def _lines(text: str) -> list[str]:
+    lines = io.StringIO(text).readlines()
+    for number, line in enumerate(lines, 1):
+        if len(line) > limits.LINE:
+            raise CaseError(f"is past the limit of {limits.LINE:,} characters", f"line {number}")
+    return lines
+
+
+def _csv_rows(lines: list[str], delimiter: str) -> Rows:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    done = 0
+    width = 2
+    try:
+        for cells in reader:
+            if reader.line_num > done + 1:
+                _check_quotes(lines[done : reader.line_num], done + 1, delimiter, width)
+            yield done + 1, [cell.replace("\u200b", "").strip() for cell in cells]
+            done = reader.line_num
+            width = max(width, sum(map(bool, cells)))
+    except csv.Error as error:
+        problem = f"cannot be read as CSV ({error}); check its quotation marks"
+        raise CaseError(problem, f"line {done + 1}") from None
+
+
+def _check_quotes(lines: list[str], first: int, delimiter: str, width: int) -> None:
+    """Refuse a row of several lines if an unclosed quotation mark has joined separate rows."""
+
+    def is_row(line: str) -> bool:
+        cells = [cell.strip(' "\n') for cell in line.split(delimiter)]
+        return len(cells) >= width and any(cell[:1].isdigit() for cell in cells)
+
+    unclosed = "".join(lines).count('"') % 2 and any(delimiter in line for line in lines[1:])
+    if unclosed or sum(map(is_row, lines)) > 1:
+        problem = "has a quotation mark that is not closed, and swallows the rows below"
+        raise CaseError(f"{problem}: close it, or remove it", f"line {first}")

@@ -15,15 +15,7 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _ONE_MARK = re.compile(r"[-+]?\d+([.,])\d+\s*%")
 _HUNDREDS = re.compile(r"[1-9]\d\d")
 _DIGITS = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", re.IGNORECASE)
-_NOTHING = re.compile(
-    r"[-\u2013\u2014.]+|n[./]?a\.?|nd|nan|null|#n/a (?:n/a|field not applicable)", re.IGNORECASE
-)
 _SHEET_ERROR = re.compile(r"#(?:n/a|ref!|value!|div/0!|name\?|num!|null!|spill!|calc!|##+$)", re.I)
-
-
-def is_nothing(cell: str) -> bool:
-    """Whether it is one of the ways in which vendors write that a field does not apply."""
-    return bool(_NOTHING.fullmatch(cell))
 
 
 def is_comment(cell: str) -> bool:
@@ -47,9 +39,7 @@ def standardise(sheet: Sheet, layout: Layout, delimiter: str | None, warnings: l
     cells = {name: {row.cells[name] for row in rows if name in row.cells} for name in sheet.columns}
     read = [heading for heading in sheet.headings if layout.is_read(heading.name)]
     marks = {name: set(map(decimal_mark, column)) - {None} for name, column in cells.items()}
-    everywhere = set[str | None]().union(
-        *(marks[heading.name] for heading in sheet.headings if not layout.is_text(heading.name))
-    )
+    everywhere = {mark for name in marks if not layout.is_text(name) for mark in marks[name]}
     for heading in read:
         name = heading.name
         mark = _only(marks[name] or everywhere or {"." if delimiter == "," else None})
