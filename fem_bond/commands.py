@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PriceCommand:
-    """`options` are the keywords of `Options` as given; each case reads them by its own date.
+    """A request for a price, a variation or a report, which can be run on any case.
 
-    Each method imports its own heavy parts, so that a price starts at once.
+    `options` are the keywords of `Options`, unread, since dates depend on each case's valuation
+    date. Each method imports its heavy modules itself, so that a price starts quickly.
     """
 
     changes: Changes
@@ -43,7 +44,7 @@ class PriceCommand:
         paths: Sequence[Path] = (),
         endings: Collection[str] = (),
     ) -> "Variation":
-        """A result for each case and value. The output `paths` are checked against all inputs."""
+        """A price for each case and varied value. The output `paths` are checked first."""
         from fem_bond.files.output import check_outputs
         from fem_bond.files.variants import variants
         from fem_bond.studies.variation.study import vary
@@ -66,7 +67,10 @@ class PriceCommand:
         command = self
         fit = None
         if case.origin.unfitted:
-            self._refuse_varied_calibration()
+            for key in self.vary or ():
+                if plain_key(key).startswith("calibration"):
+                    advice = "make a report for each value"
+                    raise CaseError(f"cannot vary, as a report calibrates once: {advice}", key)
             fit = calibrate(case, None)
             case = source = fit.case
             command = replace(self, changes=Changes())
@@ -81,9 +85,3 @@ class PriceCommand:
     def _refuse_lone_show(self) -> None:
         if self.show and not self.vary:
             raise CaseError("picks the figures of a variation: add --vary, or leave it out", "show")
-
-    def _refuse_varied_calibration(self) -> None:
-        for key in self.vary or ():
-            if plain_key(key).startswith("calibration"):
-                problem = "cannot vary, as a report calibrates once: make a report for each value"
-                raise CaseError(problem, key)

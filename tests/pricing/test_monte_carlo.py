@@ -7,11 +7,7 @@ import pytest
 
 import fem_bond
 from tests.support import closed_forms
-from tests.support.cases import (
-    FLAT,
-    JDCEV,
-    case,
-)
+from tests.support.cases import FLAT, JDCEV, case
 from tests.support.known import PRICES
 
 

@@ -1,17 +1,22 @@
-"""The figure that every picture is drawn in."""
+"""The figure that every picture is drawn in, and the plain line chart."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from io import BytesIO
 from math import ceil
 from pathlib import Path
-from textwrap import shorten
+from textwrap import fill, shorten
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fem_bond.files.output import Writers
+from fem_bond.results.figure import Chart
 from fem_bond.results.renderers import printable
 from fem_bond.results.result import Result
+from fem_bond.schema.errors import cut_short
 
 R = TypeVar("R", bound=Result)
 
@@ -26,19 +31,23 @@ _STYLE: Any = {
     "axes.titlesize": 11,
     "legend.frameon": False,
 }
-_RELIEF: Any = {"projection": "3d", "computed_zorder": False}
+_AXES_3D: Any = {"projection": "3d", "computed_zorder": False}
+_MOST_MARKERS = 11  # more points read as a curve
+_MOST_COLOURS = 10  # matplotlib's cycle
+_LEGEND_WIDTH = 44  # characters that fit a panel's legend
+_AXIS_WIDTH = 56  # characters that fit along a panel's axis
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One plot of a picture. One `in_relief` has three dimensions."""
+    """One plot of a picture: the function that draws it, and whether it has three axes."""
 
     draw: Callable[[Plot], None]
-    in_relief: bool = False
+    is_3d: bool = False
 
 
 def picture_writers(panels_of: Callable[[R], Sequence[Panel]]) -> Writers[R]:
-    """For each kind of picture file, with the result's name above its panels."""
+    """A writer for each picture format, which draws the result's panels under its name."""
 
     def write(result: R, path: Path) -> None:
         _save(panels_of(result), result.name, path, path.suffix.lower()[1:])
@@ -47,7 +56,7 @@ def picture_writers(panels_of: Callable[[R], Sequence[Panel]]) -> Writers[R]:
 
 
 def as_svg(panel: Panel) -> tuple[str, bytes]:
-    """Its title, and its picture."""
+    """The panel's title, and its picture as SVG."""
     stream = BytesIO()
     (title,) = _save([panel], None, stream, "svg")
     return title, stream.getvalue()
@@ -56,7 +65,7 @@ def as_svg(panel: Panel) -> tuple[str, bytes]:
 def _save(
     panels: Sequence[Panel], title: str | None, target: Path | BytesIO, kind: str
 ) -> list[str]:
-    """Returns the titles of the panels."""
+    """Draw the panels in a grid, save the figure, and return their titles."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -66,24 +75,24 @@ def _save(
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
         width = 5.2 * columns + 0.6
         height = 4.3 * rows + (0.4 if title else 0.0)
-        is_flat = not any(panel.in_relief for panel in panels)
-        figure = Figure(figsize=(width, height), layout="constrained" if is_flat else None)
+        all_2d = not any(panel.is_3d for panel in panels)
+        figure = Figure(figsize=(width, height), layout="constrained" if all_2d else None)
         if title:
             title = shorten(printable(title), 55 * columns + 10, placeholder="...")
             figure.suptitle(title, parse_math=False, weight="bold")
         # Margins in inches: the automatic layouts misjudge a three-dimensional panel.
         sides = {"left": 0.95 / width, "right": 1 - 0.3 / width}
         ends = {"bottom": 0.6 / height, "top": 1 - (0.8 if title else 0.4) / height}
-        spacing: Any = {} if is_flat else {"wspace": 0.26, "hspace": 0.3, **sides, **ends}
+        spacing: Any = {} if all_2d else {"wspace": 0.26, "hspace": 0.3, **sides, **ends}
         grid = figure.add_gridspec(rows, columns, **spacing)
         for index, panel in enumerate(panels):
-            panel.draw(figure.add_subplot(grid[index], **(_RELIEF if panel.in_relief else {})))
+            panel.draw(figure.add_subplot(grid[index], **(_AXES_3D if panel.is_3d else {})))
         figure.savefig(target, dpi=110, format=kind)
     return [plot.get_title() for plot in figure.axes[:count]]
 
 
-def literal(text: str) -> str:
-    """Users' text for a label, where a pair of dollar signs would start a formula."""
+def _escaped(text: str) -> str:
+    """The text escaped for a label, where a pair of dollar signs would start a formula."""
     return printable(text).replace("$", r"\$")
 
 
@@ -91,3 +100,41 @@ def as_percent(axis: Any) -> None:
     from matplotlib.ticker import FuncFormatter
 
     axis.set_major_formatter(FuncFormatter(lambda value, _place: f"{round(100 * value, 6):zg}%"))
+
+
+def chart_panels(charts: Iterable[Chart]) -> list[Panel]:
+    return [Panel(partial(_draw_chart, chart)) for chart in charts]
+
+
+def _draw_chart(chart: Chart, plot: Plot) -> None:
+    colours = _colours(len(chart.lines))
+    for (name, values), colour in zip(chart.lines.items(), colours, strict=True):
+        is_marked = len(values) == 1 or (len(values) <= _MOST_MARKERS and np.ptp(values))
+        style = ("o-" if is_marked else "-") if chart.joined else "o"
+        label = _escaped(cut_short(name, _LEGEND_WIDTH))
+        plot.plot(chart.x, values, style, color=colour, label=label)
+    for mark in chart.marks:
+        plot.axvline(mark, color="grey", linestyle="dotted", linewidth=1)
+    plot.set(title=_escaped(chart.title), xlabel=_escaped(chart.x_label))
+    plot.set_ylabel(_escaped(chart.y_label))
+    plot.ticklabel_format(axis="y", useOffset=False)
+    if names := chart.x_names:
+        width = max(_AXIS_WIDTH // len(names), 6)
+        labels = [fill(_escaped(cut_short(name, 2 * width)), width) for name in names.values()]
+        plot.set_xticks(list(names), labels, fontsize="small")
+        plot.margins(x=0.05 if chart.joined else 0.5 / max(len(names) - 1, 1))
+    if chart.percent:
+        as_percent(plot.yaxis)
+    if len(chart.lines) > 1:
+        lines = plot.get_lines()[: len(chart.lines)]
+        named = lines[:: ceil(len(lines) / _MOST_COLOURS)]
+        plot.legend(named, [line.get_label() for line in named], fontsize="small")
+
+
+def _colours(count: int) -> list[Any]:
+    """A colour for each line: the usual cycle, or a continuous scale if there are too many."""
+    from matplotlib import colormaps
+
+    if count <= _MOST_COLOURS:
+        return [f"C{index}" for index in range(count)]
+    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))

@@ -36,7 +36,7 @@ def test_straight_bonds_share_a_sweep_and_meet_their_own_runs(credit, monkeypatc
     bonds[-1]["amortisation"] = [{"at": 3, "amount": 50}]
     with monkeypatch.context() as patch:
         patch.setattr(
-            "fem_bond.products.bond.product.BondProduct.price",
+            "fem_bond.products.bond.product.BondProduct.price_with",
             lambda *_: pytest.fail("priced alone"),
         )
         book = fem_bond.price_book(case(VASICEK, credit), bonds)
