@@ -244,9 +244,16 @@ def scaling():
 
 def _start():
     compileall.compile_dir(Path(fem_bond.__file__).parent, quiet=1)  # as an installer does
-    commands = (COMMAND, "price", "jpm"), (sys.executable, "-c", "import skfem")
-    ours, theirs = np.min([[whole_command(*words)[0] for words in commands] for _ in range(9)], 0)
+    eager = "import numpy.f2py, numpy.testing, fem_bond.cli; fem_bond.cli.main()"
+    commands = (
+        (COMMAND, "price", "jpm"),
+        (sys.executable, "-c", "import skfem"),
+        ("env", "OPENBLAS_NUM_THREADS=1", sys.executable, "-c", eager, "price", "jpm"),
+    )
+    times = [[whole_command(*words)[0] for words in commands] for _ in range(9)]
+    ours, theirs, undeferred = np.min(times, 0)
     compare("`fem-bond price jpm`", ours, "`import skfem`", theirs, 1.5)
+    compare("The same", ours, "With NumPy's unused parts imported", undeferred)
 
 
 def _curve(pillars):

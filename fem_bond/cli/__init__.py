@@ -37,7 +37,7 @@ def _speed_up_imports() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them is slow
     gc.set_threshold(100_000)  # imports make many objects, and all of them stay alive
     # SciPy reads every name in NumPy as it starts, which would import these two submodules.
-    # Deferring them saves 7% of the instructions of `fem-bond price jpm`.
+    # `benchmarks/speed.py` measures what deferring them saves.
     numpy = import_module("numpy")
     for name in ("f2py", "testing"):
         spec = None if f"numpy.{name}" in sys.modules else find_spec(f"numpy.{name}")

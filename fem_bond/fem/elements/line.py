@@ -141,10 +141,10 @@ class Axis:
 
     def sampler(self, points: Array) -> Array:
         """The dense matrix that takes nodal values to values at `points`."""
-        cell, s = self.locate(points.ravel())
+        cell, s = self.locate(points.reshape(-1, 1))
         rows = np.arange(points.size)[:, None]
         matrix = np.zeros((points.size, len(self.nodes)))
-        matrix[rows, 2 * cell[:, None] + _LOCAL] = s[:, None] ** _LOCAL @ _MONOMIALS
+        matrix[rows, 2 * cell + _LOCAL] = _MONOMIALS[0] + s * (_MONOMIALS[1] + s * _MONOMIALS[2])
         return matrix
 
     def projection(self, parts: int) -> "Projection":
