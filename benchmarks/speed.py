@@ -244,7 +244,10 @@ def scaling():
 
 def _start():
     compileall.compile_dir(Path(fem_bond.__file__).parent, quiet=1)  # as an installer does
-    eager = "import numpy.f2py, numpy.testing, fem_bond.cli; fem_bond.cli.main()"
+    eager = (
+        "import gc; gc.set_threshold(100_000);"
+        " import numpy.f2py, numpy.testing, fem_bond.cli; fem_bond.cli.main()"
+    )
     commands = (
         (COMMAND, "price", "jpm"),
         (sys.executable, "-c", "import skfem"),
@@ -329,6 +332,10 @@ def reports():
     row(f"The median of the {len(times)} bundled cases", shown(np.median(list(times.values()))))
     for name in ("step-down", *two_slowest):
         row(f"`{name}`", shown(times[name]))
+    print()
+    heading("Work", "Takes", "Against", "Which takes", "Ratio")
+    plain = min(whole_command(COMMAND, "price", "step-down")[0] for _ in range(3))
+    compare("`fem-bond report step-down`", times["step-down"], "`fem-bond price`", plain, 30)
 
 
 PARTS = (cases, clauses, against_peers, scaling, books, studies, reports)

@@ -6,7 +6,7 @@ from datetime import date
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, overload
 
 from fem_bond.case import Case
 from fem_bond.commands import PriceCommand
@@ -175,7 +175,7 @@ def report(
     Example:
         >>> review = fem_bond.report("ubs", "ubs.html")
         >>> [check.agrees for check in review.checks]
-        [True]
+        [True, True]
     """
     return _price_command(locals()).report(case, [] if output is None else [Path(output)])
 
@@ -193,7 +193,7 @@ def _price_command(arguments: Mapping[str, Any]) -> PriceCommand:
 
 def converge(
     case: CaseSource,
-    meshes: Iterable[int] = (4, 8, 16, 32),
+    meshes: Iterable[int] | Literal["auto"] = (4, 8, 16, 32),
     steps_per_year: Iterable[int] = (12, 24, 48),
     *,
     jobs: int = 1,
@@ -206,12 +206,14 @@ def converge(
 
     Args:
         case: Anything that `load_case` takes.
-        meshes: Cells a side.
+        meshes: Cells a side; or "auto", to double cells and steps until the orders of the norms
+            have settled, within about ten seconds. That implies `norms`.
         steps_per_year: Time steps a year.
         jobs: Processes on this machine; -1 for one on each core.
         scheduler: The address of a Dask scheduler, to run there instead.
-        norms: Add `l2_error` and `max_error` to each row: the root mean square and the maximum of
-            its distance from the finest run, over the window that `surface` has.
+        norms: Add `l2_error`, `h1_error` and `max_error` to each row: its distance from the finest
+            run over the window that `surface` has. The result then has `l2_order_in_space`,
+            `h1_order_in_space` and `l2_order_in_time`.
         stock: The window's range in the stock, as for `surface`. It implies `norms`.
         rate: The window's range in the short rate, as for `surface`. It implies `norms`.
 
@@ -232,11 +234,13 @@ def converge(
 
     case = load_case(case)
     windows = window_of(stock, "stock"), window_of(rate, "rate")
+    is_auto = isinstance(meshes, str) and meshes.strip().lower() == "auto"
     with located(case.origin.name):
-        over_window = Norms.over(case, *windows) if norms or any(windows) else None
+        has_norms = norms or any(windows) or (is_auto and Norms.exist_for(case))
+        over_window = Norms.over(case, *windows) if has_norms else None
     return study.converge(
         case,
-        numbers_of(meshes, "meshes"),
+        "auto" if is_auto else numbers_of(meshes, "meshes"),
         numbers_of(steps_per_year, "steps_per_year"),
         Workers(jobs, scheduler),
         over_window,
@@ -250,6 +254,7 @@ def surface(
     rate: tuple[float, float] | None = None,
     times: Iterable[When] = (0.0,),
     charts: bool = False,
+    whole_mesh: bool = False,
 ) -> "Surface":
     """Solve for the main result over a window of states, to the tolerance at every point.
 
@@ -260,6 +265,8 @@ def surface(
         rate: The same for the short rate, in decimals.
         times: Years, tenors or dates.
         charts: Also work out the curves that a picture shows beside the surface.
+        whole_mesh: In place of a window, give the nodes of the mesh that prices the contract, and
+            that solve's values there. The tolerance then holds at today's state.
 
     Returns:
         A `Surface`: the points `stock` and `rate`, and `fields` with an array for the result, its
@@ -278,7 +285,8 @@ def surface(
 
     case = load_case(case)
     windows = window_of(stock, "stock"), window_of(rate, "rate")
-    return study.surface(case, *windows, times_of(times, case.valuation_date, "times"), charts)
+    years = times_of(times, case.valuation_date, "times")
+    return study.surface(case, *windows, years, charts, whole_mesh)
 
 
 def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrated":

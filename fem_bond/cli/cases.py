@@ -22,6 +22,7 @@ def cases(
       fem-bond cases step-down > my-bond.toml
     """
     groups = {kind: library.entries(kind) for kind in library.KINDS}
+    groups["meshes"] += library.entries("meshes", pattern="gmsh-*")
     groups["data"] = library.entries("cases", pattern="*.csv")
     if name is not None:
         if not (entry := library.bundled(name, *library.KINDS, pattern="*.*")):

@@ -11,14 +11,20 @@ from fem_bond.cli import console, options
 
 def converge(
     name: options.CaseName,
-    meshes: Annotated[str, options.valued("--meshes", "N,N,...", "Cells a side.")] = "4,8,16,32",
+    meshes: Annotated[
+        str,
+        options.valued(
+            "--meshes", "N,N,...", "Cells a side; or auto, to refine until the orders settle."
+        ),
+    ] = "4,8,16,32",
     steps: Annotated[
         str, options.valued("--steps-per-year", "N,N,...", "Time steps a year.")
     ] = "12,24,48",
     norms: Annotated[
         bool,
         typer.Option(
-            "--norms", help="Add the L2 and maximum errors over a window, against the finest run."
+            "--norms",
+            help="Add the L2, H1 and maximum errors over a window, against the finest run.",
         ),
     ] = False,
     stock: options.Stock = None,
@@ -38,6 +44,7 @@ def converge(
     \b
     For example:
       fem-bond converge ubs --meshes 8,16,32 --steps-per-year 12,24,48 -o table.md
+      fem-bond converge jpm --meshes auto
       fem-bond converge high-yield --norms --stock 15:40 -o orders.png
     """
     from fem_bond.files.study_output import CONVERGENCE_WRITERS
@@ -47,7 +54,7 @@ def converge(
     solve = partial(
         fem_bond.converge,
         case,
-        options.counts(meshes, "--meshes"),
+        "auto" if meshes.strip().lower() == "auto" else options.counts(meshes, "--meshes"),
         options.counts(steps, "--steps-per-year"),
         jobs=jobs,
         scheduler=scheduler,

@@ -18,6 +18,12 @@ def export(
     stock: options.Stock = None,
     rate: options.Rate = None,
     times: Annotated[str, options.valued("--times", "0,1,2", "Years or dates to write.")] = "0",
+    whole_mesh: Annotated[
+        bool,
+        typer.Option(
+            "--whole-mesh", help="Write the solve's own cells and nodal values, and no window."
+        ),
+    ] = False,
     settings: options.Set = None,
     solver: options.Solver = None,
     tolerance: Annotated[
@@ -37,6 +43,7 @@ def export(
     \b
     For example:
       fem-bond export jpm-callable --rate 0%:4% -o surface.vtu -o surface.png
+      fem-bond export high-yield --whole-mesh -o mesh.msh -o mesh.png
     """
     from fem_bond.files.pictures.canvas import PICTURES
     from fem_bond.files.surface_output import WRITERS
@@ -45,6 +52,13 @@ def export(
     case = fem_bond.load_case(name, keys, solver=solver, mesh=mesh)
     charts = any(path.suffix.lower() in PICTURES for path in paths)
     windows = options.windows(stock, rate)
-    solve = partial(fem_bond.surface, case, times=options.items(times), charts=charts, **windows)
+    solve = partial(
+        fem_bond.surface,
+        case,
+        times=options.items(times),
+        charts=charts,
+        whole_mesh=whole_mesh,
+        **windows,
+    )
     surface = console.solve_and_write(solve, paths, WRITERS, case.origin.files)
     raise typer.Exit(console.show(surface, as_json, paths, [surface.summary()]))

@@ -31,7 +31,11 @@ Set = Annotated[
 ]
 Solver = Annotated[
     str | None,
-    valued("--solver", "NAME|FILE", "adaptive (the default), thesis, monte-carlo or expansion."),
+    valued(
+        "--solver",
+        "NAME|FILE",
+        "adaptive (the default), thesis, finite-differences, monte-carlo or expansion.",
+    ),
 ]
 Tolerance = Annotated[
     float | None,
@@ -41,7 +45,14 @@ Tolerance = Annotated[
         "Target absolute error. Default: 0.001 per 100 of face, 0.01 with conversion, 0.05 in bp.",
     ),
 ]
-Mesh = Annotated[str | None, valued("--mesh", "N|NAME|FILE", "Fix the mesh; N is cells a side.")]
+Mesh = Annotated[
+    str | None,
+    valued(
+        "--mesh",
+        "N|NAME|FILE",
+        "Fix the mesh: N cells a side, or a .toml, .msh, .vtu or like file.",
+    ),
+]
 Steps = Annotated[int | None, valued("--steps-per-year", "N", "Fix the time step.")]
 Json = Annotated[
     bool, typer.Option("--json", help="Print one JSON object a line, and nothing else.")

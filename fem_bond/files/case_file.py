@@ -17,7 +17,7 @@ from fem_bond.models import CREDIT, RATES
 from fem_bond.models.abilities import FittedOnMesh
 from fem_bond.models.model import Model
 from fem_bond.pricing.settings import Mesh, Solver
-from fem_bond.products.registry import checked_case
+from fem_bond.products.registry import checked_case, product_of
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, about, located
 from fem_bond.schema.quantities import chosen
@@ -92,7 +92,10 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
         unfitted = (*origin.unfitted, *_prepare_calibration(document))
     files = (*origin.files, *reader.files)
     warnings = (*origin.warnings, *reader.warnings)
-    return document, replace(origin, files=files, warnings=warnings, unfitted=unfitted)
+    origin = replace(origin, files=files, warnings=warnings, unfitted=unfitted)
+    if reader.line_nodes:
+        _put_line_on_its_axis(document, origin, reader.line_nodes)
+    return document, origin
 
 
 def change_warnings(before: Document, after: Document) -> list[str]:
@@ -156,6 +159,8 @@ class Reader:
         self.files: list[Path] = []
         self.warnings: list[str] = []
         self.default_mesh: Any = None
+        self.line_nodes: list[float] | None = None
+        """The nodes of a mesh file that has one axis, which the file does not name."""
 
     def case(self, source: CaseSource) -> tuple[Document, Origin, Path]:
         """The case as plain data, its origin, and the folder that its paths are relative to."""
@@ -227,6 +232,8 @@ class Reader:
         table, kind = (Solver, "solvers") if key == "solver" else (Mesh, "meshes")
         with about(key, str(reference)):
             path = library.locate(reference, kind, folder)
+        if table is Mesh and _holds_cells(path):
+            return self._cells(path)
         document, _ = self._toml(path, str(path))
         with located(str(path)):
             check_format(document)
@@ -239,11 +246,58 @@ class Reader:
             table.read(keys)
         return keys
 
+    def _cells(self, path: Path) -> Document:
+        """The keys of the mesh in a file of cells. A line's nodes are taken for the stock's."""
+        from fem_bond.files.mesh_file import vertices_in
+
+        self.files.append(path)
+        first, *second = vertices_in(path)
+        keys: Document = {"stock_nodes": first}
+        if second:
+            keys["rate_nodes"] = _as_rates(second[0])
+        with located(str(path), "mesh"):
+            Mesh.read(keys)
+        self.line_nodes = None if second else first
+        return keys
+
     def _toml(self, path: Path, name: str) -> tuple[Document, str]:
         self.files.append(path)
         with located(name):
             text = decoded(read_bytes(path, limits.CASE_BYTES), name, self.warnings)
             return toml_text.parse(text)
+
+
+def _holds_cells(path: Path) -> bool:
+    """Whether a mesh file is for meshio. One with keys in TOML is not, whatever its ending."""
+    ending = path.suffix.lower()
+    if ending == ".toml":
+        return False
+    if ending == ".geo":
+        problem = "is Gmsh's script: make the mesh with gmsh -2, and give the .msh file"
+        raise CaseError(problem, file=str(path))
+    from fem_bond.files.mesh_file import formats_of
+
+    if not formats_of(path):
+        return False
+    with suppress(CaseError):
+        keys, _ = Reader()._toml(path, str(path))
+        return not keys
+    return True
+
+
+def _put_line_on_its_axis(document: Document, origin: Origin, nodes: list[float]) -> None:
+    """Give a line's nodes to the rate, if that is the case's only factor."""
+    mesh = dict(table_of(document, "mesh"))
+    if mesh.pop("stock_nodes", None) != nodes or origin.unfitted:
+        return
+    product = product_of(checked_case(document | {"mesh": {}}, origin))
+    if "stock" not in product.market(Mesh()).axes:
+        document["mesh"] = {"rate_nodes": _as_rates(nodes)} | mesh
+
+
+def _as_rates(nodes: list[float]) -> list[float | str]:
+    """The nodes as a case must give rates: from 100% on, in per cent."""
+    return [node if abs(node) < 1 else f"{100 * node!r}%" for node in nodes]
 
 
 def table_of(document: Document, name: str) -> Document:

@@ -21,8 +21,10 @@ class BundledFile:
 
     @property
     def description(self) -> str:
-        """The comment on the file's first line."""
-        return self.path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        """The comment on the file's first line. A Gmsh mesh has none, so its script is named."""
+        if self.path.suffix == ".msh":
+            return f"The mesh that Gmsh makes from {self.path.stem}.geo."
+        return self.path.read_text(encoding="utf-8").partition("\n")[0].lstrip("#/ ")
 
 
 def entries(*kinds: str, pattern: str = "*.toml") -> list[BundledFile]:
@@ -46,7 +48,9 @@ def locate(name: str | PathLike[str], kind: str, folder: Path = Path()) -> Path:
     path = beside(name, folder)
     if exists(path) and not path.is_dir():
         return path
-    if isinstance(name, str) and (entry := bundled(name, kind)):
+    if isinstance(name, str) and (
+        entry := bundled(name, kind) or bundled(name, kind, pattern="*.msh")
+    ):
         return entry.path
     if exists(path):
         return path

@@ -7,7 +7,8 @@ from pathlib import Path
 from fem_bond.files.output import REPORTS, write_csv
 from fem_bond.files.pictures.canvas import Panel, chart_panels, picture_writers
 from fem_bond.files.pictures.studies import convergence_panels
-from fem_bond.studies.convergence.result import NORMS, Convergence, Run
+from fem_bond.studies.convergence.result import NORMS, Convergence
+from fem_bond.studies.convergence.runs import Run
 from fem_bond.studies.variation.charts import variation_charts
 from fem_bond.studies.variation.result import Point, Variation, as_typed
 

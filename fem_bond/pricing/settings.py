@@ -74,7 +74,7 @@ class Mesh(Table):
 class Solver(Table):
     """How to solve. `budget` is in millions of node-steps; the default is about a minute's work."""
 
-    method: Annotated[str, one_of("fem", "monte-carlo", "expansion")] = "fem"
+    method: Annotated[str, one_of("fem", "finite-differences", "monte-carlo", "expansion")] = "fem"
     tolerance: Annotated[Number, Field(ge=1e-9, le=100)] | None = None
     budget: Annotated[Number, Field(gt=0, le=20_000)] = 400.0
     steps_per_year: Annotated[Whole, Field(ge=1, le=limits.STEPS_PER_YEAR)] | None = None

@@ -22,13 +22,13 @@ from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
-_OVER_BUDGET = 10  # times: ten minutes at the default, for work that cannot be done with less
+OVER_BUDGET = 10  # times: ten minutes at the default, for work that cannot be done with less
 _FIRST_ESTIMATE_COST = 5  # the first error estimate costs about this many runs
 # A fixed run's error is its distance from a free run plus that one's error. So what is still left
 # to adapt gets a half of the tolerance, and the free run a quarter, since it counts twice.
 _FIXED_SHARE = 1 / 2
 _FREE_SHARE = 1 / 4
-_LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
+LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
 _STEP_OVERHEAD = 200  # a step's fixed cost, in nodes
 
 _FIRST_SPLITS = 4  # so that there are runs with a half and a quarter of the steps
@@ -177,7 +177,7 @@ def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None)
 def check_work(valuation: Valuation, resolution: Resolution, solver: Solver, runs: int = 1) -> None:
     """Refuse runs that would exceed the budget many times over."""
     work = runs * valuation.work(resolution)
-    if work > _OVER_BUDGET * max(solver.budget, Solver().budget):
+    if work > OVER_BUDGET * max(solver.budget, Solver().budget):
         problem = f"is far below the {work:,.0f} million node-steps that this needs: raise it"
         advice = "or use fewer cells, steps or dates"
         raise CaseError(f"{problem}, {advice}", "solver.budget", solver.budget)
@@ -218,7 +218,7 @@ def _errors_by_cause(estimate: Estimate, market: Market) -> dict[str, Array]:
 
 
 def _reported_error(estimate: Estimate, allowed: Array) -> Array:
-    return np.maximum(estimate.error, _LEAST_CLAIM * np.where(np.isfinite(allowed), allowed, 0.0))
+    return np.maximum(estimate.error, LEAST_CLAIM * np.where(np.isfinite(allowed), allowed, 0.0))
 
 
 def finite(values: Array) -> Array:

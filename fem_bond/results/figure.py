@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 from fem_bond.fem.arrays import Array
 
@@ -54,7 +55,8 @@ def label_of(name: str) -> str:
 class Chart:
     """A line chart: named `lines` over one axis `x`, with `marks` at points of interest.
 
-    `x_names` replace the axis's numbers. Points in no order are not `joined`.
+    `x_names` replace the axis's numbers. Points in no order are not `joined`. With a
+    `first_day`, `x` is in years from that day, and is shown as dates.
     """
 
     title: str
@@ -66,3 +68,4 @@ class Chart:
     percent: bool = False
     x_names: dict[float, str] = field(default_factory=dict)
     joined: bool = True
+    first_day: date | None = None

@@ -4,12 +4,15 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from html import escape
+from textwrap import fill
+from typing import Any
 
 from fem_bond.results.report import Report, TextTable
 
 Style = Callable[[str], str]
 
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|$#&~!])")
+_WRAPPING: Any = {"width": 80, "break_on_hyphens": False, "break_long_words": False}
 _LATEX_SPECIAL = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -28,6 +31,8 @@ def as_text(report: Report, bold: Style = str, dim: Style = str) -> str:
     for table in report.tables:
         header, *rows = aligned([table.header, *table.rows], left=range(table.text_columns))
         lines += ["", table.caption, bold(header), *rows]
+    for remark in report.remarks:
+        lines += ["", fill(printable(remark), **_WRAPPING)]
     return "\n".join([*lines, "", dim(report.footer)])
 
 
@@ -40,7 +45,7 @@ def as_html(report: Report, warnings: Sequence[str]) -> str:
         head = row(table.header, "th") if table.header else ""
         body = "".join(row(cells, "td") for cells in table.rows)
         parts.append(f"<table><caption>{escape(table.caption)}</caption>{head}{body}</table>")
-    notes = [report.footer, *(f"Warning: {warning}" for warning in warnings)]
+    notes = [*report.remarks, report.footer, *(f"Warning: {warning}" for warning in warnings)]
     parts += [f"<p>{escape(note)}</p>" for note in notes]
     return "".join(parts)
 
@@ -57,6 +62,7 @@ def as_markdown(report: Report) -> str:
         rule = [":--" if side == "l" else "--:" for side in _alignments(table)]
         lines += ["", f"## {text(table.caption)}", ""]
         lines += map(row, [table.header, rule, *table.rows])
+    lines += [f"\n{text(remark)}" for remark in report.remarks]
     return "\n".join(lines) + "\n"
 
 
@@ -82,6 +88,7 @@ def as_latex(report: Report) -> str:
             r"\end{table}",
             "",
         ]
+    lines += [f"{text(remark)}\n" for remark in report.remarks]
     return "\n".join(lines)
 
 

@@ -34,6 +34,8 @@ class Report:
     lines: Sequence[Line]
     tables: Sequence[TextTable] = ()
     footer: str = ""
+    remarks: Sequence[str] = ()
+    """Sentences that stand under the tables."""
 
 
 def places(error: float | None, least: int) -> str:

@@ -83,7 +83,8 @@ class Result(Accuracy, ABC):
     def missed_tolerance(self) -> bool:
         """Whether a tolerance was missed. A fixed resolution has none, unless one was given."""
         solver = self.case.solver
-        aimed = solver.tolerance is not None or not is_fixed(self.case.mesh, solver)
+        is_adaptive = solver.method != "fem" or not is_fixed(self.case.mesh, solver)
+        aimed = solver.tolerance is not None or is_adaptive
         return self.converged is False and aimed
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,6 +148,8 @@ class Result(Accuracy, ABC):
         parts = [f"{cells} cells" if cells else "No factor to mesh", f"{resolution['steps']} steps"]
         if solver.recovery_leg == "trapezoid":
             parts.append("trapezoidal recovery leg")
+        if solver.method == "finite-differences":
+            parts.append("by finite differences")
         return ", ".join(parts)
 
 

@@ -1,11 +1,7 @@
 """Two-factor prices that are too dear to compute in a test, each with its accuracy.
 
-They were made by finite differences, in a program that is not part of this project.
-`test_finite_differences.py` checks our own solver against some of them, and
-
-    python -m tests.support.finite_differences CASE
-
-makes another such value.
+They were made by finite differences, in a program that is not part of this project. The tests of
+our own finite differences check them against some of these.
 """
 
 from tests.support.finite_differences import Reference

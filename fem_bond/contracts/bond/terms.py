@@ -7,7 +7,7 @@ from datetime import date
 from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.recovery import RecoveryOfFace
-from fem_bond.contracts.bond.rights import Rights
+from fem_bond.contracts.bond.rights import NO_RIGHTS, Rights
 from fem_bond.contracts.bond.rights_from_keys import rights_of
 from fem_bond.contracts.bond.schedule import schedule_in_years
 from fem_bond.fem.arrays import Array
@@ -55,6 +55,9 @@ class BondTerms:
     def is_sum_of_legs(self) -> bool:
         """Whether the bond has only known payments, and no rights."""
         return not (self.bond.has_rights or self.bond.floating)
+
+    def without_rights(self) -> "BondTerms":
+        return replace(self, rights=NO_RIGHTS)
 
     def at_forward_rates(self, discount: Callable[[Array], Array]) -> "BondTerms":
         """A copy with floating coupons at forward rates, for yields and accrued interest."""

@@ -17,6 +17,7 @@ _CAUSES = {
     "stock": "The mesh in the stock, or other credit state",
     "rate": "The mesh in the short rate",
     "steps": "The time step",
+    "grid": "The grid and step of the finite differences",
     "domain": "The edges of the domain",
     "fixed": "The mesh, step or recovery leg that you fixed",
     "fit": "The fit of the model to its quotes",

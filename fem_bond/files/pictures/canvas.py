@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fem_bond.files.output import Writers
+from fem_bond.files.pictures.axes import Plot, as_dates, as_percent
 from fem_bond.results.figure import Chart
 from fem_bond.results.renderers import printable
 from fem_bond.results.result import Result
@@ -21,9 +22,6 @@ from fem_bond.schema.errors import cut_short
 R = TypeVar("R", bound=Result)
 
 PICTURES = (".png", ".svg", ".pdf")
-
-Plot = Any
-"""matplotlib's axes, in two dimensions or in three."""
 
 _STYLE: Any = {
     "axes.spines.top": False,
@@ -96,12 +94,6 @@ def _escaped(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def as_percent(axis: Any) -> None:
-    from matplotlib.ticker import FuncFormatter
-
-    axis.set_major_formatter(FuncFormatter(lambda value, _place: f"{round(100 * value, 6):zg}%"))
-
-
 def chart_panels(charts: Iterable[Chart]) -> list[Panel]:
     return [Panel(partial(_draw_chart, chart)) for chart in charts]
 
@@ -123,6 +115,8 @@ def _draw_chart(chart: Chart, plot: Plot) -> None:
         labels = [fill(_escaped(cut_short(name, 2 * width)), width) for name in names.values()]
         plot.set_xticks(list(names), labels, fontsize="small")
         plot.margins(x=0.05 if chart.joined else 0.5 / max(len(names) - 1, 1))
+    if chart.first_day:
+        as_dates(plot, chart.first_day)
     if chart.percent:
         as_percent(plot.yaxis)
     if len(chart.lines) > 1:

@@ -111,7 +111,7 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
         return self.changed(s0=price, a2=self.a_today, volatility=None)
 
     def with_curve(self, curve: HazardCurve) -> CreditModel:
-        return _Fitted.model_construct(**dict(self), curve=curve)
+        return FittedJdcev.model_construct(**dict(self), curve=curve)
 
     def dynamics(self, setting: Setting) -> Dynamics:
         return Stock(self, setting).dynamics(self.risky_dates)
@@ -145,7 +145,7 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
         return Expansion(self, setting, discount_rate, order, frozen).legs(times)
 
 
-class _Fitted(Jdcev):
+class FittedJdcev(Jdcev):
     """The model with a hazard `curve`, fitted to the quotes, as its b(t)."""
 
     curve: HazardCurve

@@ -1,6 +1,7 @@
 """Prices a bond, with whatever else was asked for."""
 
 from dataclasses import replace
+from datetime import date
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,11 +10,12 @@ from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
-from fem_bond.models.abilities import HasStock, WithoutRights
+from fem_bond.models.abilities import HasQuotes, HasStock, WithoutRights
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation
+from fem_bond.products.bond import second_method
 from fem_bond.products.bond.backward.sweep import BondSweep
 from fem_bond.products.bond.detail.events import detail
 from fem_bond.products.bond.detail.thresholds import path_charts, thresholds
@@ -23,7 +25,13 @@ from fem_bond.products.bond.risk.results import risk_results
 from fem_bond.products.bond.straight.formula import PaymentLegs
 from fem_bond.products.bond.straight.thesis import ThesisSweep
 from fem_bond.products.bond.straight.transposed import BondWithLegs
-from fem_bond.products.shared.evidence import Check, Payments, can_simulate, simulated_checks
+from fem_bond.products.shared.evidence import (
+    Check,
+    Payments,
+    Unchecked,
+    can_simulate,
+    simulated_checks,
+)
 from fem_bond.products.shared.job import Job
 from fem_bond.products.shared.options import Options
 from fem_bond.products.shared.other_solvers import OTHER_SOLVERS, by_other_solver
@@ -61,12 +69,16 @@ class BondProduct(Product[BondTerms]):
     def description(self) -> str:
         if self.terms.bond.has_rights:
             return "a bond with calls, puts or conversion"
-        return "a floating coupon"
+        return "a floating coupon" if self.terms.bond.floating else "a straight bond"
+
+    @property
+    def first_day(self) -> date | None:
+        return self.case.valuation_date if isinstance(self.terms.bond.maturity, date) else None
 
     @property
     def solvers(self) -> tuple[str, ...]:
         others = (*OTHER_SOLVERS, "trapezoid") if self.terms.is_sum_of_legs else ()
-        return (*super().solvers, *others)
+        return (*super().solvers, "finite-differences", *others)
 
     def check(self) -> None:
         case = self.case
@@ -76,6 +88,8 @@ class BondProduct(Product[BondTerms]):
         if (bond.call or bond.put or bond.make_whole) and isinstance(case.credit, WithoutRights):
             able = [name for name in CREDIT if not issubclass(CREDIT[name], WithoutRights)]
             raise case.unable("calls and puts", able)
+        if case.solver.method == "finite-differences":
+            second_method.require_known_models(case)
         check_correlation(case)
         super().check()
 
@@ -111,7 +125,8 @@ class BondProduct(Product[BondTerms]):
         return super().valuation(mesh)
 
     def charts(self) -> list[Chart]:
-        return survival_charts(self.case) + path_charts(self.case, self.projected)
+        charts = survival_charts(self.case) + path_charts(self.case, self.projected)
+        return [replace(chart, first_day=self.first_day) for chart in charts]
 
     def payments(self) -> Payments:
         flows = self.projected.flows
@@ -121,7 +136,20 @@ class BondProduct(Product[BondTerms]):
         amounts = {"Amount": flows.amounts.tolist()}
         return Payments(caption, flows.times, amounts, flows.maturity, dates=dates)
 
-    def cross_checks(self, result: Result) -> list[Check]:
+    def cross_checks(self, result: Result) -> list[Check | Unchecked]:
+        """The straight bond by Monte Carlo, and the whole price by finite differences."""
+        checks: list[Check | Unchecked] = [*self._simulated_checks(result)]
+        price = result.figures()[self.field].values[0]
+        try:
+            checks.append(second_method.whole_price_check(self.case, self.terms, price, result))
+        except CaseError as error:
+            reason = CaseError(error.problem, error.key, error.value)
+            return [*checks, Unchecked(f"The whole price of {self.description}", str(reason))]
+        if isinstance(self.case.credit, HasQuotes) and self.case.credit.quotes:
+            checks.append(Unchecked("The fit to credit.quotes", "both methods use the one curve"))
+        return checks
+
+    def _simulated_checks(self, result: Result) -> list[Check]:
         """The straight bond beside its value by Monte Carlo, which values no right or collar."""
         if not can_simulate(self.case):
             return []
@@ -168,6 +196,8 @@ class BondProduct(Product[BondTerms]):
             raise CaseError(problem, f"solver.{key}", getattr(solver, key))
         if solver.method == "fem":
             return self._by_trapezoid(job, options)
+        if solver.method == "finite-differences":
+            return self._by_finite_differences(job, options, option_value)
         return self._by_other_solver(job, options)
 
     def _by_backward_sweep(self, job: Job, options: Options, option_value: bool) -> BondPrice:
@@ -225,6 +255,19 @@ class BondProduct(Product[BondTerms]):
             sections.append(detail(job, self.straight, legs))
         sections += self._about_the_issuer(job, options)
         return self._result(job, float(solved.values[0]), *sections, job.accuracy(solved))
+
+    def _by_finite_differences(self, job: Job, options: Options, option_value: bool) -> BondPrice:
+        if options.asked:
+            problem = f"gives the price alone: for {options.asked[0]}, use the adaptive solver"
+            raise CaseError(problem, "solver.method", self.case.solver.method)
+        found = second_method.finite_difference_price(job, self.terms, "the price")
+        sections: list[Section] = []
+        if self.terms.bond.has_rights and option_value:
+            base = second_method.finite_difference_price(
+                job, self.terms.without_rights(), "the straight bond"
+            ).price
+            sections.append(OptionValue(straight_price=base, option_value=found.price - base))
+        return self._result(job, found.price, *sections, second_method.accuracy_of(job, found))
 
     def _by_other_solver(self, job: Job, options: Options) -> BondPrice:
         bond = self.straight

@@ -31,6 +31,14 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Unchecked:
+    """A part of a result that no other method has checked, and the reason."""
+
+    figure: str
+    reason: str
+
+
+@dataclass(frozen=True)
 class Payments:
     """A table of a contract's payment `times`, with the product's own `columns`.
 

@@ -1,4 +1,4 @@
-"""The solvers other than finite elements, for any contract that is a function of the legs."""
+"""Monte Carlo and the expansion, for any contract that is a function of the legs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ def check_solver(case: Case) -> None:
         return
     if solver.method == "monte-carlo":
         _simulated(case)
-    else:
+    elif solver.method == "expansion":
         _expanded(case)
     if solver.recovery_leg == "trapezoid":
         problem = (

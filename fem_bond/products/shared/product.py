@@ -1,6 +1,8 @@
 """What the commands ask of any product."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from datetime import date
 from typing import ClassVar, Generic, TypeVar
 
 from fem_bond.case import Case
@@ -10,7 +12,7 @@ from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation
-from fem_bond.products.shared.evidence import Check, Payments
+from fem_bond.products.shared.evidence import Check, Payments, Unchecked
 from fem_bond.products.shared.job import Job
 from fem_bond.products.shared.options import Options
 from fem_bond.results.figure import Chart
@@ -79,6 +81,11 @@ class Product(ABC, Generic[T]):
         """Whether the credit factor must be kept, even where default does not depend on it."""
         return False
 
+    @property
+    def first_day(self) -> date | None:
+        """The date of time 0, if the contract's terms are dates. Pictures then give dates."""
+        return None
+
     def market(self, mesh: Mesh) -> Market:
         return self.case.market(mesh).with_domain(needs_state=self.needs_state)
 
@@ -98,8 +105,8 @@ class Product(ABC, Generic[T]):
         """The strikes that today's market implies, by key, to be held fixed when it is shocked."""
         return {}
 
-    def cross_checks(self, result: Result) -> list[Check]:
-        """Comparisons of the adaptive result, or of a part of it, with some other method."""
+    def cross_checks(self, result: Result) -> Sequence[Check | Unchecked]:
+        """Comparisons of the adaptive result with other methods, and what they leave out."""
         return []
 
     def check(self) -> None:
@@ -110,7 +117,8 @@ class Product(ABC, Generic[T]):
         solver = self.case.solver
         advice = "use the adaptive solver"
         if solver.method not in self.solvers:
-            problem = f"prices straight bonds and CDS, not {self.description}: {advice}"
+            able = "bonds" if solver.method == "finite-differences" else "straight bonds and CDS"
+            problem = f"prices {able}, not {self.description}: {advice}"
             raise CaseError(problem, "solver.method", solver.method)
         if solver.recovery_leg not in self.solvers:
             problem = f"is the thesis solver's rule for straight bonds, not for {self.description}"

@@ -40,7 +40,7 @@ _QUOTE_NOISE = 1e-3
 
 def calibrate(case: Case, tolerance: float | None) -> Calibrated:
     with located(case.origin.name), numerics():
-        if case.solver.method == "monte-carlo":
+        if case.solver.method in ("monte-carlo", "finite-differences"):
             problem = "is too slow and noisy to fit with: use the adaptive or the expansion solver"
             raise CaseError(problem, "solver.method", case.solver.method)
         return _Calibrator(case, tolerance).run()

@@ -10,6 +10,13 @@ import numpy as np
 _LOWEST_ORDER = 0.9  # first order, less what a short series can misjudge
 _ROUNDING = 1e-13  # of the value
 _ORDERS = np.linspace(-7.995, 15.995, 2400)  # the range that is searched; it steps over 0
+_SETTLED = 0.1  # the most by which two orders in a row differ, once they have settled
+
+THEORY = {
+    "space": {"l2_error": 3, "h1_error": 2, "max_error": 3},
+    "time": {"l2_error": 2, "h1_error": 2, "max_error": 2},
+}
+"""The order of each norm for a smooth solution, with quadratic elements and second-order steps."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,31 @@ class Series:
             elif min(before[1], run[1]) > 0:
                 orders[index] = log(before[1] / run[1]) / log(run[0] / before[0])
         return orders
+
+
+@dataclass(frozen=True)
+class NormOrder:
+    """The orders that one norm shows in one direction, from the coarsest runs to the finest."""
+
+    norm: str
+    direction: str
+    orders: list[float]
+
+    @property
+    def last(self) -> float | None:
+        return self.orders[-1] if self.orders else None
+
+    @property
+    def theory(self) -> int:
+        return THEORY[self.direction][self.norm]
+
+    @property
+    def is_settled(self) -> bool:
+        return len(self.orders) > 1 and abs(self.orders[-1] - self.orders[-2]) <= _SETTLED
+
+    @property
+    def label(self) -> str:
+        return f"{self.norm.removesuffix('_error').upper()} order in {self.direction}"
 
 
 def observed_order(points: Sequence[tuple[int, float]]) -> float | None:

@@ -1,29 +1,16 @@
 """A convergence table as a result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from fem_bond.products.registry import product_of
 from fem_bond.results.report import Line, Report, TextTable, cell, cells, plus_minus
 from fem_bond.results.result import NOT_JSON, Result
-from fem_bond.studies.convergence.orders import Series, observed_order
+from fem_bond.studies.convergence.orders import THEORY, NormOrder, Series, observed_order
+from fem_bond.studies.convergence.runs import Run, norm_orders, runs_along, series_of
 
-NORMS = {"l2_error": "L2 error", "max_error": "Max error"}
-
-
-@dataclass(frozen=True)
-class Run:
-    """One run of the table. The norms measure its distance from the finest, over the `window`."""
-
-    mesh: int
-    nodes: int
-    steps_per_year: int
-    steps: int
-    value: float
-    seconds: float
-    l2_error: float | None = None
-    max_error: float | None = None
+NORMS = {"l2_error": "L2 error", "h1_error": "H1 error", "max_error": "Max error"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,25 +20,31 @@ class Convergence(Result):
     The orders come from the three finest runs each way, and are None if those show none.
     `extrapolated_error` covers the whole error of `extrapolated`. It is the distance from
     `checked_value`, the result of an adaptive solve, plus that one's own error.
+    `remarks` are on orders that have not settled, and on what limits them.
     """
 
     rows: list[Run]
     order_in_space: float | None
     order_in_time: float | None
+    l2_order_in_space: float | None = None
+    h1_order_in_space: float | None = None
+    l2_order_in_time: float | None = None
     extrapolated: float
     extrapolated_error: float
     window: dict[str, list[float]] | None = None
+    remarks: list[str] = field(default_factory=list)
     checked_value: float = field(repr=False, metadata=NOT_JSON)
+    has_free_boundary: bool = field(default=False, repr=False, metadata=NOT_JSON)
 
     @property
     def by_mesh(self) -> list[Run]:
         """The runs with the most steps."""
-        return [row for row in self.rows if row.steps_per_year == self.rows[-1].steps_per_year]
+        return runs_along(self.rows, "space")
 
     @property
     def by_step(self) -> list[Run]:
         """The runs on the finest mesh."""
-        return [row for row in self.rows if row.mesh == self.rows[-1].mesh]
+        return runs_along(self.rows, "time")
 
     @property
     def series(self) -> tuple[Series, Series]:
@@ -62,7 +55,10 @@ class Convergence(Result):
         return product_of(self.case).label
 
     def to_dict(self) -> dict[str, object]:
-        return {"order_in_space": None, "order_in_time": None} | super().to_dict()
+        orders = ["order_in_space", "order_in_time"]
+        if self.window:
+            orders += ["l2_order_in_space", "h1_order_in_space", "l2_order_in_time"]
+        return dict.fromkeys(orders) | super().to_dict()
 
     def report(self) -> Report:
         in_space, in_time = self.series
@@ -90,11 +86,12 @@ class Convergence(Result):
             ("Extrapolated", f"{self.extrapolated:.7f}", plus_minus(self.extrapolated_error)),
             _order_line(in_space),
             _order_line(in_time),
+            *map(_norm_line, norm_orders(self.rows)),
         ]
         for name, (low, high) in (self.window or {}).items():
             lines.append((f"Window in the {name}", f"{low:.4g} to {high:.4g}", "for the norms"))
         footer = f"{len(self.rows)} runs, {self.seconds:.2f} s"
-        return self._report("Convergence", lines, tables, footer)
+        return replace(self._report("Convergence", lines, tables, footer), remarks=self.remarks)
 
     def _of_all_runs(self, caption: str, shown: Callable[[Run], str]) -> TextTable:
         columns = {"Steps a year": [str(row.steps_per_year) for row in self.by_step]}
@@ -103,12 +100,9 @@ class Convergence(Result):
         return TextTable.of(caption, columns)
 
 
-def series_of(rows: list[Run]) -> tuple[Series, Series]:
-    """The runs with the most steps, by mesh; and those on the finest mesh, by steps."""
-    finest = rows[-1]
-    by_mesh = [(r.mesh, r.value) for r in rows if r.steps_per_year == finest.steps_per_year]
-    by_steps = [(r.steps, r.value) for r in rows if r.mesh == finest.mesh]
-    return Series("space", by_mesh, nominal=4.0), Series("time", by_steps, nominal=2.0)
+def _norm_line(order: NormOrder) -> Line:
+    remark = f"theory {order.theory}" + ("" if order.is_settled else "; not settled")
+    return order.label, cell(order.last, ".2f") or "none", remark
 
 
 def _order_line(series: Series) -> Line:
@@ -132,9 +126,12 @@ def _differences(caption: str, labels: dict[str, list[str]], series: Series) -> 
 def _norms(
     caption: str, labels: dict[str, list[str]], runs: list[Run], series: Series
 ) -> TextTable:
-    columns = dict(labels)
+    """The table of each norm's errors and orders, with the theory's order in a last row."""
+    columns = {heading: [*column, ""] for heading, column in labels.items()}
+    next(iter(columns.values()))[-1] = "Theory"
     for name, heading in NORMS.items():
         errors = [getattr(run, name) for run in runs]
-        columns[heading] = cells([*errors[:-1], None], ".2e")
-        columns[heading.replace("error", "order")] = cells(series.orders_of_norms(errors), ".2f")
+        columns[heading] = cells([*errors[:-1], None, None], ".2e")
+        orders = cells(series.orders_of_norms(errors), ".2f")
+        columns[heading.replace("error", "order")] = [*orders, str(THEORY[series.name][name])]
     return TextTable.of(f"{caption}, against the finest run", columns)

@@ -1,41 +1,35 @@
-"""Makes the runs of a convergence table, and extrapolates from them."""
+"""Makes a convergence table, extrapolates from it, and judges it by an adaptive solve."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from time import perf_counter
+from typing import Literal
 
 import numpy as np
 
 from fem_bond.case import Case
-from fem_bond.fem.arrays import Array
 from fem_bond.fem.error_control.estimators import Smoothness
-from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.settings import Mesh, Solver
-from fem_bond.pricing.solving import (
-    Valuation,
-    check_work,
-    numerics,
-    resolution_for,
-    run_fixed,
-    solve,
-)
+from fem_bond.pricing.solving import Valuation, check_work, numerics, solve
 from fem_bond.products.registry import product_of
 from fem_bond.products.shared.product import require_finite_elements
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
+from fem_bond.studies.convergence import remarks
 from fem_bond.studies.convergence.norms import Norms
-from fem_bond.studies.convergence.result import Convergence, Run, series_of
+from fem_bond.studies.convergence.result import Convergence
+from fem_bond.studies.convergence.runs import Runner, norm_orders, prepared, series_of
 from fem_bond.studies.workers import Workers
 
+_FIRST_MESHES = (4, 8, 16, 32)  # of meshes = "auto": the default ones
 _MOST_RUNS = 400  # twenty meshes by twenty steps
 # The check of the extrapolated value aims at the size of its correction, within these limits.
 _TIGHTEST = 0.01  # of the product's usual tolerance
+_JUDGING_SHARE = 1 / 4  # of the tolerance, at most, if it decides between a remark and a warning
 _CHECKING_BUDGET = 100.0  # million node-steps: a few seconds
 
 
 def converge(
     case: Case,
-    meshes: Sequence[float],
+    meshes: Sequence[float] | Literal["auto"],
     steps_per_year: Sequence[float],
     workers: Workers,
     norms: Norms | None = None,
@@ -43,53 +37,70 @@ def converge(
 ) -> Convergence:
     """The convergence table. `checked` is an adaptive result with its error, if one is at hand."""
     with located(case.origin.name):
-        product = product_of(case)
         require_finite_elements(case, "converge")
-        job = product.job()
-        meshes = _counts(meshes, "meshes", 2, limits.CELLS)
-        steps_per_year = _counts(steps_per_year, "steps_per_year", 1, limits.STEPS_PER_YEAR)
-        runs = [(case, mesh, steps, norms) for steps in steps_per_year for mesh in meshes]
-        if len(runs) > _MOST_RUNS:
-            problem = f"with these steps gives {len(runs)} runs; the limit is {_MOST_RUNS}"
-            raise CaseError(problem, "meshes", meshes)
-        finest, resolution = prepared(case, meshes[-1], steps_per_year[-1])
-        check_work(finest, resolution, case.solver)
-        if norms:
-            check_work(norms.valuation(case, finest.market.mesh), resolution, case.solver)
-        # The longest runs go first, so that no core is left with one at the end.
-        found = workers.map(_run, sorted(runs, key=lambda run: -(run[1] ** 2) * run[2]), "runs")
-    found.sort(key=lambda each: (each[0].steps_per_year, each[0].mesh))
-    rows = [run for run, _ in found]
-    if norms:
-        _, best = found[-1]
-        errors = (norms.between(values, best) for _, values in found)
-        pairs = zip(rows, errors, strict=True)
-        rows = [replace(run, l2_error=l2, max_error=most) for run, (l2, most) in pairs]
+        job = product_of(case).job()
+        is_auto = meshes == "auto"
+        cells = _counts(_FIRST_MESHES if meshes == "auto" else meshes, "meshes", 2, limits.CELLS)
+        steps = _counts(steps_per_year, "steps_per_year", 1, limits.STEPS_PER_YEAR)
+        smoothness = _finest_within_limits(case, cells, steps, norms).smoothness
+        runner = Runner(case, norms, workers)
+        rows = runner.settled_rows(cells, steps) if is_auto else runner.rows(cells, steps)
+
     in_space, in_time = series_of(rows)
-    for series in (in_space, in_time):
-        if reason := series.irregularity:
-            job.warnings.append(
-                f"the runs are not yet regular enough to show an order in {series.name}: {reason},"
-                " so the value is not extrapolated that way; add finer runs"
-            )
-    smooth = finest.smoothness is Smoothness.SMOOTH
+    irregular = [remarks.irregular(each) for each in (in_space, in_time) if each.irregularity]
+    smooth = smoothness is Smoothness.SMOOTH
     correction = in_space.correction(smooth) + in_time.correction(smooth)
     extrapolated = rows[-1].value + correction
-    adaptive, its_error = checked or _checked(case, correction)
+    adaptive, its_error = checked or _checked(case, correction, bool(irregular))
+
+    said = []
+    distance = abs(rows[-1].value - adaptive)
+    finest = f"the finest run is {distance:.2g} from an adaptive solve"
+    if distance > job.tolerance:
+        problem = f"{finest}, past the tolerance of {job.tolerance:g}: add finer runs"
+        job.warnings += [f"{each}; {problem}" for each in irregular]
+    elif irregular:
+        said += [f"{each.capitalize()}." for each in irregular]
+        said.append(f"{finest.capitalize()}, within the tolerance of {job.tolerance:g}.")
+    orders = norm_orders(rows)
+    said += remarks.on_norms(orders) + remarks.on_smoothness(smoothness)
+    if not is_auto and (irregular or not all(each.is_settled for each in orders)):
+        said += remarks.how_to_settle(case.origin.name)
+
+    l2_in_space, h1_in_space, l2_in_time = [each.last for each in orders] or (None, None, None)
     table = Convergence(
         case=case,
         rows=rows,
         order_in_space=in_space.order,
         order_in_time=in_time.order,
+        l2_order_in_space=l2_in_space,
+        h1_order_in_space=h1_in_space,
+        l2_order_in_time=l2_in_time,
         extrapolated=extrapolated,
         extrapolated_error=abs(extrapolated - adaptive) + its_error,
         window=norms.window if norms else None,
+        remarks=said,
         checked_value=adaptive,
+        has_free_boundary=not smooth,
     )
     return job.finished(table)
 
 
-def _checked(case: Case, correction: float) -> tuple[float, float]:
+def _finest_within_limits(
+    case: Case, meshes: list[int], steps_per_year: list[int], norms: Norms | None
+) -> Valuation:
+    """The valuation of the finest run; a `CaseError` if the runs are too many or too long."""
+    if (count := len(meshes) * len(steps_per_year)) > _MOST_RUNS:
+        problem = f"with these steps gives {count} runs; the limit is {_MOST_RUNS}"
+        raise CaseError(problem, "meshes", meshes)
+    finest, resolution = prepared(case, meshes[-1], steps_per_year[-1])
+    check_work(finest, resolution, case.solver)
+    if norms:
+        check_work(norms.valuation(case, finest.market.mesh), resolution, case.solver)
+    return finest
+
+
+def _checked(case: Case, correction: float, judges_finest: bool) -> tuple[float, float]:
     """The result of an adaptive solve, and its error.
 
     The table's runs share their domain and their recovery leg, so they cannot show those errors.
@@ -98,6 +109,8 @@ def _checked(case: Case, correction: float) -> tuple[float, float]:
     usual = product.tolerance
     wanted = np.clip(abs(correction), _TIGHTEST * usual, usual) if correction else usual
     tolerance = case.solver.tolerance or float(wanted)
+    if judges_finest:
+        tolerance = min(tolerance, _JUDGING_SHARE * (case.solver.tolerance or usual))
     solver = Solver(budget=min(case.solver.budget, _CHECKING_BUDGET))
     with located(case.origin.name), numerics():
         solved = solve(lambda mesh: product.valuation(mesh).exact(), Mesh(), solver, tolerance)
@@ -111,26 +124,3 @@ def _counts(counts: Sequence[float], key: str, least: int, most: int) -> list[in
     if not (valid and all(valid)):
         raise CaseError(f"must be whole numbers from {least} to {most}", key, list(counts))
     return sorted({int(count) for count in counts})
-
-
-def prepared(case: Case, count: int, steps_per_year: int) -> tuple[Valuation, Resolution]:
-    """The valuation and the resolution of one run. Explicit nodes give only the mesh's bounds."""
-    mesh = case.mesh.changed(cells=(count, count), stock_nodes=None, rate_nodes=None)
-    for key in ("stock", "rate"):
-        if nodes := getattr(case.mesh, f"{key}_nodes"):
-            mesh = mesh.changed(**{key: (nodes[0], nodes[-1])})
-    valuation = product_of(case).valuation(mesh)
-    return valuation, resolution_for(valuation, mesh, steps_per_year)
-
-
-def _run(case: Case, count: int, steps_per_year: int, norms: Norms | None) -> tuple[Run, Array]:
-    """One run, and its values over any window. Those take a second sweep, on a wider domain."""
-    started = perf_counter()
-    valuation, resolution = prepared(case, count, steps_per_year)
-    value = float(run_fixed(valuation, resolution)[valuation.main])
-    market = valuation.market
-    nodes = market.discretisation.space(resolution).size if market.axes else 1
-    steps = resolution.steps(valuation.outline)
-    run = Run(count, nodes, steps_per_year, steps, value, perf_counter() - started)
-    values = run_fixed(norms.valuation(case, market.mesh), resolution) if norms else np.empty(0)
-    return run, values

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fem_bond.products.registry import Price
-from fem_bond.products.shared.evidence import Check
+from fem_bond.products.shared.evidence import Check, Unchecked
 from fem_bond.results.report import Report, TextTable, cell, places
 from fem_bond.results.result import NOT_JSON, Result, plain
 from fem_bond.studies.calibration.result import Calibrated
@@ -26,6 +26,7 @@ class Review(Result):
     is_adaptive: bool
     """Whether the adaptive solver gave the price, as it does the other parts in any case."""
     checks: list[Check]
+    unchecked: list[Unchecked] = field(default_factory=list)
     calibration: Calibrated | None
     convergence: Convergence | None
     surface: Surface | None
@@ -47,7 +48,11 @@ class Review(Result):
             "convergence": self.convergence,
             "variation": self.variation,
         }
-        others = {"checks": plain(self.checks), "omitted": self.omitted}
+        others = {
+            "checks": plain(self.checks),
+            "unchecked": plain(self.unchecked),
+            "omitted": self.omitted,
+        }
         others |= {name: part.to_dict() for name, part in parts.items() if part}
         shared = {"warnings": list(self.warnings), "seconds": self.seconds}
         return others | self.price.to_dict() | shared
@@ -55,8 +60,15 @@ class Review(Result):
     def report(self) -> Report:
         own = self.price.report()
         tables = [*own.tables, *(self.variation.report().tables if self.variation else ())]
-        tables += [self.check_table()] if self.checks else []
+        tables += self.check_tables()
         return replace(own, tables=tables, footer=f"{own.footer}; {self.seconds:.1f} s in all")
+
+    def check_tables(self) -> list[TextTable]:
+        """The table of the checks, and that of what they leave out, if there are any."""
+        tables = [self.check_table()] if self.checks else []
+        if rows := [[each.figure, each.reason] for each in self.unchecked]:
+            tables.append(TextTable("Not checked", ["Figure", "Reason"], rows, text_columns=2))
+        return tables
 
     def check_table(self) -> TextTable:
         rows = []

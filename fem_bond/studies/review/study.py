@@ -13,14 +13,15 @@ from fem_bond.fem.threads import in_parallel
 from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.pricing.solving import numerics
 from fem_bond.products.registry import Price, priced, product_of
-from fem_bond.products.shared.evidence import DEVIATIONS, Check
+from fem_bond.products.shared.evidence import DEVIATIONS, Check, Unchecked
 from fem_bond.products.shared.options import Options
 from fem_bond.results.report import TextTable
 from fem_bond.results.result import Accuracy, Result
 from fem_bond.schema.errors import CaseError
 from fem_bond.studies.calibration.result import Calibrated
 from fem_bond.studies.convergence.result import Convergence
-from fem_bond.studies.convergence.study import converge, prepared
+from fem_bond.studies.convergence.runs import prepared
+from fem_bond.studies.convergence.study import converge
 from fem_bond.studies.review.result import Review
 from fem_bond.studies.review.tables import market_table, payment_tables, shock_table
 from fem_bond.studies.surface.result import Surface
@@ -68,6 +69,7 @@ class _Reviewer:
         self._product = product_of(self._adaptive)
         self._adaptive_price = price if self._is_adaptive else priced(self._adaptive, Options())
         self._omitted: dict[str, str] = {}
+        self._unchecked: list[Unchecked] = []
 
     def run(self, calibration: Calibrated | None, variation: Variation | None) -> Review:
         makers: dict[str, Callable[[], Any]] = {
@@ -94,6 +96,7 @@ class _Reviewer:
             price=self._price,
             is_adaptive=self._is_adaptive,
             checks=checks or [],
+            unchecked=self._unchecked,
             calibration=calibration,
             convergence=convergence,
             surface=drawn,
@@ -130,10 +133,14 @@ class _Reviewer:
         worst = int(np.argmax([abs(own - other) for own, other in pairs]))
         noise = (price.standard_error or 0.0) + (price.step_bias or 0.0)
         allowed = DEVIATIONS * noise + (self._adaptive_price.tolerance or 0.0)
+        if self._case.solver.method == "finite-differences":
+            allowed += price.error_estimate or 0.0
         return Check(self._label(worst), "Adaptive elements", *pairs[worst], allowed)
 
     def _checks(self) -> list[Check]:
-        checks = self._product.cross_checks(self._adaptive_price)
+        found = self._product.cross_checks(self._adaptive_price)
+        self._unchecked = [each for each in found if isinstance(each, Unchecked)]
+        checks = [each for each in found if isinstance(each, Check)]
         if not self._is_adaptive:
             checks = [replace(each, figure=f"{each.figure}, adaptive") for each in checks]
             checks.insert(0, self._beside_adaptive())

@@ -1,13 +1,19 @@
 """A surface as a result."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import date
+from typing import TYPE_CHECKING, Any
 
 from fem_bond.fem.arrays import Array
+from fem_bond.models.setting import Range
 from fem_bond.pricing.exercise import Region
 from fem_bond.results.figure import Chart
 from fem_bond.results.report import Report
 from fem_bond.results.result import NOT_JSON, Result
+from fem_bond.schema.errors import CaseError
+
+if TYPE_CHECKING:
+    from skfem import Basis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +23,7 @@ class Surface(Result):
     A factor that plays no part has no axis, and several `times` add a last one. Each field is
     also an attribute. `exercise` is 0 to hold, 1 call, 2 put and 3 conversion. `regions` say
     where rights are used at a few times, and `history` does at many for a picture of one factor.
+    A whole mesh has the `usual_window`, for its picture. `first_day` is time 0 of a dated contract.
     """
 
     times: list[float]
@@ -28,6 +35,8 @@ class Surface(Result):
     regions: dict[float, Region] = field(repr=False, metadata=NOT_JSON)
     history: dict[float, Region] = field(default_factory=dict, repr=False, metadata=NOT_JSON)
     charts: list[Chart] = field(repr=False, metadata=NOT_JSON)
+    usual_window: dict[str, Range] | None = field(default=None, repr=False, metadata=NOT_JSON)
+    first_day: date | None = field(default=None, repr=False, metadata=NOT_JSON)
 
     def __getattr__(self, name: str) -> Array:
         try:
@@ -46,6 +55,16 @@ class Surface(Result):
             return self.fields
         return {name: values[..., index] for name, values in self.fields.items()}
 
+    def to_skfem(self, field: str = "dirty_price", index: int = 0) -> tuple["Basis", Array]:
+        """A scikit-fem `Basis` on the cells, and the vector of a field on it at `times[index]`."""
+        from fem_bond.studies.surface.to_skfem import on_basis
+
+        if field not in self.fields:
+            raise CaseError(f"is not one of {', '.join(self.fields)}", "field", field)
+        if not -len(self.times) <= index < len(self.times):
+            raise CaseError(f"is past the surface's {len(self.times)} times", "index", index)
+        return on_basis(list(self.axes.values()), self.at(index)[field])
+
     def summary(self) -> dict[str, Any]:
         """The JSON fields without the arrays."""
         window = {name: [points[0].item(), points[-1].item()] for name, points in self.axes.items()}
@@ -56,10 +75,11 @@ class Surface(Result):
 
     def report(self) -> Report:
         name, values = next(iter(self.fields.items()))
-        lines = [(self.labels[name], f"{values.min():.4f} to {values.max():.4f}", self._error())]
+        error = self._error() + (" at today's state" if self.usual_window else "")
+        lines = [(self.labels[name], f"{values.min():.4f} to {values.max():.4f}", error)]
         lines += [
             (self.labels[axis], f"{p[0]:.4g} to {p[-1]:.4g}", f"{len(p)} points")
             for axis, p in self.axes.items()
         ]
         lines.append(("Times", ", ".join(f"{time:g}" for time in self.times), "years"))
-        return self._report("Surface", lines)
+        return self._report("Whole mesh" if self.usual_window else "Surface", lines)

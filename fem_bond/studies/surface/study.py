@@ -8,19 +8,30 @@ import numpy as np
 
 from fem_bond.case import Case
 from fem_bond.contracts.contract import Terms
+from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import distinct
 from fem_bond.fem.resolution import Resolution
 from fem_bond.models.setting import Range
-from fem_bond.pricing.backward import Backward
+from fem_bond.pricing.backward import Backward, Solution
 from fem_bond.pricing.exercise import Region
 from fem_bond.pricing.settings import Mesh
-from fem_bond.pricing.solving import numerics
+from fem_bond.pricing.solving import Solved, Valuation, numerics
 from fem_bond.products.registry import product_of
+from fem_bond.products.shared.job import Job
 from fem_bond.products.shared.product import Product, require_finite_elements
-from fem_bond.schema.errors import located
+from fem_bond.schema.errors import CaseError, located
 from fem_bond.studies.surface.result import Surface
 from fem_bond.studies.surface.values import WindowValues
-from fem_bond.studies.surface.window import Axes, axes_for, checked_times, covering_sweep
+from fem_bond.studies.surface.window import (
+    Axes,
+    axes_for,
+    check_size,
+    checked_times,
+    covering_sweep,
+    is_undefined_at,
+    nodes_of,
+    resampled,
+)
 
 _DATES_DRAWN = 4  # more exercise boundaries would clutter one picture
 _BOUNDARY_POINTS = 241  # on each axis: about two pixels apart
@@ -29,53 +40,97 @@ _HISTORY_CELLS = 512
 
 
 def surface(
-    case: Case, stock: Range | None, rate: Range | None, times: Sequence[float], charts: bool
+    case: Case,
+    stock: Range | None,
+    rate: Range | None,
+    times: Sequence[float],
+    charts: bool,
+    whole_mesh: bool = False,
 ) -> Surface:
     with located(case.origin.name), numerics():
+        if whole_mesh and (stock or rate):
+            problem = "cannot go with the whole mesh, which has no window: keep one"
+            raise CaseError(problem, "stock" if stock else "rate", stock or rate)
         product = product_of(case)
         require_finite_elements(case, "export")
         plain = product.sweep(product.market(Mesh()))
         times = checked_times(plain, times)
         axes = axes_for(plain, case.mesh, {"stock": stock, "rate": rate}, len(times))
         decisions = _boundary_times(plain, times)
-        job = product.job(usual_tolerance=product.surface_tolerance)
+        if whole_mesh:
+            job = product.job()
+            solved, window, values = _on_whole_mesh(product, job, times)
+        else:
+            job = product.job(usual_tolerance=product.surface_tolerance)
+            solved, window, values = _on_window(product, job, axes, times, decisions)
 
-        def build(mesh: Mesh) -> WindowValues:
-            sweep = covering_sweep(product, mesh, axes, [*times, *decisions])
-            return WindowValues(sweep, axes, times)
-
-        solved = job.solve(build, "the surface")
-        window = solved.valuation
         solution = window.sweep.solve(solved.resolution, [*times, *decisions])
-        fields = {product.field: solved.values.reshape(window.shape)}
-        fields |= {f"{name}_delta": window.derivative(solution, name) for name in axes}
-        fields["intensity"] = window.intensity()
-        if decisions:
-            used = [window.region(solution, axes, time).used.T for time in times]
-            fields["exercise"] = np.array(used)
-        fields |= window.parts(solution)
+        fields = {product.field: values.reshape(window.shape)}
+        fields |= _other_fields(window, solution, bool(decisions))
+        if whole_mesh and "rate" in axes and times != [0.0]:
+            fields["short_rate"] = window.short_rates()
 
         today = {"rate": window.market.rates.today}
         labels = {product.field: product.label, "rate": "Short rate"}
         if state := window.market.state:
             today["stock"] = state.level
             labels["stock"] = state.name.capitalize()
-        fine = {name: np.linspace(p[0], p[-1], _BOUNDARY_POINTS) for name, p in axes.items()}
-        has_history = charts and decisions and len(axes) == 1
+        fine = {name: resampled(points, _BOUNDARY_POINTS) for name, points in window.axes.items()}
+        has_history = charts and decisions and len(axes) == 1 and not whole_mesh
         at_times = slice(None) if len(times) > 1 else 0
         result = Surface(
             case=case,
             times=times,
-            stock=axes.get("stock"),
-            rate=axes.get("rate"),
+            stock=window.axes.get("stock"),
+            rate=window.axes.get("rate"),
             fields={name: values[at_times].T for name, values in fields.items()},
             today=today,
             labels=labels,
             regions={time: window.region(solution, fine, time) for time in decisions},
             history=_history(product, solved.resolution, fine) if has_history else {},
             charts=product.charts() if charts else [],
+            usual_window={name: (p[0], p[-1]) for name, p in axes.items()} if whole_mesh else None,
+            first_day=product.first_day,
         )
         return job.finished(result, job.accuracy(solved, len(solved.values)))
+
+
+def _on_window(
+    product: Product[Terms], job: Job, axes: Axes, times: list[float], decisions: list[float]
+) -> tuple[Solved[Valuation], WindowValues, Array]:
+    """The solve, the points and their values, to the tolerance at every point."""
+
+    def build(mesh: Mesh) -> WindowValues:
+        sweep = covering_sweep(product, mesh, axes, [*times, *decisions])
+        return WindowValues(sweep, axes, times)
+
+    solved = job.solve(build, "the surface")
+    return solved, solved.valuation, solved.values
+
+
+def _on_whole_mesh(
+    product: Product[Terms], job: Job, times: list[float]
+) -> tuple[Solved[Valuation], WindowValues, Array]:
+    """The solve of today's value, the nodes of its mesh, and its values there."""
+    solved = job.solve(lambda mesh: product.sweep(product.market(mesh)), "today's value")
+    nodes = nodes_of(solved.valuation, solved.resolution)
+    check_size(solved.valuation, nodes, len(times))
+    if "stock" in nodes and is_undefined_at(solved.valuation, nodes["stock"][0]):
+        job.warnings.append(
+            "the lowest nodes are in default, where there is no spread; they repeat the values of"
+            " the next ones"
+        )
+    window = WindowValues(solved.valuation, nodes, times, moving=True)
+    return solved, window, solved.again(window)
+
+
+def _other_fields(window: WindowValues, solution: Solution, has_rights: bool) -> dict[str, Array]:
+    fields = {f"{name}_delta": window.derivative(solution, name) for name in window.axes}
+    fields["intensity"] = window.intensity()
+    if has_rights:
+        used = [window.region(solution, window.axes, time).used.T for time in window.times]
+        fields["exercise"] = np.array(used)
+    return fields | window.parts(solution)
 
 
 def _boundary_times(sweep: Backward, times: list[float]) -> list[float]:

@@ -10,15 +10,21 @@ from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.backward import Backward, Solution
 from fem_bond.pricing.exercise import Region
 from fem_bond.pricing.solving import Valuation
-from fem_bond.studies.surface.window import Axes
+from fem_bond.studies.surface.window import Axes, is_undefined_at
 
 _DIFFERENCE = 1 / 8  # of the points' spacing, so that a derivative is local to its point
 
 
 class WindowValues(Valuation):
-    """The main result at every point and time; arrays are indexed (time, rate, stock)."""
+    """The main result at every point and time; arrays are indexed (time, rate, stock).
 
-    def __init__(self, sweep: Backward, axes: Axes, times: list[float]) -> None:
+    With `moving`, the rates are today's, and move with the mean of the short rate as the mesh does.
+    """
+
+    def __init__(
+        self, sweep: Backward, axes: Axes, times: list[float], moving: bool = False
+    ) -> None:
+        self._moving = moving
         self.sweep = sweep
         self.axes = axes
         self.times = times
@@ -30,19 +36,22 @@ class WindowValues(Valuation):
         self.outline = sweep.outline.with_knots(times)
 
     def exact(self) -> "WindowValues":
-        return WindowValues(self.sweep.exact(), self.axes, self.times)
+        return WindowValues(self.sweep.exact(), self.axes, self.times, self._moving)
 
     def run(self, resolution: Resolution) -> Array:
-        return self._read(self.sweep.solve(resolution, self.times), self.axes).ravel()
+        return self.read(self.sweep.solve(resolution, self.times), self.axes).ravel()
 
-    def derivative(self, solution: Solution, name: str) -> Array:
-        """The derivative along one axis, by central differences, and one-sided ones at its ends."""
+    def derivative(self, solution: Solution, name: str, share: float = _DIFFERENCE) -> Array:
+        """The derivative along one axis, by central differences, and one-sided ones at its ends.
+
+        Their step is this `share` of the points' spacing.
+        """
         points = self.axes[name]
-        step = _DIFFERENCE * (points[1] - points[0])
+        step = share * np.gradient(points)
         below = np.maximum(points - step, points[0])
         above = np.minimum(points + step, points[-1])
-        change = self._read(solution, self.axes | {name: above})
-        change -= self._read(solution, self.axes | {name: below})
+        change = self.read(solution, self.axes | {name: above})
+        change -= self.read(solution, self.axes | {name: below})
         width = above - below
         return change / (width[:, None] if name == "rate" and len(self.axes) == 2 else width)
 
@@ -57,6 +66,13 @@ class WindowValues(Valuation):
         x = self._x(self.axes)
         return np.array([np.broadcast_to(intensity(t, x), self.shape[1:]) for t in self.times])
 
+    def short_rates(self) -> Array:
+        """The short rate at each point and time, where the points are `moving`."""
+        rates = self.market.rates
+        moves = np.array([rates.level(time) - rates.today for time in self.times])
+        values = np.add.outer(moves, self.axes["rate"])
+        return np.broadcast_to(values[..., None] if len(self.axes) == 2 else values, self.shape)
+
     def region(self, solution: Solution, axes: Axes, time: float) -> Region:
         """The exercise region at one time, with the credit state on the first axis."""
         found = solution.region(time, self._probe(solution, axes, time))
@@ -64,14 +80,22 @@ class WindowValues(Valuation):
         right, margin = (each.T.reshape(shape) for each in (found.right, found.margin))
         return Region(right, margin, found.in_window)
 
-    def _read(self, solution: Solution, axes: Axes) -> Array:
+    def read(self, solution: Solution, axes: Axes) -> Array:
         prices = [solution.price(time, self._probe(solution, axes, time)) for time in self.times]
         return np.reshape(prices, self.shape)
 
     def _probe(self, solution: Solution, axes: Axes, time: float) -> Probe:
-        z = axes["rate"] - self.market.rates.level(time) if "rate" in axes else np.zeros(1)
+        rates = self.market.rates
+        level = rates.today if self._moving else rates.level(time)
+        z = axes["rate"] - level if "rate" in axes else np.zeros(1)
         return self.market.probe(solution.space, self._x(axes), z)
 
     def _x(self, axes: Axes) -> Array:
         state = self.market.state
-        return state.to_axis(axes["stock"]) if state else np.zeros(1)
+        if state is None:
+            return np.zeros(1)
+        stock = axes["stock"]
+        lowest, next_up = self.axes["stock"][:2]
+        if is_undefined_at(self.sweep, lowest):
+            stock = np.maximum(stock, next_up)
+        return state.to_axis(stock)

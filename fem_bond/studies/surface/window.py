@@ -8,6 +8,7 @@ import numpy as np
 from fem_bond.contracts.contract import Terms
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT
+from fem_bond.fem.resolution import Resolution
 from fem_bond.models.setting import Range
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
@@ -55,6 +56,28 @@ def axes_for(sweep: Backward, mesh: Mesh, asked: dict[str, Range | None], dates:
     if not axes:
         advice = "use price, or give the rates a volatility"
         raise CaseError(f"has no random factor, so there is no surface: {advice}")
+    check_size(sweep, axes, dates)
+    return axes
+
+
+def nodes_of(sweep: Backward, resolution: Resolution) -> Axes:
+    """The nodes of the sweep's own mesh, in the user's units, with the rates of today."""
+    market = sweep.market
+    space = market.discretisation.space(resolution)
+    axes = dict(zip(market.axes, (space.x_axis.nodes, space.y_axis.nodes), strict=False))
+    if "stock" in axes:
+        axes["stock"] = market.required_state.from_axis(axes["stock"])
+    if "rate" in axes:
+        axes["rate"] = axes["rate"] + market.rates.today
+    return axes
+
+
+def resampled(points: Array, count: int) -> Array:
+    """So many points over the same range, crowded as these are."""
+    return np.interp(np.linspace(0, len(points) - 1, count), np.arange(len(points)), points)
+
+
+def check_size(sweep: Backward, axes: Axes, dates: int) -> None:
     count = dates * prod(map(len, axes.values()))
     if count > _MOST_VALUES:
         problem = f"would give {count:,} values; the limit is {_MOST_VALUES:,}: use fewer"
@@ -65,7 +88,6 @@ def axes_for(sweep: Backward, mesh: Mesh, asked: dict[str, Range | None], dates:
             f" {_MOST_PARTS:,}: use fewer times or cells, or the adaptive solver"
         )
         raise CaseError(problem, "times")
-    return axes
 
 
 def covering_sweep(product: Product[Terms], mesh: Mesh, axes: Axes, times: list[float]) -> Backward:
@@ -78,6 +100,13 @@ def covering_sweep(product: Product[Terms], mesh: Mesh, axes: Axes, times: list[
         deviations = (axes["rate"][0] - max(levels), axes["rate"][-1] - min(levels))
         market = market.with_domain(rate_states=deviations)
     return product.sweep(market)
+
+
+def is_undefined_at(sweep: Backward, stock: float) -> bool:
+    """Whether the result is 0 / 0 at this credit state, as a spread is in default."""
+    state = sweep.market.required_state
+    absorbs = bool(sweep.market.equation.fields[-1].floor)
+    return sweep.is_ratio and absorbs and stock <= state.lowest
 
 
 def _usual(market: Market, name: str) -> Range:
@@ -98,7 +127,6 @@ def _check(sweep: Backward, name: str, window: Range, mesh: Range) -> None:
         raise CaseError("is in decimals: write 0.01:0.05, or 1%:5%", name, window)
     if name == "stock":
         state = sweep.market.required_state
-        in_default = low == state.lowest and sweep.market.equation.fields[-1].floor
-        if low < state.lowest or (in_default and sweep.is_ratio):
+        if low < state.lowest or is_undefined_at(sweep, low):
             problem = f"must start above {state.lowest:g}, the {state.name}'s lower limit"
             raise CaseError(problem, name, window)

@@ -15,7 +15,7 @@ from fem_bond.fem.elements.line import Axis, NoAxis
 from fem_bond.fem.elements.space import Space
 from fem_bond.fem.equation import Coupling, Equation, Field
 from fem_bond.fem.kernel.interface import LOWER, UPPER, ObstacleSteps, Steps
-from fem_bond.studies.convergence.study import prepared
+from fem_bond.studies.convergence.runs import prepared
 from tests.support.steps import name_of, operator_of, taken
 
 REFERENCE = kernel.reference_build()

@@ -7,9 +7,11 @@ import pytest
 
 import fem_bond
 from fem_bond.fem.resolution import Resolution
+from fem_bond.pricing.market import Market
 from fem_bond.studies.convergence.norms import Norms
 from fem_bond.studies.convergence.orders import Series
 from tests.support import closed_forms
+from tests.support.cases import FLAT, HAZARD, case
 from tests.support.known import PRICES
 
 
@@ -67,7 +69,7 @@ def test_an_irregular_series_is_named_and_not_extrapolated(values, words):
     assert series.correction(smooth=True) == 0
 
 
-def test_irregular_runs_get_a_warning_and_regular_ones_none():
+def test_irregular_runs_that_miss_the_tolerance_get_a_warning_and_regular_ones_none():
     coarse = fem_bond.converge("agency", meshes=[4, 5, 6], steps_per_year=[4])
     assert "not yet regular enough to show an order in space" in coarse.warnings[0]
     assert coarse.extrapolated == coarse.rows[-1].value
@@ -104,14 +106,63 @@ def test_the_norms_are_the_distance_from_a_closed_form_and_show_the_orders():
     errors = values - exact
     assert table.by_mesh[0].max_error == pytest.approx(np.abs(errors).max(), rel=1e-3)
     assert table.by_mesh[0].l2_error == pytest.approx(np.sqrt(np.mean(errors**2)), rel=1e-2)
+    slopes = 0.1 * np.gradient(errors, sweep.axes["rate"])  # on a window of length 1
+    h1_error = np.sqrt(np.mean(errors**2 + slopes**2))
+    assert table.by_mesh[0].h1_error == pytest.approx(h1_error, rel=1e-2)
 
 
 @pytest.mark.parametrize("name", ["ubs --solver thesis", "ubs-cds", "ford-option", "jpm-callable"])
-def test_norms_add_two_columns_and_change_no_value(name, run_json):
+def test_norms_add_three_columns_and_change_no_value(name, run_json):
     line = f"converge {name} --meshes 4,8,16 --steps-per-year 4"
     plain = run_json(f"{line} -o plain.csv")["rows"]
     rows = run_json(f"{line} --norms -o norms.csv -o norms.png")["rows"]
     assert [row["value"] for row in rows] == [row["value"] for row in plain]
     assert rows[0]["max_error"] > rows[0]["l2_error"] > rows[1]["l2_error"] > 0
     before, after = (Path(f"{each}.csv").read_text().split()[0] for each in ("plain", "norms"))
-    assert after == f"{before},l2_error,max_error"
+    assert after == f"{before},l2_error,max_error,h1_error"
+
+
+@pytest.mark.parametrize("name", ["ubs", "agency", "term-sheet"])
+def test_an_irregular_order_within_the_tolerance_is_a_remark(name, run):
+    result = run(f"converge {name} -o table.md -o table.tex")
+    assert not result.stderr
+    assert f"fem-bond converge {name} --meshes auto" in result.stdout
+    assert all(
+        "not yet regular enough" in Path(f"table.{end}").read_text() for end in ("md", "tex")
+    )
+
+
+def test_the_same_runs_warn_under_a_tolerance_that_they_miss():
+    (warning,) = fem_bond.converge(
+        fem_bond.load_case("agency", {"solver.tolerance": 1e-6})
+    ).warnings
+    assert "past the tolerance of 1e-06" in warning
+
+
+@pytest.mark.parametrize("name", ["term-sheet", "roll-over"])
+def test_auto_refines_until_the_orders_are_the_theorys(name, run_json):
+    table = run_json(f"converge {name} --meshes auto")
+    assert table["l2_order_in_space"] == pytest.approx(3, abs=0.3)
+    assert table["h1_order_in_space"] == pytest.approx(2, abs=0.3)
+    assert table["l2_order_in_time"] == pytest.approx(2, abs=0.2)
+    assert not table["warnings"]
+    assert not any("settle" in remark for remark in table["remarks"])
+
+
+def test_auto_reports_first_order_if_each_step_takes_its_rate_at_one_end(monkeypatch):
+    monkeypatch.setattr(Market, "mean_rate", lambda self, _start, end: self.short_rate(end))
+    table = fem_bond.converge("zero-curve", "auto")
+    assert table.l2_order_in_time == pytest.approx(1, abs=0.1)
+    assert any("order in time has settled at 1.0" in remark for remark in table.remarks)
+
+
+def test_auto_stops_at_its_budget_and_says_what_has_not_settled(monkeypatch):
+    monkeypatch.setattr("fem_bond.studies.convergence.runs._SETTLING_BUDGET", 0.0)
+    table = fem_bond.converge("jpm-callable", "auto")
+    assert table.rows[-1].mesh == 32
+    assert any(remark.startswith("Not settled") for remark in table.remarks)
+    assert any("free boundary" in remark for remark in table.remarks)
+
+
+def test_auto_without_a_factor_gives_the_plain_table():
+    assert fem_bond.converge(case(FLAT, HAZARD), "auto").window is None

@@ -81,7 +81,7 @@ def test_the_page_has_every_part_and_its_case_repeats_the_price(run, run_json, o
     for name, words in expected.items():
         assert words in page.inner_text(f"#{name}"), name
     titles = [image.get_attribute("alt") for image in page.query_selector_all("img")]
-    assert {"In space", "In time", "Dirty price at t = 0"} <= set(titles)
+    assert {"In space", "In time", "Dirty price, t = 0"} <= set(titles)
     assert any(title.startswith("Exercise boundary") for title in titles)
     assert "Key rates" not in page.inner_text("#price")
     assert page.query_selector(".omitted:has-text('Left out')") is None
@@ -121,7 +121,7 @@ def test_users_text_stays_text_and_every_warning_is_shown(opened):
     [
         ("ubs-cds", []),
         ("ford-option", []),
-        ("greece-cev", ["checks"]),
+        ("greece-cev", []),
         ("agency", []),
     ],
 )

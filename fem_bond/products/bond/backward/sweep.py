@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fem_bond.contracts.bond.rights import NO_RIGHTS
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.error_control.estimators import Smoothness
@@ -129,7 +128,7 @@ class BondSweep(Backward, BondPrices):
         is_known = market.mesh == Mesh() and not self._floating
         reduced = market.with_domain(needs_rate=False) if is_known else market
         shares_axes = market == self.market and reduced.axes == market.axes
-        terms = replace(self.terms, rights=NO_RIGHTS)
+        terms = self.terms.without_rights()
         straight = BondSweep(self.market if shares_axes else reduced, terms)
         if shares_axes:
             first, second = (min(cells, _STRAIGHT_CELLS) for cells in resolution.cells)

@@ -18,7 +18,7 @@ SHORT = {"bond.maturity": "2029-06-01", "bond.call": [{"from": "2027-06-01", "pr
 
 
 def test_the_bundled_step_down_bond():
-    # python -m tests.support.finite_differences step-down --most-work 5e8
+    # fem-bond price step-down --solver finite-differences --set solver.budget=5000
     assert_covers(fem_bond.price("step-down"), 99.37250, 1.1e-4)
 
 

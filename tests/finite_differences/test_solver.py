@@ -5,10 +5,10 @@ import math
 import pytest
 
 import fem_bond
+from fem_bond.finite_differences.solver import claim_at, extrapolated_price
 from tests.support import closed_forms
 from tests.support.cases import FLAT, HAZARD, HULL_WHITE, JDCEV, STOCK, VASICEK, case
-from tests.support.finite_differences import reference_price
-from tests.support.finite_differences.bond import Bond
+from tests.support.finite_differences import inputs, reference_price
 from tests.support.known import PRICES
 
 
@@ -20,7 +20,7 @@ from tests.support.known import PRICES
 def test_it_meets_closed_forms_at_second_order(rates, credit):
     document = case(rates, credit, maturity=3)
     exact = closed_forms.exact_price(document)
-    coarse, fine = (Bond(fem_bond.load_case(document), level).price() - exact for level in (2, 4))
+    coarse, fine = (claim_at(inputs(document), level).price() - exact for level in (2, 4))
     assert math.log2(coarse / fine) == pytest.approx(2, abs=0.25)
     assert abs(fine + (fine - coarse) / 3) < 2e-5
 
@@ -35,5 +35,9 @@ def test_it_meets_values_from_another_program(name):
 def test_a_strong_drift_across_tiny_cells_stays_stable():
     credit = {"model": "cir", "x0": 0.002, "kappa": 1.3, "theta": 0.014, "volatility": 0.18}
     document = case(VASICEK, credit, maturity=2, coupon=0.045, call=[{"from": 0.1, "price": 100}])
-    price = Bond(fem_bond.load_case(document), level=4).price()
+    price = claim_at(inputs(document), level=4).price()
     assert price == pytest.approx(fem_bond.price(document).dirty_price, abs=2e-3)
+
+
+def test_it_reports_no_price_if_its_first_grids_would_pass_the_limit():
+    assert extrapolated_price(inputs("jpm-callable"), 1e-3, budget=1, limit=1e-3) is None

@@ -1,0 +1,151 @@
+"""Reads a file of cells through meshio, and finds the tensor grid that they make."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_bond.fem.arrays import Array, Indices
+from fem_bond.files.text import read_bytes
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError, located
+
+_NOISE = 1e-3  # of a cell's side: coordinates that differ by less are the same, but for rounding
+_LARGEST_RATE = 2.0  # a very volatile rate's mesh passes 100%; beyond this, y is in another unit
+_TENSOR_GRID = "is not a tensor grid"
+_IN_GMSH = "in Gmsh, use Transfinite Surface and Recombine Surface"
+
+
+def formats_of(path: Path) -> list[str]:
+    """meshio's formats for a file of this name; none if it has no such format."""
+    from meshio import extension_to_filetypes
+
+    name = path.name.lower()
+    kinds = (kinds for ending, kinds in extension_to_filetypes.items() if name.endswith(ending))
+    return sorted(next(kinds, []), key=lambda kind: kind != "gmsh")
+
+
+def vertices_in(path: Path) -> list[list[float]]:
+    """The vertices on each axis of a mesh file: two axes for quadrilaterals, or one for lines."""
+    with located(str(path)):
+        points, blocks = _read(path)
+        if not np.isfinite(points).all():
+            raise CaseError("has coordinates that are not numbers: write it again")
+        kinds = {block.type for block in blocks if block.dim >= 2}
+        if others := sorted(kind for kind in kinds if not kind.startswith("quad")):
+            problem = f"has {' and '.join(others)} cells, but the elements need quadrilaterals"
+            raise CaseError(f"{problem}; {_IN_GMSH}")
+        if kinds:
+            return _of_quadrilaterals(_corners(points, blocks, dimension=2))
+        if any(block.dim == 1 for block in blocks):
+            return _of_lines(_corners(points, blocks, dimension=1))
+        raise CaseError("has no cells; in Gmsh, make the mesh with gmsh -2")
+
+
+def _read(path: Path) -> tuple[Array, list[Any]]:
+    """The points and the blocks of cells. `meshio.read` would print, and may end the process."""
+    read_bytes(path, limits.MESH_BYTES)
+    kinds = formats_of(path)
+    reasons = []
+    for kind in kinds:
+        try:
+            points, blocks = _as_format(path, kind)
+            return np.asarray(points, dtype=float), [block for block in blocks if len(block)]
+        except ImportError as error:
+            reasons.append(f"install {error.name} for this format, or save the mesh as .vtu")
+        except Exception:  # each reader fails in ways of its own
+            reasons.append("it may be cut short or damaged, so write it again")
+    raise CaseError(f"cannot be read as a mesh in {kinds[0]} format: {reasons[0]}")
+
+
+def _as_format(path: Path, kind: str) -> tuple[Array, list[Any]]:
+    module = import_module(f"meshio.{kind.removesuffix('-xml')}")
+    if kind == "xdmf" and b'"Temporal"' in path.read_bytes():
+        with module.TimeSeriesReader(path) as series:
+            points, blocks = series.read_points_cells()
+        return points, blocks
+    mesh = module.read(str(path))
+    return mesh.points, mesh.cells
+
+
+def _corners(points: Array, blocks: list[Any], dimension: int) -> Array:
+    """The coordinates of the cells of this dimension, indexed (cell, corner, axis)."""
+    # Every format lists a cell's corners before its other nodes.
+    cells = [block.data[:, : 2**dimension] for block in blocks if block.dim == dimension]
+    corners = np.concatenate(cells)
+    if corners.min() < 0 or corners.max() >= len(points):
+        raise CaseError("has cells whose points are missing: write it again")
+    return points[corners][..., :2]
+
+
+def _of_lines(corners: Array) -> list[list[float]]:
+    lengths = np.ptp(corners[..., 0], axis=1)
+    if np.ptp(corners[..., 1:]) > _NOISE * lengths.min():
+        advice = "in Gmsh, run gmsh -2, and name a Physical Surface if you name any group"
+        raise CaseError(f"has the edges of a surface, but none of its cells; {advice}")
+    return _tensor_grid(corners[..., :1])
+
+
+def _of_quadrilaterals(corners: Array) -> list[list[float]]:
+    stock, rate = _tensor_grid(corners)
+    if max(-rate[0], rate[-1]) >= _LARGEST_RATE:
+        raise CaseError(
+            f"has y from {rate[0]:g} to {rate[-1]:g}, but y is the short rate in decimals, and x"
+            " the stock"
+        )
+    return [stock, rate]
+
+
+def _tensor_grid(corners: Array) -> list[list[float]]:
+    """The vertices on each axis, if the cells fill the grid that those make."""
+    low = corners.min(axis=1, keepdims=True)
+    high = corners.max(axis=1, keepdims=True)
+    is_high = corners - low > high - corners
+    is_on_side = np.minimum(corners - low, high - corners) < _NOISE * (high - low)
+    codes = np.sort(is_high @ 2 ** np.arange(corners.shape[-1]), axis=1)
+    is_box = is_on_side.all(axis=(1, 2)) & (codes == np.arange(corners.shape[1])).all(axis=1)
+    if not is_box.all():
+        place = _centre(corners[is_box.argmin()])
+        problem = f"the cell at {place} is not a rectangle along the axes"
+        raise CaseError(f"{_TENSOR_GRID}: {problem}; {_IN_GMSH}")
+
+    axes, firsts = [], []
+    for lows, highs in zip(low[:, 0].T, high[:, 0].T, strict=True):
+        vertices, first, last = _vertices(lows, highs)
+        if (is_split := last - first != 1).any():
+            problem = (
+                f"a line of the mesh ends at the cell at {_centre(corners[is_split.argmax()])}"
+            )
+            raise CaseError(f"{_TENSOR_GRID}: {problem}; let each line run from edge to edge")
+        if not 2 <= len(vertices) - 1 <= limits.CELLS:
+            raise CaseError(f"has {len(vertices) - 1} cells on an axis: use 2 to {limits.CELLS}")
+        axes.append(vertices.tolist())
+        firsts.append(first)
+    is_filled = np.zeros([len(vertices) - 1 for vertices in axes], dtype=bool)
+    is_filled[tuple(firsts)] = True
+    if missing := np.count_nonzero(~is_filled):
+        raise CaseError(
+            f"{_TENSOR_GRID}: it lacks {missing} of its {is_filled.size} cells; fill them"
+        )
+    return axes
+
+
+def _vertices(lows: Array, highs: Array) -> tuple[Array, Indices, Indices]:
+    """The distinct ends of the cells on one axis, and the index of each cell's two among them."""
+    ends = np.concatenate([lows, highs])
+    order = ends.argsort()
+    noise = _NOISE * np.tile(highs - lows, 2)[order]
+    is_new = np.diff(ends[order]) > np.minimum(noise[1:], noise[:-1])
+    indices = np.empty(len(ends), dtype=np.intp)
+    indices[order] = np.concatenate([[0], is_new.cumsum()])
+    vertices = np.array(
+        [np.median(same) for same in np.split(ends[order], is_new.nonzero()[0] + 1)]
+    )
+    if abs(vertices[0]) < noise[0]:  # a stock's axis ends at 0 exactly
+        vertices[0] = 0.0
+    return vertices, indices[: len(lows)], indices[len(lows) :]
+
+
+def _centre(corners: Array) -> str:
+    return f"({', '.join(f'{each:.4g}' for each in corners.mean(axis=0))})"

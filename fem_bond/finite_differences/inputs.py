@@ -1,0 +1,37 @@
+"""All that the finite differences take from a case, and what they give back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from fem_bond.contracts.bond.terms import BondTerms
+from fem_bond.curves.hazard import HazardCurve
+
+Array = NDArray[Any]
+Values = Array | float
+Keys = Mapping[str, Any]
+
+SAME = 2e-7
+"""Times that are this close, in years, are one time."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A bond, and the keys of its models. `curve` is any hazard curve that is fitted to quotes."""
+
+    terms: BondTerms
+    rates: Keys
+    credit: Keys
+    curve: HazardCurve | None
+
+
+@dataclass(frozen=True)
+class Extrapolated:
+    """A dirty price and its error, with the cells and steps of the finest grid."""
+
+    price: float
+    error: float
+    cells: dict[str, int]
+    steps: int
