@@ -55,7 +55,7 @@ if TYPE_CHECKING:  # type checkers cannot read the table; "as" tells them that a
     from fem_bond.studies.calibration.result import Calibrated as Calibrated
     from fem_bond.studies.calibration.result import Fit as Fit
     from fem_bond.studies.convergence.result import Convergence as Convergence
-    from fem_bond.studies.convergence.result import Run as Run
+    from fem_bond.studies.convergence.runs import Run as Run
     from fem_bond.studies.review.result import Review as Review
     from fem_bond.studies.surface.result import Surface as Surface
     from fem_bond.studies.variation.result import Point as Point
