@@ -270,19 +270,21 @@ class Reader:
 def _holds_cells(path: Path) -> bool:
     """Whether a mesh file is for meshio. One with keys in TOML is not, whatever its ending."""
     ending = path.suffix.lower()
-    if ending == ".toml":
+    if ending == ".toml" or path.is_fifo():  # a pipe can be read only once
         return False
     if ending == ".geo":
         problem = "is Gmsh's script: make the mesh with gmsh -2, and give the .msh file"
         raise CaseError(problem, file=str(path))
-    from fem_bond.files.mesh_file import formats_of
+    from fem_bond.files.cells import formats_of
 
-    if not formats_of(path):
-        return False
-    with suppress(CaseError):
+    try:
         keys, _ = Reader()._toml(path, str(path))
-        return not keys
-    return True
+    except CaseError as error:
+        if formats_of(path):
+            return True
+        advice = "if it holds cells, give it the ending of their format, such as .msh or .vtu"
+        raise CaseError(f"{error.problem}; {advice}", error.key, error.value, str(path)) from None
+    return bool(formats_of(path)) and not keys
 
 
 def _put_line_on_its_axis(document: Document, origin: Origin, nodes: list[float]) -> None:

@@ -1,13 +1,12 @@
-"""Reads a file of cells through meshio, and finds the tensor grid that they make."""
+"""Finds the tensor grid that a file's cells make."""
 
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fem_bond.fem.arrays import Array, Indices
-from fem_bond.files.text import read_bytes
+from fem_bond.files.cells import read_cells
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 
@@ -17,19 +16,10 @@ _TENSOR_GRID = "is not a tensor grid"
 _IN_GMSH = "in Gmsh, use Transfinite Surface and Recombine Surface"
 
 
-def formats_of(path: Path) -> list[str]:
-    """meshio's formats for a file of this name; none if it has no such format."""
-    from meshio import extension_to_filetypes
-
-    name = path.name.lower()
-    kinds = (kinds for ending, kinds in extension_to_filetypes.items() if name.endswith(ending))
-    return sorted(next(kinds, []), key=lambda kind: kind != "gmsh")
-
-
 def vertices_in(path: Path) -> list[list[float]]:
     """The vertices on each axis of a mesh file: two axes for quadrilaterals, or one for lines."""
     with located(str(path)):
-        points, blocks = _read(path)
+        points, blocks = read_cells(path)
         if not np.isfinite(points).all():
             raise CaseError("has coordinates that are not numbers: write it again")
         kinds = {block.type for block in blocks if block.dim >= 2}
@@ -40,33 +30,7 @@ def vertices_in(path: Path) -> list[list[float]]:
             return _of_quadrilaterals(_corners(points, blocks, dimension=2))
         if any(block.dim == 1 for block in blocks):
             return _of_lines(_corners(points, blocks, dimension=1))
-        raise CaseError("has no cells; in Gmsh, make the mesh with gmsh -2")
-
-
-def _read(path: Path) -> tuple[Array, list[Any]]:
-    """The points and the blocks of cells. `meshio.read` would print, and may end the process."""
-    read_bytes(path, limits.MESH_BYTES)
-    kinds = formats_of(path)
-    reasons = []
-    for kind in kinds:
-        try:
-            points, blocks = _as_format(path, kind)
-            return np.asarray(points, dtype=float), [block for block in blocks if len(block)]
-        except ImportError as error:
-            reasons.append(f"install {error.name} for this format, or save the mesh as .vtu")
-        except Exception:  # each reader fails in ways of its own
-            reasons.append("it may be cut short or damaged, so write it again")
-    raise CaseError(f"cannot be read as a mesh in {kinds[0]} format: {reasons[0]}")
-
-
-def _as_format(path: Path, kind: str) -> tuple[Array, list[Any]]:
-    module = import_module(f"meshio.{kind.removesuffix('-xml')}")
-    if kind == "xdmf" and b'"Temporal"' in path.read_bytes():
-        with module.TimeSeriesReader(path) as series:
-            points, blocks = series.read_points_cells()
-        return points, blocks
-    mesh = module.read(str(path))
-    return mesh.points, mesh.cells
+        raise CaseError("has no cells: write it again whole; in Gmsh, with gmsh -2")
 
 
 def _corners(points: Array, blocks: list[Any], dimension: int) -> Array:

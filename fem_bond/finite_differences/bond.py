@@ -147,12 +147,15 @@ class Claim:
             rate = grid.larger(rate, keys.floor)
         if keys.cap is not None:
             rate = -grid.larger(-rate, -keys.cap)
-        payments = [
-            Payment(period.paid, fraction * self.flows.outstanding(period.paid, before=True))
-            for period, fraction in zip(periods, fractions, strict=True)
-        ]
+        paid = {period.paid for period in periods}
+        payments = [Payment(each.time, each.coupon) for each in self._at_one if each.time in paid]
         annuity = replace(self, payments=payments, rights=NO_RIGHTS, recovery=0.0, floating=None)
         return rate * annuity._swept(time, periods[-1].paid, 0.0)
+
+    @cached_property
+    def _at_one(self) -> list[Payment]:
+        """The payments if every floating rate were 1, on the face as it amortises."""
+        return self.flows.for_a_rate_of_one().payments
 
     def _across_date(self, time: float, values: Array) -> Array:
         """V just before a date, from V just after it: its rights, its payments, and its risk."""

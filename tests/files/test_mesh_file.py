@@ -82,6 +82,21 @@ def test_a_file_that_is_cut_short_is_named(share):
         fem_bond.load_case("high-yield", mesh="cut.msh")
 
 
+@pytest.mark.parametrize(
+    ("ending", "kind"), [("msh", "ansys"), ("dat", "tecplot"), ("mdpa", "mdpa")]
+)
+def test_a_reader_does_not_wait_for_the_rest_of_a_file(ending, kind):
+    points, cells = grid()
+    path = Path(f"cut.{ending}")
+    meshio.Mesh(points, [("quad", cells)]).write(
+        path, kind, **({"binary": False} if kind == "ansys" else {})
+    )
+    assert fem_bond.load_case("high-yield", mesh=path).mesh.stock_nodes == pytest.approx(STOCK)
+    path.write_bytes(path.read_bytes()[:400])
+    with pytest.raises(fem_bond.CaseError, match="cut short"):
+        fem_bond.load_case("high-yield", mesh=path)
+
+
 def test_keys_in_toml_are_read_whatever_the_ending():
     Path("own.msh").write_text("cells = 6")
     assert fem_bond.load_case("ubs", mesh="own.msh").mesh.cells == (6, 6)
@@ -113,9 +128,11 @@ def test_the_bundled_gmsh_mesh_prices_within_the_tolerance():
 
 
 @pytest.mark.skipif(not shutil.which("gmsh"), reason="Gmsh is not installed")
-@pytest.mark.parametrize("options", ["", "-order 2 -bin", "-format msh22"])
+@pytest.mark.parametrize("options", ["", "-order 2 -bin", "-format msh22", "-save_all", "-part 2"])
 def test_gmsh_makes_the_bundled_mesh_from_its_script(options, run):
-    Path("own.geo").write_text(run("cases gmsh-graded.geo").stdout)
+    Path("own.geo").write_text(
+        run("cases gmsh-graded.geo").stdout + "Physical Surface(1) = {1:4};\n"
+    )
     assert "gmsh -2" in run("price high-yield --mesh own.geo", status=2).stderr
     subprocess.run(["gmsh", "-2", "own.geo", *options.split()], check=True, capture_output=True)
     own, bundled = (
@@ -123,3 +140,8 @@ def test_gmsh_makes_the_bundled_mesh_from_its_script(options, run):
     )
     assert own.stock_nodes == pytest.approx(bundled.stock_nodes, rel=1e-5)
     assert own.rate_nodes == pytest.approx(bundled.rate_nodes, abs=1e-6)
+
+
+def test_a_loose_tolerance_on_an_exported_mesh_holds_for_the_straight_bond_too(run):
+    run("export convertible --whole-mesh --tolerance 0.1 -o mesh.vtu")
+    assert not run("price convertible --mesh mesh.vtu --tolerance 0.1").stderr

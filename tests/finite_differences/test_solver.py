@@ -41,3 +41,13 @@ def test_a_strong_drift_across_tiny_cells_stays_stable():
 
 def test_it_reports_no_price_if_its_first_grids_would_pass_the_limit():
     assert extrapolated_price(inputs("jpm-callable"), 1e-3, budget=1, limit=1e-3) is None
+
+
+def test_a_floater_pays_interest_on_what_it_repays_between_coupons():
+    terms = {"floating": {"margin": 0}, "amortisation": [{"at": 3.3, "amount": 50}]}
+    document = {"rates": FLAT, "bond": {"maturity": 5, "frequency": 2} | terms}
+    rate = FLAT["rate"]
+    index = 2 * math.expm1(rate / 2)
+    # The rest is worth par, and so would this half be, were its interest paid as it accrued.
+    half = math.exp(-3.3 * rate) + 0.3 * index * math.exp(-3.5 * rate) - math.exp(-3 * rate)
+    assert reference_price(document).price == pytest.approx(100 + 50 * half, abs=1e-5)

@@ -10,6 +10,7 @@ from fem_bond.files.pictures.canvas import Panel
 from fem_bond.models.setting import Range
 from fem_bond.studies.surface.result import Surface
 
+_LOGARITHMIC = 1000  # a spread rises by more than this factor towards default
 _CELL_EDGE = {"color": "0.45", "linewidth": 0.35, "zorder": 1}
 
 
@@ -40,7 +41,12 @@ def _cells(surface: Surface, window: dict[str, Range], title: str, plot: Plot) -
         is_shown = (limits[0][0] <= first) & (first <= limits[0][1])
         time = when(surface.times[0], surface.first_day)
         plot.plot(first[is_shown], values[is_shown], ".-k", markersize=3, label=f"nodes, {time}")
-        plot.plot(today, np.interp(today, first, values), **TODAY)
+        if surface.times[0] == 0:
+            plot.plot(today, np.interp(today, first, values), **TODAY)
+        else:
+            plot.plot(today, 0, transform=plot.get_xaxis_transform(), **TODAY)
+        if 0 < _LOGARITHMIC * values[is_shown].min() < values[is_shown].max() and values.min() > 1:
+            plot.set_yscale("log")
         plot.set_ylabel(surface.labels[name])
     if "rate" in window and any([*surface.regions, surface.times[0]]):
         axis = plot.yaxis if second else plot.xaxis

@@ -235,7 +235,7 @@ class BondProduct(Product[BondTerms]):
         def plain(mesh: Mesh) -> BondSweep:
             return solved.valuation.without_rights(self.case.market(mesh), solved.resolution)
 
-        straight = job.solve(plain, "the straight bond", min(job.tolerance, _TOLERANCE))
+        straight = job.solve(plain, "the straight bond", job.tolerance, aim=_TOLERANCE)
         price = float(solved.values[0])
         base = float(straight.values[0])
         rights = self.terms.rights

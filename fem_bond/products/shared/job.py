@@ -36,18 +36,26 @@ class Job:
         self._started = perf_counter()
 
     def solve(
-        self, build: Callable[[Mesh], V], what: str, tolerance: float | None = None
+        self,
+        build: Callable[[Mesh], V],
+        what: str,
+        tolerance: float | None = None,
+        aim: float = np.inf,
     ) -> Solved[V]:
-        """The valuation, solved as the case asks. `what` names its numbers in a warning."""
+        """The valuation, solved as the case asks. `what` names its numbers in a warning.
+
+        It tries for `aim` if that is below the tolerance, but missing that alone is no fault.
+        """
         inherited = self.inherited if tolerance is None else 0.0
         tolerance = tolerance or self.tolerance
-        aim = max(tolerance - inherited, tolerance / 2)
+        aim = min(aim, max(tolerance - inherited, tolerance / 2))
         solved = solve(build, self.case.mesh, self.case.solver, aim)
+        solved = replace(solved, allowed=solved.valuation.tolerances(tolerance))
         if inherited:
-            allowed = solved.valuation.tolerances(tolerance)
+            allowed = solved.allowed
             of_fit = np.where(allowed < np.inf, inherited / tolerance * allowed, 0)
             causes = solved.causes | {"fit": of_fit}
-            solved = replace(solved, errors=solved.errors + of_fit, causes=causes, allowed=allowed)
+            solved = replace(solved, errors=solved.errors + of_fit, causes=causes)
         if not solved.converged:
             self.converged = False
             self.warnings.append(self._shortfall(solved, what))

@@ -106,8 +106,10 @@ def _norm_line(order: NormOrder) -> Line:
 
 
 def _order_line(series: Series) -> Line:
-    remark = "not yet regular" if series.irregularity else "observed"
-    return f"Order in {series.name}", cell(series.order, ".2f") or "none", remark
+    label = f"Order in {series.name}"
+    if series.order is None:
+        return label, "none", ""
+    return label, f"{series.order:z.2f}", "not yet regular" if series.irregularity else "observed"
 
 
 def _differences(caption: str, labels: dict[str, list[str]], series: Series) -> TextTable:

@@ -16,7 +16,7 @@ from fem_bond.schema.errors import CaseError, located
 from fem_bond.studies.convergence import remarks
 from fem_bond.studies.convergence.norms import Norms
 from fem_bond.studies.convergence.result import Convergence
-from fem_bond.studies.convergence.runs import Runner, norm_orders, prepared, series_of
+from fem_bond.studies.convergence.runs import Runner, norm_orders, prepared, runs_along, series_of
 from fem_bond.studies.workers import Workers
 
 _FIRST_MESHES = (4, 8, 16, 32)  # of meshes = "auto": the default ones
@@ -63,7 +63,8 @@ def converge(
         said += [f"{each.capitalize()}." for each in irregular]
         said.append(f"{finest.capitalize()}, within the tolerance of {job.tolerance:g}.")
     orders = norm_orders(rows)
-    said += remarks.on_norms(orders) + remarks.on_smoothness(smoothness)
+    said += remarks.on_norms(orders, is_auto) + remarks.on_smoothness(smoothness)
+    said += remarks.on_grid(case.mesh, runs_along(rows, "time"))
     if not is_auto and (irregular or not all(each.is_settled for each in orders)):
         said += remarks.how_to_settle(case.origin.name)
 

@@ -166,3 +166,11 @@ def test_auto_stops_at_its_budget_and_says_what_has_not_settled(monkeypatch):
 
 def test_auto_without_a_factor_gives_the_plain_table():
     assert fem_bond.converge(case(FLAT, HAZARD), "auto").window is None
+
+
+def test_runs_that_leave_the_cases_mesh_or_hardly_differ_in_steps_are_pointed_out():
+    loaded = fem_bond.load_case("term-sheet", mesh=16)
+    said = " ".join(fem_bond.converge(loaded, [16], [1, 2]).remarks)
+    assert "cells of their own" in said
+    assert "dates set most of the steps" in said
+    assert not fem_bond.converge("roll-over", [16], [12, 24]).remarks
