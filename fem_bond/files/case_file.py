@@ -12,19 +12,20 @@ from fem_bond.case import Case, Origin, check_format, valuation_date
 from fem_bond.contracts import CONTRACTS
 from fem_bond.files import library, toml_text
 from fem_bond.files.market.source import as_table
+from fem_bond.files.mesh_file import holds_cells, mesh_keys, on_its_axis
 from fem_bond.files.text import decoded, read_bytes
+from fem_bond.files.toml_text import Document
 from fem_bond.models import CREDIT, RATES
 from fem_bond.models.abilities import FittedOnMesh
 from fem_bond.models.model import Model
 from fem_bond.pricing.settings import Mesh, Solver
-from fem_bond.products.registry import checked_case, product_of
+from fem_bond.products.registry import checked_case
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, about, located
 from fem_bond.schema.quantities import chosen
 
 CaseSource = Case | str | PathLike[str] | Mapping[str, Any]
 Reference = str | int | PathLike[str] | Mapping[str, Any]
-Document = dict[str, Any]
 
 _MODELS: dict[str, Mapping[str, type[Model]]] = {"rates": RATES, "credit": CREDIT}
 _MESH_SIZES = {"cells", "stock_nodes", "rate_nodes"}
@@ -93,8 +94,10 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
     files = (*origin.files, *reader.files)
     warnings = (*origin.warnings, *reader.warnings)
     origin = replace(origin, files=files, warnings=warnings, unfitted=unfitted)
-    if reader.line_nodes:
-        _put_line_on_its_axis(document, origin, reader.line_nodes)
+    if reader.line_nodes and not origin.unfitted:
+        document["mesh"] = on_its_axis(
+            reader.line_nodes, table_of(document, "mesh"), document, origin
+        )
     return document, origin
 
 
@@ -232,7 +235,7 @@ class Reader:
         table, kind = (Solver, "solvers") if key == "solver" else (Mesh, "meshes")
         with about(key, str(reference)):
             path = library.locate(reference, kind, folder)
-        if table is Mesh and _holds_cells(path):
+        if table is Mesh and holds_cells(path):
             return self._cells(path)
         document, _ = self._toml(path, str(path))
         with located(str(path)):
@@ -247,17 +250,10 @@ class Reader:
         return keys
 
     def _cells(self, path: Path) -> Document:
-        """The keys of the mesh in a file of cells. A line's nodes are taken for the stock's."""
-        from fem_bond.files.mesh_file import vertices_in
-
+        """The keys of the mesh in a file of cells."""
         self.files.append(path)
-        first, *second = vertices_in(path)
-        keys: Document = {"stock_nodes": first}
-        if second:
-            keys["rate_nodes"] = _as_rates(second[0])
-        with located(str(path), "mesh"):
-            Mesh.read(keys)
-        self.line_nodes = None if second else first
+        keys = mesh_keys(path)
+        self.line_nodes = None if "rate_nodes" in keys else keys["stock_nodes"]
         return keys
 
     def _toml(self, path: Path, name: str) -> tuple[Document, str]:
@@ -265,41 +261,6 @@ class Reader:
         with located(name):
             text = decoded(read_bytes(path, limits.CASE_BYTES), name, self.warnings)
             return toml_text.parse(text)
-
-
-def _holds_cells(path: Path) -> bool:
-    """Whether a mesh file is for meshio. One with keys in TOML is not, whatever its ending."""
-    ending = path.suffix.lower()
-    if ending == ".toml" or path.is_fifo():  # a pipe can be read only once
-        return False
-    if ending == ".geo":
-        problem = "is Gmsh's script: make the mesh with gmsh -2, and give the .msh file"
-        raise CaseError(problem, file=str(path))
-    from fem_bond.files.cells import formats_of
-
-    try:
-        keys, _ = Reader()._toml(path, str(path))
-    except CaseError as error:
-        if formats_of(path):
-            return True
-        advice = "if it holds cells, give it the ending of their format, such as .msh or .vtu"
-        raise CaseError(f"{error.problem}; {advice}", error.key, error.value, str(path)) from None
-    return bool(formats_of(path)) and not keys
-
-
-def _put_line_on_its_axis(document: Document, origin: Origin, nodes: list[float]) -> None:
-    """Give a line's nodes to the rate, if that is the case's only factor."""
-    mesh = dict(table_of(document, "mesh"))
-    if mesh.pop("stock_nodes", None) != nodes or origin.unfitted:
-        return
-    product = product_of(checked_case(document | {"mesh": {}}, origin))
-    if "stock" not in product.market(Mesh()).axes:
-        document["mesh"] = {"rate_nodes": _as_rates(nodes)} | mesh
-
-
-def _as_rates(nodes: list[float]) -> list[float | str]:
-    """The nodes as a case must give rates: from 100% on, in per cent."""
-    return [node if abs(node) < 1 else f"{100 * node!r}%" for node in nodes]
 
 
 def table_of(document: Document, name: str) -> Document:

@@ -1,12 +1,18 @@
-"""Finds the tensor grid that a file's cells make."""
+"""A case's mesh from a file of cells, which must make a tensor grid."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fem_bond.case import Origin
 from fem_bond.fem.arrays import Array, Indices
-from fem_bond.files.cells import read_cells
+from fem_bond.files import toml_text
+from fem_bond.files.cells import formats_of, read_cells
+from fem_bond.files.text import decoded, read_bytes
+from fem_bond.files.toml_text import Document
+from fem_bond.pricing.settings import Mesh
+from fem_bond.products.registry import checked_case, product_of
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
 
@@ -16,7 +22,50 @@ _TENSOR_GRID = "is not a tensor grid"
 _IN_GMSH = "in Gmsh, use Transfinite Surface and Recombine Surface"
 
 
-def vertices_in(path: Path) -> list[list[float]]:
+def holds_cells(path: Path) -> bool:
+    """Whether a mesh file is for meshio. One with keys in TOML is not, whatever its ending."""
+    ending = path.suffix.lower()
+    if ending == ".toml" or path.is_fifo():  # a pipe can be read only once
+        return False
+    if ending == ".geo":
+        problem = "is Gmsh's script: make the mesh with gmsh -2, and give the .msh file"
+        raise CaseError(problem, file=str(path))
+    try:
+        keys, _ = toml_text.parse(decoded(read_bytes(path, limits.CASE_BYTES), str(path), []))
+    except CaseError as error:
+        if formats_of(path):
+            return True
+        advice = "if it holds cells, give it the ending of their format, such as .msh or .vtu"
+        raise CaseError(f"{error.problem}; {advice}", error.key, error.value, str(path)) from None
+    return bool(formats_of(path)) and not keys
+
+
+def mesh_keys(path: Path) -> Document:
+    """The [mesh] keys of a file of cells. A line's nodes are taken for the stock's."""
+    first, *second = _vertices_in(path)
+    keys: Document = {"stock_nodes": first}
+    if second:
+        keys["rate_nodes"] = _as_rates(second[0])
+    with located(str(path), "mesh"):
+        Mesh.read(keys)
+    return keys
+
+
+def on_its_axis(line: list[float], mesh: Document, case: Document, origin: Origin) -> Document:
+    """The mesh's keys, with a line's nodes given to the rate if that is the case's only factor."""
+    others = {key: value for key, value in mesh.items() if key != "stock_nodes"}
+    product = product_of(checked_case(case | {"mesh": {}}, origin))
+    if mesh.get("stock_nodes") != line or "stock" in product.market(Mesh()).axes:
+        return mesh
+    return {"rate_nodes": _as_rates(line)} | others
+
+
+def _as_rates(nodes: list[float]) -> list[float | str]:
+    """The nodes as a case must give rates: from 100% on, in per cent."""
+    return [node if abs(node) < 1 else f"{100 * node!r}%" for node in nodes]
+
+
+def _vertices_in(path: Path) -> list[list[float]]:
     """The vertices on each axis of a mesh file: two axes for quadrilaterals, or one for lines."""
     with located(str(path)):
         points, blocks = read_cells(path)

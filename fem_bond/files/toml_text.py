@@ -7,6 +7,8 @@ from typing import Any
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
+Document = dict[str, Any]
+
 _MOST_REPAIRS = 200  # each parses the text again
 # Curly quotes, the typographic minus and the no-break space; a zero-width space is dropped.
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u2018\u2019\u2212\xa0", "\"\"''- ", "\u200b")

@@ -14,10 +14,11 @@ from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files import case_file, library
 from fem_bond.files.book import cells
 from fem_bond.files.book.columns import BookLayout
-from fem_bond.files.case_file import DATA, CaseSource, Changes, Document, resolved, set_key
+from fem_bond.files.case_file import DATA, CaseSource, Changes, resolved, set_key
 from fem_bond.files.tables.reader import read_table
 from fem_bond.files.tables.sheet import Row, Sheet
 from fem_bond.files.text import record_input
+from fem_bond.files.toml_text import Document
 from fem_bond.products.registry import checked_case
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.studies.book.holding import Holding, Holdings, Part, failure
