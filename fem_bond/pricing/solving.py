@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Mask
 from fem_bond.fem.error_control.estimators import Smoothness
 from fem_bond.fem.error_control.goal import Cause, Goal
 from fem_bond.fem.error_control.refinement import Estimate, refine
@@ -64,6 +64,10 @@ class Valuation(ABC):
         """The error allowed in each number: by default, the main result's for all `size`."""
         return np.full(self.size, tolerance)
 
+    def required(self, count: int) -> Mask:
+        """Which numbers must meet their tolerance. The others are refined while that is cheap."""
+        return np.ones(count, dtype=bool)
+
     def common_error(self, cause: Cause, series: list[Resolution]) -> float:
         """The main result's error that all these runs share, so that their differences miss it."""
         return 0.0
@@ -105,7 +109,12 @@ class Solved(Generic[V]):
 
     @property
     def converged(self) -> bool:
-        return bool((self.errors <= self.allowed).all())
+        return bool(self.shares.max() <= 1)
+
+    @property
+    def shares(self) -> Array:
+        """The share of its allowed error that each required number has; 0 for the others."""
+        return self.valuation.required(len(self.errors)) * self.errors / self.allowed
 
     def again(self, other: Valuation) -> Array:
         """Another valuation's numbers at this resolution, by the same method."""
@@ -205,6 +214,7 @@ def _adapted(valuation: Valuation, mesh: Mesh, solver: Solver, allowed: Array) -
         adapt_steps,
         valuation.outline.obstacle is not None,
         lambda cause, series: is_main * valuation.common_error(cause, series),
+        valuation.required(len(allowed)),
     )
     estimate = refine(goal, start)
     finite(estimate.values + estimate.error)

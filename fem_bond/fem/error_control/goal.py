@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Mask
 from fem_bond.fem.error_control.estimators import Smoothness
 from fem_bond.fem.error_control.runs import Evaluate, Work
 from fem_bond.fem.resolution import Resolution
@@ -40,6 +40,7 @@ class Goal:
     """Numbers to compute to a tolerance each, by refining `axes`, within a `budget` of work.
 
     `common_error` is the error that all runs of a series share, so that their differences miss it.
+    Numbers that are not `required` get little more work than the others need.
     """
 
     run: Evaluate
@@ -51,6 +52,7 @@ class Goal:
     adapt_steps: bool = True
     has_obstacle: bool = False
     common_error: Callable[[Cause, list[Resolution]], Array | float] = lambda _cause, _series: 0.0
+    required: Mask | bool = True
 
     @property
     def mesh(self) -> list[Cause]:
@@ -59,6 +61,9 @@ class Goal:
     @property
     def directions(self) -> list[Cause]:
         return [*self.mesh, Cause.STEPS] if self.adapt_steps else self.mesh
+
+    def meets_required(self, errors: Errors) -> bool:
+        return bool(np.max(self.required * sum(errors.values()) / self.tolerance) <= 1)
 
     def share(self, errors: Errors, causes: Iterable[Cause]) -> float:
         """The largest share of its tolerance that these causes take from any number."""

@@ -21,6 +21,8 @@ _ROUNDING = 2e-12  # of a value: what the rounding errors of a long sweep add up
 _MET = 0.999  # of the tolerance, which leaves room for that
 _AIM = 0.8  # of the tolerance, when refining: a prediction may be a little out
 _MOST_DOUBLINGS = 2  # in one round, since the fall of an error is only a guess
+_FOR_THE_REST = 4  # times the work that the required numbers took: about one more round
+_CHEAP = 20.0  # million node-steps, or about a second, which the others may take in any case
 _LENT = 0.2  # of its own error, that too coarse a mesh may lend to the steps
 # A plan hopes for nearly the nominal orders, so that it errs towards too cheap a round.
 _HOPED_FALL = {Cause.FIRST_AXIS: 14, Cause.SECOND_AXIS: 14, Cause.STEPS: 4, Cause.DOMAIN: 100}
@@ -49,12 +51,15 @@ def refine(goal: Goal, start: Resolution) -> Estimate:
     now = CombinationTechnique(goal, start, start)
     errors = now.measure(runs)
     stalled = False
+    budget = goal.budget
     while True:
+        if goal.meets_required(errors):
+            budget = min(budget, max(_FOR_THE_REST * runs.spent, _CHEAP))
         candidates = (
             CombinationTechnique(goal, finer, start)
             for finer in _plans(goal, now.finest, errors, stalled)
         )
-        left = goal.budget - runs.spent
+        left = budget - runs.spent
         following = next((each for each in candidates if runs.cost(each.runs()) <= left), None)
         if following is None:
             break

@@ -9,7 +9,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from fem_bond.contracts.bond.terms import BondTerms
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Mask
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.solving import Valuation
@@ -29,13 +29,14 @@ class BondPrices(Valuation):
     bonds: Sequence[BondTerms]
     has_rights: bool = False
     greeks: bool = False
+    is_pruned: bool = False
 
     @abstractmethod
     def under(self, market: Market, spreads: Array, greeks: bool = False) -> "BondPrices":
         """The same bonds in another market, each with a spread added to its discount rate."""
 
     def pruned(self, tolerance: float) -> "BondPrices":
-        """The same bonds without any right that is never used in this market, to save time."""
+        """The same bonds with all their rights, but for any that this market never uses."""
         return self
 
     def mistiming(self, resolution: Resolution) -> Mistiming:
@@ -59,17 +60,26 @@ class BondPrices(Valuation):
         loose = _GREEKS_WITH_RIGHTS if self.has_rights else 1
         return tolerance * np.repeat([1, loose / move, 2 * loose / move**2], len(self.bonds))
 
+    def required(self, count: int) -> Mask:
+        """The prices. A Greek beside a kink could take the whole budget, so it only warns."""
+        return np.arange(count) < len(self.bonds)
+
     def with_greeks(
         self, prices: Array, resolution: Resolution, prices_at: Callable[[Array], Array]
     ) -> Array:
         """Today's prices, followed by their deltas and gammas if those are wanted.
 
         They come from a polynomial through the vertices nearest to today's state, where the
-        solution is most accurate. `prices_at` gives a row of prices for each vertex.
+        solution is most accurate, and on its side of any kink.
+        `prices_at` gives a row of prices for each vertex.
         """
         if not (self.greeks and (state := self.market.state)):
             return prices
         vertices = self.market.discretisation.space(resolution).x_axis.vertices
+        for kink in state.to_axis(np.array(self.market.focus.vertices)).tolist():
+            nearest = int(np.abs(vertices - kink).argmin())
+            own_side = vertices[: nearest + 1] if state.today < kink else vertices[nearest:]
+            vertices = own_side if len(own_side) >= _STENCIL else vertices
         first = np.abs(vertices - state.today).argmin() - _STENCIL // 2
         first = np.clip(first, 0, max(len(vertices) - _STENCIL, 0))
         stencil = vertices[first : first + _STENCIL]

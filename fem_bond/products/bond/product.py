@@ -16,6 +16,7 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation
 from fem_bond.products.bond import second_method
+from fem_bond.products.bond.backward.pruning import without_make_whole
 from fem_bond.products.bond.backward.sweep import BondSweep
 from fem_bond.products.bond.detail.events import detail
 from fem_bond.products.bond.detail.thresholds import path_charts, thresholds
@@ -202,11 +203,13 @@ class BondProduct(Product[BondTerms]):
 
     def _by_backward_sweep(self, job: Job, options: Options, option_value: bool) -> BondPrice:
         def build(mesh: Mesh) -> BondSweep:
-            sweep = BondSweep(self.market(mesh), self.terms, options.risk)
-            return sweep if options.detail else sweep.pruned(job.tolerance)
+            if options.detail:
+                return BondSweep(self.market(mesh), self.terms, options.risk)
+            terms = without_make_whole(self.terms)
+            sweep = BondSweep(self.market(mesh), terms, options.risk, unpruned=self.terms)
+            return sweep.pruned(job.tolerance)
 
-        what = "the price or a stock Greek" if options.risk else "the price"
-        main = solved = job.solve(build, what)
+        main = solved = job.solve(build, "the price")
         sections: list[Section] = []
         straight: float | None = float(solved.values[0])
         if self.terms.bond.has_rights and option_value:

@@ -83,7 +83,7 @@ class Job:
 
     def _shortfall(self, solved: Solved[Valuation], what: str) -> str:
         solver = self.case.solver
-        worst = int(np.argmax(solved.errors / solved.allowed))
+        worst = int(solved.shares.argmax())
         error = rounded_up(float(solved.errors[worst]))
         gap = f"may be off by {error:.2g}, above the tolerance of {solved.allowed[worst]:.2g}"
         if solver.recovery_leg == "trapezoid":

@@ -21,7 +21,7 @@ _SHOWN_IF_FILLED = {
     "Value": ("market_value", ",.0f"),
 }
 _NOT_COLUMNS = (
-    *("converged", "at_market", "in_currency"),
+    *("converged", "oas_error_bp", "at_market", "in_currency"),
     *("risk_errors", "key_rate_times", "key_rate_dv01", "scenarios"),
 )
 

@@ -7,49 +7,55 @@ slope of accrued interest. Without it, the price is the same and takes a fractio
 from collections.abc import Callable
 from dataclasses import replace
 
-from fem_bond.contracts.bond.rights import Condition, Exercise, Exercises, MakeWholeFlows
+from fem_bond.contracts.bond.rights import PLAIN, Condition, Exercise, Exercises, MakeWholeFlows
 from fem_bond.contracts.bond.terms import BondTerms
-from fem_bond.fem import threads
+from fem_bond.fem.instants import distinct
 from fem_bond.fem.resolution import Resolution
 
-_ROUGH = Resolution((12, 8))
+_ROUGH = {0: Resolution(), 1: Resolution((32, 16)), 2: Resolution((16, 16))}  # by the factors
 _MARGIN = 0.001  # of spread, by which the trial's make-whole is cheaper: more than this mesh errs
 _PROHIBITIVE = 10.0  # a make-whole that pays this many times its amounts is never used
-_NEGLIGIBLE = 0.02  # of the tolerance, and a fifth of the least error that is ever claimed
+_NEGLIGIBLE = 0.05  # of the tolerance, and half of the least error that is ever claimed
 
 
-def without_idle_make_whole(
-    terms: BondTerms, run: Callable[[BondTerms, Resolution], float], tolerance: float
-) -> BondTerms:
-    """The terms without their make-whole if it is never used, and else the terms themselves.
-
-    Two coarse runs on the same steps compare a slightly cheaper make-whole with a prohibitive one.
-    """
+def without_make_whole(terms: BondTerms) -> BondTerms:
     calls = terms.rights.calls
     others = [call for call in calls.all if not call.condition.make_whole]
-    if len(others) == len(calls.all):
-        return terms
-
-    def price(change: Callable[[MakeWholeFlows], MakeWholeFlows]) -> float:
-        changed = [
-            replace(call, condition=Condition(make_whole=change(make_whole)))
-            for call in calls.all
-            if (make_whole := call.condition.make_whole)
-        ]
-        return run(_with_calls(terms, [*others, *changed]), _ROUGH)
-
-    cheaper, never = threads.in_parallel(
-        price,
-        [
-            lambda make_whole: replace(make_whole, spread=make_whole.spread + _MARGIN),
-            lambda make_whole: replace(make_whole, amounts=_PROHIBITIVE * make_whole.amounts),
-        ],
-    )
-    if not abs(never - cheaper) < _NEGLIGIBLE * tolerance:
-        return terms
-    return _with_calls(terms, others)
+    return terms if len(others) == len(calls.all) else _with_calls(terms, others, calls.notice)
 
 
-def _with_calls(terms: BondTerms, calls: list[Exercise]) -> BondTerms:
-    exercises = Exercises(calls, min, terms.rights.calls.notice)
+def make_whole_is_idle(
+    terms: BondTerms, run: Callable[[BondTerms, Resolution], float], factors: int, tolerance: float
+) -> bool:
+    """Whether the make-whole is never used, by two coarse runs on the same steps.
+
+    They compare a slightly cheaper make-whole with a prohibitive one. Its gain to the issuer moves
+    slowly, with the spreads, so the trial tests it only on payment dates and needs no obstacle.
+    Notice is left out, and a later call has only its first date. Both favour the make-whole.
+    """
+    calls = terms.rights.calls.all
+    others = [replace(call, end=call.start) for call in calls if call.condition == PLAIN]
+
+    def price(margin: float, multiple: float) -> float:
+        trial = list(others)
+        for call in calls:
+            if flows := call.condition.make_whole:
+                changed = MakeWholeFlows(
+                    flows.spread + margin, flows.times, multiple * flows.amounts
+                )
+                trial += _on_dates(call, terms.flows.times, Condition(make_whole=changed))
+        return run(_with_calls(terms, trial, notice=0.0), _ROUGH[factors])
+
+    return abs(price(0.0, _PROHIBITIVE) - price(_MARGIN, 1.0)) < _NEGLIGIBLE * tolerance
+
+
+def _on_dates(window: Exercise, paid: list[float], condition: Condition) -> list[Exercise]:
+    """A call at each end of a window, and at each payment within it."""
+    start = max(window.start, 0.0)
+    times = distinct([start, *(time for time in paid if start < time < window.end), window.end])
+    return [Exercise(time, time, window.price, condition=condition) for time in times]
+
+
+def _with_calls(terms: BondTerms, calls: list[Exercise], notice: float) -> BondTerms:
+    exercises = Exercises(calls, min, notice)
     return replace(terms, rights=replace(terms.rights, calls=exercises))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.products.bond.backward.focus import focused
-from fem_bond.products.bond.backward.pruning import without_idle_make_whole
+from fem_bond.products.bond.backward.pruning import make_whole_is_idle, without_make_whole
 from fem_bond.products.bond.backward.solution import BondSolution
 from fem_bond.products.bond.common_errors import (
     ExerciseToday,
@@ -53,6 +52,7 @@ class BondSweep(Backward, BondPrices):
     ) -> None:
         self.terms = terms
         self.bonds = [unpruned or terms]
+        self.is_pruned = terms is not self.bonds[0]
         self.greeks = greeks
         flows = terms.flows
         rights = terms.rights
@@ -88,36 +88,27 @@ class BondSweep(Backward, BondPrices):
             self.effort *= _SIDE_SWEEP_EFFORT
 
     def under(self, market: Market, spreads: Array, greeks: bool = False) -> "BondSweep":
-        """This bond in another market. A pruned call stays out under a bump or a wider spread."""
-        (unpruned,) = self.bonds
-        own = self.market
-        same_models = market.rates == own.rates and market.credit == own.credit
-        is_alike = market.scenario.bump or (same_models and market.scenario == own.scenario)
+        """This bond in another market, with any right left out that is left out here."""
         moved = market.with_scenario(spread=spreads.item())
-        if self.terms is unpruned or (is_alike and spreads.item() >= own.scenario.spread):
-            return BondSweep(moved, self.terms, greeks, self.bond.dates, unpruned)
-        return BondSweep(moved, unpruned, greeks, self._unpruned_dates)
+        return BondSweep(moved, self.terms, greeks, self.bond.dates, self.bonds[0])
 
     def pruned(self, tolerance: float) -> "BondSweep":
-        """This sweep without its make-whole, if a trial shows that it is never used.
-
-        There is no trial with one factor, where a sweep is cheap, or on the user's own mesh.
-        """
-        market = self.market
-        if len(market.axes) < 2 or market.mesh != Mesh():
+        """This bond with its make-whole, unless a trial shows that this market never uses it."""
+        (whole,) = self.bonds
+        if not any(call.condition.make_whole for call in whole.rights.calls.all):
             return self
+        market = self.market
 
         def run(terms: BondTerms, resolution: Resolution) -> float:
             return BondSweep(market, terms).run(resolution).item()
 
-        terms = without_idle_make_whole(self.terms, run, tolerance)
-        if terms is self.terms:
+        is_idle = market.mesh == Mesh() and make_whole_is_idle(
+            whole, run, len(market.axes), tolerance
+        )
+        if is_idle == self.is_pruned:
             return self
-        return BondSweep(market, terms, self.greeks, unpruned=self.bonds[0])
-
-    @cached_property
-    def _unpruned_dates(self) -> BondDates:
-        return replace(self.bond.dates, rights=self.bonds[0].rights)
+        terms = without_make_whole(whole) if is_idle else whole
+        return BondSweep(market, terms, self.greeks, unpruned=whole)
 
     def without_rights(self, market: Market, resolution: Resolution) -> "BondSweep":
         """The straight bond in a plain `market`, starting from the cells of `resolution`.

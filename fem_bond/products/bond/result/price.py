@@ -22,7 +22,7 @@ from fem_bond.products.shared.survival import (
     with_default_probability,
 )
 from fem_bond.results.figure import Figure, Lists, Specs
-from fem_bond.results.report import Line, Report, TextTable, cell, cells
+from fem_bond.results.report import Line, Report, TextTable, cell, cells, plus_minus
 from fem_bond.results.result import NOT_JSON, Result
 
 _EVENT_COLUMNS = {
@@ -99,7 +99,8 @@ class BondPrice(
         settles = f" settling on {self.settlement_date}" if self.settlement_date else ""
         lines = self._price_lines()
         if self.at_market:
-            lines.append(("OAS", cell(self.oas_bp, ".2f"), "bp, to the market's price"))
+            error = f"{plus_minus(self.oas_error_bp)} " if self.oas_error_bp else ""
+            lines.append(("OAS", cell(self.oas_bp, ".2f"), f"{error}bp, to the market's price"))
         else:
             lines += [*self._yield_lines(), *risk_lines(self)]
         lines = [line for line in (*lines, *self._other_lines()) if line[1]]

@@ -128,6 +128,7 @@ class AtMarket(Exposure, _MarketQuote):
 @dataclass(frozen=True, kw_only=True)
 class MarketSpread(Section):
     oas_bp: float | None = None
+    oas_error_bp: float | None = None
     at_market: AtMarket | None = None
 
 

@@ -8,12 +8,12 @@ than the last in every direction.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from math import ceil
+from math import ceil, sqrt
 
 import numpy as np
 
 from fem_bond.fem import threads
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Times
 from fem_bond.fem.error_control.refinement import MOST_CELLS
 from fem_bond.fem.resolution import Resolution
 from fem_bond.models.setting import Scenario, Shift
@@ -33,6 +33,7 @@ _CHEAP = 4.0  # million node-steps: about a tenth of a second
 _NEGLIGIBLE_WORK = 0.1  # million node-steps: a few milliseconds
 _BUDGET_SHARE = 1 / 12  # for one run, as a figure needs three on each of several levels
 _LEAST_CLAIM = 1 / 2  # of the aim: two levels may agree by luck
+_SHARP_SPREAD = 0.1 * BASIS_POINT  # so small an error in the OAS moves a figure far below its aim
 _SAFETY = 1.5  # since a boundary's noise does not fall steadily
 
 
@@ -43,6 +44,8 @@ class Bump:
     shift: Shift = field(default_factory=Shift)
     hazard: float = 0.0
     volatility: float = 0.0
+    at_spreads_edge: bool = False
+    """Whether each spread is raised by its own error too."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,11 @@ class Difference:
 class FiniteDifferences:
     """Computes finite differences about a solved price, with each bond's spread held fixed."""
 
-    def __init__(self, job: Job, solved: Solved[BondPrices], spreads: Array) -> None:
+    def __init__(
+        self, job: Job, solved: Solved[BondPrices], spreads: Array, spread_errors: Times
+    ) -> None:
+        self._spread_errors = spread_errors
+        self._is_spread_sharp = np.max(spread_errors) < _SHARP_SPREAD * sqrt(job.looseness)
         self._solved = solved
         self._spreads = spreads
         own = solved.valuation.market
@@ -105,6 +112,10 @@ class FiniteDifferences:
         only measure its error.
         """
         figure, level = self._refined(difference)
+        if not self._is_spread_sharp:
+            at_edge = [replace(bump, at_spreads_edge=True) for bump in difference.bumps]
+            moves = self.prices(at_edge, 0)[0] - self.prices(difference.bumps, 0)[0]
+            figure = replace(figure, errors=figure.errors + np.abs(difference.weights @ moves))
         solved = self._solved
         if not solved.fixed:
             return figure, level
@@ -118,7 +129,8 @@ class FiniteDifferences:
         """The difference on the first level that is accurate enough, and that level.
 
         The error is the change from the level half as fine, which covers any order from 1. If that
-        is too much, the level between them shows whether the error falls faster.
+        is too much, the level between them shows whether the error falls faster. It does the same
+        where the two agree so well that it may be luck.
         """
 
         def on(*levels: int) -> Array:
@@ -133,10 +145,15 @@ class FiniteDifferences:
             if self._should_refine(difference, level, errors / allowed):
                 faster = np.maximum(errors / 2, 2 * np.abs(values - on(level - 1)[0]))
                 errors = np.maximum(faster, common_error)
+            elif self._may_be_luck(difference, level):
+                errors = np.maximum(errors, np.abs(values - on(level - 1)[0]))
             if not self._should_refine(difference, level, errors / allowed):
                 claimed = np.maximum(_SAFETY * errors, _LEAST_CLAIM * allowed)
                 return Estimated(values, claimed, errors > difference.poor * allowed), level
             level += 1
+
+    def _may_be_luck(self, difference: Difference, level: int) -> bool:
+        return self._solved.valuation.has_rights
 
     def _first_level(self, bump: Bump) -> int:
         """The level to start on: a finer one with an obstacle, where coarse ones agree by luck."""
@@ -167,7 +184,9 @@ class FiniteDifferences:
             rates = rates.changed(volatility=rates.volatility + bump.volatility)
         scenario = Scenario(bump.shift, extra_hazard=bump.hazard, bump=True)
         bumped = replace(market, rates=rates, scenario=scenario, meshed_like=like)
-        return self._solved.valuation.under(bumped, self._spreads)
+        return self._solved.valuation.under(
+            bumped, self._spreads + bump.at_spreads_edge * self._spread_errors
+        )
 
 
 def at_level(finest: Resolution, level: int) -> Resolution:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.contracts.bond.yields import z_spread
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Times
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved
 from fem_bond.products.bond.prices import BondPrices
@@ -18,7 +18,7 @@ from fem_bond.products.bond.result.sections import (
     Scenarios,
     quotes,
 )
-from fem_bond.products.bond.risk.bumps import BASIS_POINT
+from fem_bond.products.bond.risk.bumps import BASIS_POINT, FiniteDifferences
 from fem_bond.products.bond.risk.sensitivities import RiskResults, Sensitivities
 from fem_bond.products.bond.risk.spread import option_adjusted_spreads
 from fem_bond.products.shared.job import Job
@@ -52,15 +52,16 @@ def risk_results(
     accrued = np.array([terms.flows.accrued for terms in bonds])
     targets = np.array(market_prices) + accrued
     spreads = option_adjusted_spreads(job, solved, targets, accrued, options.risk)
-    at_market = _results_at(job, spreads.solved, spreads.values, targets, options)
+    at_market = _results_at(job, spreads.solved, spreads.values, targets, options, spreads.errors)
     quoted = _market_quotes(job, bonds, targets)
     for bond, (own, other) in enumerate(zip(found, at_market, strict=True)):
         own.warnings += _market_price_warnings(market_prices[bond], prices[bond] - accrued[bond])
         own.warnings += [_VAGUE] if spreads.is_vague[bond] else []
         own.warnings += [f"at the market's price, {warning}" for warning in other.warnings]
         oas_bp = spreads.values[bond].item() / BASIS_POINT
+        error_bp = None if spreads.is_vague[bond] else spreads.errors[bond].item() / BASIS_POINT
         figures = quoted[bond].including(*other.sections)
-        own.sections.append(MarketSpread(oas_bp=oas_bp, at_market=figures))
+        own.sections.append(MarketSpread(oas_bp=oas_bp, oas_error_bp=error_bp, at_market=figures))
     return found
 
 
@@ -75,10 +76,16 @@ def _market_price_warnings(market_price: float, clean_price: float) -> list[str]
 
 
 def _results_at(
-    job: Job, solved: Solved[BondPrices], spreads: Array, prices: Array, options: Options
+    job: Job,
+    solved: Solved[BondPrices],
+    spreads: Array,
+    prices: Array,
+    options: Options,
+    spread_errors: Times = 0.0,
 ) -> list[RiskResults]:
     if options.risk:
-        found = Sensitivities(job, solved, spreads, prices).results(options.key_rates)
+        differences = FiniteDifferences(job, solved, spreads, spread_errors)
+        found = Sensitivities(job, solved, differences, prices).results(options.key_rates)
     else:
         found = [RiskResults([], []) for _ in prices]
     moved = [
@@ -105,7 +112,7 @@ def _scenario_prices(
         return valuation.after_default(prices)
 
     def build(mesh: Mesh) -> BondPrices:
-        return valuation.under(replace(market, mesh=mesh), spreads)
+        return valuation.under(replace(market, mesh=mesh), spreads).pruned(job.tolerance)
 
     return job.solve(build, f'the price under "{scenario.name}"').values
 

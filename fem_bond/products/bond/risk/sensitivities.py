@@ -45,6 +45,7 @@ _CONVEXITY_AIM = (0.005, 0.1)
 _WITHOUT_RIGHTS = 0.1  # of those aims, as a smooth price meets that cheaply
 _POOR_SLOPE = 10  # times its aim: 5%
 _POOR_CONVEXITY = 40  # times its aim: 4 years squared are 0.02 of the price in a move of 100 bp
+_POOR_GREEK = 0.05  # of its value, if it has missed its tolerance too
 _UNSEEN = 4  # a kink that spoils the slope lies within about a quarter of the bump's width
 # The slope to fourth order, and what that order adds to the second difference of the inner three.
 _FIVE_POINTS = np.array([[1, -8, 0, 8, -1], [-1, 4, -6, 4, -1]]) / 12
@@ -60,12 +61,14 @@ class RiskResults:
 
 
 class Sensitivities:
-    """The risk figures of bonds at these spreads and prices. `solved` must have their Greeks."""
+    """The risk figures of bonds at these prices. `solved` must have their Greeks."""
 
-    def __init__(self, job: Job, solved: Solved[BondPrices], spreads: Array, prices: Array) -> None:
+    def __init__(
+        self, job: Job, solved: Solved[BondPrices], differences: FiniteDifferences, prices: Array
+    ) -> None:
         self._solved = solved
         self._valuation = solved.valuation
-        self._differences = FiniteDifferences(job, solved, spreads)
+        self._differences = differences
         self._prices = prices
         self._divisors = np.where(prices > 0, prices, np.nan)
         self._scale = float(np.clip(sqrt(job.looseness), *_SCALES))
@@ -91,7 +94,7 @@ class Sensitivities:
                 RiskErrors(risk_errors=errors),
             ]
             found.warnings += [
-                f"{labels[name].lower()} may be off by {errors[name]:.2g}; raise solver.budget"
+                f"{labels[name].lower()} may be off by {errors[name]:.2g}; {_remedy(name)}"
                 for name, each in known.items()
                 if each.is_poor[bond]
             ]
@@ -110,10 +113,11 @@ class Sensitivities:
         dv01 = self._slope(_FOR_DV01, -_TINY)
         by_hazard = self._slope(_FOR_CS01, -_TINY)
         # The price, delta and gamma, of which a model without a state has only the first.
-        values, errors = (
+        values, errors, shares = (
             np.pad(numbers, (0, 3 * count - len(numbers))).reshape(3, count)
-            for numbers in (solved.values, solved.errors)
+            for numbers in (solved.values, solved.errors, solved.errors / solved.allowed)
         )
+        is_poor = (shares > 1) & (errors > _POOR_GREEK * np.abs(values))
         never_poor = np.zeros(count, dtype=bool)
         duration = _scaled(dv01, 1 / BASIS_POINT / self._divisors)
         duration_errors = duration.errors + np.abs(duration.values) * errors[0] / self._divisors
@@ -123,8 +127,8 @@ class Sensitivities:
             "convexity": _scaled(self._curvature(dv01), 1 / self._divisors),
             "dv01": dv01,
             "cs01": _scaled(by_hazard, 1 / np.where(losses > 0, losses, np.nan)),
-            "stock_delta": Estimated(values[1], errors[1], never_poor),
-            "stock_gamma": Estimated(values[2], errors[2], never_poor),
+            "stock_delta": Estimated(values[1], errors[1], is_poor[1]),
+            "stock_gamma": Estimated(values[2], errors[2], is_poor[2]),
             "rate_vega": self._vega(),
             "jump_to_default": Estimated(on_default - self._prices, errors[0], never_poor),
         }
@@ -224,6 +228,10 @@ class Sensitivities:
         rest = (dv01.values - figure.values.sum(axis=0)) * sizes / total
         errors = (figure.errors + np.abs(rest)) * (np.arange(len(times)) < count)[:, None]
         return Estimated(figure.values + rest + 0.0, errors, figure.is_poor)
+
+
+def _remedy(figure: str) -> str:
+    return "a lower tolerance refines it" if figure.startswith("stock") else "raise solver.budget"
 
 
 def _key_rate_bumps(times: Sequence[float], count: int) -> list[Bump]:

@@ -1,16 +1,19 @@
 """The option-adjusted spread: the constant that, added to the discount rate, gives a price.
 
-It is searched for on a coarse mesh, with defect correction. The price's own runs at that spread
-then show what is left, and Newton's step removes that. If much is left, the errors have changed
-with the spread, and it takes a new solve to the tolerance.
+It is searched for on a coarse mesh, with defect correction from a medium one. The price at that
+spread is then solved to the tolerance, with an error estimate of its own: the rights are used
+elsewhere than at the model's price, so that one's errors say nothing of it. Newton's step removes
+what little is left.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.defect_correction import CorrectedModel
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
@@ -22,20 +25,24 @@ from fem_bond.schema.errors import CaseError
 
 _SPREADS = (-0.5, 5.0)  # the range that is searched
 _SAME_MESH_WITHIN = 0.2  # a larger spread needs steps of its own
-_SAME_RUNS_WITHIN = 0.03  # a spread that leaves the rights about where they were
-_LARGEST_MISS = 10  # tolerances: a larger miss shows that the errors have changed with the spread
 _MOST_TRIALS = 60  # bisection needs fewer; the secant method takes three
 _GROWTH = 3  # the factor by which a step grows where the price is flat in the spread
-_NEAR = 30  # tolerances, from which the coarse slope is good enough for the last step
+_LAST_STEP_ERROR = 0.2  # of the tolerance: the most that an uncertain slope may add
+_NEAR = 30  # tolerances: so small a move in price leaves its errors as they were
+_LEAST_UNCERTAINTY = 0.01  # of a slope: two meshes that agree better do so by luck
 _MOST_SOLVES = 4  # to the tolerance; most take one
+_BUMP = BASIS_POINT / 10  # of the spread, for a slope
+_COARSE = 0  # a level of refinement
+_MEDIUM = 2
 _FLAT = 0.1  # of the tolerance for a basis point: the spread is then uncertain by ten of them
 
 
 @dataclass(frozen=True)
 class SolvedSpreads:
-    """Each bond's OAS, a solve at nearly those spreads, and whether each is poorly determined."""
+    """Each bond's OAS and its error, the solve at those spreads, and which are ill determined."""
 
     values: Array
+    errors: Array
     solved: Solved[BondPrices]
     is_vague: Array
 
@@ -44,50 +51,104 @@ def option_adjusted_spreads(
     job: Job, solved: Solved[BondPrices], targets: Array, accrued: Array, greeks: bool
 ) -> SolvedSpreads:
     """The spreads at which the bonds have the dirty prices `targets`."""
-    valuation = solved.valuation
-    market = valuation.market
-    free = replace(market, mesh=Mesh()) if solved.fixed else market
-    resolution = at_level(solved.free_resolution, 0)
+    count = len(targets)
+    prices = _Prices(solved, greeks)
+    search = _Search(partial(prices.on_level, _COARSE), targets, job.tolerance, prices.horizon)
+    excess = np.full(count, np.inf)
+    for _ in range(_MOST_SOLVES):
+        before = search.spreads
+        search.run(solved.values[:count], accrued)
+        if np.abs(excess).max() < _NEAR * job.tolerance:
+            solved = prices.on_same_runs(solved, search.spreads)
+        elif (search.spreads != before).any():
+            change = prices.on_level(_MEDIUM, search.spreads) - prices.on_level(_MEDIUM, before)
+            search.run(solved.values[:count] + change, accrued)
+            solved = prices.to_tolerance(job, search.spreads)
+        if prices.follow(solved):
+            search.restart()
+        excess = solved.values[:count] - targets
+        all_slopes, uncertainty = prices.slopes(search.spreads)
+        slopes = all_slopes[:count]
+        is_vague = np.abs(slopes) * BASIS_POINT < _FLAT * job.tolerance
+        left = np.abs(excess) * np.where(is_vague, 1.0, np.minimum(uncertainty, 1.0))
+        if ((left < _LAST_STEP_ERROR * job.tolerance) | (np.abs(excess) <= job.tolerance)).all():
+            break
+    else:
+        job.converged = False
+        job.warnings.append(f"the price at the OAS may miss the market's by {left.max():.2g}")
+    last_step = -np.where(is_vague, 0.0, excess / slopes)
+    errors = np.where(is_vague, 0.0, (solved.errors[:count] + left) / np.abs(slopes))
+    # The Greeks move with that step, and are as uncertain as the spread makes them.
+    of_greeks = np.reshape(all_slopes, (-1, count)).copy()
+    of_greeks[0] = 0.0
+    solved = replace(
+        solved,
+        values=solved.values + (of_greeks * last_step).ravel(),
+        errors=solved.errors + np.abs(of_greeks * errors).ravel(),
+    )
+    return SolvedSpreads(search.spreads + last_step, errors, solved, is_vague)
 
-    def coarse(spreads: Array) -> Array:
-        like = free if np.abs(spreads).max() < _SAME_MESH_WITHIN else None
-        return run_fixed(valuation.under(replace(free, meshed_like=like), spreads), resolution)
 
-    def valued(moved: Market, spreads: Array) -> BondPrices:
-        return valuation.under(moved, spreads, greeks).pruned(job.tolerance)
+class _Prices:
+    """The bonds' prices at any spreads, starting from their solve at none."""
 
-    def to_tolerance(spreads: Array) -> Solved[BondPrices]:
+    def __init__(self, solved: Solved[BondPrices], greeks: bool) -> None:
+        self._greeks = greeks
+        self._valuation = solved.valuation
+        self._finest = solved.free_resolution
+        self._own = solved.valuation.market
+        self._free = replace(self._own, mesh=Mesh()) if solved.fixed else self._own
+        self._runs: dict[tuple[Resolution, bytes], Array] = {}
+        self.horizon = self._own.horizon
+
+    def on_level(self, level: int, spreads: Array) -> Array:
+        return self._run(level, spreads)[: len(spreads)]
+
+    def slopes(self, spreads: Array) -> tuple[Array, Array]:
+        """The slopes of the prices and any Greeks, and the share of a price's that is uncertain."""
+        coarse, medium = (
+            (self._run(level, spreads + _BUMP) - self._run(level, spreads)) / _BUMP
+            for level in (_COARSE, _MEDIUM)
+        )
+        return medium, np.maximum(np.abs(coarse / medium - 1), _LEAST_UNCERTAINTY)[: len(spreads)]
+
+    def _run(self, level: int, spreads: Array) -> Array:
+        resolution = at_level(self._finest, level)
+        key = (resolution, spreads.tobytes())
+        if key not in self._runs:
+            valuation = self._valuation.under(self._market(Mesh(), spreads), spreads, self._greeks)
+            self._runs[key] = run_fixed(valuation, resolution)
+        return self._runs[key]
+
+    def to_tolerance(self, job: Job, spreads: Array) -> Solved[BondPrices]:
         def build(mesh: Mesh) -> BondPrices:
-            other = valued(replace(market, mesh=mesh), spreads)
-            other.first_cells = solved.free_resolution.cells
-            return other
+            moved = self._valuation.under(self._market(mesh, spreads), spreads, self._greeks)
+            moved = moved.pruned(job.tolerance)
+            moved.first_cells = self._finest.cells
+            return moved
 
         return job.solve(build, "the price at the OAS")
 
-    def on_same_runs(spreads: Array) -> Solved[BondPrices]:
-        other = valued(replace(market, meshed_like=market), spreads)
-        return replace(at_zero, valuation=other, values=at_zero.again(other))
+    def on_same_runs(self, solved: Solved[BondPrices], spreads: Array) -> Solved[BondPrices]:
+        """A solve, moved to spreads so near its own that its errors still hold."""
+        market = solved.valuation.market
+        market = replace(market, meshed_like=market.meshed_like or market)
+        moved = solved.valuation.under(market, spreads, self._greeks)
+        return replace(solved, valuation=moved, values=solved.again(moved))
 
-    at_zero = solved
-    count = len(targets)
-    search = _Search(coarse, targets, job.tolerance, market.horizon)
-    for _ in range(_MOST_SOLVES):
-        search.run(solved.values[:count], accrued)
-        if search.spreads.any():
-            is_near = np.abs(search.spreads).max() < _SAME_RUNS_WITHIN
-            solved = on_same_runs(search.spreads) if is_near else solved
-            miss = np.abs(solved.values[:count] - targets).max()
-            if not is_near or miss > _LARGEST_MISS * job.tolerance:
-                solved = to_tolerance(search.spreads)
-        excess = solved.values[:count] - targets
-        if np.abs(excess).max() < _NEAR * job.tolerance:
-            break
-    change = coarse(search.spreads + BASIS_POINT) - search.model.coarse(search.spreads)
-    slopes = change / BASIS_POINT
-    is_vague = np.abs(slopes) * BASIS_POINT < _FLAT * job.tolerance
-    return SolvedSpreads(
-        search.spreads - np.where(is_vague, 0.0, excess / slopes), solved, is_vague
-    )
+    def follow(self, solved: Solved[BondPrices]) -> bool:
+        """Take up a solve's rights and resolution, and say whether the coarse prices change."""
+        before = self._valuation.is_pruned, at_level(self._finest, _COARSE)
+        if solved.valuation.is_pruned != self._valuation.is_pruned:
+            self._valuation = solved.valuation
+            self._runs.clear()
+        self._finest = solved.free_resolution
+        return before != (self._valuation.is_pruned, at_level(self._finest, _COARSE))
+
+    def _market(self, mesh: Mesh, spreads: Array) -> Market:
+        market = self._free if mesh == Mesh() else self._own
+        is_near = np.abs(spreads).max() < _SAME_MESH_WITHIN
+        return replace(market, meshed_like=market if is_near else None)
 
 
 class _Search:
@@ -99,9 +160,14 @@ class _Search:
         self._targets = targets
         self._tolerance = tolerance
         self.spreads = np.zeros_like(targets)
+        self._coarse = coarse
         self.model = CorrectedModel(coarse, self.spreads)
         # The logarithm of a price falls at its duration, which is about half of the bond's life.
         self._durations = np.full_like(targets, horizon / 2)
+
+    def restart(self) -> None:
+        """Forget the coarse prices so far, as their rights or their mesh have changed."""
+        self.model = CorrectedModel(self._coarse, self.spreads)
 
     def run(self, exact: Array, accrued: Array) -> None:
         """Move to the spreads that give the targets, from those at which the prices are `exact`."""
