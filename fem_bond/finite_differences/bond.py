@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from math import ceil, log, log2
+from math import ceil, exp, log, log2
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -59,7 +59,11 @@ class Claim:
         call = self._least({kind: self._call(0.0, group) for kind, group in groups})
         holder = np.maximum(self._put(0.0, self.rights.puts.at(0.0)), self._conversion_on(0.0))
         today = np.maximum(np.minimum(values, call), holder)[self.grid.today]
-        return float(today / self.grid.rates.zero_bond(0.0, flows.settlement, 0.0))
+        rates = self.grid.rates
+        discount = rates.zero_bond(0.0, flows.settlement, 0.0) * exp(
+            -rates.spread * flows.settlement
+        )
+        return float(today / discount)
 
     @property
     def steps(self) -> int:

@@ -93,7 +93,7 @@ class Grid:
         intensity = self.credit.intensity(time)
         noise = self._x.noise(time) + np.zeros(self.shape[1])
         operator, at_kink = self._x_operator(time, weight, noise, kink)
-        operator[1] -= self.z + (self.rates.level(time) + intensity)
+        operator[1] -= self.z + (self.rates.level(time) + self.rates.spread + intensity)
         scale = 1 / (1 - weight * operator[1])
         before, after = operator[::2] * (-weight * scale)
         source = weight * (intensity * recovered + at_kink)

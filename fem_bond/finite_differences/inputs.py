@@ -19,12 +19,16 @@ SAME = 2e-7
 
 @dataclass(frozen=True)
 class Inputs:
-    """A bond, and the keys of its models. `curve` is any hazard curve that is fitted to quotes."""
+    """A bond, and the keys of its models. `curve` is any hazard curve that is fitted to quotes.
+
+    `spread` is added to the discount rate alone, as an option-adjusted spread is.
+    """
 
     terms: BondTerms
     rates: Keys
     credit: Keys
     curve: HazardCurve | None
+    spread: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ _EVEN_CELLS = 1.5  # standard deviations, over which cells keep about one size
 class Rates:
     """A flat, Vasicek or Hull-White rate. `breaks` are the times at which its level jumps."""
 
-    def __init__(self, keys: Keys) -> None:
+    def __init__(self, keys: Keys, spread: float) -> None:
+        self.spread = spread
         self._keys = keys
         self.kappa: float = max(keys.get("kappa", 0.0), _LEAST_KAPPA)
         self.volatility: float = keys.get("volatility", 0.0)

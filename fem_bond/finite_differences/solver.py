@@ -27,7 +27,7 @@ def claim_at(inputs: Inputs, level: int) -> Claim:
     """The bond on the grid whose cells and steps are those of level 1, each split `level` times."""
     terms = inputs.terms
     rights = terms.rights
-    rates = Rates(inputs.rates)
+    rates = Rates(inputs.rates, inputs.spread)
     starts = [
         call.start - rights.notice for call in rights.calls.all if not call.condition.make_whole
     ]

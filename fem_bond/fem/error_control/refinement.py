@@ -25,6 +25,7 @@ _FOR_THE_REST = 4  # times the work that the required numbers took: about one mo
 _CHEAP = 20.0  # million node-steps, or about a second, which the others may take in any case
 _LENT = 0.2  # of its own error, that too coarse a mesh may lend to the steps
 # A plan hopes for nearly the nominal orders, so that it errs towards too cheap a round.
+_FIRST_DOUBLING = 2  # times that fall: one more mesh may show a steady ratio, and sharpen the tail
 _HOPED_FALL = {Cause.FIRST_AXIS: 14, Cause.SECOND_AXIS: 14, Cause.STEPS: 4, Cause.DOMAIN: 100}
 
 
@@ -112,7 +113,8 @@ def _plans(goal: Goal, now: Resolution, errors: Errors, stalled: bool) -> list[R
         doublings[cause] += 1
         if finer == plans[-1] or doublings[cause] > _MOST_DOUBLINGS:
             break
-        shares[cause] = shares[cause] / _HOPED_FALL[cause]
+        luck = _FIRST_DOUBLING if cause in goal.mesh and doublings[cause] == 1 else 1
+        shares[cause] = shares[cause] / (luck * _HOPED_FALL[cause])
         plans.append(finer)
     return plans[:0:-1]
 

@@ -207,7 +207,7 @@ class BondProduct(Product[BondTerms]):
                 return BondSweep(self.market(mesh), self.terms, options.risk)
             terms = without_make_whole(self.terms)
             sweep = BondSweep(self.market(mesh), terms, options.risk, unpruned=self.terms)
-            return sweep.pruned(job.tolerance)
+            return sweep.pruned(job.tolerance).aimed_at(job.tolerance)
 
         main = solved = job.solve(build, "the price")
         sections: list[Section] = []

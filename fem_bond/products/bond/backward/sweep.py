@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from fem_bond.products.bond.common_errors import (
     mistiming,
 )
 from fem_bond.products.bond.notice.called import CalledBond
-from fem_bond.products.bond.notice.payments import SideProblems
+from fem_bond.products.bond.notice.shared import SharedNotice
 from fem_bond.products.bond.prices import BondPrices
 from fem_bond.products.bond.problem.dates import BondDates
 from fem_bond.products.bond.problem.equation import BondProblem
@@ -33,6 +34,9 @@ from fem_bond.products.bond.problem.floating import FloatingCoupons
 
 _OBSTACLE_EFFORT = 0.7  # what a bounded step costs beyond a free one
 _SIDE_SWEEP_EFFORT = 4.0  # a step and the side sweeps of its notice, against the step alone
+# By the loosest tolerance: the cells that a window's free boundary seldom does without.
+_WINDOW_CELLS = {0.003: (32, 32), 0.03: (32, 16)}
+_DEAR_RUN = 0.6  # million node-steps; below it, a discarded round is mostly set-up
 _STRAIGHT_CELLS = 64  # rights may have needed more, but a straight bond seldom does
 
 
@@ -61,8 +65,8 @@ class BondSweep(Backward, BondPrices):
             dates = BondDates(flows, rights, market.dynamics.dated_jumps, 0.0, maturity)
         self.market = market = focused(market, dates)
         self._today: dict[Resolution, ExerciseToday] = {}
-        self._side_problems: SideProblems = {}
-        self.bond = BondProblem(market, dates, terms.recovery, flows.outstanding(maturity))
+        self._notice = SharedNotice()
+        self.bond = BondProblem(market, dates, terms.recovery)
         self.outline = self.bond.problem
         self.has_rights = bool(rights)
         self._decides_today = self.has_rights and bool(dates.payoffs_on(0.0))
@@ -109,6 +113,14 @@ class BondSweep(Backward, BondPrices):
             return self
         terms = without_make_whole(whole) if is_idle else whole
         return BondSweep(market, terms, self.greeks, unpruned=whole)
+
+    def aimed_at(self, tolerance: float) -> Self:
+        """This sweep, with a guess at its cells where a round that is too coarse would be dear."""
+        is_dear = self.outline.obstacle and len(self.market.axes) == 2
+        if is_dear and self.work(Resolution(_WINDOW_CELLS[min(_WINDOW_CELLS)], 4)) > _DEAR_RUN:
+            fine_enough = (cells for most, cells in _WINDOW_CELLS.items() if tolerance <= most)
+            self.first_cells = next(fine_enough, None)
+        return self
 
     def without_rights(self, market: Market, resolution: Resolution) -> "BondSweep":
         """The straight bond in a plain `market`, starting from the cells of `resolution`.
@@ -175,7 +187,7 @@ class BondSweep(Backward, BondPrices):
         timeline = resolution.timeline(problem)
         bond = self.bond
         if bond.dates.rights.notice and bond.dates.rights.calls.all:
-            bond = replace(bond, called=CalledBond(bond, operator, timeline, self._side_problems))
+            bond = replace(bond, called=CalledBond(bond, operator, timeline, self._notice))
         final = bond.final_values(operator.space)
         if self._floating:
             found = self._floating.sweep(problem, bond, operator, timeline, final, observer, times)

@@ -25,27 +25,25 @@ from fem_bond.fem.problem import Problem
 from fem_bond.fem.stepping.characteristics import MovedNodes, flow_derivatives, taylor_weights
 from fem_bond.fem.sweep import sweep
 from fem_bond.pricing.market import Market
+from fem_bond.products.bond.notice.shared import CallWeights, SharedNotice, TableProblem
 from fem_bond.products.bond.problem.equation import BondProblem
 from fem_bond.products.bond.problem.make_whole import MakeWholeAmount, forward_mean
 
 _ANCHOR_YEARS = 8.0  # between the anchors of an unrefined run
 _LEAST_NOTICES = 4  # that the anchors span, since a payment may lie one notice beyond them
+_WORTH_KEEPING = 8  # lags: with more, a run's weights are large, and a small part of its work
 _SLOPES = 6  # three for U and three for J
 
 
-SideProblems = dict[tuple[int, int, int], tuple[Problem, list[float], Array, Array]]
-"""What `_side_problem` returns, by the numbers of pieces and of lags, and by the anchor."""
-
-
 class CalledPayments:
-    """A called bond's values from tables on one run's mesh. All runs share the `side_problems`."""
+    """A called bond's values from tables on one run's mesh. All runs have one `shared`."""
 
     def __init__(
-        self, bond: BondProblem, operator: Operator, refinement: int, side_problems: SideProblems
+        self, bond: BondProblem, operator: Operator, refinement: int, shared: SharedNotice
     ) -> None:
         self._bond = bond
         self._market = bond.market
-        self._side_problems = side_problems
+        self._shared = shared
         rights = bond.dates.rights
         makes_whole = any(call.condition.make_whole for call in rights.calls.all)
         self._has_move = makes_whole and len(bond.market.axes) == 2
@@ -63,6 +61,24 @@ class CalledPayments:
         self._moves = np.zeros((2, operator.space.size))
         self._anchors: list[int | None] = [None, None]
 
+    def weigh(self, times: Array, cash: Array, exponents: Array) -> CallWeights:
+        """The weights of a call at each time, in the frames that these `exponents` lead to.
+
+        The calls in one row of `times` all owe the payments that a call at the row's middle does.
+        """
+
+        def make() -> CallWeights:
+            middles = times.mean(axis=1).repeat(times.shape[1])
+            flat = times.ravel()
+            pieces = np.clip(self._place(flat).astype(int), 0, self._pieces - 1)
+            payments = self._payments(flat, middles, cash.ravel())
+            return CallWeights(pieces, self._on_tables(flat, pieces, exponents, *payments))
+
+        if len(self._lags) > _WORTH_KEEPING + 1:
+            return make()
+        key = (len(self._lags), times.tobytes(), cash.tobytes(), exponents.tobytes())
+        return self._shared.weights.get(key, make)
+
     def fill(
         self,
         values: Array,
@@ -70,16 +86,13 @@ class CalledPayments:
         cash: Array,
         make_whole: MakeWholeFlows | None,
         nodes: MovedNodes,
+        weighed: CallWeights,
     ) -> None:
-        """Write V for a call at each time into `values`.
-
-        The calls in one row of `times` all owe the payments that a call at the row's middle does.
-        """
-        middles = times.mean(axis=1).repeat(times.shape[1])
+        """Write V for a call at each time into `values`."""
+        pieces = weighed.pieces
+        weights = weighed.weights
+        middles = times.mean(axis=1).repeat(times.shape[1]) if make_whole else times
         times = times.ravel()
-        pieces = np.clip(self._place(times).astype(int), 0, self._pieces - 1)
-        on_tables = partial(self._on_tables, times, pieces, nodes.exponents)
-        weights = on_tables(*self._payments(times, middles, cash.ravel()))
         if make_whole:
             z = self._market.z(nodes)
             shape = (len(times), *z.shape[-2:])
@@ -87,7 +100,9 @@ class CalledPayments:
                 self._market, make_whole, times + self._notice, middles + self._notice
             )
             premium, slope = call.premium(cash.ravel(), z.reshape(len(times), -1), self._notice)
-            on_survival = on_tables(*self._one_on_survival(times))
+            on_survival = self._on_tables(
+                times, pieces, nodes.exponents, *self._one_on_survival(times)
+            )
 
         planes = values.reshape(len(times), *values.shape[-2:])
         flat = planes.reshape(len(times), -1)
@@ -163,10 +178,10 @@ class CalledPayments:
     def _solve(self, anchor: int) -> None:
         """Fill an anchor's table. Its U, J and W are without their known parts."""
         table = self._tables[anchor % 2]
-        key = (self._pieces, len(self._lags), anchor)
-        if key not in self._side_problems:
-            self._side_problems[key] = self._side_problem(anchor)
-        problem, times, discount, known_default = self._side_problems[key]
+        side = self._shared.tables.get((len(self._lags), anchor), lambda: self._problem(anchor))
+        problem = side.problem
+        times = side.times
+        discount = side.discount
         space = self._operator.space
         z = np.broadcast_to(self._market.z(space.nodes), space.shape)
         final = np.array([np.ones(space.shape), -np.ones(space.shape), z])
@@ -179,7 +194,7 @@ class CalledPayments:
         for lag, time in enumerate(times):
             alive[lag] = np.maximum(kept[time][0].ravel(), 0.0) / discount[lag]
             defaulted[lag] = kept[time][1].ravel() + 1
-        defaulted -= known_default @ alive
+        defaulted -= side.known_default @ alive
         if self._has_move:
             on_one, _, on_z = kept[times[-1]]
             move = on_z - on_one * forward_mean(self._market.rates, z, self._notice)
@@ -187,8 +202,7 @@ class CalledPayments:
         last = np.array([alive[-1], defaulted[-1]]).reshape(2, *space.shape)
         table[-_SLOPES:] = flow_derivatives(problem.equation.flow, space, last).reshape(_SLOPES, -1)
 
-    def _side_problem(self, anchor: int) -> tuple[Problem, list[float], Array, Array]:
-        """A table's problem, its times, and the known parts of U and J. No mesh affects them."""
+    def _problem(self, anchor: int) -> TableProblem:
         start = max(self._first + anchor * self._spacing, 0.0)
         times = start + self._notice - self._lags
         times[-1] = start
@@ -197,7 +211,8 @@ class CalledPayments:
         problem = Problem(equation, times[0], source=source, start=start)
         lags = np.array([self._lags, self._lags / 2])
         (discount, halfway), (hazard, _) = self._known(times, lags)
-        return problem, times.tolist(), discount, self._hats(self._lags / 2, hazard * halfway)
+        known_default = self._hats(self._lags / 2, hazard * halfway)
+        return TableProblem(problem, times.tolist(), discount, known_default)
 
 
 def _source(market: Market, fields: int, space: Space, starts: Array, ends: Array) -> Array:

@@ -12,9 +12,11 @@ from fem_bond.fem import progress
 from fem_bond.fem.arrays import Array, Times
 from fem_bond.fem.elements.operator import Operator
 from fem_bond.fem.instants import INSTANT, count_before, nearest
+from fem_bond.fem.problem import Problem
 from fem_bond.fem.stepping.characteristics import flow_derivatives, taylor_weights
 from fem_bond.fem.stepping.timeline import Timeline
 from fem_bond.fem.sweep import sweep
+from fem_bond.products.bond.notice.shared import SharedNotice
 from fem_bond.products.bond.problem.dates import Windows
 from fem_bond.products.bond.problem.equation import BondProblem
 from fem_bond.products.bond.problem.make_whole import amount_at
@@ -25,8 +27,14 @@ _KEPT = 16  # sweeps; neighbouring steps and intervals share them
 
 class CalledSweeps:
     def __init__(
-        self, bond: BondProblem, operator: Operator, steps: Timeline, refinement: int
+        self,
+        bond: BondProblem,
+        operator: Operator,
+        steps: Timeline,
+        refinement: int,
+        shared: SharedNotice,
     ) -> None:
+        self._shared = shared
         self._bond = bond
         self._operator = operator
         self._steps = steps
@@ -82,15 +90,21 @@ class CalledSweeps:
         if make_whole:
             z = market.z(self._operator.space.nodes)
             redemption = amount_at(market, make_whole, cash, time + self._notice, z)
+        problem, steps = self._shared.sweeps.get((time, self._steps), lambda: self._problem(time))
+        recovery = self._bond.recovery
+        final = np.empty((len(market.equation.fields), *self._operator.space.shape))
+        final[...] = redemption - recovery.at(problem.end)
+        with progress.listening(None):
+            values = sweep(problem, self._operator, steps, final).values
+        return values[0] + recovery.at(time)
+
+    def _problem(self, time: float) -> tuple[Problem, Timeline]:
+        """The problem of a bond that is called at this time, and its steps."""
         dates = self._bond.dates
         rights = dates.rights.without_calls()
         dates = replace(dates, rights=rights, start=time, end=time + self._notice)
-        called = replace(self._bond, dates=dates, redemption=redemption)
-        problem = replace(called.problem, stiff=True)
+        problem = replace(replace(self._bond, dates=dates).problem, stiff=True)
         steps = problem.plan.timeline(self._refinement / self._notice, splits=2)
         if event := self._last_event(time):
             steps = steps.following(self._steps, until=event)
-        with progress.listening(None):
-            final = called.final_values(self._operator.space)
-            values = sweep(problem, self._operator, steps, final).values
-        return values[0] + called.recovery.at(time)
+        return problem, steps

@@ -52,7 +52,7 @@ class EventDate:
     decisions: tuple[Payoffs, ...]
     sharp: bool
 
-    @property
+    @cached_property
     def is_pointwise(self) -> bool:
         """Whether it may leave a discontinuity, so that it must be applied at quadrature points."""
         kinds = (kind for payoffs in self.decisions for kind, _ in payoffs.calls)

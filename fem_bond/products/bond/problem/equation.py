@@ -48,7 +48,7 @@ class Called(Protocol):
 
 @dataclass(frozen=True)
 class BondProblem:
-    """The bond over its `dates`, at whose end it pays `redemption` besides that date's payment.
+    """The bond over its `dates`, at whose end it repays its face besides that date's payment.
 
     Calls with notice need `called`.
     """
@@ -56,7 +56,6 @@ class BondProblem:
     market: Market
     dates: BondDates
     recovery: RecoveryOfFace
-    redemption: Times
     called: Called | None = None
 
     @cached_property
@@ -99,7 +98,8 @@ class BondProblem:
 
     def final_values(self, space: Space) -> Array:
         shape = (len(self.market.equation.fields), *space.shape)
-        return np.full(shape, self.redemption - self.recovery.at(self.dates.end))
+        end = self.dates.end
+        return np.full(shape, self.dates.flows.outstanding(end) - self.recovery.at(end))
 
     def exercise_values_on(self, time: float, probe: Probe) -> ExerciseValues:
         return self.exercise_values(self.dates.payoffs_on(time), time, probe)

@@ -63,6 +63,7 @@ class Difference:
 
     `aim` gives the error to aim at, from the values. A figure that is off by `poor` times that is
     worth costly runs, and a warning. `common_error` is an error that all levels may share.
+    One that `is_slope` has no other check of its error, as convexity and key rates have.
     """
 
     bumps: Sequence[Bump]
@@ -70,6 +71,7 @@ class Difference:
     aim: Callable[[Array], Array]
     poor: float
     common_error: Callable[[Resolution], float]
+    is_slope: bool = False
 
 
 class FiniteDifferences:
@@ -129,8 +131,8 @@ class FiniteDifferences:
         """The difference on the first level that is accurate enough, and that level.
 
         The error is the change from the level half as fine, which covers any order from 1. If that
-        is too much, the level between them shows whether the error falls faster. It does the same
-        where the two agree so well that it may be luck.
+        is too much, the level between them shows whether the error falls faster. With rights, two
+        levels may agree by luck, so a slope is held to that one in any case.
         """
 
         def on(*levels: int) -> Array:
@@ -145,15 +147,12 @@ class FiniteDifferences:
             if self._should_refine(difference, level, errors / allowed):
                 faster = np.maximum(errors / 2, 2 * np.abs(values - on(level - 1)[0]))
                 errors = np.maximum(faster, common_error)
-            elif self._may_be_luck(difference, level):
+            elif difference.is_slope and self._solved.valuation.has_rights:
                 errors = np.maximum(errors, np.abs(values - on(level - 1)[0]))
             if not self._should_refine(difference, level, errors / allowed):
                 claimed = np.maximum(_SAFETY * errors, _LEAST_CLAIM * allowed)
                 return Estimated(values, claimed, errors > difference.poor * allowed), level
             level += 1
-
-    def _may_be_luck(self, difference: Difference, level: int) -> bool:
-        return self._solved.valuation.has_rights
 
     def _first_level(self, bump: Bump) -> int:
         """The level to start on: a finer one with an obstacle, where coarse ones agree by luck."""

@@ -136,7 +136,9 @@ class Sensitivities:
     def _slope(self, ends: Sequence[Bump], distance: float) -> Estimated:
         """The change in price for one basis point, between two bumps this far apart."""
         weights = np.array([-1, 1]) * BASIS_POINT / distance
-        difference = Difference(ends, weights, self._slope_aim, _POOR_SLOPE, self._mistimed)
+        difference = Difference(
+            ends, weights, self._slope_aim, _POOR_SLOPE, self._mistimed, is_slope=True
+        )
         return self._differences.estimate(difference)[0]
 
     def _mistimed(self, resolution: Resolution) -> float:
