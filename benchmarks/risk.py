@@ -12,8 +12,8 @@ from fem_bond.fem import threads
 from tests.support import risk_references
 from tests.support.draws import CLAUSES, FIRST_CLAUSE_SEED, KINDS, draw
 
-FIRST_ROUND = 100  # through the kinds of bond; those before are the price study's
-ROUNDS = 7
+FIRST_ROUND = 110  # through the kinds of bond; the estimates were tuned on earlier ones
+ROUNDS = 12
 SEEDS = [
     first + index
     for first, kinds in ((0, KINDS), (FIRST_CLAUSE_SEED, CLAUSES))

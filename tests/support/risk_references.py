@@ -22,7 +22,7 @@ FILE = Path(__file__).with_name("risk_references.csv")
 BASIS_POINT = 1e-4
 STOCK_MOVE = 1e-3  # relative
 SPREADS = (-0.01, 0.03)  # the range of the market's OAS
-MOST_WORK = {0: 1e6, 1: 1.5e6, 2: 6e6}  # nodes times stages on the finest grid, by the factors
+MOST_WORK = {0: 1e6, 1: 1.5e6, 2: 4e6}  # nodes times stages on the finest grid, by the factors
 LEVELS = (16, 8, 4)  # of the finest grid
 
 
@@ -80,15 +80,16 @@ def finest_level(bond):
 
 
 def slope(bond, level, move, by, unit):
-    """Its accuracy is the last change, or a quarter of the one before if that is more."""
-    values = [
-        (claim_at(move(bond, by), each).price() - claim_at(move(bond, -by), each).price())
-        * unit
-        / (2 * by)
-        for each in (level // 4, level // 2, level)
-    ]
+    """Its accuracy covers the changes between grids, and any kink within the bump."""
+
+    def on(level, by):
+        up, down = (claim_at(move(bond, each), level).price() for each in (by, -by))
+        return unit * (up - down) / (2 * by)
+
+    values = [on(each, by) for each in (level // 4, level // 2, level)]
     before, last = np.abs(np.diff(values))
-    return Reference(values[-1], max(last, before / 4))
+    of_bump = abs(on(level // 4, by / 10) - values[0])
+    return Reference(values[-1], max(last, before / 4, of_bump))
 
 
 def true_figures(seed):

@@ -1,13 +1,19 @@
 """Make-wholes, soft calls and recurring dates."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy.interpolate import interpn
 
 import fem_bond
+from fem_bond.finite_differences.solver import extrapolated_price
+from fem_bond.pricing.settings import Mesh
+from fem_bond.products.bond.problem.make_whole import MakeWholeAmount, forward_mean
 from tests.support.cases import (
     FLAT,
+    HAZARD,
     HULL_WHITE,
     JDCEV,
     STOCK,
@@ -20,6 +26,7 @@ from tests.support.cases import (
     refusal,
 )
 from tests.support.closed_forms import bond_price
+from tests.support.finite_differences import inputs
 from tests.support.references import stored_price
 
 SAFE = {"model": "hazard", "hazard": 0.003}
@@ -171,3 +178,47 @@ def test_a_book_takes_each_clause_in_columns():
     for row, bond in zip(book.rows, terms, strict=True):
         alone = fem_bond.price(case(FLAT, STOCK, **bond))
         assert abs(row.dirty_price - alone.dirty_price) <= row.error_estimate + alone.error_estimate
+
+
+@pytest.mark.parametrize("rates", [FLAT, VASICEK])
+def test_an_idle_make_whole_adds_no_step_and_one_that_is_used_stays(rates):
+    def steps(credit, **clause):
+        return fem_bond.price(dated(rates, credit, **clause)).resolution["steps"]
+
+    assert steps(HAZARD, make_whole="20bp") == steps(HAZARD)
+    assert steps(SAFE, make_whole="40bp") > 3 * steps(SAFE)
+
+
+def test_a_make_whole_that_is_idle_for_the_model_counts_at_a_market_far_above_it():
+    document = case(VASICEK, coupon=0.06, make_whole="30bp", call_notice="30d")
+    bond = replace(inputs(document), spread=-0.0095)
+    true = extrapolated_price(bond, 1e-4, budget=10)
+    straight = extrapolated_price(replace(bond, terms=bond.terms.without_rights()), 1e-4, 10)
+    assert straight.price > true.price + 0.01
+    result = fem_bond.price(document, market_price=true.price)
+    assert result.option_value == pytest.approx(0, abs=1e-3)
+    assert result.oas_bp == pytest.approx(-95, abs=result.oas_error_bp + 0.1)
+
+
+@pytest.mark.parametrize("notice", [0.03, 1.0])
+def test_the_premium_of_a_make_whole_is_jamshidians_sum(notice):
+    loaded = fem_bond.load_case(case(VASICEK, maturity=30, make_whole="20bp"))
+    market = loaded.market(Mesh())
+    flows = loaded.rights.calls.all[0].condition.make_whole
+    z = np.linspace(-0.15, 0.15, 101)
+    call = MakeWholeAmount(market, flows, np.array([2.2]), np.array([2.2]))
+    premium, _ = call.premium(np.array([101.0]), z[None], notice)
+
+    normals = np.linspace(-9, 9, 20_001)
+    later = (
+        forward_mean(market.rates, z, notice)[::10, None] + market.rates.deviation(notice) * normals
+    )
+    owed = flows.times > 2.2
+    value = sum(
+        amount * math.exp(-0.002 * (time - 2.2)) * market.rates.zero_bond(2.2, time, later)
+        for time, amount in zip(flows.times[owed], flows.amounts[owed], strict=True)
+    )
+    by_quadrature = np.average(
+        np.maximum(value - 101, 0), axis=1, weights=np.exp(-(normals**2) / 2)
+    )
+    assert premium[0, ::10] == pytest.approx(by_quadrature, abs=1e-6)

@@ -34,6 +34,7 @@ _NEGLIGIBLE_WORK = 0.1  # million node-steps: a few milliseconds
 _BUDGET_SHARE = 1 / 12  # for one run, as a figure needs three on each of several levels
 _LEAST_CLAIM = 1 / 2  # of the aim: two levels may agree by luck
 _SHARP_SPREAD = 0.1 * BASIS_POINT  # so small an error in the OAS moves a figure far below its aim
+_FASTEST_FALL = 2  # of a slope's noise from one level to the next: second order
 _SAFETY = 1.5  # since a boundary's noise does not fall steadily
 
 
@@ -139,6 +140,8 @@ class FiniteDifferences:
             return difference.weights @ self.prices(difference.bumps, *levels)
 
         level = self._first_level(difference.bumps[0])
+        is_noisy = difference.is_slope and self._solved.valuation.has_rights
+        earlier: Times = 0.0
         while True:
             half, values = on(level - _DOUBLING, level)
             allowed = difference.aim(values)
@@ -147,11 +150,13 @@ class FiniteDifferences:
             if self._should_refine(difference, level, errors / allowed):
                 faster = np.maximum(errors / 2, 2 * np.abs(values - on(level - 1)[0]))
                 errors = np.maximum(faster, common_error)
-            elif difference.is_slope and self._solved.valuation.has_rights:
+            elif is_noisy:
                 errors = np.maximum(errors, np.abs(values - on(level - 1)[0]))
+            errors = np.maximum(errors, earlier / _FASTEST_FALL)
             if not self._should_refine(difference, level, errors / allowed):
                 claimed = np.maximum(_SAFETY * errors, _LEAST_CLAIM * allowed)
                 return Estimated(values, claimed, errors > difference.poor * allowed), level
+            earlier = is_noisy * errors
             level += 1
 
     def _first_level(self, bump: Bump) -> int:

@@ -243,3 +243,18 @@ def test_on_a_fixed_mesh_the_estimate_of_dv01_covers_the_meshs_error():
     dv01, accuracy, _ = by_finite_differences(document)
     error = abs(coarse.dv01 - dv01)
     assert 1e-4 < error <= coarse.risk_errors["dv01"] + accuracy < 3 * error
+
+
+def test_a_greek_beside_forced_conversion_does_not_take_the_budget():
+    stock = STOCK | {"s0": 119.5, "beta": 0.7}
+    rights = {"conversion": {"ratio": 1}, "call": [{"from": 0, "price": 120}]}
+    document = case(VASICEK, stock, 0.01, **rights)
+    result = fem_bond.price(document, risk=True)
+    assert result.converged
+    assert result.resolution["cells"]["stock"] <= 512
+    below, above = (
+        stored_price(document | {"credit": stock | {"s0": s0}}, 1e-4, 2e7) for s0 in (119.2, 119.8)
+    )
+    accuracy = (below.accuracy + above.accuracy) / 0.6
+    slope = (above.price - below.price) / 0.6
+    assert abs(result.stock_delta - slope) <= result.risk_errors["stock_delta"] + accuracy < 0.05
