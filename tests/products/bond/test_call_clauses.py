@@ -222,3 +222,19 @@ def test_the_premium_of_a_make_whole_is_jamshidians_sum(notice):
         np.maximum(value - 101, 0), axis=1, weights=np.exp(-(normals**2) / 2)
     )
     assert premium[0, ::10] == pytest.approx(by_quadrature, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "credit",
+    [
+        {"model": "hazard", "hazard": 0, "risky_dates": [{"at": 4.7, "phi": 0.1}]},
+        {"model": "jdcev", "a2": 0.2, "beta": 1, "b2": 0.05, "b1": -0.0099},
+    ],
+    ids=["after-a-risky-date", "as-the-intensity-falls"],
+)
+def test_a_make_whole_that_is_used_only_late_and_between_payments_counts(credit):
+    document = case(FLAT, credit, coupon=0.1, frequency=1, make_whole="50bp")
+    result = fem_bond.price(document)
+    true = extrapolated_price(inputs(document), 1e-4, budget=10)
+    assert result.option_value < -0.01
+    assert_covers(result, true.price, true.error)

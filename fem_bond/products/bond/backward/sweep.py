@@ -106,9 +106,7 @@ class BondSweep(Backward, BondPrices):
         def run(terms: BondTerms, resolution: Resolution) -> float:
             return BondSweep(market, terms).run(resolution).item()
 
-        is_idle = market.mesh == Mesh() and make_whole_is_idle(
-            whole, run, len(market.axes), tolerance
-        )
+        is_idle = market.mesh == Mesh() and make_whole_is_idle(whole, market, run, tolerance)
         if is_idle == self.is_pruned:
             return self
         terms = without_make_whole(whole) if is_idle else whole
