@@ -8,6 +8,7 @@ from fem_bond.fem.resolution import Resolution
 from fem_bond.fem.stepping.characteristics import MovedNodes
 from fem_bond.pricing.settings import Mesh
 from fem_bond.products.bond.notice.payments import CalledPayments
+from fem_bond.products.bond.notice.shared import SharedNotice
 from fem_bond.products.bond.notice.sweeps import CalledSweeps
 from fem_bond.products.registry import product_of
 from tests.support.cases import FORD, assert_covers
@@ -56,12 +57,13 @@ def test_the_table_of_a_called_bond_converges_to_its_own_sweep(time):
     resolution = Resolution((32, 8), splits=32)
     operator = valuation.market.discretisation.operator(resolution)
     steps = resolution.timeline(valuation.outline)
-    swept = CalledSweeps(valuation.bond, operator, steps, 32).at(time, 70.0)
+    swept = CalledSweeps(valuation.bond, operator, steps, 32, SharedNotice()).at(time, 70.0)
     errors = []
     for refinement in (2, 16):
         tabled = np.empty((1, 1, *swept.shape))
-        table = CalledPayments(valuation.bond, operator, refinement, {})
+        table = CalledPayments(valuation.bond, operator, refinement, SharedNotice())
         still = MovedNodes(operator.space, np.zeros((1, 1, 4)))
-        table.fill(tabled, np.array([[time]]), np.array([[70.0]]), None, still)
+        call = np.array([[time]]), np.array([[70.0]])
+        table.fill(tabled, *call, None, still, table.weigh(*call, still.exponents))
         errors.append(np.abs(tabled[0, 0] - swept)[:, operator.space.x_axis.nodes > 0.5].max())
     assert errors[1] < min(errors[0] / 8, 5e-5)
