@@ -330,7 +330,7 @@ def reports():
     two_slowest = sorted(times, key=times.get)[-2:]
     heading("Report", "Time")
     row(f"The median of the {len(times)} bundled cases", shown(np.median(list(times.values()))))
-    for name in ("step-down", *two_slowest):
+    for name in dict.fromkeys(("step-down", *two_slowest)):
         row(f"`{name}`", shown(times[name]))
     print()
     heading("Work", "Takes", "Against", "Which takes", "Ratio")
