@@ -93,8 +93,8 @@ cdef inline void solve_constrained(
 
 cdef struct Cell:
     # The eliminations of `solve_constrained` in one cell, for a matrix that all lines share.
-    # `ahead` is the left vertex's entry for the midpoint, and `behind` the right one's. `carry` is the share
-    # of the left vertex's load that leaves the right one's.
+    # `ahead` is the left vertex's entry for the midpoint, and `behind` the right one's. `carry` is
+    # the share of the left vertex's load that leaves the right one's.
     double middle_inverse
     double on_left
     double on_right
