@@ -12,7 +12,7 @@ from fem_bond.case import Case
 from fem_bond.commands import PriceCommand
 from fem_bond.files.case_file import CaseSource, Changes, Reference, load
 from fem_bond.pricing.settings import Solver
-from fem_bond.products.registry import Price
+from fem_bond.products.registry import Price, product_of
 from fem_bond.products.shared.options import Options
 from fem_bond.schema import limits
 from fem_bond.schema.arguments import clean_price_of, listed, numbers_of, times_of, window_of
@@ -236,7 +236,7 @@ def converge(
     windows = window_of(stock, "stock"), window_of(rate, "rate")
     is_auto = isinstance(meshes, str) and meshes.strip().lower() == "auto"
     with located(case.origin.name):
-        has_norms = norms or any(windows) or (is_auto and Norms.exist_for(case))
+        has_norms = norms or any(windows) or (is_auto and product_of(case).has_surface)
         over_window = Norms.over(case, *windows) if has_norms else None
     return study.converge(
         case,

@@ -22,7 +22,7 @@ from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
-OVER_BUDGET = 10  # times: ten minutes at the default, for work that cannot be done with less
+_OVER_BUDGET = 10  # times: ten minutes at the default, for work that cannot be done with less
 _FIRST_ESTIMATE_COST = 5  # the first error estimate costs about this many runs
 # A fixed run's error is its distance from a free run plus that one's error. So what is still left
 # to adapt gets a half of the tolerance, and the free run a quarter, since it counts twice.
@@ -183,10 +183,15 @@ def resolution_for(valuation: Valuation, mesh: Mesh, steps_per_year: int | None)
     return resolution
 
 
+def work_limit(solver: Solver) -> float:
+    """The most work that is accepted where a result cannot be had with less."""
+    return _OVER_BUDGET * max(solver.budget, Solver().budget)
+
+
 def check_work(valuation: Valuation, resolution: Resolution, solver: Solver, runs: int = 1) -> None:
     """Refuse runs that would exceed the budget many times over."""
     work = runs * valuation.work(resolution)
-    if work > OVER_BUDGET * max(solver.budget, Solver().budget):
+    if work > work_limit(solver):
         problem = f"is far below the {work:,.0f} million node-steps that this needs: raise it"
         advice = "or use fewer cells, steps or dates"
         raise CaseError(f"{problem}, {advice}", "solver.budget", solver.budget)

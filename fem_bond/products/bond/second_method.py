@@ -10,11 +10,10 @@ from fem_bond.fem import progress
 from fem_bond.finite_differences.inputs import Extrapolated, Inputs
 from fem_bond.models.hazard import Hazard, OnQuotes
 from fem_bond.models.jdcev.model import FittedJdcev
-from fem_bond.pricing.settings import Solver, is_fixed
-from fem_bond.pricing.solving import LEAST_CLAIM, OVER_BUDGET
+from fem_bond.pricing.settings import is_fixed
+from fem_bond.pricing.solving import LEAST_CLAIM, work_limit
 from fem_bond.products.shared.evidence import Check
 from fem_bond.products.shared.job import Job
-from fem_bond.results.report import rounded_up
 from fem_bond.results.result import Accuracy
 from fem_bond.schema.errors import CaseError
 
@@ -58,20 +57,13 @@ def finite_difference_price(job: Job, terms: BondTerms, what: str) -> Extrapolat
             "the finite differences choose their own grids, so [mesh] and solver.steps_per_year"
             " are not used"
         )
-    aim = max(job.tolerance - job.inherited, job.tolerance / 2)
     budget = case.solver.budget
-    limit = OVER_BUDGET * max(budget, Solver().budget)
-    found = _solved(inputs_of(case, terms), aim, budget, limit)
+    found = _solved(inputs_of(case, terms), job.aim, budget, work_limit(case.solver))
     if found is None:
         problem = "is far below what the finite differences need for this bond: raise it"
         raise CaseError(problem, "solver.budget", budget)
     if (error := found.error + job.inherited) > job.tolerance:
-        job.converged = False
-        job.warnings.append(
-            f"{what} may be off by {rounded_up(error):.2g}, above the tolerance of"
-            f" {job.tolerance:.2g}, within a budget of {budget:g}; raise solver.budget or the"
-            " tolerance"
-        )
+        job.record_miss(what, error, job.tolerance)
     return found
 
 

@@ -35,6 +35,11 @@ class Job:
         """The error that the main result takes over from the fit of its model."""
         self._started = perf_counter()
 
+    @property
+    def aim(self) -> float:
+        """The error left for the main result's own solve, once the fit has had its part."""
+        return max(self.tolerance - self.inherited, self.tolerance / 2)
+
     def solve(
         self,
         build: Callable[[Mesh], V],
@@ -47,8 +52,8 @@ class Job:
         It tries for `aim` if that is below the tolerance, but missing that alone is no fault.
         """
         inherited = self.inherited if tolerance is None else 0.0
+        aim = min(aim, tolerance or self.aim)
         tolerance = tolerance or self.tolerance
-        aim = min(aim, max(tolerance - inherited, tolerance / 2))
         solved = solve(build, self.case.mesh, self.case.solver, aim)
         solved = replace(solved, allowed=solved.valuation.tolerances(tolerance))
         if inherited:
@@ -57,8 +62,9 @@ class Job:
             causes = solved.causes | {"fit": of_fit}
             solved = replace(solved, errors=solved.errors + of_fit, causes=causes)
         if not solved.converged:
-            self.converged = False
-            self.warnings.append(self._shortfall(solved, what))
+            worst = int(solved.shares.argmax())
+            error = float(solved.errors[worst])
+            self.record_miss(what, error, float(solved.allowed[worst]), solved.fixed)
         return solved
 
     def accuracy(self, solved: Solved[Valuation], count: int = 1) -> Accuracy:
@@ -81,15 +87,15 @@ class Job:
         warnings = tuple(dict.fromkeys(self.warnings))
         return replace(result, warnings=warnings, seconds=perf_counter() - self._started)
 
-    def _shortfall(self, solved: Solved[Valuation], what: str) -> str:
+    def record_miss(self, what: str, error: float, allowed: float, fixed: bool = False) -> None:
+        """Mark the result as not converged, with a warning that says what would mend it."""
         solver = self.case.solver
-        worst = int(solved.shares.argmax())
-        error = rounded_up(float(solved.errors[worst]))
-        gap = f"may be off by {error:.2g}, above the tolerance of {solved.allowed[worst]:.2g}"
+        gap = f"may be off by {rounded_up(error):.2g}, above the tolerance of {allowed:.2g}"
         if solver.recovery_leg == "trapezoid":
             cause = "with the trapezoid; raise solver.trapezoid_points, or use the adaptive solver"
-        elif solved.fixed:
+        elif fixed:
             cause = "on this mesh and step; refine them, or leave them to the solver"
         else:
             cause = f"within a budget of {solver.budget:g}; raise solver.budget or the tolerance"
-        return f"{what} {gap}, {cause}"
+        self.converged = False
+        self.warnings.append(f"{what} {gap}, {cause}")

@@ -89,6 +89,11 @@ class Product(ABC, Generic[T]):
     def market(self, mesh: Mesh) -> Market:
         return self.case.market(mesh).with_domain(needs_state=self.needs_state)
 
+    @property
+    def has_surface(self) -> bool:
+        """Whether the result depends on a random factor, over which it can be drawn."""
+        return bool(self.sweep(self.market(Mesh())).market.axes)
+
     def valuation(self, mesh: Mesh) -> Valuation:
         """The main result today, as the case's solver computes it."""
         return self.sweep(self.market(mesh))

@@ -33,12 +33,6 @@ class Norms:
         count = _POINTS[len(axes)]
         return cls({name: np.linspace(p[0], p[-1], count) for name, p in axes.items()})
 
-    @staticmethod
-    def exist_for(case: Case) -> bool:
-        """Whether the case has a random factor, and so a window."""
-        product = product_of(case)
-        return bool(product.sweep(product.market(Mesh())).market.axes)
-
     @property
     def window(self) -> dict[str, list[float]]:
         return {name: points[[0, -1]].tolist() for name, points in self.axes.items()}

@@ -191,7 +191,7 @@ class _Reviewer:
 
     def _surface(self) -> Surface:
         """The surface for the picture, to a loose tolerance. Missing that gives no warning."""
-        if not self._product.sweep(self._product.market(Mesh())).market.axes:
+        if not self._product.has_surface:
             raise CaseError("nothing in this case is random, so there is no surface")
         tolerance = _PICTURE_LOOSENESS * self._product.surface_tolerance
         solver = Solver(tolerance=tolerance, budget=_SURFACE_BUDGET, seed=self._case.solver.seed)

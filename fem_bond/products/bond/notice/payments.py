@@ -91,9 +91,9 @@ class CalledPayments:
         """Write V for a call at each time into `values`."""
         pieces = weighed.pieces
         weights = weighed.weights
-        middles = times.mean(axis=1).repeat(times.shape[1]) if make_whole else times
-        times = times.ravel()
         if make_whole:
+            middles = times.mean(axis=1).repeat(times.shape[1])
+            times = times.ravel()
             z = self._market.z(nodes)
             shape = (len(times), *z.shape[-2:])
             call = MakeWholeAmount(
@@ -104,8 +104,8 @@ class CalledPayments:
                 times, pieces, nodes.exponents, *self._one_on_survival(times)
             )
 
-        planes = values.reshape(len(times), *values.shape[-2:])
-        flat = planes.reshape(len(times), -1)
+        planes = values.reshape(len(pieces), *values.shape[-2:])
+        flat = planes.reshape(len(pieces), -1)
         tables = self._tables.reshape(-1, flat.shape[1])
         for rows in constant_slices(pieces):
             for anchor in (pieces[rows.start], pieces[rows.start] + 1):
