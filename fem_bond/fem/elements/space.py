@@ -5,9 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Function
 from fem_bond.fem.elements import banded
 from fem_bond.fem.elements.line import Axis, NoAxis, fine_rule
+
+# The parts into which quadrature cuts a cell. In two directions a kink is slanted as a rule, and
+# its errors in neighbouring cells cancel.
+_PARTS_IN_ONE_DIRECTION = 12
+_PARTS_IN_TWO = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +83,11 @@ class Space:
             else samples
         )
 
+    def project_in_y(self, function: Function) -> Array:
+        """The L2 projection of a function of y alone, which may have kinks, as a column."""
+        projection = self.y_axis.projection(_PARTS_IN_ONE_DIRECTION)
+        return projection.projector @ function(projection.points[:, None])
+
     def ringing(self, vertex: float) -> Array:
         """The Gibbs oscillation of a projected unit step at this x: projection less interpolant.
 
@@ -105,7 +115,7 @@ class Space:
 
     @property
     def _parts(self) -> int:
-        return 12 if isinstance(self.y_axis, NoAxis) else 2
+        return _PARTS_IN_ONE_DIRECTION if isinstance(self.y_axis, NoAxis) else _PARTS_IN_TWO
 
 
 @dataclass(frozen=True, eq=False)

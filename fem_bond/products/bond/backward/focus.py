@@ -64,13 +64,13 @@ def _beside_barriers(state: State) -> list[tuple[float, float]]:
 def _first_decision(dates: BondDates) -> float | None:
     """The time of the first call or put, if its boundary is still sharp as seen from today.
 
-    A make-whole is open today as a rule, and seldom near to being used.
+    The dates that test whether a make-whole is idle do not count: they look at all states alike.
     """
     times = []
     for side in dates.rights.sides:
         for right in side.all:
             last = side.deciding(right.end)
-            if last > 0 and not right.condition.make_whole:
+            if last > 0 and not (right.is_date and right.condition.make_whole):
                 opens = max(side.deciding(right.start), 0.0 if right.is_date else _OPEN_TODAY)
                 times.append(min(opens, last))
     return min((time for time in times if time < SOON * dates.end), default=None)

@@ -75,11 +75,7 @@ class BondSweep(Backward, BondPrices):
         forces = not rights.notice or rights.triggers
         if rights.conversion and rights.calls.windows and forces:
             self.smoothness = Smoothness.LASTING_KINK
-        elif (
-            self.outline.sharp_payments
-            or (self.has_rights and self.outline.plan.kinked.any())
-            or (leg and leg.has_kink)
-        ):
+        elif self.outline.sharp_payments or (self.has_rights and self.outline.plan.kinked.any()):
             self.smoothness = Smoothness.KINKED
         elif self.has_rights:
             self.smoothness = Smoothness.FREE_BOUNDARY
@@ -110,7 +106,7 @@ class BondSweep(Backward, BondPrices):
         if is_idle == self.is_pruned:
             return self
         terms = without_make_whole(whole) if is_idle else whole
-        return BondSweep(market, terms, self.greeks, unpruned=whole)
+        return BondSweep(replace(market, meshed_like=None), terms, self.greeks, unpruned=whole)
 
     def aimed_at(self, tolerance: float) -> Self:
         """This sweep, with a guess at its cells where a round that is too coarse would be dear."""

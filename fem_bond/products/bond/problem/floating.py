@@ -113,10 +113,13 @@ class FloatingCoupons:
         return tuple(event for event in events if event.time > self.start + INSTANT)
 
     def _fix(self, index: int, space: Space, values: Array) -> Array:
-        if self._leg.has_kink and "rate" in self._market.axes:
-            rate = space.project_samples(self._rate(index, self._market.z(space.fine)))
-        else:
+        axes = self._market.axes
+        if not (self._leg.has_kink and "rate" in axes):
             rate = self._rate(index, self._market.z(space.nodes))
+        elif axes == ("rate",):
+            rate = space.project_samples(self._rate(index, space.fine.x))
+        else:
+            rate = space.project_in_y(partial(self._rate, index))
         fixed = np.zeros_like(values)
         fixed[self._value] = values[self._value] + rate * values[self._annuity]
         return fixed

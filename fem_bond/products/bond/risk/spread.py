@@ -31,6 +31,7 @@ _LAST_STEP_ERROR = 0.2  # of the tolerance: the most that an uncertain slope may
 _NEAR = 30  # tolerances: so small a move in price leaves its errors as they were
 _LEAST_UNCERTAINTY = 0.01  # of a slope: two meshes that agree better do so by luck
 _MOST_SOLVES = 4  # to the tolerance; most take one
+_MOST_CORRECTIONS = 3  # from the medium mesh, before each of those
 _BUMP = BASIS_POINT / 10  # of the spread, for a slope
 _COARSE = 0  # a level of refinement
 _MEDIUM = 2
@@ -61,8 +62,12 @@ def option_adjusted_spreads(
         if np.abs(excess).max() < _NEAR * job.tolerance:
             solved = prices.on_same_runs(solved, search.spreads)
         elif (search.spreads != before).any():
-            change = prices.on_level(_MEDIUM, search.spreads) - prices.on_level(_MEDIUM, before)
-            search.run(solved.values[:count] + change, accrued)
+            defect = solved.values[:count] - prices.on_level(_MEDIUM, before)
+            for _ in range(_MOST_CORRECTIONS):
+                expected = prices.on_level(_MEDIUM, search.spreads) + defect
+                search.run(expected, accrued)
+                if np.abs(expected - targets).max() < _NEAR * job.tolerance:
+                    break
             solved = prices.to_tolerance(job, search.spreads)
         if prices.follow(solved):
             search.restart()
@@ -94,12 +99,11 @@ class _Prices:
 
     def __init__(self, solved: Solved[BondPrices], greeks: bool) -> None:
         self._greeks = greeks
+        self._is_fixed = solved.fixed
         self._valuation = solved.valuation
         self._finest = solved.free_resolution
-        self._own = solved.valuation.market
-        self._free = replace(self._own, mesh=Mesh()) if solved.fixed else self._own
         self._runs: dict[tuple[Resolution, bytes], Array] = {}
-        self.horizon = self._own.horizon
+        self.horizon = solved.valuation.market.horizon
 
     def on_level(self, level: int, spreads: Array) -> Array:
         return self._run(level, spreads)[: len(spreads)]
@@ -146,7 +150,9 @@ class _Prices:
         return before != (self._valuation.is_pruned, at_level(self._finest, _COARSE))
 
     def _market(self, mesh: Mesh, spreads: Array) -> Market:
-        market = self._free if mesh == Mesh() else self._own
+        market = self._valuation.market
+        if self._is_fixed and mesh == Mesh():
+            market = replace(market, mesh=mesh)
         is_near = np.abs(spreads).max() < _SAME_MESH_WITHIN
         return replace(market, meshed_like=market if is_near else None)
 
