@@ -1,6 +1,7 @@
 """The base of every table in a case, and the wording of its errors."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -34,7 +35,7 @@ class Table(BaseModel):
 
     @classmethod
     def key_names(cls) -> list[str]:
-        return [field.alias or name for name, field in cls.model_fields.items()]
+        return list(_key_names(cls))
 
     @classmethod
     def read(cls, keys: Any, context: Mapping[str, Any] | None = None) -> Self:
@@ -69,6 +70,11 @@ class Table(BaseModel):
             value = None if isinstance(keys[key], dict) else keys[key]
             raise CaseError(f"is not a known key; {suggestion(str(key), known)}", key, value)
         return keys
+
+
+@cache
+def _key_names(table: type[Table]) -> tuple[str, ...]:
+    return tuple(field.alias or name for name, field in table.model_fields.items())
 
 
 def _as_case_error(error: ErrorDetails) -> CaseError:

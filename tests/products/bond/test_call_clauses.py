@@ -69,11 +69,12 @@ def test_with_a_huge_spread_it_is_a_call_at_par():
     "document",
     [
         case(VASICEK, SAFE, coupon=0.05, make_whole="40bp"),
+        case(VASICEK, SAFE, coupon=0.045, make_whole="40bp"),
         dated(HULL_WHITE, SAFE, make_whole="30bp", call=[{"from": "2029-01-15", "price": 102}]),
         case(VASICEK, SAFE, make_whole={"spread": "40bp", "from": 1, "to": 4}, call_notice="60d"),
         case(VASICEK, SAFE_STOCK, 0.005, maturity=3, make_whole="50bp", call_notice="30d"),
     ],
-    ids=["alone", "before-a-call", "notice", "two-factors"],
+    ids=["alone", "near-par", "before-a-call", "notice", "two-factors"],
 )
 def test_a_make_whole_meets_finite_differences(document):
     result = fem_bond.price(document)

@@ -104,11 +104,12 @@ def test_default_that_ignores_rates_leaves_each_coupon_at_its_forward(credit):
     [
         {"call": calls(3, 4), "floating": {"from": 3, "margin": 0.02, "floor": 0.05}},
         {"put": calls(2, price=98), "floating": {"from": 2, "margin": 0.03, "reset": "18M"}},
+        {"floating": {"from": 1, "margin": 0.02, "floor": 0.06, "cap": 0.08}},
         {"call": calls(3), "call_notice": "30d", "floating": {"from": 3, "margin": 0.04}},
     ],
-    ids=["floored", "reset", "notice"],
+    ids=["floored", "reset", "collar", "notice"],
 )
-def test_with_two_factors_and_rights_it_meets_finite_differences(terms):
+def test_with_two_factors_it_meets_finite_differences(terms):
     document = case(VASICEK, JDCEV, 0.01, **terms, coupon=0.075)
     assert_covers(fem_bond.price(document), *stored_price(document, 0.002))
 
