@@ -15,7 +15,14 @@ from fem_bond.pricing.settings import Solver
 from fem_bond.products.registry import Price, product_of
 from fem_bond.products.shared.options import Options
 from fem_bond.schema import limits
-from fem_bond.schema.arguments import clean_price_of, listed, numbers_of, times_of, window_of
+from fem_bond.schema.arguments import (
+    key_of,
+    listed,
+    market_quote,
+    numbers_of,
+    times_of,
+    window_of,
+)
 from fem_bond.schema.errors import located
 from fem_bond.studies.workers import Workers
 
@@ -72,6 +79,8 @@ class _BondOptions(TypedDict, total=False):
     market_price: float | None
     key_rates: Iterable[When]
     scenario: Moves | Iterable[Moves]
+    market_yield: float | str | None
+    imply: str | None
 
 
 @overload
@@ -98,11 +107,13 @@ def price(
     market_price: float | None = None,
     key_rates: Iterable[When] = (),
     scenario: Moves | Iterable[Moves] = (),
+    market_yield: float | str | None = None,
+    imply: str | None = None,
     vary: "Vary | None" = None,
     show: str | Iterable[str] = (),
     jobs: int = 1,
 ) -> "Price | Variation":
-    """Value the case's contract. The options up to `scenario` are for bonds only.
+    """Value the case's contract. The options up to `imply` are for bonds only.
 
     Args:
         case: Anything that `load_case` takes.
@@ -113,6 +124,10 @@ def price(
             `at_market`, with the yields and any risk figures and scenarios at that price.
         key_rates: Add the risk figures, and DV01 by these times of the zero curve.
         scenario: Add the price after each of these moves, such as "rates=+100bp,stock=-30%".
+        market_yield: A street yield to maturity, such as 0.052 or "5.2%", in place of
+            `market_price`.
+        imply: A numeric key, such as "credit.hazard". It is solved for, so that the clean price is
+            the market's, and the whole result is for the case with that `implied_value`.
         vary: The values of one or two keys, such as `{"credit.rho": [-0.5, 0, 0.5]}`, or
             `{"credit.rho": "-0.5:0.5:3"}`. The result is then a `Variation`, with a `Point` for
             each value or pair.
@@ -146,6 +161,8 @@ def report(
     market_price: float | None = None,
     key_rates: Iterable[When] = (),
     scenario: Moves | Iterable[Moves] = (),
+    market_yield: float | str | None = None,
+    imply: str | None = None,
     vary: "Vary | None" = None,
     show: str | Iterable[str] = (),
     jobs: int = 1,
@@ -161,6 +178,8 @@ def report(
         market_price: As for `price`.
         key_rates: As for `price`.
         scenario: As for `price`.
+        market_yield: As for `price`.
+        imply: As for `price`.
         vary: As for `price`. The page gains the variation's table and picture.
         show: As for `price`.
         jobs: As for `price`.
@@ -330,6 +349,8 @@ def price_book(
     column: "Columns" = (),
     key_rates: Iterable[When] = (),
     scenario: Moves | Iterable[Moves] = (),
+    market_yield: float | str | None = None,
+    imply: str | None = None,
 ) -> "Book":
     """Value a table of bonds.
 
@@ -347,6 +368,8 @@ def price_book(
             passes that column over.
         key_rates: As for `price`.
         scenario: As for `price`.
+        market_yield: As for `price`, for rows without a price or a yield of their own.
+        imply: As for `price`. Each row gets a value of its own.
 
     Returns:
         A `Book`, with a `BookRow` for each bond in `rows`, per 100 of outstanding face. A bad row
@@ -365,8 +388,8 @@ def price_book(
     from fem_bond.studies.book import study
 
     workers = Workers(jobs, scheduler)
-    changes = Changes(solver, None, overrides or {})
-    holdings = read_book(case, changes, bonds, column, clean_price_of(market_price))
-    given = {"risk": risk, "key_rates": key_rates, "scenario": scenario}
+    changes = Changes(solver, None, overrides or {}, key_of(imply))
+    holdings = read_book(case, changes, bonds, column, market_quote(market_price, market_yield))
+    given = {"risk": risk, "key_rates": key_rates, "scenario": scenario, "imply": imply}
     options = Options.read(given, holdings.case.valuation_date)
     return study.price_book(holdings, options, workers)

@@ -204,6 +204,14 @@ class Case(Table):
         case._cache = _TermsCache(terms)
         return case
 
+    def with_table(self, name: str, table: Table) -> Self:
+        """A copy with another table of this name, once that has passed its own checks."""
+        with located(table=name):
+            checked = type(table).read(table.stated(), {"valuation_date": self.valuation_date})
+        case = self.model_copy(update={name: checked})
+        case._cache = _TermsCache() if name in CONTRACTS else self._cache
+        return case
+
     @property
     def terms(self) -> Terms:
         """The contract in model time."""
@@ -232,11 +240,14 @@ class Case(Table):
             return ExactFit(model, 0.0)
         wanted = _FIT_SHARE * self.solver.tolerance if self.solver.tolerance else _FIT_TOLERANCE
         tolerance = min(max(wanted, _FIT_LIMITS[0]), _FIT_LIMITS[1])
-        return exact_fit(model, model.quotes, self.rates, tolerance, self.solver.budget)
+        return exact_fit(model, self.rates, tolerance, self.solver.budget)
 
-    def market(self, mesh: Mesh, horizon: float | None = None) -> Market:
+    def market(
+        self, mesh: Mesh, horizon: float | None = None, credit: CreditModel | None = None
+    ) -> Market:
+        """The models on a domain up to the horizon. `credit` takes the place of the exact fit."""
         domain = Domain(horizon or self.horizon)
-        credit = self.fit.model
+        credit = credit or self.fit.model
         return Market(rates=self.rates, credit=credit, fx=self.fx, domain=domain, mesh=mesh)
 
     def check_models(self, horizon: float) -> list[str]:

@@ -10,6 +10,7 @@ from fem_bond.files.case_file import CaseSource, Changes, load
 from fem_bond.files.toml_text import plain_key
 from fem_bond.products.registry import Price, priced
 from fem_bond.products.shared.options import Options
+from fem_bond.schema.arguments import key_of
 from fem_bond.schema.errors import CaseError
 from fem_bond.studies.workers import Workers
 
@@ -35,7 +36,7 @@ class PriceCommand:
 
     def price(self, source: CaseSource) -> Price:
         self._refuse_lone_show()
-        case = load(source, self.changes)
+        case = load(source, self._changes)
         return priced(case, self._options(case))
 
     def variation(
@@ -49,7 +50,7 @@ class PriceCommand:
         from fem_bond.files.variants import variants
         from fem_bond.studies.variation.study import vary
 
-        found = variants(sources, self.changes, {} if self.vary is None else self.vary)
+        found = variants(sources, self._changes, {} if self.vary is None else self.vary)
         check_outputs(paths, endings, (path for each in found for path in each.case.origin.files))
         return vary(found, self._options, self.show, self.workers)
 
@@ -61,7 +62,7 @@ class PriceCommand:
         from fem_bond.studies.review.study import review
 
         self._refuse_lone_show()
-        case = load(source, self.changes)
+        case = load(source, self._changes)
         check_outputs(paths, WRITERS, case.origin.files)
         options = self._options(case)
         command = self
@@ -78,6 +79,10 @@ class PriceCommand:
         found = review(case, options, fit, variation)
         write_all(found, paths, WRITERS)
         return found
+
+    @property
+    def _changes(self) -> Changes:
+        return replace(self.changes, implied=key_of(self.options.get("imply")))
 
     def _options(self, case: Case) -> Options:
         return Options.read(self.options, case.valuation_date)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from fem_bond.cli import console, options
-from fem_bond.schema.arguments import clean_price_of
+from fem_bond.schema.arguments import key_of, market_quote
 
 
 def book(
@@ -20,6 +20,8 @@ def book(
     tolerance: options.Tolerance = None,
     risk: options.Risk = False,
     market_price: options.MarketPrice = None,
+    market_yield: options.MarketYield = None,
+    imply: options.Imply = None,
     key_rates: options.KeyRates = None,
     scenarios: options.Scenarios = None,
     columns: Annotated[
@@ -50,15 +52,15 @@ def book(
 
     paths = outputs or []
     workers = Workers(jobs, scheduler)
-    changes = Changes(solver, None, options.overrides(settings, tolerance))
+    changes = Changes(solver, None, options.overrides(settings, tolerance), key_of(imply))
     check_outputs(paths, WRITERS, [bonds])
     with PartialBook(paths[0] if paths else None) as partial:
         with console.progress_bar("reading the book"):
             with recording_inputs() as inputs:
-                clean = clean_price_of(market_price)
-                holdings = read_book(name, changes, bonds, columns or (), clean)
+                quote = market_quote(market_price, market_yield)
+                holdings = read_book(name, changes, bonds, columns or (), quote)
             check_outputs(paths, WRITERS, inputs)
-            given = {"risk": risk, "key_rates": options.items(key_rates)}
+            given = {"risk": risk, "key_rates": options.items(key_rates), "imply": imply}
             given["scenario"] = scenarios or ()
             asked = Options.read(given, holdings.case.valuation_date)
             priced = price_book(holdings, asked, workers, partial.append)

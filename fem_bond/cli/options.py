@@ -74,6 +74,14 @@ MarketPrice = Annotated[
         "Add the spreads, yields and any risk at this clean price, such as 99.5 or 99-16.",
     ),
 ]
+MarketYield = Annotated[
+    str | None,
+    valued("--market-yield", "YIELD", "A street yield such as 5.2%, in place of --market-price."),
+]
+Imply = Annotated[
+    str | None,
+    valued("--imply", "KEY", "Solve for this key, such as credit.hazard, at the market's price."),
+]
 KeyRates = Annotated[
     str | None, valued("--key-rates", "1,2,5,10", "Add the risk figures, and DV01 by these times.")
 ]

@@ -25,6 +25,8 @@ def price(
     survival: options.Survival = None,
     risk: options.Risk = False,
     market_price: options.MarketPrice = None,
+    market_yield: options.MarketYield = None,
+    imply: options.Imply = None,
     key_rates: options.KeyRates = None,
     scenarios: options.Scenarios = None,
     vary: options.Vary = None,
@@ -41,6 +43,7 @@ def price(
     For example:
       fem-bond price step-down --detail
       fem-bond price high-yield --set credit.b2=2% --risk --market-price 98.5
+      fem-bond price high-yield-callable --market-price 98.5 --imply credit.b2
       fem-bond price step-down --key-rates 1,2,5,10 --scenario stock=-30%
       fem-bond price high-yield --vary credit.rho=-0.8:0.8:5 --vary credit.c=0.1,0.3 -o rho.png
     """
@@ -58,7 +61,9 @@ def command_of(context: typer.Context) -> "PriceCommand":
 
     given = context.params
     keys = options.overrides(given["settings"], given["tolerance"], given["steps"])
-    asked = {name: given[name] for name in ("detail", "risk", "market_price")}
+    asked = {
+        name: given[name] for name in ("detail", "risk", "market_price", "market_yield", "imply")
+    }
     asked["survival"] = options.times(given["survival"], "--survival")
     asked["key_rates"] = options.times(given["key_rates"], "--key-rates")
     asked["scenario"] = given["scenarios"] or ()

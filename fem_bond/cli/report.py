@@ -24,6 +24,8 @@ def report(
     survival: options.Survival = None,
     risk: options.Risk = False,
     market_price: options.MarketPrice = None,
+    market_yield: options.MarketYield = None,
+    imply: options.Imply = None,
     key_rates: options.KeyRates = None,
     scenarios: options.Scenarios = None,
     vary: options.Vary = None,

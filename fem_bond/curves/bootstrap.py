@@ -13,11 +13,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from fem_bond.curves.cds import CdsLegs
+from fem_bond.curves.cds import BASIS_POINTS, CdsLegs
 from fem_bond.curves.discount import Discounting
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.legs import Legs, Quadrature
-from fem_bond.curves.quotes import QuotedCds, Quotes, quoted_cds
+from fem_bond.curves.quotes import QuotedCds, Quotes, StandardQuote, StandardQuotes, quoted_cds
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import count_up_to
 from fem_bond.schema.errors import CaseError
@@ -45,6 +45,20 @@ def par_spreads(quotes: Quotes, recovery: float, rates: Discounting) -> list[flo
     if all(cds.upfront_pct is None for cds in quoted):
         return [cds.coupon_bp for cds in quoted]
     return _cached_bootstrap(quotes, recovery, rates, ())[1]
+
+
+def with_basis(quotes: Quotes, basis: float, recovery: float, rates: Discounting) -> Quotes:
+    """The quotes as par spreads, with the `basis` added to each."""
+    spreads = np.add(par_spreads(quotes, recovery, rates), BASIS_POINTS * basis).tolist()
+    if min(spreads) < 0:
+        least = BASIS_POINTS * basis - min(spreads)
+        raise CaseError(
+            f'makes a spread negative: it must be at least "{least:.4g}bp"', "basis", basis
+        )
+    if isinstance(quotes, StandardQuotes):
+        pairs = zip(sorted({quote.maturity for quote in quotes.quotes}), spreads, strict=True)
+        return StandardQuotes(quotes.today, tuple(StandardQuote(*pair) for pair in pairs))
+    return tuple(zip(sorted({maturity for maturity, _ in quotes}), spreads, strict=True))
 
 
 @lru_cache(maxsize=32)

@@ -1,16 +1,26 @@
 """Deterministic default risk: a piecewise constant hazard rate, and risky dates."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Annotated
+from functools import cache, cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    TypeAdapter,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapSerializer,
+    WrapValidator,
+)
 
 from fem_bond.fem.arrays import Array, Times
 from fem_bond.fem.instants import count_before
 from fem_bond.schema import limits
-from fem_bond.schema.quantities import Maturity, NonNegative
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import DefaultRate, Maturity, NonNegative
 from fem_bond.schema.table import Table
 
 
@@ -25,12 +35,55 @@ class RiskyDate(Table):
 RiskyDates = Annotated[tuple[RiskyDate, ...], Field(max_length=limits.DATES)]
 
 
+Pieces = tuple[tuple[Maturity, DefaultRate], ...]
+"""Pairs of a time and the hazard rate up to it."""
+
+
+@cache
+def _pieces() -> TypeAdapter[Pieces]:
+    return TypeAdapter(Annotated[Pieces, Field(min_length=1, max_length=limits.QUOTES)])
+
+
+def _read(value: object, as_number: ValidatorFunctionWrapHandler, info: ValidationInfo) -> object:
+    """One rate, or the pieces of a curve in order of time."""
+    if not isinstance(value, list | tuple):
+        return as_number(value)
+    pieces = sorted(set(_pieces().validate_python(value, context=info.context)))
+    for before, piece in pairwise(pieces):
+        if piece[0] - before[0] < limits.SHORTEST:
+            raise CaseError(f"has two rates up to {piece[0]:g} years: keep one")
+    return tuple(pieces)
+
+
+def _written(value: float | Pieces, as_number: SerializerFunctionWrapHandler) -> object:
+    if isinstance(value, tuple):
+        return [[end, as_number(rate)] for end, rate in value]
+    return as_number(value)
+
+
+if TYPE_CHECKING:
+    HazardRates = float | Pieces
+else:  # a union would put the name of its branch into each error's key
+    HazardRates = Annotated[DefaultRate, WrapValidator(_read), WrapSerializer(_written)]
+
+
 @dataclass(frozen=True)
 class HazardCurve:
     """A hazard rate that is `hazards[i]` up to and including `ends[i]`, and flat beyond the end."""
 
     ends: tuple[float, ...] = ()
     hazards: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, rates: HazardRates) -> "HazardCurve":
+        """The curve that a key gives, as one rate or as pieces."""
+        if not isinstance(rates, tuple):
+            return cls((limits.YEARS,), (rates,))
+        return cls(tuple(end for end, _ in rates), tuple(rate for _, rate in rates))
+
+    @property
+    def pieces(self) -> Pieces:
+        return tuple(zip(self.ends, self.hazards, strict=True))
 
     def extended(self, end: float, hazard: float) -> "HazardCurve":
         return HazardCurve((*self.ends, end), (*self.hazards, hazard))

@@ -42,11 +42,15 @@ DATA = (
 
 @dataclass(frozen=True)
 class Changes:
-    """Overrides of a case, applied in order: a solver, a mesh, then keys such as "credit.s0"."""
+    """Overrides of a case, applied in order: a solver, a mesh, then keys such as "credit.s0".
+
+    The case may leave out the key that is to be `implied`.
+    """
 
     solver: Reference | None = None
     mesh: Reference | None = None
     keys: Mapping[str, Any] = field(default_factory=dict)
+    implied: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.keys, Mapping):
@@ -90,6 +94,7 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
             origin = replace(origin, warnings=tuple(kept))
         reader.data(document, folder, typed, unread)
         reader.warnings += change_warnings(before, document)
+        _prepare_implied(document, changes.implied)
         unfitted = (*origin.unfitted, *_prepare_calibration(document))
     files = (*origin.files, *reader.files)
     warnings = (*origin.warnings, *reader.warnings)
@@ -276,6 +281,17 @@ def _model(document: Document, table: str) -> type[Model] | None:
     return None
 
 
+def _prepare_implied(document: Document, dotted: str | None) -> None:
+    """Give the key that is to be implied a placeholder value, if the model cannot do without."""
+    table, _, key = (dotted or "").partition(".")
+    if dotted == "credit.hazard":
+        document.setdefault("credit", {"model": "hazard"})
+    if table in _MODELS and (model := _model(document, table)):
+        missing = model.missing_keys(document[table], preferred=key)
+        if key in missing:
+            document[table] = document[table] | {key: missing[key]}
+
+
 def _prepare_calibration(document: Document) -> list[str]:
     """The keys to be fitted that the case leaves out, after giving each a placeholder value.
 
@@ -301,8 +317,7 @@ def _prepare_calibration(document: Document) -> list[str]:
                 keys.setdefault("recovery", settings["recovery"])
         has_survival = table == "credit" and "survival" in settings
         has_data = data in settings or data in keys or has_survival
-        for key, value in model.stand_ins.items() if has_data else ():
-            if key not in given:
-                keys[key] = value
-                unfitted.append(f"{table}.{key}")
+        missing = model.missing_keys(keys) if has_data else {}
+        keys |= missing
+        unfitted += [f"{table}.{key}" for key in missing]
     return unfitted

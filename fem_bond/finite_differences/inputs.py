@@ -19,7 +19,7 @@ SAME = 2e-7
 
 @dataclass(frozen=True)
 class Inputs:
-    """A bond, and the keys of its models. `curve` is any hazard curve that is fitted to quotes.
+    """A bond, and the keys of its models. `curve` is any hazard curve, given or fitted.
 
     `spread` is added to the discount rate alone, as an option-adjusted spread is.
     """

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, ClassVar, Protocol, Self
 
 import numpy as np
 
+from fem_bond.curves.bootstrap import with_basis
 from fem_bond.curves.hazard import HazardCurve
 from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import Quotes
@@ -18,6 +19,7 @@ from fem_bond.fem.arrays import Array, TimeAverage
 from fem_bond.models.credit import CreditModel
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Range, Setting
+from fem_bond.schema.quantities import USUAL_RECOVERY
 
 DefaultDensity = Callable[[float, float, Array], Array]
 """(start, end, x) -> the mean rate of default over a step, in each state."""
@@ -122,6 +124,23 @@ class HasQuotes:
     if TYPE_CHECKING:  # they are keys of the model, which has its own order for them
         quotes: Quotes | None
         recovery: float | None
+
+    @property
+    def quoted_recovery(self) -> float:
+        return USUAL_RECOVERY if self.recovery is None else self.recovery
+
+    def quotes_to_fit(self, rates: RateModel) -> Quotes:
+        """The quotes, with the model's `basis` added if it has that key."""
+        quotes = self.quotes or ()
+        if basis := getattr(self, "basis", None):
+            return with_basis(quotes, basis, self.quoted_recovery, rates)
+        return quotes
+
+
+class HasCurve(HasQuotes):
+    """A credit model whose intensity includes a piecewise constant curve, given as `curve_key`."""
+
+    curve_key: ClassVar[str]
 
 
 class FittedOnMesh(HasQuotes, ABC):

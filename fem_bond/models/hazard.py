@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import model_validator
 
 from fem_bond.curves.bootstrap import bootstrap
-from fem_bond.curves.hazard import HazardCurve, RiskyDates
-from fem_bond.curves.quotes import Quotes
+from fem_bond.curves.hazard import HazardCurve, HazardRates, RiskyDates
+from fem_bond.curves.quotes import CdsBasis, Quotes
 from fem_bond.fem.arrays import Array, TimeAverage, steady
 from fem_bond.models.abilities import (
     Bootstrapped,
     DefaultDensity,
+    HasCurve,
     LimitsCorrelation,
     Paths,
     Quanto,
@@ -24,9 +25,8 @@ from fem_bond.models.credit import STEPS_PER_DEFAULT, CreditModel, Dynamics, ato
 from fem_bond.models.model import extrapolation_warnings
 from fem_bond.models.rates import RateModel
 from fem_bond.models.setting import Setting
-from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
-from fem_bond.schema.quantities import USUAL_RECOVERY, Correlation, DefaultRate, Recovery
+from fem_bond.schema.quantities import USUAL_RECOVERY, Correlation, Recovery
 
 
 class DefaultFree(CreditModel, Simulated):
@@ -41,16 +41,19 @@ class DefaultFree(CreditModel, Simulated):
         return _DeterministicPaths(steady(0.0), shape)
 
 
-class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
-    """A deterministic hazard rate: constant, or from `quotes` at `recovery` (40% by default)."""
+class Hazard(CreditModel, Bootstrapped, HasCurve, Quanto, Simulated, WrongWay):
+    """A deterministic hazard rate: given, or from `quotes` at `recovery` (40% by default)."""
 
     model: Literal["hazard"] = "hazard"
-    hazard: DefaultRate | None = None
+    hazard: HazardRates | None = None
     quotes: Quotes | None = None
     recovery: Recovery | None = None
     risky_dates: RiskyDates = ()
+    basis: CdsBasis | None = None
 
+    stand_ins: ClassVar = {"hazard": 0.01}
     alternatives: ClassVar = {"quotes": "hazard"}
+    curve_key: ClassVar = "hazard"
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -62,16 +65,16 @@ class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
         if self.quotes is None and self.recovery is not None:
             problem = "only serves to bootstrap quotes: move it to the contract's table"
             raise CaseError(problem, "recovery", self.recovery)
+        check_basis(self.basis, self.quotes)
         return self
 
     def curve(self, rates: RateModel) -> HazardCurve:
         if self.quotes is None:
-            return HazardCurve((limits.YEARS,), (self.hazard or 0.0,))
-        recovery = USUAL_RECOVERY if self.recovery is None else self.recovery
-        return bootstrap(self.quotes, recovery, rates, self.risky_dates)
+            return HazardCurve.of(self.hazard or 0.0)
+        return bootstrap(self.quotes_to_fit(rates), self.quoted_recovery, rates, self.risky_dates)
 
     def check(self, horizon: float, rates: RateModel) -> list[str]:
-        return beyond_quotes(self.curve(rates).ends[-1], horizon)
+        return beyond_quotes(self.curve(rates).ends[-1], horizon) if self.quotes else []
 
     def dynamics(self, setting: Setting) -> Dynamics:
         return curve_dynamics(self.curve(setting.rates), setting, self.risky_dates)
@@ -88,6 +91,13 @@ class Hazard(CreditModel, Bootstrapped, Quanto, Simulated, WrongWay):
 
     def marginal(self) -> Self:
         return self
+
+
+def check_basis(basis: float | None, quotes: Quotes | None) -> None:
+    if basis is not None and quotes is None:
+        raise CaseError(
+            "is added to CDS quotes: give credit.quotes, or leave it out", "basis", basis
+        )
 
 
 def beyond_quotes(last: float, horizon: float) -> list[str]:
@@ -116,9 +126,10 @@ class OnQuotes(CreditModel, Bootstrapped, LimitsCorrelation, WithoutRights, Wron
     quotes: Quotes
     recovery: Recovery = USUAL_RECOVERY
     rho: Correlation = 0.0
+    basis: CdsBasis | None = None
 
     def curve(self, rates: RateModel) -> HazardCurve:
-        return bootstrap(self.quotes, self.recovery, rates)
+        return bootstrap(self.quotes_to_fit(rates), self.recovery, rates)
 
     def check(self, horizon: float, rates: RateModel) -> list[str]:
         return beyond_quotes(self.curve(rates).ends[-1], horizon)
@@ -132,7 +143,7 @@ class OnQuotes(CreditModel, Bootstrapped, LimitsCorrelation, WithoutRights, Wron
         return self.changed(quotes=quotes, recovery=recovery)
 
     def marginal(self) -> Hazard:
-        return Hazard.model_construct(quotes=self.quotes, recovery=self.recovery)
+        return Hazard.model_construct(quotes=self.quotes, recovery=self.recovery, basis=self.basis)
 
 
 @dataclass(frozen=True)

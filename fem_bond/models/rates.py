@@ -12,7 +12,7 @@ from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.span import Span, crowded
 from fem_bond.models.model import Model, extrapolation_warnings
-from fem_bond.schema.quantities import Rate, Speed, decimal_below, typed_below
+from fem_bond.schema.quantities import Rate, Speed, Usual, decimal_below, typed_below
 
 _MOST_KNOTS = 40  # a market curve has fewer pillars; one with more was sampled from another
 _LARGE_JUMP = 10  # times the median jump in the forward rate
@@ -25,6 +25,7 @@ RateVolatility = Annotated[
     BeforeValidator(decimal_below(_HIGHEST_BARE_VOLATILITY, most_per_cent=5)),
     Field(ge=0, le=1),
     PlainSerializer(typed_below(_HIGHEST_BARE_VOLATILITY), when_used="json"),
+    Usual(0, 0.03),
 ]
 
 

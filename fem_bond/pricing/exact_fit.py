@@ -14,7 +14,7 @@ import numpy as np
 from fem_bond.curves.cds import BASIS_POINTS, CdsLegs
 from fem_bond.curves.hazard import HazardCurve
 from fem_bond.curves.legs import Legs
-from fem_bond.curves.quotes import QuotedCds, Quotes, quoted_cds
+from fem_bond.curves.quotes import QuotedCds, quoted_cds
 from fem_bond.fem import progress, threads
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.error_control.estimators import RICHARDSON
@@ -29,7 +29,6 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import numerics, solve
 from fem_bond.schema.errors import CaseError, located
-from fem_bond.schema.quantities import USUAL_RECOVERY
 
 _COARSE = Resolution((16, 8), splits=1)  # good to about a basis point
 _MEDIUM = Resolution((32, 16))  # and this, extrapolated in time, to some hundredths
@@ -45,20 +44,25 @@ _MARGIN = 0.998  # so that the value which an error names does fit
 
 @dataclass(frozen=True)
 class ExactFit:
-    """The model with its curve. No quoted spread is further from it than `error_bp`."""
+    """The model with its curve of `hazards`. It misses no quote by more than `error_bp`."""
 
     model: CreditModel
     error_bp: float
+    hazards: tuple[float, ...] = ()
 
 
 @lru_cache(maxsize=32)
 def exact_fit(
-    model: FittedOnMesh, quotes: Quotes, rates: RateModel, tolerance_bp: float, budget: float
+    model: FittedOnMesh,
+    rates: RateModel,
+    tolerance_bp: float,
+    budget: float,
+    may_be_negative: bool = False,
 ) -> ExactFit:
-    """The model with the hazard curve that reprices the quotes to within the tolerance."""
+    """The model with the hazard curve that reprices its quotes to within the tolerance."""
     with located(table="credit"), numerics(), progress.listening(None):
-        fit = _Fit(model, quoted_cds(quotes), rates, _RESIDUAL_SHARE * tolerance_bp)
-        if fit.hazards.min() < -_PLAINLY_NEGATIVE:
+        fit = _Fit(model, rates, _RESIDUAL_SHARE * tolerance_bp)
+        if fit.hazards.min() < -_PLAINLY_NEGATIVE and not may_be_negative:
             raise fit.refusal()
         fit.correct(fit.gaps().on_medium_mesh())
         solved = solve(lambda _mesh: fit.gaps(), Mesh(), Solver(budget=budget), tolerance_bp)
@@ -69,9 +73,15 @@ def exact_fit(
             if residual <= tolerance_bp:
                 break
             gaps = solved.again(fit.gaps())
-        if fit.hazards.min() < -tolerance_bp / BASIS_POINTS:
+        if fit.hazards.min() < -tolerance_bp / BASIS_POINTS and not may_be_negative:
             raise fit.refusal()
-        return ExactFit(fit.fitted(fit.hazards), float(solved.errors.max() + residual))
+        return fit.result(float(solved.errors.max() + residual))
+
+
+def coarse_fit(model: FittedOnMesh, rates: RateModel, tolerance_bp: float) -> ExactFit:
+    """The fit on the coarse mesh alone, for a search over other keys. Its curve may be negative."""
+    with located(table="credit"), progress.listening(None):
+        return _Fit(model, rates, tolerance_bp).result(np.inf)
 
 
 class _Gaps(Forward):
@@ -100,14 +110,12 @@ class _Gaps(Forward):
 class _Fit:
     """The hazard rates that close the gaps: on the coarse mesh at first, until `correct`ed."""
 
-    def __init__(
-        self, model: FittedOnMesh, quoted: list[QuotedCds], rates: RateModel, tolerance_bp: float
-    ) -> None:
+    def __init__(self, model: FittedOnMesh, rates: RateModel, tolerance_bp: float) -> None:
         self._model = model
-        self._quoted = quoted
+        self._quoted = quoted = quoted_cds(model.quotes_to_fit(rates))
         self._rates = rates
         self._tolerance = tolerance_bp
-        self._recovery = USUAL_RECOVERY if model.recovery is None else model.recovery
+        self._recovery = model.quoted_recovery
         if self._recovery >= 1:
             raise CaseError("must be below 1 for spreads to imply anything", "recovery", 1)
         self._ends = tuple(quote.schedule.maturity for quote in quoted)
@@ -124,6 +132,9 @@ class _Fit:
 
     def fitted(self, hazards: Array) -> CreditModel:
         return self._model.with_curve(HazardCurve(self._ends, tuple(hazards.tolist())))
+
+    def result(self, error_bp: float) -> ExactFit:
+        return ExactFit(self.fitted(self.hazards), error_bp, tuple(self.hazards.tolist()))
 
     def gaps(self, hazards: Array | None = None) -> _Gaps:
         """The valuation with these hazard rates, or with the present ones."""
@@ -172,7 +183,7 @@ class _Fit:
 
         def fits(value: float) -> bool:
             model = self._model.changed(**{key: value})
-            trial = _Fit(model, self._quoted, self._rates, self._tolerance)
+            trial = _Fit(model, self._rates, self._tolerance)
             if trial.hazards.min() > -_PLAINLY_NEGATIVE:
                 trial.correct(trial.gaps().on_medium_mesh())
             return trial.hazards.min() >= 0

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -29,6 +29,7 @@ _FIRST_ESTIMATE_COST = 5  # the first error estimate costs about this many runs
 _FIXED_SHARE = 1 / 2
 _FREE_SHARE = 1 / 4
 LEAST_CLAIM = 0.1  # of the tolerance: differences that are smaller still are often luck
+NEAR = 30  # tolerances: so small a move in a value leaves its errors as they were
 _STEP_OVERHEAD = 200  # a step's fixed cost, in nodes
 
 _FIRST_SPLITS = 4  # so that there are runs with a half and a quarter of the steps
@@ -87,6 +88,7 @@ class Valuation(ABC):
 _threads = cache(ThreadpoolController)
 
 V = TypeVar("V", bound=Valuation, covariant=True)
+W = TypeVar("W", bound=Valuation)
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,10 @@ class Solved(Generic[V]):
     def again(self, other: Valuation) -> Array:
         """Another valuation's numbers at this resolution, by the same method."""
         return Runs(partial(run_fixed, other), other.work).combined(self.combination)
+
+    def moved_to(self, other: W) -> "Solved[W]":
+        """The solve of a valuation that is so `NEAR` this one that the errors still hold."""
+        return cast("Solved[W]", replace(self, valuation=cast(V, other), values=self.again(other)))
 
 
 @contextmanager

@@ -38,7 +38,19 @@ def product_of(case: Case) -> Product[Terms]:
 def priced(case: Case, options: Options) -> Price:
     """The result of the case's contract: one of `Price`, or that of a contract a user added."""
     with located(case.origin.name), numerics():
-        return cast(Price, product_of(case).price_with(options))
+        product = product_of(case)
+        if isinstance(product, BondProduct):
+            return priced_bond(product, options)
+        return cast(Price, product.price_with(options))
+
+
+def priced_bond(product: BondProduct, options: Options, option_value: bool = True) -> BondPrice:
+    """A bond's result: for its own case, or for that in which a key is implied."""
+    if not options.imply:
+        return product.price_with(options, option_value)
+    from fem_bond.products.bond.implied import price_at_implied
+
+    return price_at_implied(product, options, option_value)
 
 
 def checked_case(document: Mapping[str, object], origin: Origin) -> Case:

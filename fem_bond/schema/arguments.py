@@ -6,7 +6,7 @@ from datetime import date
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, about
 from fem_bond.schema.numbers import number, quoted_price
-from fem_bond.schema.quantities import years
+from fem_bond.schema.quantities import decimal_below, years
 
 
 def listed(given: object) -> Iterable[object]:
@@ -45,3 +45,22 @@ def window_of(ends: object, key: str) -> tuple[float, float] | None:
 def clean_price_of(value: object) -> float | None:
     with about("market_price", value):
         return None if value is None else quoted_price(value)
+
+
+def street_yield_of(value: object) -> float | None:
+    with about("market_yield", value):
+        return None if value is None else decimal_below(1.0)(value)
+
+
+def market_quote(price: object, street_yield: object) -> tuple[float | None, float | None]:
+    """A clean price and a street yield, of which at most one may be given."""
+    if price is not None and street_yield is not None:
+        raise CaseError("takes the place of market_price: keep one", "market_yield", street_yield)
+    return clean_price_of(price), street_yield_of(street_yield)
+
+
+def key_of(value: object) -> str | None:
+    """The dotted name of a key, in lower case and without spaces."""
+    if value is None:
+        return None
+    return "".join(str(value).lower().split()).replace("-", "_") or None

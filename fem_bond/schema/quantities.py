@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import Annotated, Any
@@ -178,14 +179,22 @@ def _as_typed(given: float | date) -> float | str:
     return given.isoformat() if isinstance(given, date) else given
 
 
+@dataclass(frozen=True)
+class Usual:
+    """The range in which a key lies for nearly all real cases. It stands in the key's type."""
+
+    low: float
+    high: float
+
+
 ONE_OR_MORE = BeforeValidator(_listed)
 """Lets one item stand for a list of one."""
 
 Number = Annotated[float, BeforeValidator(lambda value: number(value)), Field(ge=-1e15, le=1e15)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
-Correlation = Annotated[Number, Field(ge=-1, le=1)]
-Speed = Annotated[Number, Field(ge=0, le=50)]
+Correlation = Annotated[Number, Field(ge=-1, le=1), Usual(-0.9, 0.9)]
+Speed = Annotated[Number, Field(ge=0, le=50), Usual(0, 3)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Frequency = Annotated[int, BeforeValidator(_frequency), Field(ge=1, le=365)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
@@ -195,16 +204,22 @@ Rate = Annotated[
     BeforeValidator(decimal_below(1.0)),
     Field(ge=-20, le=20),
     PlainSerializer(typed_below(1.0), when_used="json"),
+    Usual(-0.03, 0.25),
 ]
 Volatility = Annotated[
     float,
     BeforeValidator(decimal_below(5.0, 500)),
     Field(ge=0, le=20),
     PlainSerializer(typed_below(5.0), when_used="json"),
+    Usual(0.02, 2),
 ]
-DefaultRate = Annotated[Rate, Field(ge=0)]
-Recovery = Annotated[float, BeforeValidator(decimal_below(1.0 + 1e-12, 100)), Field(ge=0, le=1)]
-PerHundred = Annotated[float, BeforeValidator(lambda value: number(value, "%")), Field(le=1e6)]
+DefaultRate = Annotated[Rate, Field(ge=0), Usual(0, 1)]
+Recovery = Annotated[
+    float, BeforeValidator(decimal_below(1.0 + 1e-12, 100)), Field(ge=0, le=1), Usual(0, 1)
+]
+PerHundred = Annotated[
+    float, BeforeValidator(lambda value: number(value, "%")), Field(le=1e6), Usual(50, 200)
+]
 BasisPoints = Annotated[
     float, BeforeValidator(lambda value: number(value, "bp")), Field(le=limits.SPREAD_BP)
 ]

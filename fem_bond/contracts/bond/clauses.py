@@ -14,6 +14,7 @@ from fem_bond.schema.quantities import (
     PerHundred,
     Positive,
     Rate,
+    Usual,
     When,
     decimal_below,
     typed_below,
@@ -76,10 +77,12 @@ def _check_price(price: float | None) -> None:
         raise CaseError("is per 100 of face: write 100 for par", "price", price)
 
 
-Coupon = Annotated[Rate, Field(ge=0)]
+Coupon = Annotated[Rate, Field(ge=0), Usual(0, 0.25)]
 Period = Annotated[Duration, Field(ge=limits.SHORTEST)]
-_Spread = Annotated[float, *_small_rate(0.05, most_per_cent=2), Field(ge=0, le=1)]
-_Margin = Annotated[float, *_small_rate(0.15, most_per_cent=10), Field(ge=-1, le=1)]
+_Spread = Annotated[float, *_small_rate(0.05, most_per_cent=2), Field(ge=0, le=1), Usual(0, 0.02)]
+_Margin = Annotated[
+    float, *_small_rate(0.15, most_per_cent=10), Field(ge=-1, le=1), Usual(-0.02, 0.15)
+]
 _Trigger = Annotated[
     float,
     BeforeValidator(_trigger),

@@ -8,6 +8,7 @@ from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.rights import PLAIN, Rights
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT, count_up_to
+from fem_bond.schema.errors import CaseError
 
 _LARGEST_EXPONENT = 700  # beyond it a yield overflows
 
@@ -29,6 +30,17 @@ def street_yields(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[f
         else:
             found.append(None if rate is None else float((amounts[0] / price - 1) / times[0]))
     return found
+
+
+def price_at_street_yield(flows: CashFlows, street_yield: float) -> float:
+    """The dirty price at which the bond has this street yield."""
+    times, amounts = flows.unadjusted()
+    is_last_period = len(times) == 1
+    growth = 1 + street_yield * (times[0] if is_last_period else 1 / flows.frequency)
+    if growth <= 0:
+        raise CaseError("is too far below 0 to be compounded", "market_yield", street_yield)
+    periods = 1.0 if is_last_period else flows.frequency * times
+    return float((amounts / growth**periods).sum())
 
 
 def z_spread(flows: CashFlows, price: float, discount: Callable[[Array], Array]) -> float | None:

@@ -8,8 +8,9 @@ from fem_bond.files.book.columns import FLAGS, ISSUER_TABLES, NOT_KEYS, WINDOW_K
 from fem_bond.files.tables.sheet import Kind, Row, Sheet
 from fem_bond.files.tables.spelling import check_calculated
 from fem_bond.files.toml_text import value_of
+from fem_bond.schema.arguments import clean_price_of, street_yield_of
 from fem_bond.schema.errors import CaseError, about, first_few
-from fem_bond.schema.numbers import bare_number, has_unit, number, quoted_price
+from fem_bond.schema.numbers import bare_number, has_unit, number
 from fem_bond.schema.quantities import plain_name
 
 _SET_NO_KEY = {*NOT_KEYS, *WINDOWS, *FLAGS}
@@ -22,7 +23,11 @@ _RIGHTS = {"callable": "call", "puttable": "put", "convertible": "conversion"}
 
 # For the bare numbers of a column: the least that is surely in per cent, the size below which one
 # is likely to be a decimal, and the size above which one may be in basis points.
-_UNIT_BOUNDS = {"coupon": (1.0, 0.1, 25.0), "recovery": (1.0 + 1e-9, 1.0 + 1e-9, 100.0)}
+_UNIT_BOUNDS = {
+    "coupon": (1.0, 0.1, 25.0),
+    "market_yield": (1.0, 0.3, 100.0),
+    "recovery": (1.0 + 1e-9, 1.0 + 1e-9, 100.0),
+}
 _HIGHEST_DECIMAL_COUPON = 0.25
 _MOST_WORDS = 4  # in a date
 
@@ -62,7 +67,7 @@ def _has_terms(row: Row, needed: list[str]) -> bool:
 
 
 def infer_units(sheet: Sheet, rows: list[Row], warnings: list[str]) -> None:
-    """Read a column of bare coupons or recoveries as per cent if some must be, and warn of it."""
+    """Read bare coupons, yields or recoveries as per cent if some must be, and warn of it."""
     for heading in (each for each in sheet.headings if each.name in _UNIT_BOUNDS):
         column = heading.name
         surely_per_cent, likely_decimal, most_per_cent = _UNIT_BOUNDS[column]
@@ -182,11 +187,15 @@ def _window(cells: dict[str, str], side: str) -> dict[str, str]:
     return window
 
 
-def market_price(row: Row, usual: float | None) -> float | None:
-    if (cell := row.cells.get("market_price")) is None:
-        return usual
-    with about("market_price", cell):
-        return quoted_price(cell)
+def market_quote(
+    row: Row, usual: tuple[float | None, float | None]
+) -> tuple[float | None, float | None]:
+    """The row's clean price or, failing that, its street yield; else the `usual` one."""
+    if "market_price" in row.cells:
+        return clean_price_of(row.cells["market_price"]), None
+    if "market_yield" in row.cells:
+        return None, street_yield_of(row.cells["market_yield"])
+    return usual
 
 
 def notional(row: Row) -> float | None:

@@ -7,7 +7,7 @@ from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files.tables.sheet import Heading, Layout
 from fem_bond.schema.errors import CaseError, suggestion, typo_for
 
-NOT_KEYS = ("id", "case", "market_price", "notional", "valuation_date")
+NOT_KEYS = ("id", "case", "market_price", "market_yield", "notional", "valuation_date")
 WINDOW_KEYS = ("from", "to", "price", "every", "trigger")
 ISSUER_TABLES = ("rates.", "credit.", "solver.", "mesh.")
 WINDOWS = [f"{side}_{key}" for side in ("call", "put") for key in WINDOW_KEYS]

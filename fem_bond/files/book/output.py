@@ -16,7 +16,7 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.studies.book.result import FIXED_COLUMNS, Book, BookRow
 
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_LEFT_OUT = ("converged", "key_rate_times")
+_LEFT_OUT = ("converged", "key_rate_times", "other_implied_values")
 _REPEATED = ("in_currency.notional", "in_currency.market_value", "in_currency.at_market.notional")
 
 

@@ -48,10 +48,11 @@ def read_book(
     changes: Changes,
     bonds: BookSource,
     columns: Columns,
-    market_price: float | None,
+    usual_quote: tuple[float | None, float | None],
 ) -> Holdings:
     """The book's holdings: for each row, the case with the row's cells laid over its [bond].
 
+    `usual_quote` is the market's price or its yield, for rows that have neither.
     Rows are read lazily, but every file that they name is recorded as an input at once.
     """
     main = _Issuer(*resolved(source, changes))
@@ -110,7 +111,7 @@ def read_book(
             cells.check_shape(row, sheet)
             if isinstance(case, CaseError):
                 return failure(label, place, case)
-            figures = cells.market_price(row, market_price), cells.notional(row)
+            figures = *cells.market_quote(row, usual_quote), cells.notional(row)
             found = Holding(label, place, case, own.bond_for(row, case), *figures)
             found.product.check()
         except CaseError as error:

@@ -23,16 +23,18 @@ _CAUSES = {
     "fit": "The fit of the model to its quotes",
     "margin": "Margin, up to the least that is ever claimed",
 }
-_FITTED_TO_QUOTES = ("b1", "b2")
+_REPLACED_BY_A_CURVE = ("b1", "b2")
 
 
 def key_tables(case: Case, names: Iterable[str]) -> list[TextTable]:
     """A table for each named table of the case: each key, its value, and a remark."""
     resolved = case.to_dict()
     stated = case.stated()
-    if "quotes" in (credit := resolved.get("credit", {})):
-        kept = {key: credit[key] for key in credit if key not in _FITTED_TO_QUOTES}
-        resolved["credit"] = kept | {"recovery": credit.get("recovery", USUAL_RECOVERY)}
+    credit = resolved.get("credit", {})
+    if "quotes" in credit:
+        credit.setdefault("recovery", USUAL_RECOVERY)
+    if "quotes" in credit or "b" in credit:
+        resolved["credit"] = {key: credit[key] for key in credit if key not in _REPLACED_BY_A_CURVE}
     tables = []
     for name in filter(resolved.__contains__, names):
         rows = [
@@ -55,6 +57,8 @@ def _explained(key: str, value: Any) -> tuple[str, str]:
         remark = "standard CDS: " if isinstance(value, dict) else "model convention: "
         is_pairs = all(isinstance(point, list) for point in points)
         return _text(points), remark + ("maturity, spread in bp" if is_pairs else "as quoted")
+    if key in ("hazard", "b") and isinstance(value, list):
+        return _text(value), "years, and the rate up to then"
     if key.endswith("notice"):
         return _text(value), f"{value * DAYS_A_YEAR:.4g} days"
     return _text(value), ""

@@ -1,9 +1,12 @@
 """The coefficients of the JDCEV stock, as functions of time."""
 
+from functools import cached_property
 from typing import Annotated
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
+from fem_bond.curves.hazard import HazardCurve, HazardRates
 from fem_bond.fem.arrays import Times
 from fem_bond.models.credit import CreditModel
 from fem_bond.schema.numbers import number
@@ -13,6 +16,7 @@ from fem_bond.schema.quantities import (
     NonNegative,
     Number,
     Rate,
+    Usual,
     Volatility,
 )
 
@@ -21,7 +25,7 @@ _Level = Annotated[float, BeforeValidator(lambda value: number(value)), Field(ge
 
 
 class Coefficients(CreditModel):
-    """The keys of the stock, with a(t) = a1 t + a2 and b(t) = b1 t + b2."""
+    """The keys of the stock, with a(t) = a1 t + a2 and b(t) = b1 t + b2, or the curve `b`."""
 
     s0: Annotated[Number, Field(ge=1e-8, le=1e9)] = 1.0
     a1: Number = 0.0
@@ -29,11 +33,16 @@ class Coefficients(CreditModel):
     volatility: Volatility | None = None
     b1: Rate = 0.0
     b2: DefaultRate = 0.0
-    c: Annotated[Number, Field(ge=0, le=100)] = 0.0
-    beta: Annotated[Number, Field(ge=-10, le=1)]
+    c: Annotated[Number, Field(ge=0, le=100), Usual(0, 5)] = 0.0
+    beta: Annotated[Number, Field(ge=-10, le=1), Usual(-3, 1)]
     rho: Correlation = 0.0
     dividend_yield: Rate = 0.0
     barrier: NonNegative = 0.0
+    b: HazardRates | None = None
+
+    @cached_property
+    def _curve(self) -> HazardCurve | None:
+        return None if self.b is None else HazardCurve.of(self.b)
 
     @property
     def elasticity(self) -> float:
@@ -59,9 +68,16 @@ class Coefficients(CreditModel):
 
     def base_hazard(self, start: Times, end: Times) -> Times:
         """The time average of b(t); its value, if `start` is `end`."""
-        return self.b2 + self.b1 * (start + end) / 2
+        curve = self._curve
+        if curve is None:
+            return self.b2 + self.b1 * (start + end) / 2
+        total = curve.accumulated(end) - curve.accumulated(start)
+        length = np.asarray(end - start)
+        if length.all():
+            return total / length
+        return np.where(length, total / np.where(length, length, 1.0), curve.hazard(end))
 
     @property
     def breaks(self) -> tuple[float, ...]:
         """The times at which b(t) jumps."""
-        return ()
+        return self._curve.breaks if self._curve else ()

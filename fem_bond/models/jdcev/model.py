@@ -7,20 +7,21 @@ from pydantic import model_validator
 
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.legs import Legs
-from fem_bond.curves.quotes import Quotes, quoted_cds
-from fem_bond.fem.arrays import Array, TimeAverage, Times
+from fem_bond.curves.quotes import CdsBasis, Quotes, quoted_cds
+from fem_bond.fem.arrays import Array, TimeAverage
 from fem_bond.models.abilities import (
     Expanded,
     Fittable,
     FittedOnMesh,
     Fitting,
+    HasCurve,
     HasStock,
     Paths,
     Quanto,
     Simulated,
 )
 from fem_bond.models.credit import CreditModel, Dynamics
-from fem_bond.models.hazard import beyond_quotes
+from fem_bond.models.hazard import beyond_quotes, check_basis
 from fem_bond.models.jdcev.coefficients import Coefficients
 from fem_bond.models.jdcev.equation import Stock
 from fem_bond.models.jdcev.fitting import JdcevFitting
@@ -33,21 +34,23 @@ _HIGHEST_VOLATILITY = 20.0  # more comes from a(t) in the wrong units
 _ROUNDING = 1e-7  # a fitted a(t) or b(t) may end below 0 by this share of its start
 
 
-class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, FittedOnMesh):
+class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, FittedOnMesh, HasCurve):
     """A stock with volatility sigma = (a1 t + a2) S^(beta - 1) and intensity b1 t + b2 + c sigma^2.
 
-    It also defaults when it diffuses to 0, or to the barrier. With `quotes`, a curve that is fitted
-    to them takes the place of b1 t + b2.
+    It also defaults when it diffuses to 0, or to the barrier. The curve `b`, or one that is fitted
+    to `quotes`, takes the place of b1 t + b2.
     """
 
     model: Literal["jdcev"] = "jdcev"
     risky_dates: RiskyDates = ()
     quotes: Quotes | None = None
     recovery: Recovery | None = None
+    basis: CdsBasis | None = None
 
-    stand_ins: ClassVar = {"a2": 0.2, "beta": 0.5}
+    stand_ins: ClassVar = {"a2": 0.2, "volatility": 0.3, "beta": 0.5}
     alternatives: ClassVar = {"a2": "volatility"}
-    not_inherited: ClassVar = ("quotes", "recovery")
+    not_inherited: ClassVar = ("quotes", "recovery", "basis")
+    curve_key: ClassVar = "b"
     crowding_key: ClassVar = "c"
 
     @model_validator(mode="after")
@@ -56,10 +59,14 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
             raise CaseError("is missing: give a2, or today's stock volatility as volatility", "a2")
         if self.a2 is not None and self.volatility is not None:
             raise CaseError("replaces a2: give only one of the two", "volatility", self.volatility)
-        for key in ("b1", "b2") if self.quotes else ():
+        for key in ("b1", "b2", "b") if self.quotes else ():
             if value := getattr(self, key):
                 problem = "cannot go with quotes, to which b(t) is fitted: keep one"
                 raise CaseError(problem, key, value)
+        for key in ("b1", "b2") if self.b is not None else ():
+            if value := getattr(self, key):
+                raise CaseError("cannot go with b, which gives all of b(t): keep one", key, value)
+        check_basis(self.basis, self.quotes)
         if self.quotes is None and self.recovery is not None:
             problem = "only serves to fit quotes: move it to the contract's table"
             raise CaseError(problem, "recovery", self.recovery)
@@ -69,7 +76,7 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
 
     @classmethod
     def warnings_about_change(cls, old: dict[str, object], new: dict[str, object]) -> list[str]:
-        lost_quotes = "quotes" in old and not {"quotes", "b1", "b2"} & new.keys()
+        lost_quotes = "quotes" in old and not {"quotes", "b", "b1", "b2"} & new.keys()
         if lost_quotes and old.get("model") != new.get("model"):
             return ["the quotes went with the old model; set credit.quotes to fit b(t) to them"]
         try:
@@ -105,13 +112,20 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
                 raise CaseError(problem, key, getattr(self, key))
         return beyond_quotes(last_quote, horizon) if self.quotes else []
 
+    def stating(self, key: str) -> Self:
+        if key == "a2":
+            return self.changed(a2=self.a_today, volatility=None)
+        if key == "volatility":
+            return self.changed(a2=None, volatility=float(self.sigma(0.0)))
+        return self
+
     def with_stock(self, price: float) -> CreditModel | None:
         if price <= self.barrier:
             return None
         return self.changed(s0=price, a2=self.a_today, volatility=None)
 
     def with_curve(self, curve: HazardCurve) -> CreditModel:
-        return FittedJdcev.model_construct(**dict(self), curve=curve)
+        return self.changed(b=curve.pieces)
 
     def dynamics(self, setting: Setting) -> Dynamics:
         return Stock(self, setting).dynamics(self.risky_dates)
@@ -143,23 +157,6 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
             problem = "cannot be used with the expansion solver: use the adaptive solver"
             raise CaseError(problem, "credit.risky_dates")
         return Expansion(self, setting, discount_rate, order, frozen).legs(times)
-
-
-class FittedJdcev(Jdcev):
-    """The model with a hazard `curve`, fitted to the quotes, as its b(t)."""
-
-    curve: HazardCurve
-
-    def base_hazard(self, start: Times, end: Times) -> Times:
-        total = self.curve.accumulated(end) - self.curve.accumulated(start)
-        length = np.asarray(end - start)
-        if length.all():
-            return total / length
-        return np.where(length, total / np.where(length, length, 1.0), self.curve.hazard(end))
-
-    @property
-    def breaks(self) -> tuple[float, ...]:
-        return self.curve.breaks
 
 
 def _stock_keys(keys: dict[str, object]) -> dict[str, object]:

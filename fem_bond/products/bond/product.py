@@ -1,5 +1,6 @@
 """Prices a bond, with whatever else was asked for."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from functools import cached_property, partial
@@ -7,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from fem_bond.contracts.bond.terms import BondTerms
+from fem_bond.contracts.bond.yields import price_at_street_yield, yield_to_worst, yields_to_maturity
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
@@ -46,6 +48,7 @@ _TOLERANCE = 0.001  # per 100 of face: the last digit of a quoted price
 _CONVERTIBLE_TOLERANCE = 0.01  # its price moves with the stock, and is quoted less finely
 # The shares for 100 of face are worth about 75 at issue, and seldom leave this range.
 _USUAL_PARITIES = (5.0, 400.0)
+_SAME_YIELD = 1e-5  # the last digit of a quoted yield
 
 
 class BondProduct(Product[BondTerms]):
@@ -185,23 +188,56 @@ class BondProduct(Product[BondTerms]):
 
     def price_with(self, options: Options, option_value: bool = True) -> BondPrice:
         """The price, and all that the options ask for. `option_value` costs a second solve."""
-        job = self.job(max([self.terms.horizon, *options.survival]))
+        job = self.job_for(options)
         solver = self.case.solver
         if solver.method == "fem" and solver.recovery_leg == "exact":
-            return self._by_backward_sweep(job, options, option_value)
-        if options.risk or options.scenario or options.market_price is not None:
-            key = "method" if solver.method != "fem" else "recovery_leg"
-            problem = (
-                "gives no risk figures, scenarios or spread: use the adaptive solver for those"
-            )
-            raise CaseError(problem, f"solver.{key}", getattr(solver, key))
+            solved = job.solve(self.sweep_builder(job, options), "the price")
+            return self.result_of(job, solved, options, option_value)
+        if options.risk or options.scenario or options.has_market_quote:
+            self.require_backward_sweep()
         if solver.method == "fem":
             return self._by_trapezoid(job, options)
         if solver.method == "finite-differences":
             return self._by_finite_differences(job, options, option_value)
         return self._by_other_solver(job, options)
 
-    def _by_backward_sweep(self, job: Job, options: Options, option_value: bool) -> BondPrice:
+    def job_for(self, options: Options) -> Job:
+        return self.job(max([self.terms.horizon, *options.survival]))
+
+    def require_backward_sweep(self) -> None:
+        solver = self.case.solver
+        if solver.method != "fem" or solver.recovery_leg != "exact":
+            key = "method" if solver.method != "fem" else "recovery_leg"
+            problem = (
+                "gives no risk figures, scenarios or spread: use the adaptive solver for those"
+            )
+            raise CaseError(problem, f"solver.{key}", getattr(solver, key))
+
+    def market_price(self, options: Options) -> float | None:
+        """The market's clean price, whether it was given as a price or as a yield."""
+        if options.market_yield is None:
+            return options.market_price
+        flows = self.projected.flows
+        return price_at_street_yield(flows, options.market_yield) - flows.accrued
+
+    def yield_warnings(self, options: Options) -> list[str]:
+        """A warning if a market yield may be one to worst, and that would mean another price."""
+        if options.market_yield is None or not self.terms.bond.call:
+            return []
+        flows = self.projected.flows
+        dirty = price_at_street_yield(flows, options.market_yield)
+        worst = yield_to_worst(flows, self.terms.rights, dirty)
+        (to_maturity,) = yields_to_maturity([flows], [dirty])
+        if worst is None or to_maturity is None or worst > to_maturity - _SAME_YIELD:
+            return []
+        return [
+            f"market_yield is taken to maturity, which makes the yield to worst {worst:.3%}; if the"
+            " quote is to worst, give the price"
+        ]
+
+    def sweep_builder(self, job: Job, options: Options) -> Callable[[Mesh], BondSweep]:
+        """The function that gives the sweep for the price on a mesh."""
+
         def build(mesh: Mesh) -> BondSweep:
             if options.detail:
                 return BondSweep(self.market(mesh), self.terms, options.risk)
@@ -209,17 +245,24 @@ class BondProduct(Product[BondTerms]):
             sweep = BondSweep(self.market(mesh), terms, options.risk, unpruned=self.terms)
             return sweep.pruned(job.tolerance).aimed_at(job.tolerance)
 
-        main = solved = job.solve(build, "the price")
+        return build
+
+    def result_of(
+        self, job: Job, solved: Solved[BondSweep], options: Options, option_value: bool
+    ) -> BondPrice:
+        """The result for a solved price, with all else that the options ask for."""
+        main = solved
         sections: list[Section] = []
         straight: float | None = float(solved.values[0])
         if self.terms.bond.has_rights and option_value:
             main, section = self._beside_straight(job, solved)
             straight = section.straight_price
             sections.append(section)
-        market_prices = [] if options.market_price is None else [options.market_price]
+        market_price = self.market_price(options)
+        market_prices = [] if market_price is None else [market_price]
         (found,) = risk_results(job, solved, main.values[:1], options, market_prices)
         sections += found.sections
-        job.warnings += found.warnings
+        job.warnings += [*found.warnings, *self.yield_warnings(options)]
         if options.detail:
             # A table of some tens of legs should still add up to the tolerance.
             precise = partial(self._legs, leg_tolerance=job.probability_tolerance / 10)

@@ -9,7 +9,7 @@ from fem_bond.curves.hazard import HazardCurve
 from fem_bond.fem import progress
 from fem_bond.finite_differences.inputs import Extrapolated, Inputs
 from fem_bond.models.hazard import Hazard, OnQuotes
-from fem_bond.models.jdcev.model import FittedJdcev
+from fem_bond.models.jdcev.model import Jdcev
 from fem_bond.pricing.settings import is_fixed
 from fem_bond.pricing.solving import LEAST_CLAIM, work_limit
 from fem_bond.products.shared.evidence import Check
@@ -46,7 +46,9 @@ def _hazard_curve(case: Case) -> HazardCurve | None:
     model = case.fit.model
     if isinstance(model, Hazard | OnQuotes):
         return model.curve(case.rates)
-    return model.curve if isinstance(model, FittedJdcev) else None
+    if isinstance(model, Jdcev) and model.b is not None:
+        return HazardCurve.of(model.b)
+    return None
 
 
 def finite_difference_price(job: Job, terms: BondTerms, what: str) -> Extrapolated:

@@ -61,6 +61,10 @@ class Job:
             of_fit = np.where(allowed < np.inf, inherited / tolerance * allowed, 0)
             causes = solved.causes | {"fit": of_fit}
             solved = replace(solved, errors=solved.errors + of_fit, causes=causes)
+        return self.checked(solved, what)
+
+    def checked(self, solved: Solved[V], what: str) -> Solved[V]:
+        """The solve, once any miss of its tolerance is on record."""
         if not solved.converged:
             worst = int(solved.shares.argmax())
             error = float(solved.errors[worst])

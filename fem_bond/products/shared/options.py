@@ -9,7 +9,7 @@ from typing import Self
 from fem_bond.fem.instants import distinct
 from fem_bond.products.shared.scenarios import NamedScenario
 from fem_bond.schema import limits
-from fem_bond.schema.arguments import clean_price_of, listed, times_of
+from fem_bond.schema.arguments import key_of, listed, market_quote, times_of
 from fem_bond.schema.errors import CaseError
 
 
@@ -23,6 +23,8 @@ class Options:
     detail: bool = False
     survival: tuple[float, ...] = ()
     market_price: float | None = None
+    market_yield: float | None = None
+    imply: str | None = None
 
     @classmethod
     def read(cls, given: Mapping[str, object], today: date | None) -> Self:
@@ -36,14 +38,23 @@ class Options:
         scenarios = tuple(dict.fromkeys(map(NamedScenario.of, typed)))
         if len(scenarios) > limits.SCENARIOS:
             raise CaseError(f"is past the limit of {limits.SCENARIOS}", "scenario")
+        market_price, market_yield = market_quote(
+            given.get("market_price"), given.get("market_yield")
+        )
         return cls(
             risk=bool(given.get("risk") or key_rates),
             key_rates=key_rates,
             scenario=scenarios,
             detail=bool(given.get("detail")),
             survival=times_of(given.get("survival", ()), today, "survival"),
-            market_price=clean_price_of(given.get("market_price")),
+            market_price=market_price,
+            market_yield=market_yield,
+            imply=key_of(given.get("imply")),
         )
+
+    @property
+    def has_market_quote(self) -> bool:
+        return self.market_price is not None or self.market_yield is not None
 
     @property
     def asked(self) -> list[str]:
@@ -59,6 +70,9 @@ class Options:
             arguments += [option, ",".join(f"{time:.12g}" for time in times)] if times else []
         if self.market_price is not None:
             arguments += ["--market-price", f"{self.market_price:.12g}"]
+        if self.market_yield is not None:
+            arguments += ["--market-yield", f"{100 * self.market_yield:.12g}%"]
+        arguments += ["--imply", self.imply] if self.imply else []
         for scenario in self.scenario:
             arguments += ["--scenario", scenario.name]
         return arguments

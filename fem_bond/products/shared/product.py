@@ -8,6 +8,7 @@ from typing import ClassVar, Generic, TypeVar
 from fem_bond.case import Case
 from fem_bond.contracts.contract import Terms
 from fem_bond.models.abilities import HasQuotes, LimitsCorrelation
+from fem_bond.models.credit import CreditModel
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
@@ -86,8 +87,8 @@ class Product(ABC, Generic[T]):
         """The date of time 0, if the contract's terms are dates. Pictures then give dates."""
         return None
 
-    def market(self, mesh: Mesh) -> Market:
-        return self.case.market(mesh).with_domain(needs_state=self.needs_state)
+    def market(self, mesh: Mesh, credit: CreditModel | None = None) -> Market:
+        return self.case.market(mesh, credit=credit).with_domain(needs_state=self.needs_state)
 
     @property
     def has_surface(self) -> bool:

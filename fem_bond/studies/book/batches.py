@@ -62,10 +62,10 @@ def _batch_key(holding: Holding, options: Options) -> Hashable | None:
     """A key that is equal for bonds that can be batched; None for one that cannot be."""
     solver = holding.issuer.solver
     terms = holding.product.terms
-    if solver.method != "fem" or solver.recovery_leg != "exact":
+    if solver.method != "fem" or solver.recovery_leg != "exact" or options.imply:
         return None
     moves_spread = any(each.moves.spread for each in options.scenario)
-    asked = holding.market_price is None, moves_spread and terms.recovery.loss
+    asked = holding.options(options).has_market_quote, moves_spread and terms.recovery.loss
     if terms.is_sum_of_legs:
         return asked
     if is_bermudan(terms):

@@ -1,12 +1,13 @@
 """A bond of a book, and the book as the pricing takes it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 from fem_bond.case import Case
 from fem_bond.contracts.bond.terms import Bond
 from fem_bond.products.bond.product import BondProduct
+from fem_bond.products.shared.options import Options
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.studies.book.result import BookRow
 
@@ -20,7 +21,12 @@ class Holding:
     issuer: Case
     bond: Bond
     market_price: float | None = None
+    market_yield: float | None = None
     notional: float | None = None
+
+    def options(self, asked: Options) -> Options:
+        """The book's options, with this bond's market quote."""
+        return replace(asked, market_price=self.market_price, market_yield=self.market_yield)
 
     @cached_property
     def product(self) -> BondProduct:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from fem_bond.products.bond.result.sections import Exposure, KeyRates, MarketSpread, Risk
+from fem_bond.products.bond.result.sections import Exposure, Implied, KeyRates, MarketSpread, Risk
 from fem_bond.results.report import Report, TextTable, cell, cells
 from fem_bond.results.result import Result
 
@@ -16,12 +16,13 @@ _SHOWN = {
     "Error within": ("error_estimate", ".1e"),
 }
 _SHOWN_IF_FILLED = {
+    "Implied": ("implied_value", ".5g"),
     "OAS": ("oas_bp", ".1f"),
     "Duration": ("effective_duration", ".2f"),
     "Value": ("market_value", ",.0f"),
 }
 _NOT_COLUMNS = (
-    *("converged", "oas_error_bp", "at_market", "in_currency"),
+    *("converged", "oas_error_bp", "other_implied_values", "at_market", "in_currency"),
     *("risk_errors", "key_rate_times", "key_rate_dv01", "scenarios"),
 )
 
@@ -81,7 +82,7 @@ class _FurtherFigures(_FixedColumns):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BookRow(Exposure, MarketSpread, _FurtherFigures):
+class BookRow(Exposure, MarketSpread, Implied, _FurtherFigures):
     """One bond's figures, named as in its own result; or the `error` that says why it has none."""
 
     warnings: str | None = None
@@ -113,10 +114,12 @@ class Book(Result):
         shown = self.rows[:_ROWS_SHOWN]
         columns = {"Id": [row.id for row in shown]}
         filled = {key: each for key, each in _SHOWN_IF_FILLED.items() if self._is_filled(each[0])}
+        if "Implied" in filled:  # every spread is then 0
+            del filled["OAS"]
         for heading, (name, spec) in (_SHOWN | filled).items():
             columns[heading] = cells((getattr(row, name) for row in shown), spec)
         durations = [row.at_market.effective_duration if row.at_market else None for row in shown]
-        if any(durations):
+        if any(durations) and "Implied" not in filled:
             columns["Duration at market"] = cells(durations, ".2f")
         caption = f"The first {_ROWS_SHOWN} rows" if len(self.rows) > _ROWS_SHOWN else "Prices"
         tables = [TextTable.of(caption, columns, text_columns=1)]

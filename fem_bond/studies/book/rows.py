@@ -13,6 +13,7 @@ from fem_bond.products.bond.result.sections import quotes
 from fem_bond.products.bond.risk.results import risk_results
 from fem_bond.products.bond.straight.formula import SumOfLegs
 from fem_bond.products.bond.straight.transposed import StraightBonds
+from fem_bond.products.registry import priced_bond
 from fem_bond.products.shared.options import Options
 from fem_bond.results.result import Accuracy, Section
 from fem_bond.schema.errors import CaseError
@@ -32,9 +33,8 @@ def priced(batch: Batch) -> list[BookRow] | None:
             return _batched(holdings, batch.options)
         return None
     (holding,) = holdings
-    options = replace(batch.options, market_price=holding.market_price)
     try:
-        result = holding.product.price_with(options, option_value=False)
+        result = priced_bond(holding.product, holding.options(batch.options), option_value=False)
         return [_row(holding, result.warnings, result)]
     except CaseError as error:
         return [failure(holding.id, holding.place, error)]
@@ -56,7 +56,8 @@ def _batched(holdings: list[Holding], options: Options) -> list[BookRow] | None:
 
     solved = job.solve(build, "the price")
     prices = solved.values[: len(bonds)]
-    market_prices = [each.market_price for each in holdings if each.market_price is not None]
+    market_quotes = (each.product.market_price(each.options(options)) for each in holdings)
+    market_prices = [price for price in market_quotes if price is not None]
     found = risk_results(job, solved, prices, options, market_prices) if job.converged else []
     if not job.converged:
         return None
@@ -64,7 +65,9 @@ def _batched(holdings: list[Holding], options: Options) -> list[BookRow] | None:
     errors = solved.errors[: len(bonds)].tolist()
     rows = []
     for holding, quote, error, own in zip(holdings, quoted, errors, found, strict=True):
-        warnings = dict.fromkeys([*holding.product.warnings(), *job.warnings, *own.warnings])
+        product = holding.product
+        of_terms = [*product.warnings(), *product.yield_warnings(holding.options(options))]
+        warnings = dict.fromkeys([*of_terms, *job.warnings, *own.warnings])
         accuracy = Accuracy(error_estimate=error, converged=True)
         rows.append(_row(holding, warnings, quote, accuracy, *own.sections))
     return rows

@@ -60,9 +60,13 @@ class _Reviewer:
     """Gathers the parts, and their warnings. All but the price come from the adaptive solver."""
 
     def __init__(self, case: Case, options: Options) -> None:
+        self._price = price = priced(case, options)
+        self._arguments = options.arguments()
+        if options.imply:  # all else is for the case with the implied value
+            case = price.case
+            options = replace(options, imply=None, market_price=None, market_yield=None)
         self._case = case
         self._options = options
-        self._price = price = priced(case, options)
         self._is_adaptive = case.solver.method == "fem" and not is_fixed(case.mesh, case.solver)
         solver = case.solver.changed(method="fem", recovery_leg="exact", steps_per_year=None)
         self._adaptive = case if self._is_adaptive else case.changed(mesh=Mesh(), solver=solver)
@@ -103,7 +107,7 @@ class _Reviewer:
             variation=variation,
             omitted=dict(sorted(self._omitted.items())),
             tables=tables,
-            arguments=self._options.arguments(),
+            arguments=self._arguments,
             warnings=tuple(warnings),
         )
 

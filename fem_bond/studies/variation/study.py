@@ -26,7 +26,7 @@ class Variant:
     def options(self, asked: Options) -> Options:
         if (typed := self.values.get(MARKET_PRICE)) is None:
             return asked
-        return replace(asked, market_price=clean_price_of(typed))
+        return replace(asked, market_price=clean_price_of(typed), market_yield=None)
 
 
 def vary(

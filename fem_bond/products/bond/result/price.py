@@ -6,10 +6,12 @@ from typing import ClassVar
 from fem_bond.contracts.bond.terms import Bond
 from fem_bond.products.bond.result.risk_tables import exposure_tables, risk_lines, side_by_side
 from fem_bond.products.bond.result.sections import (
+    AtMarket,
     DatedEvent,
     DatedLegs,
     Detail,
     Exposure,
+    Implied,
     MarketSpread,
     OptionValue,
     Quote,
@@ -22,7 +24,7 @@ from fem_bond.products.shared.survival import (
     with_default_probability,
 )
 from fem_bond.results.figure import Figure, Lists, Specs
-from fem_bond.results.report import Line, Report, TextTable, cell, cells, plus_minus
+from fem_bond.results.report import Line, Report, TextTable, cell, cells, places, plus_minus
 from fem_bond.results.result import NOT_JSON, Result
 
 _EVENT_COLUMNS = {
@@ -37,13 +39,23 @@ _EVENT_COLUMNS = {
 
 @dataclass(frozen=True, kw_only=True)
 class BondPrice(
-    Detail, DatedLegs, Thresholds, SurvivalCurve, Exposure, MarketSpread, OptionValue, Quote, Result
+    Detail,
+    DatedLegs,
+    Thresholds,
+    SurvivalCurve,
+    Exposure,
+    MarketSpread,
+    Implied,
+    OptionValue,
+    Quote,
+    Result,
 ):
     """A bond's price and all that was asked with it, per 100 of outstanding face at settlement."""
 
     bond: Bond = field(repr=False, metadata=NOT_JSON)
 
     headlines = (
+        "implied_value",
         "clean_price",
         "option_value",
         "yield_to_maturity",
@@ -98,13 +110,23 @@ class BondPrice(
         kind = ", ".join(name for name, has in kinds.items() if has) or "straight"
         settles = f" settling on {self.settlement_date}" if self.settlement_date else ""
         lines = self._price_lines()
-        if self.at_market:
+        if self.implied_key:
+            value = cell(self.implied_value, places(self.implied_error, 2))
+            lines.insert(
+                0, (self.implied_key, value, f"{plus_minus(self.implied_error or 0)}, implied")
+            )
+        if self._at_own_spread:
             error = f"{plus_minus(self.oas_error_bp)} " if self.oas_error_bp else ""
             lines.append(("OAS", cell(self.oas_bp, ".2f"), f"{error}bp, to the market's price"))
         else:
             lines += [*self._yield_lines(), *risk_lines(self)]
         lines = [line for line in (*lines, *self._other_lines()) if line[1]]
         return self._report(f"{kind.capitalize()} bond{settles}", lines, self._tables())
+
+    @property
+    def _at_own_spread(self) -> AtMarket | None:
+        """The figures at the market's price, unless an implied key has made it the model's."""
+        return None if self.implied_key else self.at_market
 
     def _price_lines(self) -> list[Line]:
         price = self._places(4)
@@ -137,12 +159,12 @@ class BondPrice(
         return lines
 
     def risk_tables(self) -> list[TextTable]:
-        if self.at_market:
-            first = side_by_side(self, self, self.at_market)
+        if market := self._at_own_spread:
+            first = side_by_side(self, self, market)
         else:
             lines = [line for line in risk_lines(self) if line[1] not in ("", "0")]
             first = TextTable("Per 100 of face", [], lines)
-        return [first, *exposure_tables(self, self.at_market)]
+        return [first, *exposure_tables(self, market)]
 
     def event_tables(self) -> list[TextTable]:
         tables = [_event_table(self.events)] if self.events else []
@@ -153,8 +175,9 @@ class BondPrice(
         return tables
 
     def _tables(self) -> list[TextTable]:
-        tables = [side_by_side(self, self, self.at_market)] if self.at_market else []
-        tables += [*exposure_tables(self, self.at_market), *self.event_tables()]
+        market = self._at_own_spread
+        tables = [side_by_side(self, self, market)] if market else []
+        tables += [*exposure_tables(self, market), *self.event_tables()]
         if self.survival and self.survival_times:
             columns = {
                 "Years": cells(self.survival_times, "g"),

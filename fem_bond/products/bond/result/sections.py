@@ -133,6 +133,16 @@ class MarketSpread(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Implied(Section):
+    """The value of a key that gives the market's price, and any other values that do too."""
+
+    implied_key: str | None = None
+    implied_value: float | None = None
+    implied_error: float | None = None
+    other_implied_values: list[float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class SurvivalCurve(Section):
     survival_times: list[float] | None = None
     survival: list[float] | None = None

@@ -51,9 +51,13 @@ def risk_results(
     bonds = [terms.at_forward_rates(rates.discount) for terms in solved.valuation.bonds]
     accrued = np.array([terms.flows.accrued for terms in bonds])
     targets = np.array(market_prices) + accrued
+    quoted = _market_quotes(job, bonds, targets)
+    if options.imply:  # the model's price is the market's
+        for own, quote in zip(found, quoted, strict=True):
+            own.sections.append(MarketSpread(oas_bp=0.0, at_market=quote.including(*own.sections)))
+        return found
     spreads = option_adjusted_spreads(job, solved, targets, accrued, options.risk)
     at_market = _results_at(job, spreads.solved, spreads.values, targets, options, spreads.errors)
-    quoted = _market_quotes(job, bonds, targets)
     for bond, (own, other) in enumerate(zip(found, at_market, strict=True)):
         own.warnings += _market_price_warnings(market_prices[bond], prices[bond] - accrued[bond])
         own.warnings += [_VAGUE] if spreads.is_vague[bond] else []

@@ -17,7 +17,7 @@ from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.defect_correction import CorrectedModel
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
-from fem_bond.pricing.solving import Solved, run_fixed
+from fem_bond.pricing.solving import NEAR, Solved, run_fixed
 from fem_bond.products.bond.prices import BondPrices
 from fem_bond.products.bond.risk.bumps import BASIS_POINT, at_level
 from fem_bond.products.shared.job import Job
@@ -28,7 +28,6 @@ _SAME_MESH_WITHIN = 0.2  # a larger spread needs steps of its own
 _MOST_TRIALS = 60  # bisection needs fewer; the secant method takes three
 _GROWTH = 3  # the factor by which a step grows where the price is flat in the spread
 _LAST_STEP_ERROR = 0.2  # of the tolerance: the most that an uncertain slope may add
-_NEAR = 30  # tolerances: so small a move in price leaves its errors as they were
 _LEAST_UNCERTAINTY = 0.01  # of a slope: two meshes that agree better do so by luck
 _MOST_SOLVES = 4  # to the tolerance; most take one
 _MOST_CORRECTIONS = 3  # from the medium mesh, before each of those
@@ -59,14 +58,14 @@ def option_adjusted_spreads(
     for _ in range(_MOST_SOLVES):
         before = search.spreads
         search.run(solved.values[:count], accrued)
-        if np.abs(excess).max() < _NEAR * job.tolerance:
+        if np.abs(excess).max() < NEAR * job.tolerance:
             solved = prices.on_same_runs(solved, search.spreads)
         elif (search.spreads != before).any():
             defect = solved.values[:count] - prices.on_level(_MEDIUM, before)
             for _ in range(_MOST_CORRECTIONS):
                 expected = prices.on_level(_MEDIUM, search.spreads) + defect
                 search.run(expected, accrued)
-                if np.abs(expected - targets).max() < _NEAR * job.tolerance:
+                if np.abs(expected - targets).max() < NEAR * job.tolerance:
                     break
             solved = prices.to_tolerance(job, search.spreads)
         if prices.follow(solved):
@@ -137,8 +136,7 @@ class _Prices:
         """A solve, moved to spreads so near its own that its errors still hold."""
         market = solved.valuation.market
         market = replace(market, meshed_like=market.meshed_like or market)
-        moved = solved.valuation.under(market, spreads, self._greeks)
-        return replace(solved, valuation=moved, values=solved.again(moved))
+        return solved.moved_to(solved.valuation.under(market, spreads, self._greeks))
 
     def follow(self, solved: Solved[BondPrices]) -> bool:
         """Take up a solve's rights and resolution, and say whether the coarse prices change."""
