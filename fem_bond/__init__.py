@@ -22,7 +22,8 @@ _NAMES_BY_MODULE = {
     "products.shared.evidence": ["Check"],
     "results.result": ["Result"],
     "studies.book.result": ["Book", "BookRow", "Position", "ScenarioValue"],
-    "studies.calibration.result": ["Calibrated", "Fit"],
+    "studies.calibration.result": ["Calibrated"],
+    "studies.calibration.fits": ["BondFit", "Fit", "OptionFit", "SwaptionFit"],
     "studies.convergence.result": ["Convergence", "Run"],
     "studies.review.result": ["Review"],
     "studies.surface.result": ["Surface"],
@@ -52,8 +53,11 @@ if TYPE_CHECKING:  # type checkers cannot read the table; "as" tells them that a
     from fem_bond.studies.book.result import BookRow as BookRow
     from fem_bond.studies.book.result import Position as Position
     from fem_bond.studies.book.result import ScenarioValue as ScenarioValue
+    from fem_bond.studies.calibration.fits import BondFit as BondFit
+    from fem_bond.studies.calibration.fits import Fit as Fit
+    from fem_bond.studies.calibration.fits import OptionFit as OptionFit
+    from fem_bond.studies.calibration.fits import SwaptionFit as SwaptionFit
     from fem_bond.studies.calibration.result import Calibrated as Calibrated
-    from fem_bond.studies.calibration.result import Fit as Fit
     from fem_bond.studies.convergence.result import Convergence as Convergence
     from fem_bond.studies.convergence.runs import Run as Run
     from fem_bond.studies.review.result import Review as Review

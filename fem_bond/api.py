@@ -309,16 +309,17 @@ def surface(
 
 
 def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrated":
-    """Fit the rate model to a discount curve, and the credit model to CDS quotes or survival.
+    """Fit the rates to a curve and swaptions, and the credit model to CDS, bonds and options.
 
     Args:
         case: Anything that `load_case` takes. Its [calibration] table has the data and free keys.
-        tolerance: For the model's spreads, in basis points. By default it is well below the error
-            of the fit.
+        tolerance: For the model's spreads or volatilities, in basis points. By default it is well
+            below the error of the fit.
 
     Returns:
-        A `Calibrated`: the fitted `case`, its `parameters`, and `rms_error_pct`, the relative
-        error in per cent. A poor fit raises nothing: see `warnings`.
+        A `Calibrated`: the fitted `case`, its `parameters` with their `parameter_errors`, a fit
+        for each kind of quote, and the `price_range` of the contract. A poor fit raises nothing:
+        see `warnings`.
 
     Raises:
         CaseError: If the case is not valid, has nothing to fit, or its model cannot be fitted.

@@ -50,7 +50,8 @@ Ability = TypeVar("Ability")
 class Origin:
     """The source of a case: its name and text, the files that it used, and warnings about them.
 
-    `unfitted` keys were left out for `calibrate` to find, and hold stand-in values.
+    `unfitted` keys were left out for `calibrate` to find, and hold stand-in values. `remarks` say
+    how its tables were read.
     """
 
     name: str | None = field(default=None, compare=False)
@@ -58,6 +59,7 @@ class Origin:
     text: str | None = field(default=None, compare=False)
     unfitted: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    remarks: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass
@@ -238,9 +240,13 @@ class Case(Table):
         model = self.credit_model
         if not (isinstance(model, FittedOnMesh) and model.quotes):
             return ExactFit(model, 0.0)
+        return exact_fit(model, self.rates, self.fit_tolerance, self.solver.budget)
+
+    @property
+    def fit_tolerance(self) -> float:
+        """The tolerance of the fit to CDS quotes, in basis points."""
         wanted = _FIT_SHARE * self.solver.tolerance if self.solver.tolerance else _FIT_TOLERANCE
-        tolerance = min(max(wanted, _FIT_LIMITS[0]), _FIT_LIMITS[1])
-        return exact_fit(model, self.rates, tolerance, self.solver.budget)
+        return min(max(wanted, _FIT_LIMITS[0]), _FIT_LIMITS[1])
 
     def market(
         self, mesh: Mesh, horizon: float | None = None, credit: CreditModel | None = None

@@ -1,6 +1,7 @@
 """Runs `price` and `report`, for the command line and the public functions alike."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -75,6 +76,11 @@ class PriceCommand:
             fit = calibrate(case, None)
             case = source = fit.case
             command = replace(self, changes=Changes())
+        elif case.calibration and case.calibration.has_market_prices:
+            with suppress(
+                CaseError
+            ):  # for the price's range alone; the keys stay as they are given
+                fit = calibrate(case, None)
         variation = command.variation([source], paths, WRITERS) if self.vary else None
         found = review(case, options, fit, variation)
         write_all(found, paths, WRITERS)

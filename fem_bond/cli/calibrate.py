@@ -27,7 +27,7 @@ def calibrate(
     tolerance: options.Tolerance = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the models to a discount curve, and to CDS quotes or survival.
+    """Fit the models to a curve, swaptions, CDS quotes, bonds and stock options.
 
     \b
     For example:

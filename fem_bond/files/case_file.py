@@ -1,7 +1,6 @@
 """From a file, a bundled name or a dictionary to a `Case`."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
@@ -11,33 +10,22 @@ from typing import Any
 from fem_bond.case import Case, Origin, check_format, valuation_date
 from fem_bond.contracts import CONTRACTS
 from fem_bond.files import library, toml_text
-from fem_bond.files.market.source import as_table
+from fem_bond.files.document import DATA, MODELS, model_of, set_key, table_of
 from fem_bond.files.mesh_file import holds_cells, mesh_keys, on_its_axis
+from fem_bond.files.notes import Notes
+from fem_bond.files.stand_ins import prepare_calibration, prepare_implied
 from fem_bond.files.text import decoded, read_bytes
 from fem_bond.files.toml_text import Document
-from fem_bond.models import CREDIT, RATES
-from fem_bond.models.abilities import FittedOnMesh
-from fem_bond.models.model import Model
 from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.products.registry import checked_case
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, about, located
-from fem_bond.schema.quantities import chosen
 
 CaseSource = Case | str | PathLike[str] | Mapping[str, Any]
 Reference = str | int | PathLike[str] | Mapping[str, Any]
 
-_MODELS: dict[str, Mapping[str, type[Model]]] = {"rates": RATES, "credit": CREDIT}
 _MESH_SIZES = {"cells", "stock_nodes", "rate_nodes"}
 _MESH_DOMAIN = ("stock", "rate", "grading")
-# The keys whose value is market data, which may be given as a file.
-DATA = (
-    "rates.curve",
-    "credit.quotes",
-    "calibration.curve",
-    "calibration.quotes",
-    "calibration.survival",
-)
 
 
 @dataclass(frozen=True)
@@ -94,11 +82,12 @@ def resolved(source: CaseSource, changes: Changes) -> tuple[Document, Origin]:
             origin = replace(origin, warnings=tuple(kept))
         reader.data(document, folder, typed, unread)
         reader.warnings += change_warnings(before, document)
-        _prepare_implied(document, changes.implied)
-        unfitted = (*origin.unfitted, *_prepare_calibration(document))
+        prepare_implied(document, changes.implied)
+        unfitted = (*origin.unfitted, *prepare_calibration(document))
     files = (*origin.files, *reader.files)
     warnings = (*origin.warnings, *reader.warnings)
-    origin = replace(origin, files=files, warnings=warnings, unfitted=unfitted)
+    remarks = (*origin.remarks, *reader.remarks)
+    origin = replace(origin, files=files, warnings=warnings, remarks=remarks, unfitted=unfitted)
     if reader.line_nodes and not origin.unfitted:
         document["mesh"] = on_its_axis(
             reader.line_nodes, table_of(document, "mesh"), document, origin
@@ -112,7 +101,7 @@ def change_warnings(before: Document, after: Document) -> list[str]:
     new = after.get("credit")
     if old is new or not (isinstance(old, dict) and isinstance(new, dict)):
         return []
-    model = _model(after, "credit")
+    model = model_of(after, "credit")
     return model.warnings_about_change(old, new) if model else []
 
 
@@ -121,7 +110,7 @@ def _require_table(document: Document, key: str, value: object) -> None:
     name = toml_text.plain_key(key)
     if "." in name or name in Case.key_names():
         return
-    kinds = {table: _model(document, table) for table in _MODELS}
+    kinds = {table: model_of(document, table) for table in MODELS}
     tables = {**CONTRACTS, **kinds, "solver": Solver, "mesh": Mesh}
     for table, kind in tables.items():
         if kind and name in kind.key_names() and (table in document or kind in (Solver, Mesh)):
@@ -133,39 +122,12 @@ def _touches(typed: set[str], key: str) -> bool:
     return any(f"{key}.".startswith(f"{each}.") or each.startswith(f"{key}.") for each in typed)
 
 
-def set_key(document: Document, dotted: str, value: Any) -> None:
-    """Set one key, or remove it if the value is None. The tables on the way are copied."""
-    *tables, key = toml_text.plain_key(dotted).split(".")
-    if len(tables) > limits.NESTING:
-        raise CaseError(f"has more than {limits.NESTING} levels, as no key does", value=dotted)
-    table = document
-    for depth, name in enumerate(tables):
-        place = ".".join(tables[: depth + 1])
-        if name in table and place in DATA:
-            table[name] = as_table(table[name])
-        if name in table and depth == 1 and tables[0] in CONTRACTS:
-            table[name] = CONTRACTS[tables[0]].in_full(name, table[name])
-        if not isinstance(table.get(name, {}), dict):
-            raise CaseError(f"cannot be set, as {place} is not a table", dotted, value)
-        table[name] = dict(table.get(name, {}))
-        table = table[name]
-    if value is None:
-        table.pop(key, None)
-        return
-    old_model = _model(document, tables[0]) if key == "model" and tables else None
-    table[key] = toml_text.normalised(value)
-    if key == "model" and len(tables) == 1 and (model := _model(document, tables[0])):
-        kept = set(model.key_names()) - set(() if model is old_model else model.not_inherited)
-        for other in table.keys() - kept:
-            del table[other]
-
-
-class Reader:
-    """Reads the files of one case, and keeps their paths and the warnings about them."""
+class Reader(Notes):
+    """Reads the files of one case, and keeps their paths and the notes about them."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.files: list[Path] = []
-        self.warnings: list[str] = []
         self.default_mesh: Any = None
         self.line_nodes: list[float] | None = None
         """The nodes of a mesh file that has one axis, which the file does not name."""
@@ -203,7 +165,7 @@ class Reader:
         return self._settings_table(reference, "mesh", folder)
 
     def data(self, document: Document, folder: Path, typed: set[str], wanted: list[str]) -> None:
-        """Replace each `wanted` curve, quotes or survival by its content.
+        """Replace each `wanted` key of market data by its content.
 
         A file whose key is among the `typed` overrides is looked for in the working folder first.
         """
@@ -211,14 +173,12 @@ class Reader:
             table, key = dotted.split(".")
             keys = document.get(table)
             if isinstance(keys, dict) and key in keys:
-                from fem_bond.files.market.resolve import resolve
+                from fem_bond.files.data import resolve
 
                 is_override = {table, dotted, f"{dotted}.file"} & typed
                 folders = [Path(), folder] if is_override else [folder]
                 find = partial(self._data_file, folders=folders, key=dotted)
-                today = valuation_date(document)
-                data = resolve(keys[key], dotted, today, find, self.warnings, keys.get("recovery"))
-                document[table] = keys | {key: data}
+                document[table] = keys | {key: resolve(document, dotted, find, self)}
 
     def _data_file(self, name: str, folders: list[Path], key: str) -> Path:
         paths = [library.beside(name, folder) for folder in folders]
@@ -266,58 +226,3 @@ class Reader:
         with located(name):
             text = decoded(read_bytes(path, limits.CASE_BYTES), name, self.warnings)
             return toml_text.parse(text)
-
-
-def table_of(document: Document, name: str) -> Document:
-    table = document.get(name, {})
-    if not isinstance(table, dict):
-        raise CaseError("must be a table of keys and values", name, table)
-    return table
-
-
-def _model(document: Document, table: str) -> type[Model] | None:
-    with suppress(CaseError, KeyError):
-        return _MODELS[table][chosen(table_of(document, table)["model"], _MODELS[table])]
-    return None
-
-
-def _prepare_implied(document: Document, dotted: str | None) -> None:
-    """Give the key that is to be implied a placeholder value, if the model cannot do without."""
-    table, _, key = (dotted or "").partition(".")
-    if dotted == "credit.hazard":
-        document.setdefault("credit", {"model": "hazard"})
-    if table in _MODELS and (model := _model(document, table)):
-        missing = model.missing_keys(document[table], preferred=key)
-        if key in missing:
-            document[table] = document[table] | {key: missing[key]}
-
-
-def _prepare_calibration(document: Document) -> list[str]:
-    """The keys to be fitted that the case leaves out, after giving each a placeholder value.
-
-    A model that is built on a curve or on quotes also gets the calibration's, if it has none.
-    """
-    if not (settings := dict(table_of(document, "calibration"))):
-        return []
-    if isinstance(bounds := settings.get("bounds"), dict):
-        flat = {key: value for key, value in bounds.items() if not isinstance(value, dict)}
-        for table in (name for name in bounds if isinstance(bounds[name], dict)):
-            flat |= {f"{table}.{key}": value for key, value in bounds[table].items()}
-        document["calibration"] = settings | {"bounds": flat}
-    unfitted = []
-    for table, data in (("rates", "curve"), ("credit", "quotes")):
-        if (model := _model(document, table)) is None:
-            continue
-        keys = document[table] = dict(document[table])
-        given = keys.keys() | {key for key, other in model.alternatives.items() if other in keys}
-        takes_data = data in model.key_names() and not issubclass(model, FittedOnMesh)
-        if data in settings and takes_data and data not in given:
-            keys[data] = settings[data]
-            if data == "quotes" and "recovery" in settings:
-                keys.setdefault("recovery", settings["recovery"])
-        has_survival = table == "credit" and "survival" in settings
-        has_data = data in settings or data in keys or has_survival
-        missing = model.missing_keys(keys) if has_data else {}
-        keys |= missing
-        unfitted += [f"{table}.{key}" for key in missing]
-    return unfitted

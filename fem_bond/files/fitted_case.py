@@ -8,7 +8,7 @@ import tomlkit
 from fem_bond.case import Case
 from fem_bond.files.output import Writers, text_writer
 from fem_bond.files.pictures.canvas import picture_writers
-from fem_bond.files.pictures.studies import fit_panels
+from fem_bond.files.pictures.fits import fit_panels
 from fem_bond.files.toml_text import normalised, plain_key
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.table import Table

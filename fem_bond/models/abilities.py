@@ -38,6 +38,10 @@ class HasStock(ABC):
     def with_stock(self, price: float) -> CreditModel | None:
         """The same model started at another stock price; None if that price means default."""
 
+    def forward_prices(self, rates: RateModel, times: Array) -> Array:
+        """The stock's forward prices, as if it could not default."""
+        return self.s0 / rates.discount(times)
+
 
 class Quanto:
     """A credit model that can change to the foreign measure of `Setting.fx`."""
@@ -141,6 +145,8 @@ class HasCurve(HasQuotes):
     """A credit model whose intensity includes a piecewise constant curve, given as `curve_key`."""
 
     curve_key: ClassVar[str]
+    replaced_by_curve: ClassVar[tuple[str, ...]] = ()
+    """The keys that give that part of the intensity in another form."""
 
 
 class FittedOnMesh(HasQuotes, ABC):

@@ -20,6 +20,9 @@ _HIGHEST_BARE_VOLATILITY = 0.3  # more is a percentage without its sign, or a lo
 _SERIES_BELOW = 0.02  # kappa * time: there the series and the closed form are equally accurate
 _EVEN_CELLS = 1.4  # standard deviations of the rate, over which cells keep about one size
 
+VOLATILITY_KEYS = {"kappa": 0.05, "volatility": 0.01}
+"""The keys that swaptions identify and a curve does not, with their usual values."""
+
 RateVolatility = Annotated[
     float,
     BeforeValidator(decimal_below(_HIGHEST_BARE_VOLATILITY, most_per_cent=5)),
@@ -146,8 +149,7 @@ class Vasicek(RateModel):
     theta: Rate
     volatility: RateVolatility
 
-    # A curve identifies only r0 and kappa * theta.
-    stand_ins: ClassVar = {"r0": 0.0, "theta": 0.0}
+    stand_ins: ClassVar = {"r0": 0.0, "theta": 0.0, **VOLATILITY_KEYS}
 
     def level(self, time: Times) -> Times:
         return self.r0 + (self.theta - self.r0) * self.kappa * decayed(self.kappa, time)
@@ -163,6 +165,8 @@ class HullWhite(RateModel):
     kappa: Speed
     volatility: RateVolatility
     curve: Pillars
+
+    stand_ins: ClassVar = VOLATILITY_KEYS
 
     @model_validator(mode="after")
     def _check_curve(self) -> Self:

@@ -6,6 +6,7 @@ the samples: the defect is interpolated between the points at which it is known.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from math import asinh, sinh
 
 import numpy as np
@@ -13,9 +14,14 @@ from scipy.interpolate import PchipInterpolator
 
 from fem_bond.fem.arrays import Array
 
-_SPACING = 0.65  # in asinh: far from the centre, each sample is nearly twice as far as the last
+_SPACING = 0.85  # in asinh: far from the centre, each sample is over twice as far as the last
 _BISECTIONS = 5  # of an interval, so roots 2% apart are told apart
 _SAFETY = 2.0  # times the curvature that the neighbours show
+
+
+@lru_cache(maxsize=1)  # the same samples are asked for several levels
+def _joined(places: tuple[float, ...], values: tuple[float, ...]) -> PchipInterpolator:
+    return PchipInterpolator(places, values)
 
 
 class Scan:
@@ -63,7 +69,7 @@ class Scan:
         points, values = self.values()
         if len(points) < 2:
             return []
-        curve = PchipInterpolator([self._to_axis(point) for point in points], values)
+        curve = _joined(tuple(map(self._to_axis, points)), tuple(values))
         found = curve.solve(level, extrapolate=False)
         roots = [self._from_axis(place) for place in found[np.isfinite(found)]]
         return np.clip(roots, points[0], points[-1]).tolist()

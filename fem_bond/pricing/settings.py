@@ -8,9 +8,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fem_bond.curves.discount import Pillars
 from fem_bond.curves.quotes import QUARTERLY, Quotes
+from fem_bond.pricing.quoted import BondQuotes, OptionQuotes, SwaptionQuotes
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import (
+    ONE_OR_MORE,
     USUAL_RECOVERY,
     Flag,
     Frequency,
@@ -112,13 +114,33 @@ class Calibration(Table):
     non_negative_shift: Flag = False
     free: tuple[Key, ...] | None = None
     bounds: dict[Key, tuple[Number, Number]] | None = None
+    knots: Annotated[tuple[Maturity, ...], ONE_OR_MORE, Field(max_length=limits.KNOTS)] | None = (
+        None
+    )
+    bonds: BondQuotes | None = None
+    swaptions: SwaptionQuotes | None = None
+    options: OptionQuotes | None = None
+
+    @property
+    def has_market_prices(self) -> bool:
+        """Whether it has the quotes of bonds, swaptions or options."""
+        return bool(self.bonds or self.swaptions or self.options)
+
+    @model_validator(mode="after")
+    def _check_knots(self) -> Self:
+        if self.knots and not self.bonds:
+            raise CaseError("are those of a curve from bonds: give bonds too", "knots", self.knots)
+        if any(later - knot < limits.SHORTEST for knot, later in pairwise(self.knots or ())):
+            raise CaseError("must be in increasing order, with no repeats", "knots", self.knots)
+        return self
 
     @model_validator(mode="after")
     def _check_survival(self) -> Self:
         if self.survival is None:
             return self
-        if self.quotes:
-            raise CaseError("cannot go with quotes: keep one", "survival")
+        for other in ("quotes", "bonds", "options"):
+            if getattr(self, other):
+                raise CaseError(f"cannot go with {other}: keep one", "survival")
         if self.target == "spreads":
             raise CaseError("needs quotes in place of survival", "target", self.target)
         for point in self.survival:

@@ -3,17 +3,23 @@
 from datetime import date
 from pathlib import Path
 
-from fem_bond.files.market.resolve import resolve
+from fem_bond.files.data import resolve
+from fem_bond.files.notes import Notes
 
 TODAY = date(2026, 1, 15)
 
 
+def _resolved(table, key, value, warnings, today):
+    document = {"valuation_date": today, table: {key: value}}
+    return resolve(document, f"{table}.{key}", Path, Notes([] if warnings is None else warnings))
+
+
 def read_curve(value, warnings=None, today=TODAY):
-    return resolve(value, "rates.curve", today, Path, [] if warnings is None else warnings)
+    return _resolved("rates", "curve", value, warnings, today)
 
 
 def read_quotes(value, warnings=None, today=TODAY):
-    return resolve(value, "credit.quotes", today, Path, [] if warnings is None else warnings)
+    return _resolved("credit", "quotes", value, warnings, today)
 
 
 def saved(text, name="in.csv"):

@@ -1,5 +1,6 @@
 """The [bond] table."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, ClassVar, Self
 
@@ -109,6 +110,16 @@ class BondKeys(Contract):
     amortisation: Annotated[tuple[Repayment, ...], *_CHANGES] = ()
 
     unmodelled: ClassVar = CLAUSES
+    own_clauses: ClassVar = (
+        *("call", "put", "make_whole", "conversion", "floating", "coupon_steps", "amortisation"),
+        *("issue_date", "first_coupon_date", "last_coupon_date"),
+    )
+    """The keys that belong to one bond, unlike the conventions that an issuer's bonds share."""
+
+    @classmethod
+    def conventions(cls, keys: Mapping[str, object]) -> dict[str, object]:
+        """Those of one bond's keys that also hold for its issuer's other bonds."""
+        return {key: keys[key] for key in keys if key not in (*cls.own_clauses, "maturity")}
 
     @classmethod
     def in_full(cls, key: str, value: object) -> object:

@@ -12,9 +12,10 @@ from fem_bond.case import Case, Origin
 from fem_bond.contracts import CONTRACTS
 from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files import case_file, library
-from fem_bond.files.book import cells
-from fem_bond.files.book.columns import BookLayout
-from fem_bond.files.case_file import DATA, CaseSource, Changes, resolved, set_key
+from fem_bond.files.bond_table import cells
+from fem_bond.files.bond_table.columns import BookLayout
+from fem_bond.files.case_file import CaseSource, Changes, resolved
+from fem_bond.files.document import DATA, set_key, table_of
 from fem_bond.files.tables.reader import read_table
 from fem_bond.files.tables.sheet import Row, Sheet
 from fem_bond.files.text import record_input
@@ -37,10 +38,6 @@ Columns = Mapping[str, str | None] | Iterable[str]
 
 _ROWS_AT_ONCE = 2000  # about a second's work and 30 MB, if they are straight bonds
 _FILES = ("case", *DATA, *(f"{key}.file" for key in DATA))
-_CLAUSES = (
-    *("call", "put", "make_whole", "conversion", "floating", "coupon_steps", "amortisation"),
-    *("issue_date", "first_coupon_date", "last_coupon_date"),
-)
 
 
 def read_book(
@@ -155,11 +152,11 @@ class _Issuer:
         self.warnings: list[str] = []
         with located(origin.name):
             self.case.require_fitted()
-            self._bond = case_file.table_of(document, "bond")
+            self._bond = table_of(document, "bond")
 
     def shared_warnings(self, sheet: Sheet) -> list[str]:
         """The warnings about its files, and about one bond's terms that all rows would share."""
-        lent = [key for key in _CLAUSES if self._bond.get(key) and key not in sheet.columns]
+        lent = [key for key in Bond.own_clauses if self._bond.get(key) and key not in sheet.columns]
         keys = ", ".join(f"bond.{key}" for key in lent)
         sharing = [f"the case's {keys} applies to every row that has none of its own"]
         return [*self.case.origin.warnings, *(sharing if lent else [])]

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fem_bond.files.case_file import DATA
+from fem_bond.files.document import DATA
 from fem_bond.files.fitted_case import option_text, resolved_text
 from fem_bond.files.output import Writers, text_writer
 from fem_bond.files.page.tables import cause_table, key_tables, narrowed
 from fem_bond.files.pictures.canvas import Panel, as_svg
-from fem_bond.files.pictures.studies import convergence_panels, fit_panels
+from fem_bond.files.pictures.fits import fit_panels
+from fem_bond.files.pictures.studies import convergence_panels
 from fem_bond.files.pictures.surface import surface_panels
 from fem_bond.files.study_output import variation_panels
 from fem_bond.results.renderers import printable
@@ -55,7 +56,7 @@ def as_page(review: Review) -> str:
 
 def _price(review: Review) -> Report:
     """The price's report, without the tables that the page shows in a section of their own."""
-    report = review.price.report()
+    report = review.price_report()
     elsewhere = {table.caption for tables in review.tables.values() for table in tables}
     if not review.is_adaptive:
         return report

@@ -1,4 +1,4 @@
-"""Plots of a convergence table's errors, and of a calibration's fit and residuals."""
+"""Plots of a convergence table's errors."""
 
 from functools import partial
 
@@ -8,7 +8,6 @@ from fem_bond.fem.arrays import Array
 from fem_bond.files.pictures.axes import Plot
 from fem_bond.files.pictures.canvas import Panel
 from fem_bond.results.report import cell
-from fem_bond.studies.calibration.result import Calibrated, Fit
 from fem_bond.studies.convergence.orders import THEORY, Series
 from fem_bond.studies.convergence.result import NORMS, Convergence
 from fem_bond.studies.convergence.runs import Run
@@ -101,33 +100,3 @@ def _slopes(plot: Plot, counts: Array, first: float, slopes: tuple[int, int]) ->
 def _mark_counts(plot: Plot, counts: Array) -> None:
     plot.set_xticks(counts, [f"{count:g}" for count in counts])
     plot.set_xticks([], minor=True)
-
-
-def fit_panels(result: Calibrated) -> list[Panel]:
-    fits = {
-        "Discount factor": result.curve_fit,
-        "Spread (bp)": result.quote_fit,
-        "Survival": result.survival_fit,
-    }
-    panels = []
-    for label, fit in fits.items():
-        if fit:
-            subject = "Default: model" if fit is result.survival_fit else "Model"
-            panels += [
-                Panel(partial(_model_and_market, fit, label)),
-                Panel(partial(_residuals, fit, subject)),
-            ]
-    return panels
-
-
-def _model_and_market(fit: Fit, label: str, plot: Plot) -> None:
-    plot.plot(fit.maturities, fit.model, label="model")
-    plot.plot(fit.maturities, fit.market, "o", color="black", markersize=4, label="market")
-    plot.set(xlabel="Years", ylabel=label, title=label)
-    plot.legend()
-
-
-def _residuals(fit: Fit, subject: str, plot: Plot) -> None:
-    plot.stem(fit.maturities, fit.residuals_pct, basefmt="grey")
-    title = f"RMS error {fit.rms_error_pct:.3f}%"
-    plot.set(xlabel="Years", ylabel=f"{subject} over market, less 1 (%)", title=title)

@@ -104,7 +104,8 @@ def _table(
     width = max(place for place, heading in enumerate(headings, 1) if heading.text or heading.name)
     table = [_row(number, cells, columns, width, layout) for number, cells in found]
     _mark_footnotes(table)
-    sheet = Sheet([heading for heading in headings if heading.name], table, name)
+    title = " ".join(cell[:LONGEST_HEADING] for _, cells in top[:index] for cell in cells if cell)
+    sheet = Sheet([heading for heading in headings if heading.name], table, name, title)
     standardise(sheet, layout, delimiter, warnings)
     return sheet
 

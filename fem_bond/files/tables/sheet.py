@@ -60,11 +60,12 @@ class Row:
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table that has been read. `name` is that of its file, if it has one."""
+    """A table that has been read. `name` is that of its file, and `title` the text above it."""
 
     headings: list[Heading]
     rows: list[Row]
     name: str = ""
+    title: str = ""
 
     @property
     def columns(self) -> list[str]:

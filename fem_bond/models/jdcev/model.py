@@ -51,6 +51,7 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
     alternatives: ClassVar = {"a2": "volatility"}
     not_inherited: ClassVar = ("quotes", "recovery", "basis")
     curve_key: ClassVar = "b"
+    replaced_by_curve: ClassVar = ("b1", "b2")
     crowding_key: ClassVar = "c"
 
     @model_validator(mode="after")
@@ -63,7 +64,7 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
             if value := getattr(self, key):
                 problem = "cannot go with quotes, to which b(t) is fitted: keep one"
                 raise CaseError(problem, key, value)
-        for key in ("b1", "b2") if self.b is not None else ():
+        for key in self.replaced_by_curve if self.b is not None else ():
             if value := getattr(self, key):
                 raise CaseError("cannot go with b, which gives all of b(t): keep one", key, value)
         check_basis(self.basis, self.quotes)
@@ -123,6 +124,9 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
         if price <= self.barrier:
             return None
         return self.changed(s0=price, a2=self.a_today, volatility=None)
+
+    def forward_prices(self, rates: RateModel, times: Array) -> Array:
+        return super().forward_prices(rates, times) * np.exp(-self.dividend_yield * times)
 
     def with_curve(self, curve: HazardCurve) -> CreditModel:
         return self.changed(b=curve.pieces)

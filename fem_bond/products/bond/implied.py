@@ -5,7 +5,7 @@ corrected on a medium mesh, and last by solves to the tolerance.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import cast
 
@@ -23,6 +23,7 @@ from fem_bond.pricing.settings import Mesh, Solver
 from fem_bond.pricing.solving import NEAR, Solved, run_fixed, solve
 from fem_bond.products.bond.backward.pruning import without_make_whole
 from fem_bond.products.bond.backward.sweep import BondSweep
+from fem_bond.products.bond.problem.dates import BondDates
 from fem_bond.products.bond.product import BondProduct
 from fem_bond.products.bond.result.price import BondPrice
 from fem_bond.products.bond.result.sections import Implied
@@ -104,6 +105,7 @@ class _Search:
         self._scale = max(abs(own), _EVEN_SHARE * (usual.high - usual.low))
         self._scan = Scan(self._coarse_gap, own, self._scale, self._job.tolerance)
         self._product = cache(self._new_product)
+        self._dates: BondDates | None = None
         self._refusals: list[CaseError] = []
 
     def run(self) -> _Trial | None:
@@ -265,7 +267,7 @@ class _Search:
         """The gap by a solve to a loose tolerance; NaN if even that takes too long."""
         with suppress(CaseError):
             product = self._product(value)
-            build = product.sweep_builder(self._job, Options())
+            build = product.sweep_builder(self._job.tolerance, Options())
             solved = solve(build, Mesh(), _ROUGH_SOLVER, _ROUGH_LOOSENESS * self._job.tolerance)
             if solved.converged:
                 return float(solved.values[0]) - self._target(product)
@@ -277,7 +279,15 @@ class _Search:
         terms = product.terms if self._with_make_whole else without_make_whole(product.terms)
         if terms.is_sum_of_legs:
             market = market.with_domain(needs_rate=False)
-        price = run_fixed(BondSweep(market, terms), by_factors[len(market.axes)])
+        sweep = BondSweep(market, terms, dates=self._dates)
+        if self._table != "bond":
+            self._dates = sweep.bond.dates
+        resolution = by_factors[len(market.axes)]
+        if terms.is_sum_of_legs:  # a smooth price needs half the cells
+            resolution = replace(
+                resolution, cells=(resolution.cells[0] // 2, resolution.cells[1] // 2)
+            )
+        price = run_fixed(sweep, resolution)
         return float(price[0]) - self._target(product)
 
     def _target(self, product: BondProduct) -> float:
@@ -288,7 +298,7 @@ class _Search:
     def _solved(self, value: float, last: _Trial | None) -> _Trial:
         product = self._product(value)
         job = product.job_for(self._options)
-        build = product.sweep_builder(job, self._options)
+        build = product.sweep_builder(job.tolerance, self._options)
         if last and abs(last.gap) < NEAR * job.tolerance:
             solved = job.checked(last.solved.moved_to(build(product.case.mesh)), "the price")
         else:

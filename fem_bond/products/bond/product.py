@@ -128,6 +128,9 @@ class BondProduct(Product[BondTerms]):
             return self._legs(mesh)
         return super().valuation(mesh)
 
+    def quick_valuation(self, mesh: Mesh) -> Valuation:
+        return self.sweep_builder(self.tolerance, Options())(mesh)
+
     def charts(self) -> list[Chart]:
         charts = survival_charts(self.case) + path_charts(self.case, self.projected)
         return [replace(chart, first_day=self.first_day) for chart in charts]
@@ -191,7 +194,7 @@ class BondProduct(Product[BondTerms]):
         job = self.job_for(options)
         solver = self.case.solver
         if solver.method == "fem" and solver.recovery_leg == "exact":
-            solved = job.solve(self.sweep_builder(job, options), "the price")
+            solved = job.solve(self.sweep_builder(job.tolerance, options), "the price")
             return self.result_of(job, solved, options, option_value)
         if options.risk or options.scenario or options.has_market_quote:
             self.require_backward_sweep()
@@ -235,7 +238,7 @@ class BondProduct(Product[BondTerms]):
             " quote is to worst, give the price"
         ]
 
-    def sweep_builder(self, job: Job, options: Options) -> Callable[[Mesh], BondSweep]:
+    def sweep_builder(self, tolerance: float, options: Options) -> Callable[[Mesh], BondSweep]:
         """The function that gives the sweep for the price on a mesh."""
 
         def build(mesh: Mesh) -> BondSweep:
@@ -243,7 +246,7 @@ class BondProduct(Product[BondTerms]):
                 return BondSweep(self.market(mesh), self.terms, options.risk)
             terms = without_make_whole(self.terms)
             sweep = BondSweep(self.market(mesh), terms, options.risk, unpruned=self.terms)
-            return sweep.pruned(job.tolerance).aimed_at(job.tolerance)
+            return sweep.pruned(tolerance).aimed_at(tolerance)
 
         return build
 

@@ -99,6 +99,10 @@ class Product(ABC, Generic[T]):
         """The main result today, as the case's solver computes it."""
         return self.sweep(self.market(mesh))
 
+    def quick_valuation(self, mesh: Mesh) -> Valuation:
+        """The same, without any terms that play no part in today's market."""
+        return self.valuation(mesh)
+
     def charts(self) -> list[Chart]:
         """What a picture shows beside the surface."""
         return []

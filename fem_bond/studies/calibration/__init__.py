@@ -1,1 +1,1 @@
-"""Fits the models to a discount curve and CDS quotes."""
+"""Fits the models to a curve, swaptions, CDS quotes, an issuer's bonds and stock options."""

@@ -1,26 +1,37 @@
-"""Finds the credit keys that fit a target: on a closed form first, then on the model as solved."""
+"""Finds the credit keys that fit CDS or survival: on a closed form first, then on a mesh."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from fem_bond.case import Case
 from fem_bond.fem.arrays import Array
 from fem_bond.models.abilities import RANDOM_NUMBERS, Fitting, Shifted
+from fem_bond.pricing.defect_correction import CorrectedModel
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Valuation, solve
 from fem_bond.products.shared.product import TOLERANCE_BP
 from fem_bond.studies.calibration.free_keys import with_values
-from fem_bond.studies.calibration.search import Box, best_of, draws, jacobian_of, minimise_corrected
-from fem_bond.studies.calibration.targets import Target
+from fem_bond.studies.calibration.loss import Noise
+from fem_bond.studies.calibration.minimum import Minimum
+from fem_bond.studies.calibration.search import (
+    COARSE_STEP,
+    Box,
+    Residuals,
+    best_of,
+    draws,
+    jacobian_of,
+    minimise_corrected,
+)
+from fem_bond.studies.calibration.targets.cds import LegsTarget
+from fem_bond.studies.calibration.targets.target import SHARE_OF_NOISE
 
 _STARTS = 16  # the closed form is cheap, and has several local minima
 _EXPANSION_STARTS = 3  # besides the closed form's best, which may lie where the series fails
 _ROUNDS = 10  # on the exact model; most fits stop after two or three
-# The solver's own error is kept to this share of the fit's, or of the quotes themselves.
-_SHARE_OF_NOISE = 0.05
-_LEAST_SHARE = 1e-4
+_LEAST_SHARE = 1e-4  # of a quote: the solver's error need never be less
 _ROUGH_CELLS = (32, 8)  # enough for the slope of the closed form's defect
 # A steep penalty that begins just before a constraint keeps the minimum inside it.
 _PENALTY = 300
@@ -29,30 +40,30 @@ _PENALTY_MARGIN = 1e-3
 
 @dataclass(frozen=True)
 class CreditSearch:
-    """The stages of the search. Each gives a point of the `box`, and the residuals' Jacobian.
+    """The stages of the search. Each gives a point of the `box`, and the residuals near it.
 
     If there is a `horizon`, the model's shift must not be negative before it.
     """
 
     case: Case
-    target: Target
+    target: LegsTarget
     fitting: Fitting
     box: Box
     horizon: float | None
 
-    def on_closed_form(self) -> tuple[Array, Array]:
+    def on_closed_form(self) -> tuple[Array, Residuals]:
         point = best_of(self._quick_residuals, self._starts(_STARTS))
-        return point, jacobian_of(self._quick_residuals, point)[: len(self.target.quotes)]
+        return point, self._quick_residuals
 
     def tolerance(self, point: Array) -> float:
         """The tolerance in basis points for the finite elements: a small share of the misfit."""
-        share = max(_SHARE_OF_NOISE * self.noise(point), _LEAST_SHARE)
+        share = max(SHARE_OF_NOISE * self._misfit(point), _LEAST_SHARE)
         return float(min(share * self.target.quotes.min(), TOLERANCE_BP))
 
-    def noise(self, point: Array) -> float:
+    def _misfit(self, point: Array) -> float:
         return float(np.sqrt(np.mean(self._quick_residuals(point)[: len(self.target.quotes)] ** 2)))
 
-    def on_elements(self, point: Array, tolerance: float) -> tuple[Array, Array]:
+    def on_elements(self, point: Array, tolerance: float) -> tuple[Array, Residuals]:
         """The best fit by finite elements, from this start. All trials share one resolution."""
 
         def valuation(trial: Array) -> Valuation:
@@ -65,17 +76,31 @@ class CreditSearch:
         def exact(trial: Array) -> Array:
             return self.target.residuals(solved.again(valuation(trial)))
 
-        def rough(trial: Array) -> Array:
-            return self.target.residuals(valuation(trial).run(coarse))
+        def rough_defect(trial: Array) -> Array:
+            return self.target.residuals(valuation(trial).run(coarse)) - self._quick_residuals(
+                trial
+            )
 
-        return minimise_corrected(self._quick_residuals, exact, rough, point, _ROUNDS)
+        slope = partial(jacobian_of, rough_defect, step=COARSE_STEP)
+        return minimise_corrected(self._quick_residuals, exact, slope, point, _ROUNDS)
 
-    def on_expansion(self, point: Array, expansion: Callable[[Case], Array]) -> tuple[Array, Array]:
+    def on_expansion(
+        self, point: Array, expansion: Callable[[Case], Array]
+    ) -> tuple[Array, Residuals]:
         def errors(trial: Array) -> Array:
             return self.target.residuals(expansion(self._at(trial)))
 
         point = best_of(errors, [point, *self._starts(_EXPANSION_STARTS)], finalists=1)
-        return point, jacobian_of(errors, point)
+        model = CorrectedModel(self._quick_residuals, point)
+        slope = jacobian_of(errors, point) - jacobian_of(self._quick_residuals, point)
+        model.correct(point, errors(point), slope)
+        return point, model
+
+    def minimum(self, point: Array, model: Residuals) -> Minimum:
+        noises = [self.target.noise()]
+        if penalties := len(model(point)) - len(self.target.quotes):
+            noises.append(Noise([np.ones(penalties)], 1e-2, 1e-2, is_known=True))
+        return Minimum.of(self.box, point, model, noises)
 
     def _starts(self, count: int) -> list[Array]:
         """The starting points: the case's own keys, and `count` quasi-random guesses."""

@@ -15,6 +15,7 @@ from fem_bond.pricing.defect_correction import CorrectedModel
 Values = dict[str, float]
 Residuals = Callable[[Array], Array]
 
+COARSE_STEP = 1e-5  # of a key's range, for slopes on a mesh: far above a run's rounding
 _AT_BOUND = 1e-5  # of a key's range: nearer than this, the bound has stopped the search
 _FIRST_EVALUATIONS = 15  # enough to tell a promising start
 _FINALISTS = 5  # the best after a short descent is often not the best in the end
@@ -22,6 +23,7 @@ _RETRIES = 4  # each with a step about a third as long
 _FAILED = 1e3  # the residual that stands for a model that cannot be evaluated
 _GOOD_ENOUGH = 1e-5  # below the rounding of any quote
 _WORTH_TRYING = 0.998  # of the cost: a step that promises less is not worth an exact solve
+_LEAST_GAIN = 0.01  # in units of the noise squared: a step of a tenth of a standard error
 _WORTH_A_ROUND = 0.99  # of the cost: a round that gained less is the last
 
 
@@ -58,19 +60,9 @@ class Box:
         gaps = np.minimum(point, 1 - point)
         return [key for key, gap in zip(self.keys, gaps, strict=True) if gap < _AT_BOUND]
 
-    def unidentified(self, point: Array, jacobian: Array, noise: float) -> list[str]:
-        """The keys whose standard error, for data with this `noise`, is over half their value."""
-        covariance = np.linalg.inv(jacobian.T @ jacobian / noise**2 + np.eye(len(point)))
-
-        def free_values(place: Array) -> Array:
-            values = self.values(place)
-            return np.array([values[key] for key in self.keys])
-
-        own = free_values(point)
-        slopes = jacobian_of(free_values, point)
-        uncertainty = np.sqrt(np.abs(np.diag(slopes @ covariance @ slopes.T)))
-        scale = np.maximum(np.abs(own), 1e-3 * np.abs(np.diag(slopes)))
-        return [key for key, vague in zip(self.keys, uncertainty > scale / 2, strict=True) if vague]
+    def free_values(self, point: Array) -> Array:
+        values = self.values(point)
+        return np.array([values[key] for key in self.keys])
 
 
 def jacobian_of(function: Residuals, point: Array, step: float = 1e-6) -> Array:
@@ -115,33 +107,37 @@ def best_of(residuals: Residuals, starts: Sequence[Array], finalists: int = _FIN
 
 
 def minimise_corrected(
-    quick: Residuals, exact: Residuals, rough: Residuals, start: Array, rounds: int
-) -> tuple[Array, Array]:
-    """The minimum of `exact`, which is costly, and the Jacobian there.
+    quick: Residuals,
+    exact: Residuals,
+    defect_slope: Residuals,
+    start: Array,
+    rounds: int,
+    loss: Residuals | None = None,
+) -> tuple[Array, Residuals]:
+    """The minimum of `exact`, which is costly, and a quick model of it that holds near there.
 
-    Each round minimises `quick` with defect correction, where the defect's slope comes from
-    `rough`. A round that does not help is repeated with a shorter step.
+    Each round minimises `quick` with defect correction. `defect_slope` gives roughly the Jacobian
+    of their difference. A round that does not help is repeated with a shorter step. A `loss` puts
+    the residuals in units of their noise.
     """
-
-    def rough_defect(point: Array) -> Array:
-        return rough(point) - quick(point)
-
+    terms = loss or np.asarray
+    least_gain = _LEAST_GAIN if loss else 0.0
     model = CorrectedModel(quick, start)
     point = start
     residuals = exact(start)
     damping = 0.0
     for done in range(rounds):
-        progress.report("rounds on the exact model", done, rounds)
-        cost = residuals @ residuals
-        defect_slope = jacobian_of(rough_defect, point, 1e-5)
-        model.correct(point, residuals, defect_slope)
+        progress.report("rounds of the fit", done, rounds)
+        cost = _squares(terms(residuals))
+        slope = defect_slope(point)
+        model.correct(point, residuals, slope)
         for _ in range(_RETRIES):
-            damped = partial(_damped, model, point, damping)
+            damped = partial(_damped, lambda trial: terms(model(trial)), point, damping)
             predicted, candidate = descend(damped, point, evaluations=60)
-            if predicted > _WORTH_TRYING * cost:
+            if predicted > min(_WORTH_TRYING * cost, cost - least_gain):
                 break
             trial = exact(candidate)
-            if trial @ trial < cost:
+            if _squares(terms(trial)) < cost:
                 point = candidate
                 residuals = trial
                 damping = damping / 3
@@ -149,9 +145,15 @@ def minimise_corrected(
             damping = max(
                 3 * damping, 2 * np.sqrt(cost - predicted) / np.linalg.norm(candidate - point)
             )
-        if residuals @ residuals > _WORTH_A_ROUND * cost or np.abs(residuals).max() < _GOOD_ENOUGH:
+        has_stalled = _squares(terms(residuals)) > _WORTH_A_ROUND * cost
+        if has_stalled or np.abs(terms(residuals)).max() < _GOOD_ENOUGH:
             break
-    return point, jacobian_of(quick, point) + defect_slope
+    model.correct(point, residuals, slope)
+    return point, model
+
+
+def _squares(terms: Array) -> float:
+    return float(terms @ terms)
 
 
 def _damped(model: Residuals, centre: Array, damping: float, point: Array) -> Array:

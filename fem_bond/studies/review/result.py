@@ -18,8 +18,8 @@ class Review(Result):
     """A `price`, as `fem_bond.price` gives it, with the evidence that a validator asks for.
 
     The error and `converged` are the price's. A part that could not be made is None, and `omitted`
-    has the reason under its name. There is a `calibration` if the case left keys to be fitted;
-    `case` is then the fitted one.
+    has the reason under its name. There is a `calibration` if the case left keys to be fitted,
+    and `case` is then the fitted one; or if it has bonds, swaptions or options to fit.
     """
 
     price: Price
@@ -58,10 +58,23 @@ class Review(Result):
         return others | self.price.to_dict() | shared
 
     def report(self) -> Report:
-        own = self.price.report()
+        own = self.price_report()
         tables = [*own.tables, *(self.variation.report().tables if self.variation else ())]
         tables += self.check_tables()
         return replace(own, tables=tables, footer=f"{own.footer}; {self.seconds:.1f} s in all")
+
+    def price_report(self) -> Report:
+        """The price's own report, with the range of a calibration under the main result."""
+        report = self.price.report()
+        fit = self.calibration
+        if not (fit and fit.price_range):
+            return report
+        lines = list(report.lines)
+        main = next((place for place, line in enumerate(lines) if line[0] == fit.price_label), -1)
+        lines.insert(
+            main + 1, ("Its range", " to ".join(fit.range_ends()), "over the keys that fit")
+        )
+        return replace(report, lines=lines)
 
     def check_tables(self) -> list[TextTable]:
         """The table of the checks, and that of what they leave out, if there are any."""

@@ -1,6 +1,6 @@
-"""What a model is fitted to: any products with quotes. Here are CDS, and survival."""
+"""CDS spreads, and probabilities of survival."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
 from math import ceil
 
@@ -12,50 +12,30 @@ from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import distinct
 from fem_bond.models.abilities import Fittable, Shifted
-from fem_bond.models.setting import Range
 from fem_bond.pricing.legs import Forward, Survival
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
-from fem_bond.pricing.solving import Valuation
 from fem_bond.products.cds.product import CdsProduct, ParSpreads
 from fem_bond.products.shared.other_solvers import expanded_legs
-from fem_bond.studies.calibration.result import Fit
+from fem_bond.studies.calibration.fits import Fit
+from fem_bond.studies.calibration.loss import Noise
+from fem_bond.studies.calibration.targets.target import Target
 
 # Points a year for the closed form's legs: more if it is exact, and so gives the final fit.
 _POINTS_A_YEAR = 4
 _POINTS_IF_EXACT = 48
 
 
-class Target(ABC):
-    """Products with their market `quotes`. A search needs no more than is declared here.
-
-    `hazards` are rough hazard rates at the short and the long end, from which a search starts.
-    """
-
-    quotes: Array
-    hazards: Range
-
-    @abstractmethod
-    def valuation(self, market: Market) -> Valuation:
-        """The model's figure for each quote."""
-
-    @abstractmethod
-    def closed_form(self, trial: Case) -> Array:
-        """A quick approximation to those figures, for the search to run on."""
-
-    @abstractmethod
-    def fit(self, model: Array) -> Fit:
-        """The model's figures beside the quotes, as a result shows them."""
-
-    def residuals(self, model: Array) -> Array:
-        """The errors whose sum of squares is minimised."""
-        return model / self.quotes - 1
+# Relative to a spread: about a tenth of a bid-ask spread, and the rounding of a quote.
+_USUAL_NOISE = 0.01
+_LEAST_NOISE = 1e-3
 
 
 class LegsTarget(Target):
     """Quotes in basis points, one for each of the `maturities`, that are functions of the legs.
 
     Each is about the `loss` times the mean hazard rate. The expansion can fit such a target too.
+    `hazards` are rough hazard rates at the short and the long end, from which a search starts.
     """
 
     def __init__(self, maturities: Array, quotes: Array, loss: float) -> None:
@@ -65,7 +45,15 @@ class LegsTarget(Target):
         self.hazards = near, far
 
     @abstractmethod
-    def valuation(self, market: Market) -> Forward: ...
+    def valuation(self, market: Market) -> Forward:
+        """The model's figure for each quote."""
+
+    @abstractmethod
+    def closed_form(self, trial: Case) -> Array:
+        """A quick approximation to those figures, for the search to run on."""
+
+    def noise(self) -> Noise:
+        return Noise([np.ones(len(self.quotes))], _USUAL_NOISE, _LEAST_NOISE)
 
     def expansion(self, trial: Case) -> Array:
         """The model's figure for each quote, by the asymptotic expansion."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from fem_bond.contracts.bond.terms import Bond
-from fem_bond.files.book.columns import FLAGS, ISSUER_TABLES, NOT_KEYS, WINDOW_KEYS, WINDOWS
+from fem_bond.files.bond_table.columns import FLAGS, ISSUER_TABLES, NOT_KEYS, WINDOW_KEYS, WINDOWS
 from fem_bond.files.tables.sheet import Kind, Row, Sheet
 from fem_bond.files.tables.spelling import check_calculated
 from fem_bond.files.toml_text import value_of
