@@ -20,6 +20,7 @@ lint: $(VENV)/.lint
 
 benchmark: $(VENV)/.test
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.fits speed
 	$(BIN)/python -m benchmarks.fund
 
 $(BIN)/pip:

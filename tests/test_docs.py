@@ -11,7 +11,7 @@ import pytest
 import fem_bond
 from fem_bond.case import Case
 from fem_bond.contracts import CONTRACTS
-from fem_bond.files.market.source import CurveSource, QuoteSource
+from fem_bond.files.market.source import ColumnSource, CurveSource, QuoteSource, SwaptionSource
 from fem_bond.models import CREDIT, RATES
 from fem_bond.products.registry import PRODUCTS
 
@@ -133,13 +133,14 @@ def test_every_key_is_in_the_manual():
         *RATES.values(),
         *CREDIT.values(),
     ]
-    tables += [CurveSource, QuoteSource]
+    tables += [CurveSource, QuoteSource, SwaptionSource, ColumnSource]
     tables += [settings.Mesh, settings.Solver, settings.Calibration]
     manual = "".join(
         (ROOT / "docs" / name).read_text(encoding="utf-8")
         for name in (
             "case-format.md",
             "calibration.md",
+            "fitting.md",
             "market-data.md",
             "rights.md",
             "floating.md",

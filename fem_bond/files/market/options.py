@@ -163,6 +163,8 @@ def _infer_per_cent(sheet: Sheet, name: str, warnings: list[str]) -> None:
 def _options_of(row: Row, sheet: Sheet, today: date | None) -> list[_Option]:
     """The row's option, or its call and its put; none if it is a title or a note."""
     cells = row.cells
+    if row.kind is Kind.TOTAL:
+        return []
     if "strike" not in cells and not (row.kind is Kind.DATA and len(cells) > 1):
         return []
     if row.kind is not Kind.DATA and not any(map(str.isdigit, cells["strike"])):

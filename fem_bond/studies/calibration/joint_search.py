@@ -81,7 +81,7 @@ class JointSearch:
         trial, figures, _ = self._solved(point)
         if (
             self._fits_quotes
-            and min(self._trial(point, is_exact=True)[1]) < _LEAST_HAZARD
+            and min(self._trial(point, is_exact=True)[1]) < 2 * _LEAST_HAZARD
             and self._box.keys
         ):
             self._job.warnings.append(

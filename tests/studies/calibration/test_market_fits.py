@@ -178,7 +178,9 @@ def test_the_skew_and_the_cds_give_the_stocks_keys_and_the_cds_stay_repriced():
 
 def test_a_skew_that_the_cds_have_no_room_for_leaves_b_at_zero_and_says_so():
     document = option_case(options()) | {"bond": {"maturity": 5}}
-    fit = fem_bond.calibrate(fem_bond.load_case(document, {"credit.quotes": [[1, 311], [5, 250]]}))
+    fit = fem_bond.calibrate(
+        fem_bond.load_case(document, {"credit.quotes": [[1, 311], [2, 325], [7, 230]]})
+    )
     assert 0 <= min(fit.case.fit.hazards) < 3e-4
     assert any("b(t)" in warning for warning in fit.warnings)
 

@@ -46,7 +46,8 @@ _LOOSEST = 10  # times a bond's own tolerance
 _POOR_FIT_BP = 50.0
 _PLAUSIBLE_SPREADS = (-0.3, 20.0)  # beyond them a price is in another unit
 _LEAST_DURATION = 1 / 12  # years, for a bond that is about to be called
-_SECANT_STEPS = 3  # they give a spread of 100 bp to about one
+_SECANT_STEPS = 6  # most bonds need one, and a callable that is far off needs more
+_LONGEST_STEP = 0.1  # in a spread
 _BUMP = 1e-5  # of the spread, for a duration
 _COARSE = {0: Resolution(splits=2), 1: Resolution((32, 8), 1), 2: Resolution((16, 8), 1)}
 _FOR_PICTURE = Resolution((32, 16), 2)
@@ -207,12 +208,16 @@ class BondTarget(MeshTarget):
     def _spreads(self, trial: Case, residuals: Array) -> Array:
         """The option-adjusted spreads that close these residuals, by the secant method."""
         durations = np.maximum(self._durations, _LEAST_DURATION)
+        spreads = np.zeros_like(residuals)
+        falls = np.zeros_like(residuals)
         for _ in range(_SECANT_STEPS):
-            spreads = np.clip(residuals / durations, *_PLAUSIBLE_SPREADS)
-            spreads = np.where(np.abs(spreads) < _BUMP, _BUMP, spreads)
-            falls = np.log(self.coarse(trial) / self.coarse(trial, spreads))
-            durations = np.fmax(falls / spreads, _LEAST_DURATION)
-        return residuals / durations
+            steps = np.clip((residuals - falls) / durations, -_LONGEST_STEP, _LONGEST_STEP)
+            is_open = np.abs(steps) > _BUMP
+            spreads = spreads + is_open * steps
+            before, falls = falls, np.log(self.coarse(trial) / self.coarse(trial, spreads))
+            slopes = np.fmax((falls - before) / steps, _LEAST_DURATION)
+            durations = np.where(is_open, slopes, durations)
+        return spreads + (residuals - falls) / durations
 
     def _market(self, trial: Case, index: int) -> Market:
         product = self._bonds[index].product
