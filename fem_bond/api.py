@@ -352,6 +352,7 @@ def price_book(
     scenario: Moves | Iterable[Moves] = (),
     market_yield: float | str | None = None,
     imply: str | None = None,
+    join: "BookSource | Iterable[BookSource]" = (),
 ) -> "Book":
     """Value a table of bonds.
 
@@ -371,6 +372,8 @@ def price_book(
         scenario: As for `price`.
         market_yield: As for `price`, for rows without a price or a yield of their own.
         imply: As for `price`. Each row gets a value of its own.
+        join: A table, or a list of tables, with more about the same bonds: terms, prices by day, or
+            schedules of calls and puts. Rows are matched by an identifier such as `isin`.
 
     Returns:
         A `Book`, with a `BookRow` for each bond in `rows`, per 100 of outstanding face. A bad row
@@ -386,11 +389,13 @@ def price_book(
         ['B']
     """
     from fem_bond.files.book.reader import read_book
+    from fem_bond.files.tables.records import several_tables
     from fem_bond.studies.book import study
 
     workers = Workers(jobs, scheduler)
     changes = Changes(solver, None, overrides or {}, key_of(imply))
-    holdings = read_book(case, changes, bonds, column, market_quote(market_price, market_yield))
+    quote = market_quote(market_price, market_yield)
+    holdings = read_book(case, changes, bonds, column, quote, several_tables(join))
     given = {"risk": risk, "key_rates": key_rates, "scenario": scenario, "imply": imply}
     options = Options.read(given, holdings.case.valuation_date)
     return study.price_book(holdings, options, workers)

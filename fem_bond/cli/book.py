@@ -30,6 +30,10 @@ def book(
             "--column", "HEADING=KEY", "Read a column as this key; no key passes it over."
         ),
     ] = None,
+    joins: Annotated[
+        list[Path] | None,
+        options.repeatable("--join", "FILE", "Add a table of terms, prices or call schedules."),
+    ] = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
@@ -53,12 +57,12 @@ def book(
     paths = outputs or []
     workers = Workers(jobs, scheduler)
     changes = Changes(solver, None, options.overrides(settings, tolerance), key_of(imply))
-    check_outputs(paths, WRITERS, [bonds])
+    check_outputs(paths, WRITERS, [bonds, *(joins or ())])
     with PartialBook(paths[0] if paths else None) as partial:
         with console.progress_bar("reading the book"):
             with recording_inputs() as inputs:
                 quote = market_quote(market_price, market_yield)
-                holdings = read_book(name, changes, bonds, columns or (), quote)
+                holdings = read_book(name, changes, bonds, columns or (), quote, joins or ())
             check_outputs(paths, WRITERS, inputs)
             given = {"risk": risk, "key_rates": options.items(key_rates), "imply": imply}
             given["scenario"] = scenarios or ()

@@ -44,6 +44,9 @@ def exit_on_error() -> Iterator[None]:
     except OSError as error:  # files have their own errors, so this is from printing
         print_output_error(error)
         raise typer.Exit(NOT_PRINTED) from None
+    except MemoryError:
+        print_problem("there is not enough memory for this: use fewer cells, times or rows")
+        raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt as error:
         typer.echo(printable(_with_notes("Interrupted.", error)), err=True)
         raise typer.Exit(130) from None

@@ -104,9 +104,24 @@ def _in_one_table(
     """Print all cases and varied values as one table, and return the exit status."""
     from fem_bond.files.output import write_all
     from fem_bond.files.study_output import VARIATION_WRITERS
+    from fem_bond.studies.variation.study import Interrupted
 
-    with console.progress_bar():
-        variation = command.variation(cases, paths, VARIATION_WRITERS)
+    try:
+        with console.progress_bar():
+            variation = command.variation(cases, paths, VARIATION_WRITERS)
+    except Interrupted as interruption:
+        _keep_finished(interruption.variation, paths, as_json)
+        raise
     write_all(variation, paths, VARIATION_WRITERS)
     lines = [point.to_dict() for point in variation.points]
     return console.show(variation, as_json, paths, lines, errors_of(variation))
+
+
+def _keep_finished(variation: "Variation", paths: list[Path], as_json: bool) -> None:
+    """Print an interrupted variation, and save it beside the first output, which is left alone."""
+    from fem_bond.files.output import new_partial_file, write_all
+    from fem_bond.files.study_output import VARIATION_WRITERS
+
+    partial = [new_partial_file(path) for path in paths[:1]]
+    write_all(variation, partial, VARIATION_WRITERS)
+    console.show(variation, as_json, partial, [point.to_dict() for point in variation.points])

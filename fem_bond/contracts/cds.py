@@ -32,6 +32,7 @@ from fem_bond.schema.quantities import (
     when,
     years,
 )
+from fem_bond.schema.usual import Usual
 
 Side = Annotated[str, one_of("payer", "receiver")]
 
@@ -60,7 +61,7 @@ class Cds(Contract):
 
     convention: Convention | None = None
     maturities: Annotated[
-        tuple[_Term, ...], ONE_OR_MORE, Field(min_length=1, max_length=limits.QUOTES)
+        tuple[_Term, ...], ONE_OR_MORE, Field(min_length=1, max_length=limits.QUOTES), Usual(0, 50)
     ]
     frequency: Frequency = QUARTERLY
     recovery: Recovery = USUAL_RECOVERY

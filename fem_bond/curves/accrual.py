@@ -51,7 +51,8 @@ _DAY_COUNTS = {
 
 def _day_count(value: object) -> str:
     """The day count's standard name. None is suggested, as similar names mean different rules."""
-    if name := _DAY_COUNTS.get(_plain(str(value))):
+    # Vendors add NON-EOM for a bond whose dates do not keep to month ends, as is the default.
+    if name := _DAY_COUNTS.get(_plain(str(value)).removesuffix("noneom")):
         return name
     raise CaseError(f"is not known. Those that are modelled are {', '.join(_SPELLINGS)}")
 
@@ -85,9 +86,18 @@ class Cycle:
     anchor: date
     months: int
     month_end: bool = False
+    day: int = 0
+    """The day of the month, if the anchor's month was too short for it."""
 
     def __getitem__(self, index: int) -> date:
-        return months_later(self.anchor, index * self.months, self.month_end)
+        return _day_of(self._month(index), self._number)
+
+    @property
+    def _number(self) -> int:
+        return 31 if self.month_end else self.day or self.anchor.day
+
+    def _month(self, index: int) -> int:
+        return 12 * self.anchor.year + self.anchor.month - 1 + index * self.months
 
     def __contains__(self, day: date) -> bool:
         return self[self.index(day)] == day
@@ -100,10 +110,8 @@ class Cycle:
 
     def between(self, first: date, last: date) -> list[date]:
         """The regular dates after `first` and before `last`."""
-        anchor = self.anchor
-        month = 12 * anchor.year + anchor.month - 1
-        start, stop = (month + self.months * (self.index(day) + 1) for day in (first, last))
-        number = 31 if self.month_end else anchor.day
+        start, stop = (self._month(self.index(day) + 1) for day in (first, last))
+        number = self._number
         dates = [_day_of(month, number) for month in range(start, stop, self.months)]
         return dates[:-1] if last in dates[-1:] else dates
 

@@ -13,7 +13,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fem_bond.curves.cds import BASIS_POINTS, CdsLegs
+from fem_bond.curves.cds import BASIS_POINTS, CdsLegs, CdsSchedule
 from fem_bond.curves.discount import Discounting
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.legs import Legs, Quadrature
@@ -45,6 +45,16 @@ def par_spreads(quotes: Quotes, recovery: float, rates: Discounting) -> list[flo
     if all(cds.upfront_pct is None for cds in quoted):
         return [cds.coupon_bp for cds in quoted]
     return _cached_bootstrap(quotes, recovery, rates, ())[1]
+
+
+def upfront_of_quoted_spread(
+    schedule: CdsSchedule, spread_bp: float, coupon_bp: float, recovery: float, rates: Discounting
+) -> float:
+    """The upfront in per cent at a coupon, on the flat hazard curve that has this par spread."""
+    cds = CdsLegs([schedule], recovery, rates.discount)
+    legs = _legs_by_hazard(HazardCurve(), cds.times, rates, ())
+    hazard = _implied_hazard(QuotedCds(schedule, spread_bp, None, spread_bp), cds, legs)
+    return cds.upfronts(legs(hazard), coupon_bp).item() / 100
 
 
 def with_basis(quotes: Quotes, basis: float, recovery: float, rates: Discounting) -> Quotes:

@@ -10,7 +10,15 @@ from typing import Annotated, Protocol
 import numpy as np
 from pydantic import Field
 
-from fem_bond.curves.accrual import DAY, MINUTE, Cycle, months_later, payment_times, year_fraction
+from fem_bond.curves.accrual import (
+    DAY,
+    MINUTE,
+    Cycle,
+    is_month_end,
+    months_later,
+    payment_times,
+    year_fraction,
+)
 from fem_bond.fem.arrays import Array, Times
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
@@ -94,7 +102,9 @@ class ParInstrument:
             return cls(times, rate * pace * np.diff(times, prepend=0.0))
         today = required(today)
         end = term if isinstance(term, date) else _tenor_end(today, term)
-        cycle = Cycle(end, 12 // frequency)
+        month_end = is_month_end(today) and is_month_end(end)
+        is_cut_short = not isinstance(term, date) and is_month_end(end) and today.day > end.day
+        cycle = Cycle(end, 12 // frequency, month_end, today.day if is_cut_short else 0)
         dates = [today, *cycle.between(today, end), end]
         fractions = [year_fraction(day_count, *period, cycle) for period in pairwise(dates)]
         times = np.array([years_between(today, day) for day in dates[1:]])
@@ -105,7 +115,7 @@ def _tenor_end(today: date, years: float) -> date:
     """The date a tenor after today: in calendar months if it is whole months, else in days."""
     months = round(12 * years)
     if abs(years - months / 12) < MINUTE:
-        return months_later(today, months)
+        return months_later(today, months, is_month_end(today))
     return today + DAY * max(round(DAYS_A_YEAR * years), 1)
 
 

@@ -22,14 +22,15 @@ from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DefaultRate, Maturity, NonNegative
 from fem_bond.schema.table import Table
+from fem_bond.schema.usual import Usual
 
 
 class RiskyDate(Table):
     """A date that the issuer survives with probability exp(-phi - psi * intensity)."""
 
     at: Maturity
-    phi: NonNegative = 0.0
-    psi: NonNegative = 0.0
+    phi: Annotated[NonNegative, Usual(0, 3, "survival is exp(-phi)")] = 0.0
+    psi: Annotated[NonNegative, Usual(0, 30, "it is in years")] = 0.0
 
 
 RiskyDates = Annotated[tuple[RiskyDate, ...], Field(max_length=limits.DATES)]

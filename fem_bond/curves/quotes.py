@@ -19,16 +19,8 @@ from fem_bond.curves.cds import BASIS_POINTS, CdsSchedule, standard_maturity, st
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number
-from fem_bond.schema.quantities import (
-    BasisPoints,
-    Maturity,
-    Rate,
-    Usual,
-    day,
-    one_of,
-    required,
-    today_of,
-)
+from fem_bond.schema.quantities import BasisPoints, Maturity, Rate, day, one_of, required, today_of
+from fem_bond.schema.usual import Usual
 
 Convention = Annotated[str, one_of("model", "standard", isda="standard")]
 
@@ -45,7 +37,7 @@ NO_CONVENTION = (
 
 LEAST_WIDEST_SPREAD = 0.5  # bp: no issuer trades so tight
 
-CdsBasis = Annotated[Rate, Usual(-0.03, 0.03)]
+CdsBasis = Annotated[Rate, Usual(-0.05, 0.1, is_rate=True)]
 """What is added to the par spread of every quote."""
 
 Spreads = tuple[tuple[Maturity, Annotated[BasisPoints, Field(ge=0)]], ...]

@@ -1,9 +1,13 @@
 """Independent runs on the idle cores. The compiled kernel works without the interpreter's lock."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from functools import cache
+from math import ceil
+from pathlib import Path
 from threading import Event
 from typing import TypeVar
 
@@ -13,6 +17,8 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _MOST_THREADS = 4  # the longest run is about a third of a round, so more would only take memory
+
+_CONTROL_GROUP = Path("/sys/fs/cgroup")
 
 _alone: ContextVar[bool] = ContextVar("alone", default=False)
 
@@ -31,8 +37,27 @@ def available() -> int:
     """The number of threads that parallel runs may use."""
     if _alone.get() or kernel.active().NAME != "compiled":
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
+    asked = os.environ.get("FEM_BOND_THREADS", "").strip()
+    return min(cores(), max(int(asked), 1) if asked.isdecimal() else _MOST_THREADS)
+
+
+def cores() -> int:
+    """The number of cores that this process may use, within its container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(min(count or 1, _quota(_CONTROL_GROUP)), 1)
+
+
+@cache
+def _quota(folder: Path) -> int:
+    """The cores' worth of time that a control group allows, by either version's files."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # "max" stands for no quota
+            quota, period = map(
+                int, " ".join((folder / name).read_text() for name in names).split()
+            )
+            if quota > 0:
+                return ceil(quota / period)
+    return sys.maxsize
 
 
 class _Abandoned(Exception):

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +13,7 @@ from fem_bond.fem.arrays import Array
 from fem_bond.files.text import read_bytes
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
+from fem_bond.schema.host import quiet_libraries
 
 _READS_PAST_THE_END = 100  # a sound reader makes one or two
 # The readers that wait for ever for the rest of a file that is cut short, and whether of text.
@@ -53,7 +53,7 @@ def read_cells(path: Path) -> tuple[Array, list[Any]]:
     reasons = []
     for kind in kinds:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with quiet_libraries:
                 points, blocks = _as_format(path, content, kind)
             return np.asarray(points, dtype=float), [block for block in blocks if len(block)]
         except ImportError as error:

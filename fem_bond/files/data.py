@@ -1,10 +1,11 @@
 """Replaces a key that holds market data, or names their file, by the numbers that a case takes."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 
-from fem_bond.case import valuation_date
+from fem_bond.case import Case, Origin, valuation_date
 from fem_bond.files.bond_table.quoted import read_quoted_bonds
 from fem_bond.files.document import table_of
 from fem_bond.files.market.curves import read_curve, read_survival
@@ -22,6 +23,7 @@ from fem_bond.files.market.source import (
 from fem_bond.files.market.swaptions import read_swaptions
 from fem_bond.files.notes import Notes
 from fem_bond.files.toml_text import Document
+from fem_bond.models.rates import RateModel
 from fem_bond.schema.errors import CaseError, located
 from fem_bond.schema.numbers import bare_number
 
@@ -64,7 +66,9 @@ def _read(source: TableSource, key: str, document: Document, notes: Notes) -> ob
     if isinstance(source, CurveSource):
         return read_curve(source, key, today, notes.warnings)
     if isinstance(source, QuoteSource):
-        return read_quotes(source, key, today, document[table].get("recovery"), notes.warnings)
+        rates = cache(partial(_discounting, document))
+        recovery = document[table].get("recovery")
+        return read_quotes(source, key, today, recovery, rates, notes.warnings)
     if isinstance(source, DataSource):
         return read_survival(source, today, notes.warnings)
     if isinstance(source, SwaptionSource):
@@ -74,6 +78,21 @@ def _read(source: TableSource, key: str, document: Document, notes: Notes) -> ob
         return read_quoted_bonds(source, key, today, table_of(document, "bond"), notes)
     stock = bare_number(str(table_of(document, "credit").get("s0", 1)))
     return read_options(source, key, today, stock or 1.0, notes)
+
+
+def _discounting(document: Document) -> RateModel:
+    """The rates that discount the case's CDS: a quanto's, a calibration's curve, or its model."""
+    keys = table_of(document, "rates")
+    if foreign := table_of(document, "fx"):
+        keys = {"model": "flat", "rate": foreign.get("foreign_rate")}
+    elif curve := table_of(document, "calibration").get("curve") or keys.get("curve"):
+        keys = {"model": "hull-white", "kappa": 0, "volatility": 0, "curve": curve}
+    try:
+        return Case.of(
+            {"valuation_date": document.get("valuation_date"), "rates": keys}, Origin()
+        ).rates
+    except CaseError as error:
+        raise CaseError(f"needs the case's rates, to stand for an upfront; {error}") from None
 
 
 def _under_key(error: CaseError, key: str, source: TableSource) -> CaseError:

@@ -15,11 +15,11 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import chosen
 
 MODELS: dict[str, Mapping[str, type[Model]]] = {"rates": RATES, "credit": CREDIT}
-# The keys whose value is market data, which may be given as a file.
+# The keys whose value is market data, which may be given as a file. Quotes may need a curve.
 DATA = (
     "rates.curve",
-    "credit.quotes",
     "calibration.curve",
+    "credit.quotes",
     "calibration.quotes",
     "calibration.survival",
     "calibration.bonds",

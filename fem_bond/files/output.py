@@ -5,8 +5,8 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import ExitStack
-from itertools import chain
+from contextlib import ExitStack, suppress
+from itertools import chain, count
 from pathlib import Path
 from typing import TypeVar
 
@@ -51,6 +51,17 @@ def write_all(result: T, paths: Sequence[Path], writers: Writers[T]) -> None:
     except OSError as error:
         problem = f"could not be written: {error.strerror or error}"
         raise CaseError(problem, "-o", str(path)) from None
+
+
+def new_partial_file(output: Path) -> Path:
+    """A new empty file beside `output`. An existing one may be an input or an earlier run's."""
+    for number in count(1):
+        mark = "partial" if number == 1 else f"partial-{number}"
+        path = output.with_name(f"{output.stem}.{mark}.csv")
+        with suppress(FileExistsError):
+            path.touch(exist_ok=False)
+            break
+    return path
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -77,7 +77,10 @@ def decoded(data: bytes, name: str, warnings: list[str]) -> str:
         )
     if "\0" in text.rstrip("\0"):
         raise CaseError("is not a text file", file=name)
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\0\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text
 
 
 def _code_page(data: bytes) -> str:

@@ -21,6 +21,7 @@ from fem_bond.models.setting import Range, Setting
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DefaultRate, NonNegative, Speed, Volatility
+from fem_bond.schema.usual import Usual
 
 _LONGEST_CLOCK = 1e4  # years: a process that needs more has almost no intensity
 _SHIFT_SAMPLES = 201  # the shift is smooth between quotes
@@ -34,7 +35,7 @@ class Jcir(OnQuotes, ForwardSurvival, Shifted):
     kappa: Speed
     theta: DefaultRate
     volatility: Volatility
-    jump_rate: Annotated[NonNegative, Field(le=50)] = 0.0
+    jump_rate: Annotated[NonNegative, Field(le=50), Usual(0, 10, "it is the jumps a year")] = 0.0
     jump_mean: DefaultRate = 0.0
 
     stand_ins: ClassVar = {"x0": 0.01, "kappa": 0.3, "theta": 0.02, "volatility": 0.1}

@@ -12,12 +12,14 @@ from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.span import Span, crowded
 from fem_bond.models.model import Model, extrapolation_warnings
-from fem_bond.schema.quantities import Rate, Speed, Usual, decimal_below, typed_below
+from fem_bond.schema.quantities import Rate, Speed, decimal_below, typed_below
+from fem_bond.schema.usual import Usual
 
 _MOST_KNOTS = 40  # a market curve has fewer pillars; one with more was sampled from another
 _LARGE_JUMP = 10  # times the median jump in the forward rate
 _HIGHEST_BARE_VOLATILITY = 0.3  # more is a percentage without its sign, or a lognormal volatility
 _SERIES_BELOW = 0.02  # kappa * time: there the series and the closed form are equally accurate
+_NO_BLACK = "it is the short rate's normal volatility, and no Black one"
 _EVEN_CELLS = 1.4  # standard deviations of the rate, over which cells keep about one size
 
 VOLATILITY_KEYS = {"kappa": 0.05, "volatility": 0.01}
@@ -28,7 +30,7 @@ RateVolatility = Annotated[
     BeforeValidator(decimal_below(_HIGHEST_BARE_VOLATILITY, most_per_cent=5)),
     Field(ge=0, le=1),
     PlainSerializer(typed_below(_HIGHEST_BARE_VOLATILITY), when_used="json"),
-    Usual(0, 0.03),
+    Usual(1e-4, 0.04, _NO_BLACK, is_rate=True),
 ]
 
 
@@ -147,7 +149,8 @@ class Vasicek(RateModel):
     r0: Rate
     kappa: Speed
     theta: Rate
-    volatility: RateVolatility
+    # Published estimates with a fast reversion go far beyond what swaptions show.
+    volatility: Annotated[RateVolatility, Usual(1e-4, 0.15, _NO_BLACK, is_rate=True)]
 
     stand_ins: ClassVar = {"r0": 0.0, "theta": 0.0, **VOLATILITY_KEYS}
 

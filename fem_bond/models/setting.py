@@ -11,6 +11,7 @@ from fem_bond.fem.instants import INSTANT
 from fem_bond.models.rates import RateModel
 from fem_bond.schema.quantities import Correlation, Number, Rate, Volatility
 from fem_bond.schema.table import Table
+from fem_bond.schema.usual import Usual
 
 Range = tuple[float, float]
 
@@ -24,7 +25,7 @@ class Fx(Table):
 
     foreign_rate: Rate
     volatility: Volatility = 0.0
-    jump: Annotated[Number, Field(gt=-1, le=4)] = 0.0
+    jump: Annotated[Number, Field(gt=-1, le=4), Usual(-0.9, 1, is_rate=True)] = 0.0
     rho: Correlation = 0.0
 
 

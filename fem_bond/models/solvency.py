@@ -33,6 +33,7 @@ from fem_bond.schema.quantities import (
     Volatility,
     Whole,
 )
+from fem_bond.schema.usual import ANY_SIZE, Usual
 
 _STAGES = (ONE_OR_MORE, Constraint(min_length=1, max_length=limits.STAGES))
 _ENOUGH_E_FOLDS = 40.0  # by then the Riccati solution no longer depends on its start
@@ -51,13 +52,13 @@ class Solvency(CreditModel, WithoutRights, Staged):
     """
 
     model: Literal["solvency"] = "solvency"
-    s0: Annotated[Number, Constraint(ge=1e-3, le=1e3)]
+    s0: Annotated[Number, Constraint(ge=1e-3, le=1e3), ANY_SIZE]
     mu: Rate = 0.0
     volatility: Annotated[Volatility, Constraint(gt=0)]
-    beta: Annotated[Number, Constraint(ge=-10, le=3)] = 0.0
+    beta: Annotated[Number, Constraint(ge=-10, le=3), Usual(-5, 2)] = 0.0
     a: DefaultRate = 0.0
     b: DefaultRate = 0.0
-    intensity_beta: Annotated[NonNegative, Constraint(le=10)] = 0.0
+    intensity_beta: Annotated[NonNegative, Constraint(le=10), Usual(0, 5)] = 0.0
     thresholds: Annotated[tuple[Positive, ...], *_STAGES]
     shock_intensity: Annotated[tuple[Annotated[NonNegative, Constraint(le=1e9)], ...], *_STAGES]
     stage: Annotated[Whole, Constraint(ge=1)] = 1

@@ -14,8 +14,11 @@ from fem_bond.models.credit import Atom, CreditModel, Dynamics, State
 from fem_bond.models.setting import Setting
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import Maturity, Number
+from fem_bond.schema.usual import Usual
 
-Level = Annotated[Number, Constraint(ge=-1e4, le=1e4)]
+Level = Annotated[
+    Number, Constraint(ge=-1e4, le=1e4), Usual(-30, 30, "it is in annual standard deviations")
+]
 
 
 class Merton(CreditModel):

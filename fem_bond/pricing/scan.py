@@ -7,6 +7,7 @@ the samples: the defect is interpolated between the points at which it is known.
 
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
 from math import asinh, sinh
 
 import numpy as np
@@ -95,6 +96,14 @@ class Scan:
             places = np.array([self._to_axis(point) for point in points])
             for index in np.flatnonzero(self._may_hide_roots(places, values)):
                 self._bisect(points[index], points[index + 1])
+
+    def look_for_edges(self) -> None:
+        """Close in on each place at which the function ceases to be defined."""
+        self.coarse(self._centre)
+        for _ in range(_BISECTIONS):
+            for (low, first), (high, second) in pairwise(sorted(self._samples.items())):
+                if np.isnan(first) != np.isnan(second):
+                    self._bisect(low, high)
 
     def look_around_closest(self) -> None:
         """Close in on the extremum, or the edge of the domain, at which the function is least."""

@@ -21,6 +21,7 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh, Solver, is_fixed
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
+from fem_bond.schema.host import Shared
 
 _OVER_BUDGET = 10  # times: ten minutes at the default, for work that cannot be done with less
 _FIRST_ESTIMATE_COST = 5  # the first error estimate costs about this many runs
@@ -86,6 +87,7 @@ class Valuation(ABC):
 
 
 _threads = cache(ThreadpoolController)
+_one_blas_thread = Shared(lambda: _threads().limit(limits=1, user_api="blas"))
 
 V = TypeVar("V", bound=Valuation, covariant=True)
 W = TypeVar("W", bound=Valuation)
@@ -130,7 +132,7 @@ class Solved(Generic[V]):
 @contextmanager
 def numerics() -> Iterator[None]:
     """Use one BLAS thread, as matrices are small, and ignore overflow, which refining cures."""
-    with _threads().limit(limits=1), np.errstate(all="ignore"):
+    with _one_blas_thread, np.errstate(all="ignore"):
         yield
 
 

@@ -1,10 +1,12 @@
 """The product for each contract."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 from fem_bond.case import Case, Origin
 from fem_bond.contracts.contract import Terms
+from fem_bond.fem import kernel
 from fem_bond.models.abilities import Quanto
 from fem_bond.pricing.solving import numerics
 from fem_bond.products.bond.product import BondProduct
@@ -16,6 +18,7 @@ from fem_bond.products.cva import CvaProduct, SwapCvaPrice
 from fem_bond.products.shared.options import Options
 from fem_bond.products.shared.other_solvers import check_solver
 from fem_bond.products.shared.product import Product
+from fem_bond.results.result import Result
 from fem_bond.schema.errors import CaseError, located
 
 Price = BondPrice | CdsCurve | CdsOptionPrice | SwapCvaPrice
@@ -40,8 +43,12 @@ def priced(case: Case, options: Options) -> Price:
     with located(case.origin.name), numerics():
         product = product_of(case)
         if isinstance(product, BondProduct):
-            return priced_bond(product, options)
-        return cast(Price, product.price_with(options))
+            result: Result = priced_bond(product, options)
+        else:
+            result = product.price_with(options)
+    if slow := case.solver.method == "fem" and kernel.speed_warnings():
+        result = replace(result, warnings=(*result.warnings, *slow))
+    return cast(Price, result)
 
 
 def priced_bond(product: BondProduct, options: Options, option_value: bool = True) -> BondPrice:

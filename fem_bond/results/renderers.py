@@ -71,7 +71,9 @@ def as_latex(report: Report) -> str:
         return "".join(_LATEX_SPECIAL.get(character, character) for character in printable(words))
 
     def row(cells: Sequence[str]) -> str:
-        return "    " + " & ".join(map(text, cells)) + r" \\"
+        line = " & ".join(map(text, cells))
+        # After a line break, LaTeX would take a bracket or a star for an option of that break.
+        return "    " + ("{}" if line.lstrip().startswith(("[", "*")) else "") + line + r" \\"
 
     lines = []
     for table in _tables_and_summary(report):

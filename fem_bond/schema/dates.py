@@ -1,12 +1,14 @@
 """Dates as people type them."""
 
 import re
-from datetime import date, datetime
+from contextlib import suppress
+from datetime import date, datetime, timedelta
 
 from fem_bond.schema.errors import CaseError
 
 FIRST, LAST = date(1902, 1, 1), date(2198, 12, 31)  # a year inside QuantLib's range
 
+_SPREADSHEET_DAYS = range(30_001, 80_000)
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
@@ -79,3 +81,18 @@ def _date(year: str, month: int, day: str) -> date:
     except ValueError:
         raise CaseError("is not a day of the calendar: write it as 2030-01-15") from None
     return within_range(found)
+
+
+def possible_dates(text: str) -> list[date]:
+    """The dates that a text could be."""
+    days = set()
+    for day_first in (True, False):
+        with suppress(CaseError):
+            days.add(parse_date(text, day_first))
+    return sorted(filter(None, days))
+
+
+def serial_date(days: float) -> date | None:
+    """The date that a spreadsheet means by this number, if it is one from 1982 to 2119."""
+    is_serial = days.is_integer() and int(days) in _SPREADSHEET_DAYS
+    return date(1899, 12, 30) + timedelta(days=days) if is_serial else None

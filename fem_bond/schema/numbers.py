@@ -87,7 +87,7 @@ def quoted_price(value: object) -> float:
     """
     match = _THIRTY_SECONDS.fullmatch(value.strip()) if isinstance(value, str) else None
     if not match:
-        return number(value, "%")
+        return number(value.removeprefix("$") if isinstance(value, str) else value, "%")
     whole, ticks, part = match.groups()
     eighths = 4 if part == "+" else int(part or 0)
     return int(whole) + (int(ticks) + eighths / 8) / 32

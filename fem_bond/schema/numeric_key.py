@@ -1,16 +1,13 @@
 """One number within a table, named as in "call[2].price": its value, its range, and a new value."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Self, TypeVar, get_args
-
-from pydantic.fields import FieldInfo
+from typing import Any, Self, TypeVar
 
 from fem_bond.schema.errors import CaseError, suggestion
-from fem_bond.schema.quantities import Usual
 from fem_bond.schema.table import Table
+from fem_bond.schema.usual import Usual, marks_of, usual_ranges
 
 T = TypeVar("T", bound=Table)
 
@@ -48,16 +45,17 @@ class NumericKey:
                 raise CaseError(f"is not a known key; {suggestion(match[1], fields)}")
             own, info = fields[match[1]]
             path.append(own)
+            owner = type(found)
             found = getattr(found, own)
             if match[2]:
                 places, found = _entry(found, int(match[2]))
                 path += places
         if not (found is None or isinstance(found, float)):
             raise CaseError("is not a number that can vary smoothly" + _advice(found, "it"))
-        marks = list(_marks(info))
+        marks = list(marks_of(info))
         lows = [getattr(mark, "ge", getattr(mark, "gt", -inf)) for mark in marks]
         highs = [getattr(mark, "le", getattr(mark, "lt", inf)) for mark in marks]
-        usual = next((mark for mark in reversed(marks) if isinstance(mark, Usual)), None)
+        _, usual = usual_ranges(owner)[own]
         return cls(tuple(path), found, (max(lows, default=-inf), min(highs, default=inf)), usual)
 
     def changed(self, table: T, value: float) -> T:
@@ -82,17 +80,6 @@ def _advice(found: object, subject: str) -> str:
     if isinstance(found, Table):
         return f": name one of its keys, {', '.join(found.key_names())}"
     return ""
-
-
-def _marks(kind: object) -> Iterator[object]:
-    """All that annotates a type or its parts, such as its bounds."""
-    if isinstance(kind, FieldInfo):
-        parts = [kind.annotation, *kind.metadata]
-    else:
-        parts = list(get_args(kind))
-    yield kind
-    for part in parts:
-        yield from _marks(part)
 
 
 def _changed(owner: Any, path: tuple[str | int, ...], value: float) -> Any:

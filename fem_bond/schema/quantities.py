@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import Annotated, Any
@@ -10,13 +9,13 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
 
 from fem_bond.schema import limits
-from fem_bond.schema.dates import parse_date, within_range
+from fem_bond.schema.dates import parse_date, serial_date, within_range
 from fem_bond.schema.errors import CaseError, suggestion
 from fem_bond.schema.numbers import has_unit, number, squeezed, tenor
+from fem_bond.schema.usual import ANY_SIZE, Usual
 
 DAYS_A_YEAR = 365
 USUAL_RECOVERY = 0.4  # the market's convention for senior unsecured debt
-_SPREADSHEET_DAYS = range(30_001, 80_000)  # 1982 to 2119, counted from 30 December 1899
 _FREQUENCIES = {
     **dict.fromkeys(("annual", "yearly", "a", "ann", "pa"), 1),
     **dict.fromkeys(("semiannual", "halfyearly", "semi", "sa", "s"), 2),
@@ -101,8 +100,7 @@ def when(value: object, today: date | None) -> float | date:
         time = number(value)
     except CaseError:
         raise CaseError('must be years (2.5), a tenor ("6M") or a date (2030-01-15)') from None
-    if time.is_integer() and int(time) in _SPREADSHEET_DAYS:
-        serial = date(1899, 12, 30) + timedelta(days=time)
+    if serial := serial_date(time):
         raise CaseError(
             f"looks like a spreadsheet's number for {serial}: write or format it as a date"
         )
@@ -179,22 +177,14 @@ def _as_typed(given: float | date) -> float | str:
     return given.isoformat() if isinstance(given, date) else given
 
 
-@dataclass(frozen=True)
-class Usual:
-    """The range in which a key lies for nearly all real cases. It stands in the key's type."""
-
-    low: float
-    high: float
-
-
 ONE_OR_MORE = BeforeValidator(_listed)
 """Lets one item stand for a list of one."""
 
 Number = Annotated[float, BeforeValidator(lambda value: number(value)), Field(ge=-1e15, le=1e15)]
-Positive = Annotated[Number, Field(gt=0)]
-NonNegative = Annotated[Number, Field(ge=0)]
-Correlation = Annotated[Number, Field(ge=-1, le=1), Usual(-0.9, 0.9)]
-Speed = Annotated[Number, Field(ge=0, le=50), Usual(0, 3)]
+Positive = Annotated[Number, Field(gt=0), ANY_SIZE]
+NonNegative = Annotated[Number, Field(ge=0), ANY_SIZE]
+Correlation = Annotated[Number, Field(ge=-1, le=1), Usual(-1, 1)]
+Speed = Annotated[Number, Field(ge=0, le=50), Usual(0, 5)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Frequency = Annotated[int, BeforeValidator(_frequency), Field(ge=1, le=365)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
@@ -204,26 +194,33 @@ Rate = Annotated[
     BeforeValidator(decimal_below(1.0)),
     Field(ge=-20, le=20),
     PlainSerializer(typed_below(1.0), when_used="json"),
-    Usual(-0.03, 0.25),
+    Usual(-0.03, 0.25, is_rate=True),
 ]
 Volatility = Annotated[
     float,
     BeforeValidator(decimal_below(5.0, 500)),
     Field(ge=0, le=20),
     PlainSerializer(typed_below(5.0), when_used="json"),
-    Usual(0.02, 2),
+    Usual(0.005, 2, is_rate=True),
 ]
-DefaultRate = Annotated[Rate, Field(ge=0), Usual(0, 1)]
+DefaultRate = Annotated[Rate, Field(ge=0), Usual(0, 1, is_rate=True)]
 Recovery = Annotated[
     float, BeforeValidator(decimal_below(1.0 + 1e-12, 100)), Field(ge=0, le=1), Usual(0, 1)
 ]
 PerHundred = Annotated[
-    float, BeforeValidator(lambda value: number(value, "%")), Field(le=1e6), Usual(50, 200)
+    float,
+    BeforeValidator(lambda value: number(value, "%")),
+    Field(le=1e6),
+    Usual(20, 200, "it is per 100 of face, not per bond"),
 ]
 BasisPoints = Annotated[
-    float, BeforeValidator(lambda value: number(value, "bp")), Field(le=limits.SPREAD_BP)
+    float,
+    BeforeValidator(lambda value: number(value, "bp")),
+    Field(le=limits.SPREAD_BP),
+    Usual(0, 20_000),
 ]
 
+_LIFE = Usual(0, 105, "it is in years")  # a few bonds run for a century
 AS_TYPED = PlainSerializer(_as_typed, when_used="json")
 
 Day = Annotated[date, BeforeValidator(day)]
@@ -231,9 +228,10 @@ When = Annotated[
     float | date,
     PlainValidator(lambda value, info: when(value, today_of(info))),
     AS_TYPED,
+    _LIFE,
 ]
 """Years or a date, kept as it was given."""
-Time = Annotated[float, BeforeValidator(lambda value, info: years(value, today_of(info)))]
+Time = Annotated[float, BeforeValidator(lambda value, info: years(value, today_of(info))), _LIFE]
 """Years; a date is turned into years from the valuation date."""
 Maturity = Annotated[Time, Field(ge=limits.SHORTEST)]
-Duration = Annotated[float, BeforeValidator(_duration), Field(ge=0, le=limits.YEARS)]
+Duration = Annotated[float, BeforeValidator(_duration), Field(ge=0, le=limits.YEARS), _LIFE]

@@ -15,7 +15,11 @@ from tests.support.known import PRICES
 TITLE = r"=A1 $5 & 50% [bold]_x_ <b>\n{"
 COMMAND = [sys.executable, "-m", "fem_bond"]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(fem_bond.__file__).parents[1])}
-PRICEABLE = [entry.name for entry in library.entries("cases") if "calibration" not in entry.name]
+PRICEABLE = [
+    entry.name
+    for entry in library.entries("cases")
+    if not fem_bond.load_case(entry.name).calibration
+]
 
 
 def test_the_report_shows_the_price_and_its_error(run):
@@ -124,7 +128,7 @@ def test_a_bad_output_path_is_reported_before_the_solve(output, words, run, monk
         ("converge ubs --meshes 4,x", "--meshes"),
         ("converge ubs --jobs 0", "jobs = 0"),
         ("converge ubs --solver monte-carlo", "solver.method"),
-        ("calibrate ubs", "something to fit"),
+        ("calibrate ubs", "nothing to fit"),
         ("cases usb", "is not bundled"),
     ],
 )

@@ -1,7 +1,6 @@
 """A bond's payments, outstanding face and accrued interest, per 100 outstanding at settlement."""
 
 from bisect import bisect_left, bisect_right
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ import numpy as np
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.schedule import FloatingLeg, Period, Schedule
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import count_before, count_up_to, distinct, nearest
+from fem_bond.fem.instants import INSTANT, count_before, count_up_to, distinct, nearest
 from fem_bond.schema.errors import CaseError
 
 _ROUNDING = 1e-6  # per 100 of face
@@ -55,7 +54,7 @@ class CashFlows:
         self._repaid_on = [time for time, _ in due if time > self.settlement]
         self._principal = [a / self.outstanding_share for t, a in due if t > self.settlement]
         self._faces = 100 - np.array(list(accumulate(self._principal, initial=0.0)))
-        self._interests: dict[tuple[float, float], float] = {}
+        self._accruals: dict[tuple[float, float], float] = {}
         self._ex_coupon = schedule.first.ex <= self.settlement
         self.times = sorted({*self._paid, *self._repaid_on})
 
@@ -89,10 +88,11 @@ class CashFlows:
         """The interest added to the clean price at settlement; negative when ex coupon."""
         period = self.schedule.first
         now = self.settlement
+        face = self._face_earning(period, now)
         if not self._ex_coupon:
-            return self._interest(period, now)
+            return face * self._accrual(period, now)
         pieces = self._pieces(period, min(max(now, period.start), period.end), period.end)
-        return -sum(rate * period.fraction(a, b) for a, b, rate in pieces)
+        return -face * sum(rate * period.fraction(a, b) for a, b, rate in pieces)
 
     def owed(self, time: float, before: bool = False, through: float | None = None) -> float:
         """The interest paid with an early redemption at `time`, accrued `through` that time.
@@ -102,11 +102,12 @@ class CashFlows:
         count = count_before if before else count_up_to
         first = count(self._paid, time)
         periods = self.schedule.periods[first : first + 2]
+        until = time if through is None else through
         owed = sum(
-            self._interest(period, time if through is None else through) for period in periods
+            self._face_earning(each, time, before) * self._accrual(each, until) for each in periods
         )
         if first == 0 and self._ex_coupon:
-            owed -= self._interest(periods[0], periods[0].end)
+            owed -= self._coupon(periods[0])
         return owed
 
     def accrual_kinks(self, start: float, end: float) -> list[float]:
@@ -124,12 +125,14 @@ class CashFlows:
             return []
         inside = (time for time in changes if period.start < time < period.end)
         times = np.array(distinct([period.start, *possible, *inside, period.end]))
-        slopes = np.diff([self._interest(period, time) for time in times.tolist()]) / np.diff(times)
+        slopes = np.diff([100 * self._accrual(period, time) for time in times.tolist()]) / np.diff(
+            times
+        )
         return times[1:-1][np.abs(np.diff(slopes)) > _ROUNDING].tolist()
 
     @cached_property
     def payments(self) -> list[Payment]:
-        coupons = self._by_time(self._paid, self._coupons)
+        coupons = self._interest
         principal = self._by_time(self._repaid_on, self._principal)
         return list(map(Payment, self.times, coupons.tolist(), principal.tolist()))
 
@@ -141,7 +144,25 @@ class CashFlows:
     @cached_property
     def amounts(self) -> Array:
         """The total paid at each of the `times`: coupon, amortisation and redemption."""
-        return self._by_time(self._paid, self._coupons) + self.repaid
+        return self._interest + self.repaid
+
+    @cached_property
+    def _interest(self) -> Array:
+        """The interest paid at each of the `times`, as a coupon or with a repayment."""
+        interest = self._by_time(self._paid, self._coupons)
+        for time, amount in self._repayments:
+            if (paid := self.schedule.adjusted(time)) > self.settlement:
+                interest[bisect_left(self.times, paid)] += self._repaid_interest(time, amount)
+        return interest
+
+    def _repaid_interest(self, time: float, amount: float) -> float:
+        """The interest that is paid with a repayment. On a coupon date it is in the coupon."""
+        period = self.schedule.period(
+            min(bisect_left(self.schedule.ends, time), len(self._paid) - 1)
+        )
+        if not period.start < time < period.end:
+            return 0.0
+        return amount / self.outstanding_share * self._accrual(period, time)
 
     def yield_time(self, time: float) -> float:
         """Years from settlement by the bond's day count, added up from payment to payment."""
@@ -158,23 +179,34 @@ class CashFlows:
             return np.array(self._years_to_coupons[1:])
         return np.array([self.yield_time(time) for time in self.times])
 
-    def unadjusted(self) -> tuple[Array, Array]:
-        """The day-count years to each payment's unadjusted date, and the amounts paid."""
+    def street_time(self, paid: float, due: float | None = None) -> float:
+        """The day-count years from settlement to a payment's unadjusted date, `due`."""
         schedule = self.schedule
-        elapsed = schedule.first.fraction(schedule.first.start, self.settlement)
-        starts = list(accumulate(schedule.lengths, initial=-elapsed))
-        if self._paid == self.times and not self._repayments and all(schedule.lengths):
-            return np.maximum(starts[1:], 0.0), self.amounts
-        due = defaultdict(float, zip(starts[1:], self._coupons, strict=True))
-        due[starts[-1]] += self.outstanding(self.maturity)
-        for time, amount in self._repayments:
-            if self.schedule.adjusted(time) > self.settlement:
-                index = nearest(schedule.ends, time)
-                period = schedule.period(index)
-                within = period.fraction(period.start, time)
-                due[starts[index] + within] += amount / self.outstanding_share
-        times = sorted(due)
-        return np.maximum(times, 0.0), np.array([due[time] for time in times])
+        index = min(count_before(self._paid, paid), len(self._paid) - 1)
+        if abs(self._paid[index] - paid) <= INSTANT and due in (None, schedule.ends[index]):
+            return max(self._street_times[index + 1], 0.0)
+        if due is None:
+            due = next(
+                (time for time, _ in self._repayments if schedule.adjusted(time) == paid), paid
+            )
+        period = schedule.period(index)
+        return max(
+            self._street_times[index] + period.fraction(period.start, max(due, period.start)), 0.0
+        )
+
+    def unadjusted(self) -> tuple[Array, Array]:
+        """The distinct `street_time`s of the payments, and the amounts paid."""
+        if self._paid == self.times and all(self.schedule.lengths):
+            return np.maximum(self._street_times[1:], 0.0), self.amounts
+        times, places = np.unique(list(map(self.street_time, self.times)), return_inverse=True)
+        return times, np.bincount(places, self.amounts)
+
+    @cached_property
+    def _street_times(self) -> list[float]:
+        """The day-count years from settlement to the running period's start, and to each end."""
+        first = self.schedule.first
+        elapsed = first.fraction(first.start, self.settlement)
+        return list(accumulate(self.schedule.lengths, initial=-elapsed))
 
     @cached_property
     def _coupons(self) -> list[float]:
@@ -183,7 +215,7 @@ class CashFlows:
             yearly = 100 * self._rates[0][1]
             coupons = [yearly * length for length in self.schedule.lengths]
         else:
-            coupons = [self._interest(period, period.end) for period in self.schedule.periods]
+            coupons = list(map(self._coupon, self.schedule.periods))
         if self._ex_coupon:
             coupons[0] = 0.0
         return coupons
@@ -201,31 +233,44 @@ class CashFlows:
             summed[bisect_left(self.times, time)] += amount
         return summed
 
-    def _interest(self, period: Period, time: float) -> float:
+    def _coupon(self, period: Period) -> float:
+        return self._face_earning(period, np.inf) * self._accrual(period, period.end)
+
+    def _face_earning(self, period: Period, time: float, before: bool = False) -> float:
+        """The face whose interest for a period is still unpaid at a time.
+
+        A repayment within the period takes its own interest with it.
+        """
+        latest = time - INSTANT if before else time + INSTANT
+        repaid = sum(
+            amount
+            for due, amount in self._repayments
+            if due <= period.start or (due < period.end and self.schedule.adjusted(due) < latest)
+        )
+        return (100 - repaid) / self.outstanding_share
+
+    def _accrual(self, period: Period, time: float) -> float:
+        """The interest on a face of 1, from the start of a period to a time."""
         end = min(time, period.end)
         if end <= period.start:
             return 0.0
         key = (period.start, round(end, 12))  # a window asks for each time several times
-        if key not in self._interests:
+        if key not in self._accruals:
             interest = counted = 0.0
             for _, until, rate in self._pieces(period, period.start, end):
                 earlier = counted
                 counted = period.fraction(period.start, until)
                 interest += rate * (counted - earlier)
-            self._interests[key] = interest
-        return self._interests[key]
+            self._accruals[key] = interest
+        return self._accruals[key]
 
     def _pieces(self, period: Period, start: float, end: float) -> list[tuple[float, float, float]]:
-        """The intervals of constant coupon rate and face: (start, end, interest a year)."""
+        """The intervals of constant coupon rate: (start, end, rate)."""
         first = bisect_right(self._rates, (start, np.inf))
         steps = self._rates[first : bisect_right(self._rates, (end, -np.inf))]
-        changes = sorted(t for t, _ in (*steps, *self._repayments) if start < t < end)
-        pieces = []
-        for a, b in pairwise([start, *changes, end]):
-            coupon = self._rates[bisect_right(self._rates, (a, np.inf)) - 1][1]
-            face = 100 - sum(amount for time, amount in self._repayments if time <= a)
-            pieces.append((a, b, coupon * face / self.outstanding_share))
-        return pieces
+        edges = [start, *(time for time, _ in steps), end]
+        rates = (rate for _, rate in self._rates[first - 1 :])
+        return [(*ends, rate) for ends, rate in zip(pairwise(edges), rates, strict=False)]
 
 
 def _coupon_rates(
@@ -251,6 +296,10 @@ def _repayments(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float]]
     """The (time, amount) of each repayment before maturity, per 100 of original face."""
     maturity = schedule.ends[-1]
     repayments = [(schedule.time(item.at), item.amount) for item in bond.amortisation]
+    if bond.floating and bond.floating.accrual_dates == "adjusted":
+        ends = {*schedule.ends, schedule.first.start}
+        moved = ((schedule.adjusted(time), time, amount) for time, amount in repayments)
+        repayments = [(paid if paid in ends else time, amount) for paid, time, amount in moved]
     for index, (time, _) in enumerate(repayments):
         if time > maturity:
             problem = f"is after the maturity, {bond.maturity}"

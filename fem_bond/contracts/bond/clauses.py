@@ -14,12 +14,13 @@ from fem_bond.schema.quantities import (
     PerHundred,
     Positive,
     Rate,
-    Usual,
     When,
     decimal_below,
+    one_of,
     typed_below,
 )
 from fem_bond.schema.table import Table
+from fem_bond.schema.usual import Usual
 
 _NOT_MODELLED = {
     "index": "an index-linked coupon, or an index other than the curve's own rate,",
@@ -77,17 +78,23 @@ def _check_price(price: float | None) -> None:
         raise CaseError("is per 100 of face: write 100 for par", "price", price)
 
 
-Coupon = Annotated[Rate, Field(ge=0), Usual(0, 0.25)]
+Coupon = Annotated[Rate, Field(ge=0), Usual(0.0005, 0.249, is_rate=True)]
 Period = Annotated[Duration, Field(ge=limits.SHORTEST)]
-_Spread = Annotated[float, *_small_rate(0.05, most_per_cent=2), Field(ge=0, le=1), Usual(0, 0.02)]
+_Spread = Annotated[
+    float, *_small_rate(0.05, most_per_cent=2), Field(ge=0, le=1), Usual(0, 0.02, is_rate=True)
+]
 _Margin = Annotated[
-    float, *_small_rate(0.15, most_per_cent=10), Field(ge=-1, le=1), Usual(-0.02, 0.15)
+    float,
+    *_small_rate(0.15, most_per_cent=10),
+    Field(ge=-1, le=1),
+    Usual(-0.02, 0.15, is_rate=True),
 ]
 _Trigger = Annotated[
     float,
     BeforeValidator(_trigger),
     Field(ge=0, le=1e9),
     PlainSerializer(typed_below(_TRIGGERS_IN_PER_CENT[0]), when_used="json"),
+    Usual(1, 3, "it is a share of the conversion price, as 1.3 is for 130%"),
 ]
 
 
@@ -167,6 +174,7 @@ class Floating(Table):
     cap: Rate | None = None
     reset: Period | None = None
     current_rate: Rate | None = None
+    accrual_dates: Annotated[str, one_of("unadjusted", "adjusted")] | None = None
 
     unmodelled: ClassVar = CLAUSES
 
@@ -186,4 +194,4 @@ class Repayment(Table):
     """A scheduled repayment of `amount` per 100 of original face."""
 
     at: When
-    amount: Annotated[PerHundred, Field(gt=0, le=100)]
+    amount: Annotated[PerHundred, Field(gt=0, le=100), Usual(0.001, 100)]

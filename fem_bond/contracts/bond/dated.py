@@ -1,4 +1,4 @@
-"""The schedule of a dated bond. The business-day rule moves payments, and not accrual."""
+"""The schedule of a dated bond. The business-day rule moves payments, and accrual only if asked."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
     moves_payments = coupons.rule != "unadjusted" or bond.ex_coupon_days
     last_use = maturity if moves_payments else settlement if bond.settlement_days else None
     warnings = [warning for _, leg in legs for warning in leg.warnings]
-    warnings += _holiday_warnings(coupons.calendar, last_use)
+    warnings += coupons.warnings + _holiday_warnings(coupons.calendar, last_use)
     return Schedule(
         coupons.period,
         coupons.times(coupons.ends),
@@ -73,6 +73,7 @@ class _UnpaidCoupons:
         self._starts: list[date] = []
         self.ends: list[date] = []
         self.paid: list[date] = []
+        self.warnings: list[str] = []
 
     def add(self, keys: BondKeys, leg: _CouponDates) -> None:
         dates = leg.dates
@@ -82,9 +83,28 @@ class _UnpaidCoupons:
         first = len(dates) - 1 - len(paid)
         self._counters += [DayCounter(keys.day_count or "", leg.cycle, self._today)] * len(paid)
         self._fixings += _fixings(keys, dates)[first:]
-        self._starts += dates[first:-1]
-        self.ends += dates[first + 1 :]
+        accrual = self._accrual_dates(keys, dates[first:], paid)
+        self._starts += accrual[:-1]
+        self.ends += accrual[1:]
         self.paid += paid
+
+    def _accrual_dates(self, keys: BondKeys, dates: list[date], paid: list[date]) -> list[date]:
+        """The dates between which the unpaid coupons accrue: these, or the moved ones."""
+        if keys.floating is None or keys.floating.accrual_dates == "unadjusted":
+            return dates
+        start = dates[0]
+        moved = [
+            start if start == keys.issue_date else self.calendar.adjusted(start, self.rule),
+            *paid,
+        ]
+        if keys.floating.accrual_dates == "adjusted":
+            return moved
+        if moved != dates:
+            self.warnings.append(
+                "the floating coupon accrues between unadjusted dates, though most accrue between"
+                ' the moved ones; give bond.floating.accrual_dates, "adjusted" or "unadjusted"'
+            )
+        return dates
 
     def times(self, days: list[date]) -> list[float]:
         today = self._today.toordinal()

@@ -34,6 +34,7 @@ from fem_bond.schema.quantities import (
     Whole,
     one_of,
 )
+from fem_bond.schema.usual import Usual
 
 _DATED_DEFAULTS = {
     "day_count": "30/360",
@@ -43,9 +44,6 @@ _DATED_DEFAULTS = {
     "settlement_days": 0,
     "ex_coupon_days": 0,
 }
-_HIGHEST_USUAL_TRIGGER = 10.0
-_HIGHEST_USUAL_PRICE = 200.0  # per 100 of face
-_HIGHEST_USUAL_COUPON = 0.25  # more may be a percentage without its sign
 
 BusinessDay = Annotated[
     str,
@@ -91,7 +89,7 @@ class BondKeys(Contract):
 
     call: Annotated[tuple[Call, ...], *_RIGHTS] = ()
     put: Annotated[tuple[Right, ...], *_RIGHTS] = ()
-    call_notice: Duration = 0.0
+    call_notice: Annotated[Duration, Usual(0, 1, 'it is in years; for days write "30d"')] = 0.0
     make_whole: Annotated[MakeWhole, BeforeValidator(_make_whole_table)] | None = None
     conversion: Conversion | None = None
     floating: Floating | None = None
@@ -132,20 +130,9 @@ class BondKeys(Contract):
     def warnings(self) -> list[str]:
         """Warnings about terms that are valid, but more often a mistake."""
         warnings = []
-        if self.coupon >= _HIGHEST_USUAL_COUPON:
-            advice = f'for {self.coupon:g}% write "{self.coupon:g}%", or head a column "coupon (%)"'
-            warnings.append(
-                f"bond.coupon = {self.coupon:g} means {self.coupon:.0%} a year; {advice}"
-            )
-        highest = max((right.price for right in (*self.call, *self.put)), default=0.0)
-        near_face = highest > 0.6 * self.face
-        if near_face and min(self.face, highest) > _HIGHEST_USUAL_PRICE:
-            warnings.append(f"a call or put price of {highest:g} is per 100 of face, not per bond")
-        for trigger in {call.trigger or 0.0 for call in self.call}:
-            if trigger >= _HIGHEST_USUAL_TRIGGER:
-                warnings.append(
-                    f"a call's trigger of {trigger:g} means {trigger:.0%} of the conversion price"
-                )
+        if 0 < sum(repayment.amount for repayment in self.amortisation) <= 1:
+            advice = 'it is per 100 of face, so for a tenth write 10 or "10%"'
+            warnings.append(f"bond.amortisation repays no more than 1% in all; {advice}")
         if self.floating and self.floating.start is None and self.coupon:
             advice = "give bond.floating.from, or give it as bond.floating.current_rate"
             warnings.append(f"bond.coupon is not used, as the bond floats from the start; {advice}")

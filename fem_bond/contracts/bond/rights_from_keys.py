@@ -21,7 +21,7 @@ from fem_bond.contracts.bond.rights import (
     Rights,
 )
 from fem_bond.contracts.bond.schedule import FloatingLeg
-from fem_bond.curves.accrual import MINUTE, is_month_end, months_later
+from fem_bond.curves.accrual import MINUTE, Cycle, is_month_end
 from fem_bond.fem.instants import INSTANT, count_before, count_up_to
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError, located
@@ -126,12 +126,22 @@ class _RightsReader:
         counts = range(floor((end - start) / every) + 2)
         whens: list[float] | list[date] = [start + count * every for count in counts]
         if isinstance(first, date) and abs(12 * every - round(12 * every)) < MINUTE:
-            month_end = bool(self._bond.end_of_month) and is_month_end(first)
-            whens = [months_later(first, count * round(12 * every), month_end) for count in counts]
+            cycle = self._cycle(first, round(12 * every))
+            whens = [cycle[count] for count in counts]
         elif isinstance(first, date):
             whens = [day_after(first, count * every) for count in counts]
         times = map(self._flows.schedule.time, whens)
         return [time for time in times if time <= end + INSTANT]
+
+    def _cycle(self, first: date, months: int) -> Cycle:
+        """The dates that recur from `first`: on the coupons' day of the month, if it is one."""
+        bond = self._bond
+        month_end = bool(bond.end_of_month) and is_month_end(first)
+        anchor = bond.last_coupon_date or bond.maturity
+        frequency = (bond.floating and bond.floating.frequency) or bond.frequency
+        is_coupon_date = isinstance(anchor, date) and first in Cycle(anchor, 12 // frequency)
+        day = anchor.day if isinstance(anchor, date) and is_coupon_date else first.day
+        return Cycle(first, months, month_end, day)
 
     def _condition(self, right: Right) -> Condition:
         trigger = right.trigger if isinstance(right, Call) else None

@@ -164,8 +164,16 @@ class FloatingLeg:
         self.start = first.time
         self.known: list[tuple[float, float]] = []
         self.warnings = []
-        if first.time < INSTANT and keys.current_rate is not None:
-            self.known = [(first.start, keys.current_rate)]
+        # A rate is fixed some days before its period, so the buyer's own period may have it.
+        may_be_known = min(first.time, first.start - schedule.settlement) < INSTANT
+        if may_be_known and keys.current_rate is not None:
+            rate = float(self._collared(np.array(keys.current_rate)))
+            self.known = [(first.start, rate)]
+            if rate != keys.current_rate:
+                self.warnings = [
+                    f"bond.floating.current_rate lies beyond the floor or the cap, so {rate:.4%}"
+                    f" is paid"
+                ]
         elif first.time < -INSTANT:
             problem = "is missing: the running coupon has been fixed"
             advice = "give its rate, with the margin"
@@ -184,5 +192,7 @@ class FloatingLeg:
         # Under 30/360 a period may accrue nothing. Its rate is then unused, but must be finite.
         fractions = reset.fractions if reset.fractions.any() else 1 + reset.fractions
         index = (1 - prices[..., -1]) / (prices @ fractions)
-        rate = index + self._keys.margin
+        return self._collared(index + self._keys.margin)
+
+    def _collared(self, rate: Array) -> Array:
         return np.clip(rate, self._keys.floor, self._keys.cap) if self.has_kink else rate

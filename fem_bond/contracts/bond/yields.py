@@ -1,16 +1,19 @@
 """Yields, compounded as often as the coupon is paid."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.rights import PLAIN, Rights
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Indices
 from fem_bond.fem.instants import INSTANT, count_up_to
 from fem_bond.schema.errors import CaseError
 
 _LARGEST_EXPONENT = 700  # beyond it a yield overflows
+_NEWTON_STEPS = 100  # most yields take five
+_CONVERGED = 1e-13
 
 
 def yields_to_maturity(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[float | None]:
@@ -19,17 +22,50 @@ def yields_to_maturity(bonds: Sequence[CashFlows], prices: Sequence[float]) -> l
     return [_compounded(rate, flows.frequency) for rate, flows in zip(rates, bonds, strict=True)]
 
 
-def street_yields(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[float | None]:
-    """Each bond's street yield: to unadjusted dates, with simple interest in the last period."""
+class StreetYield(NamedTuple):
+    """A yield to unadjusted dates, simple in the last period, with its modified duration."""
+
+    rate: float | None = None
+    modified_duration: float | None = None
+
+
+def street_yields(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[StreetYield]:
+    """Each bond's street yield to maturity at its dirty price."""
     streams = [flows.unadjusted() for flows in bonds]
-    rates = continuous_yields(streams, prices)
-    found: list[float | None] = []
-    for flows, (times, amounts), price, rate in zip(bonds, streams, prices, rates, strict=True):
-        if len(times) > 1:
-            found.append(_compounded(rate, flows.frequency))
-        else:
-            found.append(None if rate is None else float((amounts[0] / price - 1) / times[0]))
+    found = []
+    solved = zip(bonds, streams, prices, *_solved(streams, prices), strict=True)
+    for flows, (times, amounts), price, continuous, macaulay in solved:
+        is_last_period = len(times) == 1
+        rate = _compounded(continuous, flows.frequency)
+        if is_last_period and continuous is not None:
+            rate = float((amounts[0] / price - 1) / times[0])
+        growth = 1 + (rate or 0.0) * (times[0] if is_last_period else 1 / flows.frequency)
+        has_duration = rate is not None and growth > 0
+        found.append(StreetYield(rate, float(macaulay / growth) if has_duration else None))
     return found
+
+
+def discount_margin(
+    flows: CashFlows, price: float, discount: Callable[[Array], Array]
+) -> float | None:
+    """The margin over each period's forward rate, in simple interest, that gives a dirty price."""
+    discounts = discount(np.array([flows.settlement, *flows.times]))
+    growths = discounts[:-1] / discounts[1:]
+    fractions = np.diff(flows.yield_times, prepend=0.0)
+    margin = 0.0
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):
+            factors = growths + margin * fractions
+            values = flows.amounts / np.cumprod(factors)
+            step = (
+                np.log(values.sum() / price)
+                * values.sum()
+                / (values @ np.cumsum(fractions / factors))
+            )
+            margin += step
+            if abs(step) < _CONVERGED:
+                return float(margin)
+    return None
 
 
 def price_at_street_yield(flows: CashFlows, street_yield: float) -> float:
@@ -56,27 +92,53 @@ def _compounded(rate: float | None, frequency: int) -> float | None:
     return float(frequency * np.expm1(rate / frequency))
 
 
-def yield_to_worst(flows: CashFlows, rights: Rights, price: float) -> float | None:
-    """The lowest yield, at a dirty `price`, to maturity or to a call.
+def yields_to_worst(
+    flows: CashFlows, rights: Rights, price: float
+) -> tuple[float | None, float | None]:
+    """The lowest yield at a dirty price, to maturity or to a call; and the lowest street yield.
 
     A window counts at its ends and coupon dates. Make-whole and soft calls are left out.
     """
-    endings = [(flows.maturity, flows.outstanding(flows.maturity))]
+    last = flows.outstanding(flows.maturity)
+    endings: list[tuple[float, float | None, float]] = [
+        (flows.maturity, flows.schedule.ends[-1], last)
+    ]
     for call in (call for call in rights.calls.all if call.condition == PLAIN):
         inside = [] if call.is_date else [t for t in flows.times if call.start < t < call.end]
-        dates = {call.start, *inside, call.end}
-        endings += [(t, call.amount(flows, t)) for t in dates if t > flows.settlement + INSTANT]
-    times = flows.yield_times
+        for time in {call.start, *inside, call.end}:
+            if time > flows.settlement + INSTANT:
+                endings.append((time, call.through, call.amount(flows, time)))
     amounts = np.array([payment.coupon + payment.principal for payment in flows.payments])
-    ends = np.array([time for time, _ in endings])
-    redemptions = np.array([amount for _, amount in endings])
-    counts = count_up_to(flows.times, ends)
-    end_times = np.array([flows.yield_time(end) for end in ends.tolist()])
+    redemptions = np.array([amount for _, _, amount in endings])
+    counts = count_up_to(flows.times, np.array([time for time, _, _ in endings]))
+    end_times = np.array([flows.yield_time(time) for time, _, _ in endings])
+    lowest = _lowest_yield(flows.yield_times, amounts, counts, end_times, redemptions, price)
 
+    street_times = np.array([flows.street_time(time) for time in flows.times])
+    street_ends = np.array([flows.street_time(time, due) for time, due, _ in endings])
+    is_simple = street_ends <= street_times[0]  # no coupon comes before it
+    later = counts[~is_simple], street_ends[~is_simple], redemptions[~is_simple]
+    street = [_compounded(_lowest_yield(street_times, amounts, *later, price), flows.frequency)]
+    for index in np.flatnonzero(is_simple & (street_ends > 0)):
+        paid = redemptions[index] + amounts[: counts[index]].sum()
+        street.append(float((paid / price - 1) / street_ends[index]) if price > 0 else None)
+    found = (rate for rate in street if rate is not None)
+    return _compounded(lowest, flows.frequency), min(found, default=None)
+
+
+def _lowest_yield(
+    times: Array,
+    amounts: Array,
+    counts: Indices,
+    end_times: Array,
+    redemptions: Array,
+    price: float,
+) -> float:
+    """The lowest continuous yield to any ending, before which its `counts` of the amounts fall."""
     # Only a redemption that is worth less than the price at the lowest yield so far can lower it.
     lowest = np.inf
-    values = np.zeros(len(endings))
-    untried = np.ones(len(endings), dtype=bool)
+    values = np.zeros(len(counts))
+    untried = np.ones(len(counts), dtype=bool)
     while (open_ := np.flatnonzero(untried & ~(values >= price))).size:
         index = open_[values[open_].argmin()]
         untried[index] = False
@@ -90,7 +152,7 @@ def yield_to_worst(flows: CashFlows, rights: Rights, price: float) -> float | No
             with np.errstate(over="ignore", invalid="ignore"):
                 paid = np.append(0.0, np.cumsum(amounts * np.exp(-rate * times)))
                 values = paid[counts] + redemptions * np.exp(-rate * end_times)
-    return _compounded(lowest, flows.frequency)
+    return lowest
 
 
 def continuous_yield(times: Array, amounts: Array, price: float) -> float | None:
@@ -104,6 +166,13 @@ def continuous_yields(
 
     It is None if the price is no more than the amount due now.
     """
+    return _solved(streams, prices)[0]
+
+
+def _solved(
+    streams: Sequence[tuple[Array, Array]], prices: Sequence[float]
+) -> tuple[list[float | None], list[float]]:
+    """The continuous yields, and Macaulay's duration at each."""
     times, amounts = (np.concatenate(column) for column in zip(*streams, strict=True))
     counts = [len(each) for each, _ in streams]
     owner = np.arange(len(counts)).repeat(counts)
@@ -113,13 +182,16 @@ def continuous_yields(
     exists = (np.array(prices) > np.add.reduceat(amounts * (times <= 0), starts)) & (last > 0)
     rates = np.zeros(len(counts))
     with np.errstate(all="ignore"):
-        for _ in range(100):  # the log of the value is convex in the rate, so Newton converges
+        for _ in range(
+            _NEWTON_STEPS
+        ):  # the log of the value is convex in the rate, so Newton converges
             largest = -rates * np.where(rates > 0, first, last)
             values = amounts * np.exp(np.minimum(-rates[owner] * times - largest[owner], 0.0))
             totals = np.add.reduceat(values, starts)
             durations = np.add.reduceat(values * times, starts) / totals
             steps = np.where(exists, (np.log(totals / prices) + largest) / durations, 0.0)
             rates += steps
-            if not (np.abs(steps) > 1e-13 * (1 + np.abs(rates))).any():
+            if not (np.abs(steps) > _CONVERGED * (1 + np.abs(rates))).any():
                 break
-    return [rate if has else None for rate, has in zip(rates.tolist(), exists, strict=True)]
+    found = [rate if has else None for rate, has in zip(rates.tolist(), exists, strict=True)]
+    return found, durations.tolist()

@@ -23,6 +23,16 @@ def active() -> Kernel:
     return _chosen.get() or _default()
 
 
+def speed_warnings() -> list[str]:
+    """A warning if the slow kernel is the default, with the way to get the compiled one."""
+    if _chosen.get() or _default().NAME == "compiled":
+        return []
+    fix = "install a C compiler, and then fem-bond again"
+    if compiled_builds():
+        fix = "remove FEM_BOND_KERNEL from the environment"
+    return [f"this ran on the NumPy kernel, about 30 times slower than the compiled one; {fix}"]
+
+
 @contextmanager
 def using(kernel: Kernel) -> Iterator[None]:
     token = _chosen.set(kernel)

@@ -1,16 +1,18 @@
 """Reads the rows of a book: which are bonds, the keys that their cells set, and their checks."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files.bond_table.columns import FLAGS, ISSUER_TABLES, NOT_KEYS, WINDOW_KEYS, WINDOWS
+from fem_bond.files.tables.headings import IDENTIFIERS
 from fem_bond.files.tables.sheet import Kind, Row, Sheet
 from fem_bond.files.tables.spelling import check_calculated
 from fem_bond.files.toml_text import value_of
 from fem_bond.schema.arguments import clean_price_of, street_yield_of
 from fem_bond.schema.errors import CaseError, about, first_few
-from fem_bond.schema.numbers import bare_number, has_unit, number
+from fem_bond.schema.numbers import bare_number, has_unit, quoted_price
 from fem_bond.schema.quantities import plain_name
 
 _SET_NO_KEY = {*NOT_KEYS, *WINDOWS, *FLAGS}
@@ -94,6 +96,27 @@ def infer_units(sheet: Sheet, rows: list[Row], warnings: list[str]) -> None:
         for row, value in bare:
             if column == "coupon" and _HIGHEST_DECIMAL_COUPON <= value < surely_per_cent:
                 row.fault = f"coupon = {value:g} would mean {value:.0%}, in a column of mixed units"
+
+
+def identifiers(sheet: Sheet) -> dict[str, str]:
+    """The table's columns that may identify a bond, by the name of their heading, best first."""
+    named = {
+        name.rpartition(" ")[2]: name for name in sheet.columns if name == "id" or name[0] == "#"
+    }
+    return {name: named[name] for name in IDENTIFIERS if name in named} | named
+
+
+def repeat_warnings(sheet: Sheet, rows: list[Row]) -> list[str]:
+    """A warning if rows have the same id, as those of a bond that was joined to its calls do."""
+    column = next((own for name, own in identifiers(sheet).items() if name in IDENTIFIERS), "")
+    counts = Counter(row.cells[column] for row in rows if column in row.cells)
+    if not (repeated := [label for label, count in counts.items() if count > 1]):
+        return []
+    return [
+        f"rows with the same id are separate holdings: {first_few(repeated)}; if they are one"
+        f" bond's"
+        " call dates, put those in a table of their own, and give it with --join"
+    ]
 
 
 def currencies(rows: Iterable[Row]) -> list[str]:
@@ -190,9 +213,12 @@ def _window(cells: dict[str, str], side: str) -> dict[str, str]:
 def market_quote(
     row: Row, usual: tuple[float | None, float | None]
 ) -> tuple[float | None, float | None]:
-    """The row's clean price or, failing that, its street yield; else the `usual` one."""
+    """The row's clean price, or its mid, or its street yield; else the `usual` quote."""
     if "market_price" in row.cells:
         return clean_price_of(row.cells["market_price"]), None
+    if {"bid", "ask"} <= row.cells.keys():
+        with about("bid and ask"):
+            return (quoted_price(row.cells["bid"]) + quoted_price(row.cells["ask"])) / 2, None
     if "market_yield" in row.cells:
         return None, street_yield_of(row.cells["market_yield"])
     return usual
@@ -203,6 +229,7 @@ def notional(row: Row) -> float | None:
     if (cell := row.cells.get("notional")) is None:
         return None
     with about("notional", cell):
-        if has_unit(cell):
-            raise CaseError("is the face that is held, in currency, such as 250000")
-        return -number(cell[1:-1]) if cell[0] + cell[-1] == "()" else number(cell)
+        amount = bare_number(cell.strip("()$\u20ac\xa3 ").removesuffix("-"))
+        if amount is None:
+            raise CaseError("is the face that is held, in currency, such as 250000 or -1,500,000")
+        return -amount if cell[0] + cell[-1] == "()" or cell[-1] == "-" else amount

@@ -1,6 +1,5 @@
 """One issuer's bonds with their market quotes, as a calibration takes them."""
 
-from dataclasses import replace
 from datetime import date
 
 from fem_bond.contracts.bond.terms import Bond
@@ -9,8 +8,9 @@ from fem_bond.files.bond_table.columns import BookLayout
 from fem_bond.files.document import set_key
 from fem_bond.files.market.source import ColumnSource
 from fem_bond.files.notes import Notes
+from fem_bond.files.tables.headings import IDENTIFIERS
 from fem_bond.files.tables.reader import read_table
-from fem_bond.files.tables.sheet import Heading, Row, Sheet
+from fem_bond.files.tables.sheet import Row, Sheet
 from fem_bond.files.toml_text import Document
 from fem_bond.schema import limits
 from fem_bond.schema.arguments import street_yield_of
@@ -18,43 +18,19 @@ from fem_bond.schema.errors import CaseError, about, first_few
 from fem_bond.schema.numbers import quoted_price
 from fem_bond.schema.quantities import day
 
-# A book needs --column for these, as its prices are optional. Here they are what the table is for.
-_QUOTES = {
-    "market_price": ("price", "clean_price", "mid", "mid_price", "px_mid", "last_price", "px_last"),
-    "bid": ("bid", "bid_price", "px_bid"),
-    "ask": ("ask", "ask_price", "offer", "px_ask"),
-    "market_yield": ("yield", "ytm", "yield_to_maturity"),
-    "id": ("isin", "cusip"),
-}
 _IN_PER_CENT = ("coupon", "recovery")  # stored with their unit, so that none is inferred again
-
-
-class _QuotedLayout(BookLayout):
-    def named(self, headings: list[Heading]) -> list[Heading]:
-        taken = {(self._choice(each) or each).name for each in headings}
-        quotes = {}
-        for key, names in _QUOTES.items():
-            places = [
-                place
-                for name in names
-                for place, each in enumerate(headings)
-                if each.name == name and self._choice(each) is None
-            ]
-            if places and (key not in taken or key in names):
-                quotes[places[0]] = replace(headings[places[0]], name=key)
-        others = [
-            Heading("", "") if place in quotes else each for place, each in enumerate(headings)
-        ]
-        return [quotes.get(place, each) for place, each in enumerate(super().named(others))]
 
 
 def read_quoted_bonds(
     source: ColumnSource, key: str, today: date | None, bond: Document, notes: Notes
 ) -> list[Document]:
     """Each bond's quote and its own keys. The case's `bond` lends them its conventions."""
-    layout = _QuotedLayout(source.columns)
+    layout = BookLayout(source.columns, for_prices=True)
     warnings: list[str] = []
     sheet = read_table(source.table(), layout, warnings, source.sheet)
+    layout.check_chosen()
+    known = (own for name, own in cells.identifiers(sheet).items() if name in IDENTIFIERS)
+    identifier = next(known, "id")
     rows = cells.bond_rows(sheet, warnings)
     cells.infer_units(sheet, rows, warnings)
     warnings += [*layout.warnings, *_issuer_warnings(rows)]
@@ -65,7 +41,7 @@ def read_quoted_bonds(
     records = []
     unquoted = []
     for row in rows:
-        label = row.cells.get("id", sheet.place(row))
+        label = row.cells.get(identifier, sheet.place(row))
         try:
             if quote := _quote(row):
                 records.append({"id": label, **_own_keys(row, sheet, bond, today), **quote})
@@ -126,8 +102,7 @@ def _own_keys(row: Row, sheet: Sheet, bond: Document, today: date | None) -> Doc
                 "cannot differ from the case, which all bonds share: remove it", column, cell
             )
     own: Document = {}
-    terms = {name: cell for name, cell in cells.bond_cells(row).items() if name not in _QUOTES}
-    for key, value in cells.keys_of(terms):
+    for key, value in cells.keys_of(cells.bond_cells(row)):
         set_key(own, key, value)
     keys = own.get("bond", {})
     checked = Bond.read(Bond.conventions(bond) | keys, {"valuation_date": today})

@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import is_dataclass
-from itertools import chain, count
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
-from fem_bond.files.output import Writers, append_to_csv, write_all, write_csv
+from fem_bond.files.output import Writers, append_to_csv, new_partial_file, write_all, write_csv
 from fem_bond.schema.errors import CaseError
 from fem_bond.studies.book.result import FIXED_COLUMNS, Book, BookRow
 
@@ -109,7 +109,7 @@ class PartialBook:
         if not (rows and self._output):
             return
         with suppress(OSError, CaseError):
-            path = self._path = self._path or _new_file(self._output)
+            path = self._path = self._path or new_partial_file(self._output)
             header, cells = _table(self._header or FIXED_COLUMNS, rows)
             if header != self._header:
                 write_all(header, [path], {".csv": self._with_header})
@@ -142,14 +142,3 @@ class PartialBook:
                 with draft.open("a", encoding="utf-8", newline="") as copy:
                     padding = [""] * (len(header) - len(self._header))
                     csv.writer(copy).writerows(row + padding for row in rows)
-
-
-def _new_file(output: Path) -> Path:
-    """A new empty file beside `output`. An existing one may be an input or an earlier run's."""
-    for number in count(1):
-        mark = "partial" if number == 1 else f"partial-{number}"
-        path = output.with_name(f"{output.stem}.{mark}.csv")
-        with suppress(FileExistsError):
-            path.touch(exist_ok=False)
-            break
-    return path

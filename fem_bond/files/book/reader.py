@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -14,6 +15,7 @@ from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files import case_file, library
 from fem_bond.files.bond_table import cells
 from fem_bond.files.bond_table.columns import BookLayout
+from fem_bond.files.bond_table.join import EXTRA_COLUMNS, joined
 from fem_bond.files.case_file import CaseSource, Changes, resolved
 from fem_bond.files.document import DATA, set_key, table_of
 from fem_bond.files.tables.reader import read_table
@@ -46,6 +48,7 @@ def read_book(
     bonds: BookSource,
     columns: Columns,
     usual_quote: tuple[float | None, float | None],
+    joins: Iterable[BookSource] = (),
 ) -> Holdings:
     """The book's holdings: for each row, the case with the row's cells laid over its [bond].
 
@@ -53,16 +56,10 @@ def read_book(
     Rows are read lazily, but every file that they name is recorded as an input at once.
     """
     main = _Issuer(*resolved(source, changes))
-    layout = BookLayout(_chosen(columns))
     warnings: list[str] = []
-    try:
-        sheet = read_table(bonds, layout, warnings)
-    except CaseError as error:
-        raise (error if error.file or error.key else CaseError(error.problem, "bonds")) from None
-    warnings += layout.warnings
-    rows = cells.bond_rows(sheet, warnings)
-    if not rows:
-        raise CaseError("has a header, but no bonds below it", file=sheet.name or None)
+    sheet, rows = _joined_rows(
+        bonds, list(joins), _chosen(columns), main.case.valuation_date, warnings
+    )
     cells.infer_units(sheet, rows, warnings)
     warnings += cells.currency_warnings(rows)
     folder = Path(sheet.name).parent
@@ -120,6 +117,37 @@ def read_book(
     count = len(rows)
     sheet.rows.clear()  # so that each row is freed once `parts` has read it
     return Holdings(Case.of(dict(main.case), origin), count, parts(), has_one_currency)
+
+
+def _joined_rows(
+    bonds: BookSource,
+    joins: list[BookSource],
+    chosen: dict[str, str],
+    today: date | None,
+    warnings: list[str],
+) -> tuple[Sheet, list[Row]]:
+    """The book's table and its rows of bonds, with the cells of any joined tables."""
+
+    def read(source: BookSource, layout: BookLayout, key: str) -> Sheet:
+        try:
+            return read_table(source, layout, warnings)
+        except CaseError as error:
+            raise (error if error.file or error.key else CaseError(error.problem, key)) from None
+
+    layout = BookLayout(chosen)
+    sheet = read(bonds, layout, "bonds")
+    layouts = [BookLayout(chosen, for_prices=True, extra=EXTRA_COLUMNS) for _ in joins]
+    others = [read(source, each, "join") for source, each in zip(joins, layouts, strict=True)]
+    with located(sheet.name or None):
+        layout.check_chosen(*layouts)
+    warnings += [warning for each in (layout, *layouts) for warning in each.warnings]
+    rows = cells.bond_rows(sheet, warnings)
+    if not rows:
+        raise CaseError("has a header, but no bonds below it", file=sheet.name or None)
+    warnings += cells.repeat_warnings(sheet, rows)
+    for other in others:
+        sheet = joined(sheet, rows, other, today, warnings)
+    return sheet, rows
 
 
 def _case_and_date(own: dict[str, str]) -> tuple[str | None, str | None]:

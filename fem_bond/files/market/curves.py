@@ -8,9 +8,9 @@ from functools import partial
 from math import exp, log1p
 
 from fem_bond.curves.discount import ParCurve, ParInstrument
-from fem_bond.files.market import layout
 from fem_bond.files.market.points import Entry, TermStructure, bare_values, number_in, read_points
 from fem_bond.files.market.source import CurveSource, DataSource
+from fem_bond.files.tables.headings import MARKET
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import has_unit
@@ -18,7 +18,6 @@ from fem_bond.schema.quantities import when, years
 
 Pairs = list[list[float]]
 
-_HEADINGS = {"discount": layout.DISCOUNTS, "zero": layout.ZEROS, "par": (*layout.PARS, "rate")}
 
 _LEAST_USUAL_SURVIVAL = 0.5  # if all values are lower, they may be default probabilities
 _HIGHEST_BARE_RATE = 0.25  # more must be in per cent
@@ -31,7 +30,12 @@ _PAR_FREQUENCY = 2
 
 def read_curve(source: CurveSource, key: str, today: date | None, warnings: list[str]) -> Pairs:
     """Pairs of a time and a discount factor. `key` names the curve in messages."""
-    names = (*_HEADINGS.get(source.type or "", ()), *layout.DISCOUNTS, *layout.ZEROS, *layout.PARS)
+    names = (
+        *MARKET.get(source.type or "", ()),
+        *MARKET["discount"],
+        *MARKET["zero"],
+        *MARKET["par"],
+    )
     example = "maturity,discount_factor or tenor,zero_rate"
     points = read_points(source, names, example, today, warnings)
     if any(point.others.get("quote_type") == "upfront" for point in points.entries):
@@ -54,7 +58,7 @@ def read_curve(source: CurveSource, key: str, today: date | None, warnings: list
 
 def read_survival(source: DataSource, today: date | None, warnings: list[str]) -> Pairs:
     """Pairs of a time and a survival probability, from a column of survival or of default."""
-    names = (*layout.SURVIVALS, *layout.DEFAULTS)
+    names = (*MARKET["survival"], *MARKET["default"])
     points = read_points(source, names, "maturity,survival", today, warnings)
     pairs = _as_given(points, source.unit, today)
     name = points.heading.name
@@ -71,17 +75,17 @@ def _kind(points: TermStructure, source: CurveSource, key: str, warnings: list[s
     """The curve's type by the heading of its values: "discount", "zero" or "par"."""
     name = points.heading.name
     subject = f'{key}: the column "{points.heading.text}" is read as'
-    if points.is_list or name in layout.DISCOUNTS:
+    if points.is_list or name in MARKET["discount"]:
         return "discount"
-    if name in layout.ZEROS:
+    if name in MARKET["zero"]:
         if name == "rate":
             compounded = "compounded" if source.frequency else "continuously compounded"
             warnings.append(f'{subject} {compounded} zero rates; give {key}.type, "zero" or "par"')
-        elif name not in layout.CONTINUOUS_ZEROS and "frequency" not in source.model_fields_set:
+        elif name not in ("zero_rate", "zero") and "frequency" not in source.model_fields_set:
             advice = f'give {key}.frequency, such as 1 or "continuous"'
             warnings.append(f"{subject} continuously compounded zero rates; {advice}")
         return "zero"
-    if name in layout.PARS:
+    if name in MARKET["par"]:
         if source.frequency is None and name != "par_yield":
             advice = f"give {key}.frequency, and {key}.day_count for a swap's fixed leg"
             warnings.append(f"{subject} par rates with two coupons a year; {advice}")

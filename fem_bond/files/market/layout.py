@@ -1,4 +1,4 @@
-"""The headings known in market data, and the header of a long or a wide table."""
+"""The header of a curve or of quotes, in a long table or in one with a column for each tenor."""
 
 import re
 from collections import Counter
@@ -6,114 +6,66 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from fem_bond.files.tables.headings import MARKET
 from fem_bond.files.tables.sheet import Heading, Layout
-from fem_bond.schema.numbers import number, tenor
-
-# The known headings, by what their column holds. In each, an earlier one is preferred.
-TIMES = ("maturity", "years", "date", "maturity_date", "tenor", "term", "time", "pillar")
-AS_OF = (
-    *("date", "as_of", "as_of_date"),
-    *("valuation_date", "trade_date", "curve_date", "observation_date"),
-)
-NOT_AS_OF = ("maturity", "maturity_date", "end_date", "pillar")
-DISCOUNTS = ("discount_factor", "discount", "df", "zcb")
-CONTINUOUS_ZEROS = ("zero_rate", "zero")
-ZEROS = (*CONTINUOUS_ZEROS, "rate", "spot_rate", "zero_yield")
-PARS = ("par_yield", "par_rate", "par", "swap_rate", "swap")
-SURVIVALS = ("survival", "survival_probability", "survival_prob")
-DEFAULTS = ("default_probability", "pd", "cumulative_pd")
-SPREADS = (
-    *("spread", "par_spread", "cds_spread", "cds"),
-    *("quote", "conventional_spread", "quoted_spread"),
-)
-UPFRONTS = ("upfront", "points_upfront", "upfront_points", "puf")
-COUPONS = ("coupon", "running_coupon", "fixed_coupon", "running", "running_spread", "runningcoupon")
-QUOTE_TYPES = ("quote_type", "quotetype", "quote_convention", "quoted_as")
 
 _PART = r"\d{1,3}(?:[.,]\d+)?[ _-]?(?:weeks?|wks?|w|months?|mths?|mos?|m|years?|yrs?|y)(?![a-z])"
 TENOR_WITHIN = re.compile(rf"(?<![\d.,]){_PART}(?:[ _-]?{_PART})?", re.IGNORECASE)
 _SERIES = re.compile(r"([a-z_]+)(\d{1,2})(mo)?", re.IGNORECASE)  # as DGS6MO and DGS10
 _FIGURE = re.compile(r"\d{4}-\d\d-\d\d|-?\d+\.\d{3,}")
-_LEAST_TENORS = 2
 _LEAST_BARE_TENORS = 3  # headings that are only numbers; fewer could be a row of data
 
 
 class MarketLayout(Layout):
-    """The header of a curve or of quotes. `values` are the headings that its values may have.
-
-    After `named`, `tenors` has the maturity of each column of a wide table.
-    """
+    """`values` are the headings that the values may have, unless the user has chosen a `column`."""
 
     other_sheet = ": give sheet to choose"
     least_score = 3
 
     def __init__(self, values: Sequence[str], example: str, column: str | None) -> None:
         self.example = example
-        self.tenors: dict[str, str] = {}
         self._values = values
         self._column = column
 
     def score(self, headings: list[Heading]) -> int:
         """Two for each known name and one for each tenor, which a title or data may also hold."""
-        names = (*TIMES, *self._values)
-        named = sum(each.name in names for each in headings)
-        chosen = self.least_score if any(map(self._is_chosen, headings)) else 0
-        return chosen + 2 * named + len(self._wide_tenors(headings))
-
-    def _is_chosen(self, heading: Heading) -> bool:
-        return self._column is not None and heading.is_called(self._column)
-
-    def _wide_tenors(self, headings: list[Heading]) -> dict[int, str]:
-        """The tenors by place; none for a long table, even with a curve named "Euribor 3M"."""
-        tenors = _tenors(headings)
-        worded = any(tenor(headings[place].name) is None for place in tenors)
-        has_maturities = any(each.name in TIMES and each.name != "date" for each in headings)
-        has_values = any(each.name in self._values or self._is_chosen(each) for each in headings)
-        only_numbers = all(map(is_small_number, tenors.values()))
-        return {} if has_values or (has_maturities and worded and not only_numbers) else tenors
+        named = sum(
+            each.name in (*MARKET["time"], *MARKET["value"], *self._values) for each in headings
+        )
+        is_chosen = self._column and any(each.is_called(self._column) for each in headings)
+        tenors = len(tenors_of(headings))
+        return (self.least_score if is_chosen else 0) + 2 * named + (tenors if tenors > 1 else 0)
 
     def named(self, headings: list[Heading]) -> list[Heading]:
-        tenors = self._wide_tenors(headings)
         named = [
-            replace(heading, name=heading.name or f"column {place + 1}")
-            for place, heading in enumerate(headings)
+            replace(each, name=each.name or f"column {at}") for at, each in enumerate(headings, 1)
         ]
         # A column without a heading may hold the maturities, if it is not after all the others.
         while not named[-1].text:
             named.pop()
-        self.tenors = {named[place].name: text for place, text in tenors.items()}
         return named
 
 
-def _tenors(headings: list[Heading]) -> dict[int, str]:
-    """By place, the tenor in each heading of a wide table; nothing for any other row."""
-    found = {
-        place: re.sub(r"[ _-]", "", match[0])
-        for place, heading in enumerate(headings)
-        if (match := TENOR_WITHIN.search(heading.text))
-    }
-    found = _years_of_series(headings) | found
-    if any(_FIGURE.fullmatch(heading.text) for heading in headings):  # a row of data
+def tenor_within(text: str) -> str | None:
+    """The tenor in a text such as "Spread 5y" or "SR_1Y6M", if it has one."""
+    match = TENOR_WITHIN.search(text)
+    return match and re.sub(r"[ _-]", "", match[0])
+
+
+def tenors_of(headings: list[Heading]) -> dict[str, str]:
+    """The tenor in each heading that has one, by the heading's name; nothing for a row of data."""
+    if any(_FIGURE.fullmatch(heading.text) for heading in headings):
         return {}
-    if len(found) >= _LEAST_TENORS:
-        return found
-    found = {place: each.text for place, each in enumerate(headings) if is_small_number(each.text)}
-    years = [number(text) for text in found.values()]
-    titled = any(heading.name in (*TIMES, "name", "ticker", "#index") for heading in headings)
-    if titled and len(years) >= _LEAST_BARE_TENORS and all(a < b for a, b in pairwise(years)):
-        return found
-    return {}
-
-
-def _years_of_series(headings: list[Heading]) -> dict[int, str]:
-    """The tenors by place in headings such as DGS2, DGS5 and DGS10, whose numbers are years."""
-    matches = {place: _SERIES.fullmatch(each.text) for place, each in enumerate(headings)}
-    stems = Counter(match[1] for match in matches.values() if match)
-    return {
-        place: f"{match[2]}Y"
-        for place, match in matches.items()
-        if match and stems[match[1]] >= _LEAST_BARE_TENORS
-    }
+    series = {each.name: match for each in headings if (match := _SERIES.fullmatch(each.text))}
+    stems = Counter(match[1] for match in series.values())
+    found = {name: f"{match[2]}Y" for name, match in series.items() if stems[match[1]] > 1}
+    found |= {each.name: text for each in headings if (text := tenor_within(each.text))}
+    bare = {each.name: each.text for each in headings if is_small_number(each.text)}
+    others = {each.name for each in headings if each.text} - bare.keys()
+    is_titled = not others or others & {*MARKET["time"], "name", "ticker", "#index"}
+    is_rising = all(a < b for a, b in pairwise(map(float, bare.values())))
+    are_years = len(found) < 2 and is_titled and is_rising and len(bare) >= _LEAST_BARE_TENORS
+    return bare if are_years else found
 
 
 def is_small_number(text: str) -> bool:

@@ -10,6 +10,7 @@ from statistics import median
 
 from fem_bond.files.market.source import ColumnSource
 from fem_bond.files.notes import Notes
+from fem_bond.files.tables.headings import OPTIONS, meanings
 from fem_bond.files.tables.reader import read_table
 from fem_bond.files.tables.sheet import Heading, Kind, Layout, Row, Sheet
 from fem_bond.files.tables.spelling import check_calculated
@@ -19,26 +20,7 @@ from fem_bond.schema.errors import CaseError, about, first_few, located
 from fem_bond.schema.numbers import bare_number, number
 from fem_bond.schema.quantities import DAYS_A_YEAR, required, when, years_between
 
-# The known headings of each column, without their underscores.
-_HEADINGS = {
-    "expiry": (
-        *("expiry", "expiration", "expirydate", "expirationdate", "expiredate", "expdate"),
-        *("exdate", "exp", "maturity"),
-    ),
-    "days": ("dte", "days", "daystoexpiry", "daystoexpiration"),
-    "strike": ("strike", "strikeprice"),
-    "implied_volatility": (
-        *("impliedvolatility", "impliedvol", "implvolatility", "implvol", "iv", "ivm", "midiv"),
-        *("volatility", "vol"),
-    ),
-    "type": ("type", "optiontype", "callput", "putcall", "cpflag", "cp", "right", "side"),
-    "symbol": ("contractsymbol", "contractname", "optionsymbol", "symbol", "contract"),
-    "bid": ("bid", "bidprice"),
-    "ask": ("ask", "askprice", "offer"),
-    "bid_volatility": ("bidvolatility", "bidvol", "bidiv", "ivbid", "ivb"),
-    "ask_volatility": ("askvolatility", "askvol", "askiv", "ivask", "iva"),
-}
-_COLUMN_OF = {name: column for column, names in _HEADINGS.items() for name in names}
+_COLUMN_OF = meanings(OPTIONS)
 _SIDED = ("implied_volatility", "bid", "ask", "bid_volatility", "ask_volatility")
 _SIDES = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
 _OCC_SYMBOL = re.compile(r"(\d{6})([CP])\d{8}$")  # ends a listed option's name in the US

@@ -9,14 +9,23 @@ from dataclasses import dataclass
 from datetime import date
 
 from fem_bond.curves.cds import BASIS_POINTS
-from fem_bond.files.market.layout import AS_OF, TENOR_WITHIN, TIMES, MarketLayout, is_small_number
+from fem_bond.files.market.layout import (
+    TENOR_WITHIN,
+    MarketLayout,
+    is_small_number,
+    tenor_within,
+    tenors_of,
+)
 from fem_bond.files.market.rows import chosen_rows, differences
 from fem_bond.files.market.source import DataSource
+from fem_bond.files.tables.headings import MARKET
+from fem_bond.files.tables.mids import with_mids
 from fem_bond.files.tables.reader import read_table
 from fem_bond.files.tables.records import as_text, is_frame
 from fem_bond.files.tables.sheet import Heading, Kind, Row, Sheet
 from fem_bond.files.tables.spelling import check_calculated, is_comment
 from fem_bond.schema import limits
+from fem_bond.schema.dates import possible_dates
 from fem_bond.schema.errors import CaseError, about, first_few, located, suggestion
 from fem_bond.schema.numbers import bare_number, has_unit, number, tenor
 from fem_bond.schema.quantities import when, years
@@ -87,11 +96,11 @@ def read_points(
     table = source.points if source.file is None else source.file
     if source.file is None and not is_frame(table) and not _has_records(table):
         return _of_list(source)
-    layout = MarketLayout(values, example, source.column)
-    sheet = read_table(table, layout, warnings, source.sheet)
+    sheet = read_table(table, MarketLayout(values, example, source.column), warnings, source.sheet)
     with located(sheet.name):
-        if layout.tenors:
-            points = _of_wide(sheet, layout.tenors, source, today, warnings)
+        sheet = with_mids(sheet) if source.column in (None, "mid") else sheet
+        if tenors := _wide_tenors(sheet, values, source.column, today):
+            points = _of_wide(sheet, tenors, source, today, warnings)
         else:
             points = _of_long(sheet, values, source, today, warnings)
         own = points.heading.unit
@@ -123,6 +132,33 @@ def _of_list(source: DataSource) -> TermStructure:
     return TermStructure(points, Heading("", ""), None, is_list=True)
 
 
+def _wide_tenors(
+    sheet: Sheet, values: Sequence[str], column: str | None, today: date | None
+) -> dict[str, str]:
+    """The tenor of each column of figures; none for a long table, even of a "Euribor 3M"."""
+    tenors = tenors_of(sheet.headings)
+    letters = [name for name in tenors if sheet.column(name) and not _has_numbers(sheet, name)]
+    tenors = {name: text for name, text in tenors.items() if name not in letters}
+    is_worded = any(tenor(name) is None and not is_small_number(name) for name in tenors)
+    has_maturities = any(name in MARKET["time"] and name != "date" for name in sheet.columns)
+    if set(values) & set(sheet.columns) or (has_maturities and is_worded):
+        return {}
+    chosen = [each.name for each in sheet.headings if column and each.is_called(column)]
+    if len(tenors) > 1 and not chosen:
+        return tenors
+    # One such column is one quote, if the table has no maturities, but a day that has come.
+    days = [day for cell in sheet.column("date") for day in possible_dates(cell)[:1]]
+    times = [name for name in sheet.columns if name != "date" and _holds_times(sheet, name, True)]
+    is_one_quote = not (has_maturities or times) and days and today and min(days) <= today
+    return tenors if is_one_quote and set(chosen) <= set(tenors) else {}
+
+
+def _has_numbers(sheet: Sheet, column: str) -> bool:
+    return any(
+        cell[-1].isdigit() or has_unit(cell) or cell[0] in "=#" for cell in sheet.column(column)
+    )
+
+
 def _of_wide(
     sheet: Sheet,
     tenors: dict[str, str],
@@ -131,8 +167,11 @@ def _of_wide(
     warnings: list[str],
 ) -> TermStructure:
     headings = [heading for heading in sheet.headings if heading.name in tenors]
-    if source.column:
-        headings = [each for each in headings if source.column.lower() in each.text.lower()]
+    has_mids = any("mid" in each.name.split("_") for each in headings)
+    if word := source.column or (has_mids and "mid"):
+        headings = [
+            each for each in headings if word.lower() in each.text.lower() or each.is_called(word)
+        ]
         if not headings:
             problem = "is in no heading with a tenor; in a wide table, row chooses the curve"
             raise CaseError(problem, "column", source.column)
@@ -175,17 +214,19 @@ def _has_figures(row: Row, tenors: dict[str, str]) -> bool:
 def _of_long(
     sheet: Sheet, values: Sequence[str], source: DataSource, today: date | None, warnings: list[str]
 ) -> TermStructure:
-    time = _time_column(sheet)
+    time = _time_column(sheet, warnings)
     heading = _value_column(sheet, values, time, source.column)
     labels = [name for name in sheet.columns if name not in (time, heading.name)]
     rows: list[Row] = []
     for row in sheet.rows:
         commented = is_comment(next(iter(row.cells.values()), ""))
-        if commented or (row.kind is Kind.FOOTNOTE and not _is_time(row, time)):
+        if commented or (row.kind is Kind.FOOTNOTE and not _is_when(row.cells.get(time, ""))):
             continue
         if row.kind is Kind.PROSE and heading.name not in row.cells:
             warnings.append(f"{sheet.name}: {sheet.place(row)} holds no data, and is passed over")
-        elif rows or time in TIMES or _is_time(row, time):  # EIOPA lists parameters first
+        elif (
+            rows or time in MARKET["time"] or _is_when(_maturity(row, time))
+        ):  # EIOPA lists parameters first
             rows.append(row)
     if source.row is not None or _repeats(rows, labels):
         rows = chosen_rows(rows, labels, source, today, sheet, warnings)
@@ -193,48 +234,66 @@ def _of_long(
     for row in rows:
         if row.fault:
             raise CaseError(row.fault, sheet.place(row))
-        maturity = (time, row.cells.get(time, "") + _unit_of_time(row, time))
+        maturity = (time, _maturity(row, time))
         value = (heading.name, row.cells.get(heading.name, ""))
         points.append(Entry(sheet.name, sheet.place(row), maturity, value, row.cells))
     return TermStructure(points, heading, sheet.name or None)
 
 
-def _unit_of_time(row: Row, time: str) -> str:
-    """The unit of a bare term, if another cell has it, as Bloomberg's "18" and "MO"; else ""."""
-    if not is_small_number(row.cells.get(time, "")):
-        return ""
-    words = (cell for name, cell in row.cells.items() if "unit" in name or len(cell) > 1)
-    return next((word for word in words if word.isalpha() and tenor(f"1{word}")), "")
+def _maturity(row: Row, time: str) -> str:
+    """The row's maturity. It may be within a code, or have its unit in another cell."""
+    cell = row.cells.get(time, "")
+    if not is_small_number(cell):
+        return cell if _is_when(cell) else tenor_within(cell) or cell
+    words = (other for name, other in row.cells.items() if "unit" in name or len(other) > 1)
+    return cell + next((word for word in words if word.isalpha() and tenor(f"1{word}")), "")
 
 
 def _repeats(rows: list[Row], labels: list[str]) -> bool:
     """Whether a date of the data repeats, which shows that the table holds several curves."""
-    columns = ([row.cells.get(name) for row in rows] for name in AS_OF if name in labels)
+    columns = ([row.cells.get(name) for row in rows] for name in MARKET["as_of"] if name in labels)
     return not rows or any(len(set(cells)) < len(cells) for cells in columns)
 
 
-def _time_column(sheet: Sheet) -> str:
-    """The column of maturities. A "date" that repeats is the day of the data instead."""
-    names = [name for name in TIMES if name in sheet.columns]
-    if "date" in names and len(names) > 1:
-        dates = [row.cells["date"] for row in sheet.rows if _is_time(row, "date")]
-        if len(set(dates)) < len(dates):
-            names.remove("date")
+def _time_column(sheet: Sheet, warnings: list[str]) -> str:
+    """The column of maturities: by its name, else by its dates or tenors, else the first."""
+    names = [name for name in MARKET["time"] if name in sheet.columns]
+    names += [
+        name for name in sheet.columns if name not in names and _holds_times(sheet, name, True)
+    ]
+    dates = [cell for cell in sheet.column("date") if _is_when(cell)]
+    if "date" in names and len(names) > 1 and len(set(dates)) < len(dates):
+        names.remove("date")  # it repeats, so it is the day of the data
     if names:
         return names[0]
-    # Only the first column that is filled can be it: any later one may hold rates.
-    name = next((name for name in sheet.columns if any(name in r.cells for r in sheet.rows)), "")
-    filled = [row for row in sheet.rows if name in row.cells]
-    times = [row.cells[name] for row in filled if _is_time(row, name)]
-    has_fractions = any(is_small_number(time) and not time.isdigit() for time in times)
-    if 2 * len(times) > len(filled) and not has_fractions:
-        return name
-    raise CaseError(_needs(sheet, TIMES))
+    # Of bare numbers, only the first column that is filled can be it: a later one may hold rates.
+    first = next((each for each in sheet.headings if sheet.column(each.name)), sheet.headings[0])
+    has_fractions = any("." in cell for cell in sheet.column(first.name) if is_small_number(cell))
+    if has_fractions or not _holds_times(sheet, first.name, False):
+        raise CaseError(_needs(sheet, MARKET["time"]))
+    if not first.text:
+        advice = 'head it "years" to settle it, or add a column of maturities'
+        warnings.append(
+            f"{sheet.name or 'the table'}: {first.name} has no heading, and is read as years;"
+            f" {advice}"
+        )
+    return first.name
 
 
-def _is_time(row: Row, column: str) -> bool:
+def _holds_times(sheet: Sheet, column: str, is_spelled: bool) -> bool:
+    """Whether most of a column's cells are times, and differ. If `is_spelled`, none is bare."""
+    cells = sheet.column(column)
+    times = [
+        cell for cell in cells if not has_unit(cell) and (_is_when(cell) or tenor_within(cell))
+    ]
+    times = [cell for cell in times if not is_spelled or bare_number(cell) is None]
+    is_constant = len(times) > 1 and len(set(times)) == 1
+    return 2 * len(times) > len(cells) and not is_constant and column not in MARKET["as_of"]
+
+
+def _is_when(cell: str) -> bool:
     with suppress(CaseError):
-        return when(row.cells.get(column, ""), date.max) is not None
+        return when(cell, date.max) is not None
     return False
 
 
@@ -246,11 +305,12 @@ def _value_column(sheet: Sheet, names: Sequence[str], time: str, wanted: str | N
             if heading.is_called(wanted):
                 return heading
         raise CaseError(f"is not in the table; {suggestion(wanted, texts)}", "column", wanted)
-    for name in names:
+    for name in (*names, *MARKET["value"]):
         for heading in others:
             if heading.name == name:
                 return heading
-    others = [heading for heading in others if heading.name not in (*TIMES, *AS_OF)]
+    others = [each for each in others if each.name not in (*MARKET["time"], *MARKET["as_of"])]
+    others = [each for each in others if _has_numbers(sheet, each.name)] or others
     if len(others) == 1:
         return others[0]
     if others:

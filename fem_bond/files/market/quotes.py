@@ -1,37 +1,64 @@
 """CDS spreads or upfronts, as the pairs or the standard quotes that a case holds."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
 
-from fem_bond.curves.cds import standard_maturity
+from fem_bond.curves.bootstrap import upfront_of_quoted_spread
+from fem_bond.curves.cds import standard_maturity, standard_schedule
+from fem_bond.curves.discount import Discounting
 from fem_bond.curves.quotes import LEAST_COUPON, LEAST_WIDEST_SPREAD, NO_CONVENTION, StandardQuote
-from fem_bond.files.market.layout import COUPONS, QUOTE_TYPES, SPREADS, UPFRONTS
 from fem_bond.files.market.points import Entry, TermStructure, bare_values, number_in, read_points
 from fem_bond.files.market.source import QuoteSource
+from fem_bond.files.tables.headings import MARKET
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import number
-from fem_bond.schema.quantities import USUAL_RECOVERY, plain_name, when
+from fem_bond.schema.quantities import USUAL_RECOVERY, decimal_below, plain_name, when
 
+# The words that show each kind of quote, in the order in which they are tried.
+_KINDS = {
+    "quoted": ("quoted", "conventional", "convspread", "flatspread"),
+    "upfront": ("upfront", "puf", "points"),
+    "par": ("spread", "par", "running"),
+}
 _LEAST_USUAL_SPREAD = 15.0  # bp: few curves stay below it, and most in per cent do
 _LEAST_USUAL_UPFRONT = 0.5  # per cent: few curves stay below it, and all in decimals do
 
 
 def read_quotes(
-    source: QuoteSource, key: str, today: date | None, recovery: object, warnings: list[str]
+    source: QuoteSource,
+    key: str,
+    today: date | None,
+    recovery: object,
+    rates: Callable[[], Discounting],
+    warnings: list[str],
 ) -> object:
-    """Pairs of a time and a spread in bp, or a table of standard quotes. `key` is for messages."""
+    """Pairs of a time and a spread in bp, or a table of standard quotes. `key` is for messages.
+
+    `rates` gives the case's curve, on which a dealer's quoted spread is turned into an upfront.
+    """
     standard = source.convention == "standard"
     if standard and today is None:
         raise CaseError("needs a valuation_date, from which it rolls", "convention", "standard")
     # A quoted spread may be a flat-curve convention for an upfront, so the upfront is the better.
-    names = (*UPFRONTS, *SPREADS) if standard else (*SPREADS, *UPFRONTS)
+    names = (
+        (*MARKET["upfront"], *MARKET["spread"])
+        if standard
+        else (*MARKET["spread"], *MARKET["upfront"])
+    )
     points = read_points(source, names, "maturity,spread_bp", today, warnings)
     if len(points.entries) > limits.QUOTES:
         raise CaseError(f"is past the limit of {limits.QUOTES} quotes", file=points.file)
     warnings += _recovery_warnings(points, key, recovery) + _quote_warnings(points, source, key)
     if today and standard:
-        quotes = [_standard(points, point, source, today) for point in points.entries]
+
+        def upfront_of(maturity: date, spread: float, coupon: float) -> float:
+            share = decimal_below(1.0, 100)(USUAL_RECOVERY if recovery is None else recovery)
+            schedule = standard_schedule(maturity, today)
+            return upfront_of_quoted_spread(schedule, spread, coupon, share, rates())
+
+        quotes = [_standard(points, point, source, today, upfront_of) for point in points.entries]
         return {"convention": "standard", "points": [quote.point for quote in quotes]}
 
     warnings += convention_warnings(key, today) if source.convention is None else []
@@ -80,11 +107,21 @@ def _quote_warnings(points: TermStructure, source: QuoteSource, key: str) -> lis
     warnings = []
     columns = {name for point in points.entries for name in point.others}
     name = points.heading.name
-    says_which = name != "quote" and any(word in name for word in (*SPREADS, *UPFRONTS))
-    if columns & {*COUPONS} and not (says_which or columns & {*QUOTE_TYPES}):
+    says_which = name != "quote" and any(
+        word in name for word in (*MARKET["spread"], *MARKET["upfront"])
+    )
+    if columns & {*MARKET["coupon"]} and not (says_which or columns & {*MARKET["quote_type"]}):
         advice = 'head it "spread" or "upfront" to settle it'
         reading = "is read as spreads, beside a coupon"
         warnings.append(f'{key}: "{points.heading.text}" {reading}; {advice}')
+    if (
+        source.convention == "standard"
+        and not columns & {*MARKET["coupon"]}
+        and len(points.entries) > 1
+        and any(_kind(points, point) == "quoted" for point in points.entries)
+    ):
+        advice = "add the column coupon_bp, so that each stands for its upfront"
+        warnings.append(f"{key}: quoted spreads are taken as par spreads; {advice}")
     if source.unit is None:
         spreads = [point for point in points.entries if not _is_upfront(points, point)]
         bare = bare_values(spreads)
@@ -99,35 +136,50 @@ def _quote_warnings(points: TermStructure, source: QuoteSource, key: str) -> lis
     return warnings
 
 
-def _is_upfront(points: TermStructure, point: Entry) -> bool:
-    for column in QUOTE_TYPES:
+def _kind(points: TermStructure, point: Entry) -> str:
+    """What the point's value is: a "par" spread, a dealer's "quoted" spread or an "upfront"."""
+    for column in MARKET["quote_type"]:
         if column in point.others:
             with point.reading((column, point.others[column])) as cell:
-                if "spread" in plain_name(cell) or plain_name(cell) in ("par", "running"):
-                    return False
-                if "upfront" in plain_name(cell) or plain_name(cell) in ("puf", "points"):
-                    return True
-                raise CaseError('is not known: write "spread" or "upfront"')
-    return any(word in points.heading.name for word in UPFRONTS)
+                for kind, words in _KINDS.items():
+                    if any(word in plain_name(cell) for word in words):
+                        return kind
+                raise CaseError('is not known: write "spread", "quoted spread" or "upfront"')
+    name = plain_name(points.heading.name)
+    return next(
+        (kind for kind, words in _KINDS.items() if any(word in name for word in words)), "par"
+    )
+
+
+def _is_upfront(points: TermStructure, point: Entry) -> bool:
+    return _kind(points, point) == "upfront"
 
 
 def _standard(
-    points: TermStructure, point: Entry, source: QuoteSource, today: date
+    points: TermStructure,
+    point: Entry,
+    source: QuoteSource,
+    today: date,
+    upfront_of: Callable[[date, float, float], float],
 ) -> StandardQuote:
     with point.reading(point.maturity) as cell:
         maturity = standard_maturity(when(cell, today), today)
-    is_upfront = _is_upfront(points, point)
-    with point.reading(point.value) as cell:
-        if not is_upfront:
+    kind = _kind(points, point)
+    column = next((name for name in MARKET["coupon"] if name in point.others), None)
+    if kind == "par" or (kind == "quoted" and column is None):
+        with point.reading(point.value) as cell:
             return StandardQuote(maturity, _spread(cell, source.unit))
-        upfront = number_in(cell, source.unit, "%")
-    column = next((name for name in COUPONS if name in point.others), "coupon_bp")
-    with point.reading((column, point.others.get(column, ""))) as cell:
+    with point.reading((column or "coupon_bp", point.others.get(column or "", ""))) as cell:
         is_decimal = source.unit == "decimal" and abs(number(cell, "bp")) < 1
         coupon = number_in(cell, "decimal" if is_decimal else None, "bp")
         if coupon and coupon < LEAST_COUPON:
             raise CaseError("is in basis points: for 1% write 100")
-    return StandardQuote(maturity, coupon, upfront)
+    with point.reading(point.value) as cell:
+        if kind == "upfront":
+            return StandardQuote(maturity, coupon, number_in(cell, source.unit, "%"))
+        return StandardQuote(
+            maturity, coupon, upfront_of(maturity, _spread(cell, source.unit), coupon)
+        )
 
 
 def _spread(cell: str, unit: str | None) -> float:

@@ -1,12 +1,11 @@
 """Chooses among the rows of a table that holds several days or names."""
 
-from contextlib import suppress
 from datetime import date
 
-from fem_bond.files.market.layout import AS_OF, NOT_AS_OF
 from fem_bond.files.market.source import DataSource
+from fem_bond.files.tables.headings import MARKET
 from fem_bond.files.tables.sheet import Row, Sheet
-from fem_bond.schema.dates import parse_date
+from fem_bond.schema.dates import possible_dates
 from fem_bond.schema.errors import CaseError, first_few, shown
 
 
@@ -27,11 +26,11 @@ def chosen_rows(
     if column is None:
         return rows
     days = {row.cells.get(column, "") for row in rows}
-    if len(days) == 1 and (today is None or any(map(_possible_dates, source.row or ()))):
+    if len(days) == 1 and (today is None or any(map(possible_dates, source.row or ()))):
         return rows
-    found = [day for day in days if today in _possible_dates(day)]
+    found = [day for day in days if today in possible_dates(day)]
     if len(found) == 1:
-        if len(days) > 1 and len(_possible_dates(found[0])) > 1:
+        if len(days) > 1 and len(possible_dates(found[0])) > 1:
             warnings.append(
                 f"{sheet.name}: {found[0]} is read as the valuation date, though day and month"
                 f" could be either way; give {_row_with(found[0], source)} to settle it"
@@ -48,20 +47,20 @@ def chosen_rows(
 
 def _as_of_column(rows: list[Row], labels: list[str]) -> str | None:
     """The column with the date of the data: one with such a name, or a first column of dates."""
-    for name in [*(name for name in AS_OF if name in labels), *labels[:1]]:
+    for name in [*(name for name in MARKET["as_of"] if name in labels), *labels[:1]]:
         cells = [row.cells.get(name, "") for row in rows]
-        if name not in NOT_AS_OF and any(map(_possible_dates, cells[:2])):
+        if (name == "date" or name not in MARKET["time"]) and any(map(possible_dates, cells[:2])):
             return name
     return None
 
 
 def _named(rows: list[Row], labels: list[str], wanted: str) -> list[Row]:
     names = {wanted.lower()}
-    if len(days := _possible_dates(wanted)) == 1:
+    if len(days := possible_dates(wanted)) == 1:
         names |= {f"{days[0]}", f"{days[0]:%Y%m%d}"}
-    found = [r for r in rows if any(r.cells.get(name, "").lower() in names for name in labels)]
-    if found:
-        return found
+    for label in labels:  # the first column that has it: a ticker may also be a rating
+        if found := [row for row in rows if row.cells.get(label, "").lower() in names]:
+            return found
     problem = f"is not in the table, which has {differences(rows, labels) or 'no names'}"
     raise CaseError(problem, "row", wanted)
 
@@ -74,12 +73,3 @@ def differences(rows: list[Row], labels: list[str]) -> str:
 
 def _row_with(day: str, source: DataSource) -> str:
     return f"row = {shown([*source.row, day] if source.row else day)}"
-
-
-def _possible_dates(text: str) -> list[date]:
-    """The dates that a text could be."""
-    days = set()
-    for day_first in (True, False):
-        with suppress(CaseError):
-            days.add(parse_date(text, day_first))
-    return sorted(filter(None, days))

@@ -25,6 +25,8 @@ _EXPIRY = re.compile(r"exp|opt", re.IGNORECASE)
 _TENOR = re.compile(r"tenor|swap(?!tion)|underl|length|tail", re.IGNORECASE)
 _VOLATILITY = re.compile(r"vol|mid|quote|value|rate|normal|black")
 _CORNER_PARTS = re.compile(r"[\\/|]| x | vs\.? | by ")
+_STRIKES = re.compile(r"strike|atm|forward|fwd", re.IGNORECASE)
+_DAILY = re.compile(r"(?:/|per |a ) ?day|daily", re.IGNORECASE)
 _BLACK = re.compile(r"black|log-? ?normal", re.IGNORECASE)
 _NORMAL = re.compile(r"(?<!log)(?<!log[- ])normal|bachelier|\bbps?\b|basis point", re.IGNORECASE)
 
@@ -53,14 +55,14 @@ class _SwaptionLayout(Layout):
     other_sheet = ": give sheet to choose"
 
     def score(self, headings: list[Heading]) -> int:
-        if {"expiry", "tenor"} <= set(map(_role, headings)):
+        if _is_long(headings):
             return limits.COLUMNS
         first, *others = [each.text for each in headings] or [""]
         # A row of data starts with a time. It can match a header's count, but comes after it.
         return 0 if _is_time(first) else sum(map(_is_time, others))
 
     def named(self, headings: list[Heading]) -> list[Heading]:
-        if {"expiry", "tenor"} <= set(map(_role, headings)):
+        if _is_long(headings):
             return [replace(each, name=_role(each)) for each in headings]
         first = next(place for place, each in enumerate(headings) if _is_time(each.text))
         corner = " ".join(each.text for each in headings[:first]).strip()
@@ -72,9 +74,16 @@ class _SwaptionLayout(Layout):
         return named
 
 
+def _is_long(headings: list[Heading]) -> bool:
+    roles = set(map(_role, headings))
+    return {"expiry", "tenor"} <= roles or ("both" in roles and bool(roles & {"volatility", "ask"}))
+
+
 def _role(heading: Heading) -> str:
     """The meaning of a long table's column; empty if it has none."""
     name = heading.name
+    if name in ("instrument", "swaption", "name", "structure"):  # such as 1Yx5Y
+        return "both"
     for role in ("bid", "ask"):
         if role in name.split("_"):
             return role
@@ -116,11 +125,15 @@ def read_swaptions(source: SwaptionSource, key: str, today: date | None, notes: 
 
 def _of_long_table(sheet: Sheet) -> tuple[list[_Cell], dict[str, str], str]:
     """The cells, the label of each axis, and the layout in words."""
-    labels = {"volatility": ""} | {each.name: each.text for each in sheet.headings}
+    labels = dict.fromkeys(("expiry", "tenor", "volatility"), "") | {
+        each.name: each.text for each in sheet.headings
+    }
     if not ("volatility" in sheet.columns or {"bid", "ask"} <= set(sheet.columns)):
         raise CaseError("has expiries and tenors, and needs a column of volatilities")
     cells = []
     for row in _data_rows(sheet):
+        terms = re.split(r"\s*(?:x|X|into)\s*", row.cells.get("both", ""), maxsplit=1)
+        row.cells = dict(zip(("expiry", "tenor"), terms, strict=False)) | row.cells
         texts = [row.cells.get(column, "") for column in ("expiry", "tenor", "volatility")]
         cells.append(
             _Cell(
@@ -177,7 +190,9 @@ def _has_months(times: list[str]) -> bool:
 
 
 def _data_rows(sheet: Sheet) -> list[Row]:
+    """The rows with figures, without those of strikes that a terminal puts under each expiry."""
     rows = [row for row in sheet.rows if row.kind is Kind.DATA]
+    rows = [row for row in rows if not _STRIKES.search(row.cells.get("corner", ""))]
     for row in rows:
         if row.fault:
             raise CaseError(row.fault, sheet.place(row))
@@ -232,6 +247,8 @@ def _kind_and_unit(
     texts = [cell.volatility or cell.ask or "" for cell in cells]
     if re.search(r"shift|displaced", title, re.IGNORECASE) and source.type != "normal":
         raise CaseError("has shifted Black volatilities, which are not read: export normal ones")
+    if _DAILY.search(title) and median(map(number, texts)) < 2 * _LEAST_BP:
+        raise CaseError("has daily volatilities: multiply them by the square root of 252 days")
     named = "normal" if _NORMAL.search(title) else None
     kind = source.type or ("black" if _BLACK.search(title) else named)
     size = median(map(number, texts))
@@ -243,6 +260,11 @@ def _kind_and_unit(
         if kind and kind != guess:
             problem = f"has volatilities near {decimal:.2%}, which cannot be {kind} ones"
             raise CaseError(f"{problem}: check {key}.type and {key}.unit")
+        if BASIS_POINTS * decimal < _LEAST_BP and source.file is not None:
+            notes.warnings.append(
+                f"{key}: volatilities near {BASIS_POINTS * decimal:.2g} bp are very low for a"
+                f" year's; are they a day's?"
+            )
         if guess == "black" and not kind:
             notes.warnings.append(
                 f'{key}: they are read as Black (lognormal) volatilities; give {key}.type = "black"'

@@ -1,6 +1,5 @@
 """The figure that every picture is drawn in, and the plain line chart."""
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +13,7 @@ import numpy as np
 
 from fem_bond.files.output import Writers
 from fem_bond.files.pictures.axes import Plot, as_dates, as_percent
+from fem_bond.files.pictures.style import add_fonts, our_style
 from fem_bond.results.figure import Chart
 from fem_bond.results.renderers import printable
 from fem_bond.results.result import Result
@@ -23,12 +23,6 @@ R = TypeVar("R", bound=Result)
 
 PICTURES = (".png", ".svg", ".pdf")
 
-_STYLE: Any = {
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 11,
-    "legend.frameon": False,
-}
 _AXES_3D: Any = {"projection": "3d", "computed_zorder": False}
 _MOST_MARKERS = 11  # more points read as a curve
 _MOST_COLOURS = 10  # matplotlib's cycle
@@ -64,13 +58,12 @@ def _save(
     panels: Sequence[Panel], title: str | None, target: Path | BytesIO, kind: str
 ) -> list[str]:
     """Draw the panels in a grid, save the figure, and return their titles."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
     count = len(panels)
     columns = 2 if count in (2, 4) else min(count, 3)
     rows = ceil(count / columns)
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+    with our_style():
+        from matplotlib.figure import Figure
+
         width = 5.2 * columns + 0.6
         height = 4.3 * rows + (0.4 if title else 0.0)
         all_2d = not any(panel.is_3d for panel in panels)
@@ -85,6 +78,7 @@ def _save(
         grid = figure.add_gridspec(rows, columns, **spacing)
         for index, panel in enumerate(panels):
             panel.draw(figure.add_subplot(grid[index], **(_AXES_3D if panel.is_3d else {})))
+        add_fonts(figure)
         figure.savefig(target, dpi=110, format=kind)
     return [plot.get_title() for plot in figure.axes[:count]]
 

@@ -1,7 +1,6 @@
 """Finds a table in a file or a DataFrame: its sheet, its delimiter, its header and its end."""
 
 import csv
-import io
 import re
 from collections import Counter
 from contextlib import suppress
@@ -20,6 +19,8 @@ from fem_bond.schema.errors import CaseError, located
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 60  # rows: more than any preamble
 
+_MOST_LINES = 3 * limits.ROWS  # a cell may hold line breaks
+_FILLED_LINE = re.compile(r"[^\s,;|].*\n?")
 _TOTAL = re.compile(r"(?:grand |sub-? ?|portfolio )?(?:totals?|summe|sum)\b|.* total:?$", re.I)
 _FOOTNOTE = re.compile(r"(?:sources?|notes?|disclaimer)\s*:|[*\u2020\xa9]|copyright ", re.I)
 _WORDS = re.compile(r"[^\W\d_]{2,}\W+(?:\w+\W+)?[^\W\d_]{2}|[^\W\d_]{4}:")
@@ -61,7 +62,16 @@ def _chosen_sheet(
             f"{name} has {len(fitting)} sheets with such a table ({', '.join(fitting)}); only the"
             f" first is read{layout.other_sheet}"
         )
-    return workbook.rows(fitting[0]) if fitting else []
+    if not fitting:
+        return []
+    _, header = _header(workbook.rows(fitting[0]), layout)
+    _check_length(workbook.filled_rows(fitting[0]) - header - 1)
+    return workbook.rows(fitting[0])
+
+
+def _check_length(rows: int) -> None:
+    if rows > limits.ROWS:
+        raise CaseError(f"is past the limit of {limits.ROWS:,} rows: split it")
 
 
 def _header(rows: Rows, layout: Layout) -> tuple[int, int]:
@@ -97,8 +107,7 @@ def _table(
 
     body = (row for row in chain(top[index + 1 :], rows) if any(row[1]) and row[1] != header)
     found = list(islice(body, limits.ROWS + 1))
-    if len(found) > limits.ROWS:
-        raise CaseError(f"is past the limit of {limits.ROWS:,} rows: split it")
+    _check_length(len(found))
     if not found:
         raise CaseError("has a header, but no rows below it")
     width = max(place for place, heading in enumerate(headings, 1) if heading.text or heading.name)
@@ -143,28 +152,43 @@ def _mark_footnotes(table: list[Row]) -> None:
             row.kind = Kind.FOOTNOTE
 
 
-def _lines(text: str) -> list[str]:
-    lines = io.StringIO(text).readlines()
-    for number, line in enumerate(lines, 1):
-        if len(line) > limits.LINE:
+def _lines(text: str) -> list[tuple[int, str]]:
+    """The lines that hold more than delimiters, each with its number."""
+    lines = []
+    number = 1
+    counted = 0
+    for match in islice(_FILLED_LINE.finditer(text), _MOST_LINES + 1):
+        start = text.rfind("\n", 0, match.start()) + 1
+        number += text.count("\n", counted, start)
+        counted = start
+        if match.end() - start > limits.LINE:
             raise CaseError(f"is past the limit of {limits.LINE:,} characters", f"line {number}")
+        lines.append((number, text[start : match.end()]))
+    _check_length(len(lines) if len(lines) > _MOST_LINES else 0)
     return lines
 
 
-def _csv_rows(lines: list[str], delimiter: str) -> Rows:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _csv_rows(numbered: list[tuple[int, str]], delimiter: str) -> Rows:
+    reader = csv.reader((line for _, line in numbered), delimiter=delimiter, skipinitialspace=True)
     done = 0
     width = 2
     try:
         for cells in reader:
+            number = numbered[done][0]
             if reader.line_num > done + 1:
-                _check_quotes(lines[done : reader.line_num], done + 1, delimiter, width)
-            yield done + 1, [cell.replace("\u200b", "").strip() for cell in cells]
+                lines = [line for _, line in numbered[done : reader.line_num]]
+                _check_quotes(lines, number, delimiter, width)
+            yield number, [cell.replace("\u200b", "").strip() for cell in cells]
             done = reader.line_num
             width = max(width, sum(map(bool, cells)))
     except csv.Error as error:
+        number, line = numbered[done]
         problem = f"cannot be read as CSV ({error}); check its quotation marks"
-        raise CaseError(problem, f"line {done + 1}") from None
+        if len(line) > csv.field_size_limit():
+            problem = (
+                f"has a cell past the limit of {csv.field_size_limit():,} characters: shorten it"
+            )
+        raise CaseError(problem, f"line {number}") from None
 
 
 def _check_quotes(lines: list[str], first: int, delimiter: str, width: int) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import islice
+from os import PathLike
 from typing import Any
 
 from fem_bond.files.tables.sheet import Rows
@@ -16,6 +17,14 @@ _MISSING = ("NAType", "NaTType")  # pandas's, by name, so that it need not be in
 def is_frame(source: object) -> bool:
     """Whether it is a DataFrame of pandas or polars, or a Series of pandas."""
     return hasattr(source, "itertuples") or hasattr(source, "iter_rows") or _is_series(source)
+
+
+def several_tables(given: Any) -> list[Any]:
+    """A list of tables, from such a list or from one table."""
+    if isinstance(given, str | PathLike) or is_frame(given):
+        return [given]
+    tables = list(given)
+    return [tables] if tables and isinstance(tables[0], Mapping) else tables
 
 
 def rows_of(source: object) -> Rows:

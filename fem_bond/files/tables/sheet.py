@@ -16,6 +16,7 @@ LONGEST_HEADING = 100  # characters; more is prose
 _UNIT = re.compile(
     r"(.+?)_*(?:[(\[](?:in_)?(%|pct|percent|bps?|years?|yrs|y)[)\]]|(%)|_(?:in_)?(pct|percent|bps?))"
 )
+_UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+")  # as pandas and R fill in an empty heading
 _UNITS = {"%": "%", "pct": "%", "percent": "%", "bp": "bp", "bps": "bp"}
 
 
@@ -30,6 +31,7 @@ class Heading:
     @classmethod
     def of(cls, cell: str) -> "Heading":
         text = " ".join(cell[:LONGEST_HEADING].split())
+        text = "" if _UNNAMED.fullmatch(text) else text
         name = plain_key(text.rstrip(":*")).removeprefix("bond.")
         if match := _UNIT.fullmatch(name):
             return cls(text, match[1], _UNITS.get(match[2] or match[3] or match[4], ""))
@@ -70,6 +72,10 @@ class Sheet:
     @property
     def columns(self) -> list[str]:
         return [heading.name for heading in self.headings]
+
+    def column(self, name: str) -> list[str]:
+        """The column's cells that are filled."""
+        return [row.cells[name] for row in self.rows if name in row.cells]
 
     def place(self, row: Row) -> str:
         return f"line {row.line}" if self.name else f"row {row.line}"

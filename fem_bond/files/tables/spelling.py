@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from fem_bond.files.tables.sheet import Heading, Layout, Sheet
-from fem_bond.schema.dates import day_comes_first, parse_date
+from fem_bond.schema.dates import day_comes_first, parse_date, serial_date
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import decimal_mark, has_unit, with_point
 
@@ -13,6 +13,11 @@ T = TypeVar("T")
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _ONE_MARK = re.compile(r"[-+]?\d+([.,])\d+\s*%")
+_DATE_HEADING = re.compile(
+    r"date$|^maturity$|^expiry$|^as_of$|^pillar$|^column 1$|_(?:dt|from|to)$"
+)
+_SERIAL = re.compile(r"\d{5}(?:\.0+)?")
+_FAR_BELOW_HUNDREDS = 20  # a larger one, as a price of 99.875 beside 100, is no thousands
 _HUNDREDS = re.compile(r"[1-9]\d\d")
 _DIGITS = re.compile(r"[-+]?[\d.,]+(?:e[-+]?\d+)?", re.IGNORECASE)
 _SHEET_ERROR = re.compile(r"#(?:n/a|ref!|value!|div/0!|name\?|num!|null!|spill!|calc!|##+$)", re.I)
@@ -47,9 +52,18 @@ def standardise(sheet: Sheet, layout: Layout, delimiter: str | None, warnings: l
         standard = {
             cell: _standard_form(cell, heading.unit, mark, day_first) for cell in cells[name]
         }
+        if _DATE_HEADING.search(name) and (serials := _serial_dates(cells[name])):
+            standard |= serials
+            cell = min(serials)
+            warnings.append(
+                f"{sheet.name or 'the table'}: {heading.text} has a spreadsheet's numbers for"
+                f" dates, and"
+                f" {cell} is read as {serials[cell]}; format them as dates to settle it"
+            )
         grouped = set() if marks[name] else _perhaps_grouped(heading, cells[name])
-        if grouped and delimiter != ";" and any(map(_HUNDREDS.fullmatch, cells[name])):
-            cell, *others = sorted(grouped, reverse=True)
+        small = {cell for cell in grouped if float(cell) < _FAR_BELOW_HUNDREDS}
+        if small and delimiter != ";" and any(map(_HUNDREDS.fullmatch, cells[name])):
+            cell, *others = sorted(small, reverse=True)
             cell_and_more = ", ".join([cell, *others[:2]])
             warnings.append(
                 f"{sheet.name or 'the table'}: {heading.text} has {cell_and_more} beside whole"
@@ -61,6 +75,12 @@ def standardise(sheet: Sheet, layout: Layout, delimiter: str | None, warnings: l
                 advice = f"write {_readings(cell)}"
                 row.fault = f"{name} = {cell} is ambiguous among semicolons: {advice}"
             row.cells[name] = standard[cell]
+
+
+def _serial_dates(cells: set[str]) -> dict[str, str]:
+    """The date of each cell that is a spreadsheet's count of days, and too large to be years."""
+    days = {cell: serial_date(float(cell)) for cell in cells if _SERIAL.fullmatch(cell)}
+    return {cell: day.isoformat() for cell, day in days.items() if day}
 
 
 def _perhaps_grouped(heading: Heading, cells: set[str]) -> set[str]:

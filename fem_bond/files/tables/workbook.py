@@ -2,18 +2,19 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import time
+from datetime import datetime, time
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
 from fem_bond.files.tables.records import as_text
 from fem_bond.schema import limits
+from fem_bond.schema.dates import FIRST
 from fem_bond.schema.errors import CaseError, suggestion
+from fem_bond.schema.host import quiet_libraries
 
 _UNPACKED_BYTES = 8 * limits.TABLE_BYTES  # a sheet's XML is about so much longer than its CSV
 _ZEROS = (0, time(0))  # the second is 0 in a date's format
@@ -25,6 +26,7 @@ _DATA_END = re.compile(rb"</(?:\w+:)?sheetData>")
 _ROW_END = re.compile(rb"</(?:\w+:)?row>")
 _EMPTY_CELL = re.compile(_TAG + rb'c r="[^>]*/>')
 _EMPTY_ROW = re.compile(_TAG + rb'row r="[^>]*(?:/>|></(?:\w+:)?row>)')
+_VALUE = re.compile(rb"[<:]v>[^<]|[<:]is>")
 _FORMULA = re.compile(_TAG + rb"f[ >/]")
 _MERGED = re.compile(_TAG + rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 _TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
@@ -59,6 +61,11 @@ class Workbook:
             return found[:1]
         raise CaseError(f"is not in the workbook; {suggestion(wanted, names)}", "sheet", wanted)
 
+    def filled_rows(self, name: str) -> int:
+        """The number of rows with a value in a sheet, counted without reading it."""
+        xml = self._parts[self._values[name]._worksheet_path]
+        return sum(bool(_VALUE.search(row)) for row in _ROW_END.split(xml))
+
     def rows(self, name: str) -> Iterator[tuple[int, list[str]]]:
         """The line number and the cells of each filled row. A merged cell repeats downwards."""
         xml = self._parts[self._values[name]._worksheet_path]
@@ -92,7 +99,7 @@ class Workbook:
         with zipfile.ZipFile(packed, "w") as archive:
             for name, part in self._parts.items():
                 archive.writestr(name, part)
-        with warnings.catch_warnings(action="ignore"):
+        with quiet_libraries:
             return load_workbook(packed, read_only=True, data_only=data_only)
 
     def _text(self, saved: Any, typed: Any) -> str:
@@ -128,7 +135,7 @@ def _cells(sheet: Any) -> Iterator[tuple[Any, ...]]:
     sheet.reset_dimensions()
     rows = islice(sheet.iter_rows(), _LAST_ROW)
     while True:
-        with warnings.catch_warnings(action="ignore"):
+        with quiet_libraries:
             batch = list(islice(rows, _ROWS_AT_ONCE))
         if not batch:
             return
@@ -148,6 +155,10 @@ def _merged_downwards(xml: bytes) -> dict[int, list[tuple[int, int]]]:
 
 def _shown(value: object, number_format: str) -> str:
     """The cell's value as text, in per cent if its format is. A quoted % sign does not scale."""
+    if isinstance(value, time) or (isinstance(value, datetime) and value.year < FIRST.year):
+        from openpyxl.utils.datetime import to_excel
+
+        return as_text(round(float(to_excel(value)), 8))  # a small number in a date's format
     if "%" not in number_format or not isinstance(value, int | float):
         return as_text(value)
     if "%" in re.sub(r'"[^"]*"|\\.|_.', "", number_format):

@@ -16,25 +16,27 @@ from fem_bond.schema.quantities import (
     NonNegative,
     Number,
     Rate,
-    Usual,
     Volatility,
 )
+from fem_bond.schema.usual import ANY_SIZE, Usual
 
 # a2 has the units of S^(1 - beta), and so no upper limit.
-_Level = Annotated[float, BeforeValidator(lambda value: number(value)), Field(ge=0)]
+_Level = Annotated[float, BeforeValidator(lambda value: number(value)), Field(ge=0), ANY_SIZE]
 
 
 class Coefficients(CreditModel):
     """The keys of the stock, with a(t) = a1 t + a2 and b(t) = b1 t + b2, or the curve `b`."""
 
-    s0: Annotated[Number, Field(ge=1e-8, le=1e9)] = 1.0
-    a1: Number = 0.0
+    s0: Annotated[Number, Field(ge=1e-8, le=1e9), ANY_SIZE] = 1.0
+    a1: Annotated[Number, Usual(-1e6, 1e6, is_scale=True)] = 0.0
     a2: _Level | None = None
     volatility: Volatility | None = None
     b1: Rate = 0.0
     b2: DefaultRate = 0.0
-    c: Annotated[Number, Field(ge=0, le=100), Usual(0, 5)] = 0.0
-    beta: Annotated[Number, Field(ge=-10, le=1), Usual(-3, 1)]
+    c: Annotated[Number, Field(ge=0, le=100), Usual(0, 20)] = 0.0
+    beta: Annotated[
+        Number, Field(ge=-10, le=1), Usual(-3, 1, "the volatility goes as S^(beta - 1)")
+    ]
     rho: Correlation = 0.0
     dividend_yield: Rate = 0.0
     barrier: NonNegative = 0.0
@@ -43,6 +45,11 @@ class Coefficients(CreditModel):
     @cached_property
     def _curve(self) -> HazardCurve | None:
         return None if self.b is None else HazardCurve.of(self.b)
+
+    @property
+    def curve(self) -> HazardCurve | None:
+        """b(t), if it is given as a curve."""
+        return self._curve
 
     @property
     def elasticity(self) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.fem import progress
 from fem_bond.fem.resolution import Resolution
-from fem_bond.models.abilities import FittedOnMesh
+from fem_bond.models.abilities import FittedOnMesh, HasQuotes
 from fem_bond.models.model import Model
 from fem_bond.pricing.exact_fit import coarse_fit
 from fem_bond.pricing.market import Market
@@ -31,8 +31,8 @@ from fem_bond.products.shared.job import Job
 from fem_bond.products.shared.options import Options
 from fem_bond.schema.errors import CaseError, about
 from fem_bond.schema.numeric_key import NumericKey
-from fem_bond.schema.quantities import Usual
 from fem_bond.schema.table import Table
+from fem_bond.schema.usual import Usual
 
 _TABLES = ("rates", "credit", "bond")
 # By the number of factors. The coarse runs are good to about 0.1, and the medium ones to 0.01.
@@ -69,6 +69,10 @@ def price_at_implied(
         found = search.run()
     assert found is not None
     section = search.section(found)
+    # The solution is no slip of units, however unusual it is.
+    found.job.warnings[:] = [
+        each for each in found.job.warnings if not each.startswith(f"{options.imply} = ")
+    ]
     result = found.product.result_of(found.job, found.solved, options, option_value)
     return found.job.finished(result, section)
 
@@ -100,7 +104,9 @@ class _Search:
         self._case = product.case
         self._own = own = self._key.value or 0.0
         ends = sorted((own / _AROUND_OWN, own * _AROUND_OWN)) if own else (-1.0, 1.0)
-        usual = self._key.usual or Usual(*ends)
+        usual = self._key.usual
+        if usual is None or usual.is_scale:
+            usual = Usual(*ends)
         self._usual = self._valid(min(usual.low, own), max(usual.high, own))
         self._scale = max(abs(own), _EVEN_SHARE * (usual.high - usual.low))
         self._scan = Scan(self._coarse_gap, own, self._scale, self._job.tolerance)
@@ -149,7 +155,7 @@ class _Search:
         error = scan.uncertainty(trial.value, float(trial.solved.errors[0]) + abs(trial.gap))
         small_move = _SMALL_MOVE * self._job.tolerance
         blur = scan.uncertainty(trial.value, small_move)
-        if blur > _VAGUE * max(abs(trial.value), _EVEN_SHARE * float(np.ptp(self._usual))):
+        if blur > _VAGUE * max(abs(trial.value), abs(self._own) or self._scale):
             warnings.append(
                 f"the price hardly depends on {self._name} here: a change of {small_move:g} in it"
                 f" moves the implied value by {blur:.2g}"
@@ -185,6 +191,7 @@ class _Search:
             lowest, highest = self._valid(low - width, high + width)
             scan.cover(lowest, low)
             scan.cover(high, highest)
+            scan.look_for_edges()
         for value in scan.values()[0].tolist():
             self._check_on_medium_mesh(value)
         scan.look_for_hidden_roots()
@@ -219,7 +226,13 @@ class _Search:
     def _refusal(self) -> CaseError:
         """The reason why the bond could be priced at hardly any value."""
         problem = "needs a finer mesh than the search has: give a value nearer the solution"
-        return self._refusals[-1] if self._refusals else CaseError(problem, "imply", self._name)
+        if self._refusals:
+            last = self._refusals[-1]
+            problem = f"cannot vary here, as {last.key or 'the case'} {last.problem}"
+        model = self._case.credit
+        if self._table == "credit" and isinstance(model, HasQuotes) and model.quotes:
+            problem += "; credit.basis moves a curve that is fitted to quotes"
+        return CaseError(problem, "imply", self._name)
 
     def _valid(self, low: float, high: float) -> tuple[float, float]:
         return float(max(low, self._key.valid[0])), float(min(high, self._key.valid[1]))
@@ -248,7 +261,7 @@ class _Search:
             ):
                 fit = coarse_fit(case.credit, case.rates, _FIT_TOLERANCE_BP)
                 if min(fit.hazards) < 0:
-                    raise CaseError("need a negative b(t) at every value tried", "credit.quotes")
+                    raise CaseError("need a negative b(t)", "credit.quotes")
                 return self._gap(product, product.market(Mesh(), fit.model), _COARSE)
             return self._gap(product, product.market(Mesh()), _COARSE)
         except CaseError as refusal:

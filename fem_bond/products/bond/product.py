@@ -8,7 +8,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from fem_bond.contracts.bond.terms import BondTerms
-from fem_bond.contracts.bond.yields import price_at_street_yield, yield_to_worst, yields_to_maturity
+from fem_bond.contracts.bond.yields import (
+    price_at_street_yield,
+    yields_to_maturity,
+    yields_to_worst,
+)
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
@@ -229,7 +233,7 @@ class BondProduct(Product[BondTerms]):
             return []
         flows = self.projected.flows
         dirty = price_at_street_yield(flows, options.market_yield)
-        worst = yield_to_worst(flows, self.terms.rights, dirty)
+        worst, _ = yields_to_worst(flows, self.terms.rights, dirty)
         (to_maturity,) = yields_to_maturity([flows], [dirty])
         if worst is None or to_maturity is None or worst > to_maturity - _SAME_YIELD:
             return []
@@ -357,5 +361,5 @@ class BondProduct(Product[BondTerms]):
         return [*sections, thresholds(job, self.terms, self.projected.flows)]
 
     def _result(self, job: Job, dirty: float, *sections: Section) -> BondPrice:
-        quoted = vars(quotes([self.projected], [dirty])[0])
+        quoted = vars(quotes([self.projected], [dirty], self.case.rates)[0])
         return job.finished(BondPrice(case=self.case, bond=self.terms.bond, **quoted), *sections)

@@ -46,9 +46,7 @@ def _hazard_curve(case: Case) -> HazardCurve | None:
     model = case.fit.model
     if isinstance(model, Hazard | OnQuotes):
         return model.curve(case.rates)
-    if isinstance(model, Jdcev) and model.b is not None:
-        return HazardCurve.of(model.b)
-    return None
+    return model.curve if isinstance(model, Jdcev) else None
 
 
 def finite_difference_price(job: Job, terms: BondTerms, what: str) -> Extrapolated:

@@ -19,6 +19,7 @@ from fem_bond.products.shared.options import Options
 from fem_bond.results.figure import Chart
 from fem_bond.results.result import Result
 from fem_bond.schema.errors import CaseError, located
+from fem_bond.schema.usual import unusual_values
 
 T = TypeVar("T", bound=Terms, covariant=True)
 
@@ -139,6 +140,9 @@ class Product(ABC, Generic[T]):
         horizon = horizon or self.terms.horizon
         warnings = [*self.case.origin.warnings, *self.case.check_models(horizon)]
         warnings += _two_recoveries(self.case)
+        for name in ("rates", "credit", "fx", self.case.require_contract()):
+            if table := getattr(self.case, name):
+                warnings += unusual_values(table, name)
         if self.case.mesh.model_fields_set:
             warnings += self.market(self.case.mesh).with_domain(horizon=horizon).check_mesh()
         return warnings

@@ -5,7 +5,7 @@ from typing import Any
 
 from fem_bond.products.bond.result.sections import Exposure, Implied, KeyRates, MarketSpread, Risk
 from fem_bond.results.report import Report, TextTable, cell, cells
-from fem_bond.results.result import Result
+from fem_bond.results.result import Result, Section
 
 _ROWS_SHOWN = 20  # one screen
 _SHOWN = {
@@ -82,7 +82,14 @@ class _FurtherFigures(_FixedColumns):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BookRow(Exposure, MarketSpread, Implied, _FurtherFigures):
+class _StreetFigures(Section):
+    street_yield_to_worst: float | None = None
+    modified_duration: float | None = None
+    discount_margin_bp: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class BookRow(_StreetFigures, Implied, Exposure, MarketSpread, _FurtherFigures):
     """One bond's figures, named as in its own result; or the `error` that says why it has none."""
 
     warnings: str | None = None

@@ -61,7 +61,7 @@ def _batched(holdings: list[Holding], options: Options) -> list[BookRow] | None:
     found = risk_results(job, solved, prices, options, market_prices) if job.converged else []
     if not job.converged:
         return None
-    quoted = quotes(bonds, prices.tolist())
+    quoted = quotes(bonds, prices.tolist(), job.case.rates)
     errors = solved.errors[: len(bonds)].tolist()
     rows = []
     for holding, quote, error, own in zip(holdings, quoted, errors, found, strict=True):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from time import perf_counter
 
-from fem_bond.fem import progress
+from fem_bond.fem import kernel, progress
 from fem_bond.products.shared.options import Options
 from fem_bond.studies.book.batches import Batch, batches
 from fem_bond.studies.book.holding import Holding, Holdings, failure
@@ -43,7 +43,7 @@ def price_book(
 
     ordered = [rows[index] for index in range(holdings.count)]
     total = totals(ordered)
-    warnings = [*holdings.case.origin.warnings]
+    warnings = [*holdings.case.origin.warnings, *kernel.speed_warnings()]
     if total and not holdings.has_one_currency:
         warnings.append("there are no totals, as the bonds are in several currencies")
         total = None

@@ -24,6 +24,13 @@ from fem_bond.studies.calibration.search import Box, Values, best_of, descend, d
 from fem_bond.studies.calibration.targets.rates import CurveTarget, RateTarget, SwaptionTarget
 
 _POOR_FIT_PCT = 5.0  # about a bid-ask spread
+_ABOUT_A_POOR_FIT = {
+    "swaption_fit": (" to the swaptions", 'free rates.kappa, or give select = "co-terminal"'),
+    "option_fit": (
+        " to the options",
+        "the model has a skew but no smile, so keep the longer expiries",
+    ),
+}
 _RATE_STARTS = 4  # the rates' figures are nearly linear in their keys, so few are needed
 _RATE_PASSES = 3  # where a curve and swaptions each move what the other sees
 
@@ -95,7 +102,11 @@ class _Calibrator:
             if settings.swaptions:
                 with located(table="calibration.swaptions"):
                     swaptions = SwaptionTarget(settings.swaptions, self._case)
-                self._fit_formula("swaptions", swaptions, free.box(self._case, free.of_swaptions))
+                box = free.box(self._case, free.of_swaptions)
+                self._fit_formula("swaptions", swaptions, box)
+                if warnings := swaptions.leave_out_slips(self._case.rates):
+                    self._job.warnings += warnings
+                    self._fit_formula("swaptions", swaptions, box)
         if curve:
             self._fits["curve_fit"] = curve.fit(self._case.rates)
         if swaptions:
@@ -186,10 +197,9 @@ class _Calibrator:
         for name, fit in self._fits.items():
             is_judged = name != "bond_fit" and not self._settings.non_negative_shift
             if is_judged and fit.rms_error_pct > _POOR_FIT_PCT:
-                what = {"swaption_fit": " to the swaptions", "option_fit": " to the options"}.get(
-                    name, ""
+                what, advice = _ABOUT_A_POOR_FIT.get(
+                    name, ("", "free more keys, or widen their bounds")
                 )
-                advice = "free more keys, or widen their bounds"
                 warnings.append(f"the fit{what} is poor, at {fit.rms_error_pct:.1f}% RMS: {advice}")
         if swaptions := self._minima.get("swaptions"):
             warnings += [

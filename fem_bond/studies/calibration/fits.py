@@ -8,6 +8,7 @@ import numpy as np
 from fem_bond.fem.arrays import Array, Mask
 from fem_bond.results.report import TextTable, cell, cells
 
+_POOR_FIT_BP = 25.0
 _MOST_ROWS = 60  # of options in a table; a longer chain is shown by expiry
 
 
@@ -93,8 +94,9 @@ class OptionFit(MeshFit):
     strikes: list[float]
 
     def table(self, name: str, spec: str) -> TextTable:
-        caption = f"{name}: RMS error {self.rms_error_pct:.3f}%"
         differences = np.subtract(self.model, self.market)
+        points = 100 * np.sqrt(np.mean(differences[~np.array(self.left_out)] ** 2))
+        caption = f"{name}: RMS difference {points:.2f} points"
         if len(self.strikes) <= _MOST_ROWS:
             columns = {
                 "Expiry": cells(self.maturities, ".3g"),
@@ -128,6 +130,11 @@ class BondFit(MeshFit):
     rms_error_bp: float
     curve_times: list[float]
     curve_spread_bp: list[float]
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether the typical bond is off by more than an issuer's bonds differ."""
+        return bool(min(np.median(np.abs(self.rich_bp)), self.rms_error_bp) > _POOR_FIT_BP)
 
     def described(self, index: int) -> str:
         """One bond's name, and how rich or cheap it is."""

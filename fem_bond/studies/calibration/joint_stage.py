@@ -1,5 +1,7 @@
 """Sets up the fit to bonds and options: its targets, the curve's pieces, and where it starts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fem_bond.case import Case
@@ -66,25 +68,35 @@ class JointStage:
             self.case = with_values(self.case, {"credit.volatility": start})
         model = self.case.credit_with(HasCurve, "a fit to bonds or options")
         curve_key = f"credit.{model.curve_key}"
+        choices: list[Sequence[float]] = [()]
         if self._bonds and curve_key in keys:
-            self._start_curve(self._bonds, model)
+            # Pieces of three bonds withstand a stale price. If they fit poorly, each gets its own.
+            own = self._settings.knots
+            choices = [own] if own else [self._bonds.knots(), self._bonds.knots(bonds_a_piece=1)]
         elif self._settings.knots:
             raise CaseError(
                 f"are not used, as {curve_key} is not fitted: leave them out", "calibration.knots"
             )
-        box = free.box(self.case, keys)
-        pieces = [key for key in box.keys if whole_key(key) == curve_key]
-        search = JointSearch(self.case, list(self._targets.values()), box, pieces, self._job)
-        minimum, found = search.run(tolerance_bp)
-        self.case = with_values(self.case, minimum.values)
-        fits = dict(zip(self._targets, found, strict=True))
-        if isinstance(bond_fit := fits.get("bond_fit"), BondFit):
+        said = len(self._job.warnings)
+        for knots in dict.fromkeys(map(tuple, choices)):
+            del self._job.warnings[said:]
+            if self._bonds and knots:
+                self._start_curve(self._bonds, model, knots)
+            box = free.box(self.case, keys)
+            pieces = [key for key in box.keys if whole_key(key) == curve_key]
+            search = JointSearch(self.case, list(self._targets.values()), box, pieces, self._job)
+            minimum, found = search.run(tolerance_bp)
+            self.case = with_values(self.case, minimum.values)
+            fits = dict(zip(self._targets, found, strict=True))
+            bond_fit = fits.get("bond_fit")
+            if not (isinstance(bond_fit, BondFit) and bond_fit.is_poor):
+                break
+        if isinstance(bond_fit, BondFit):
             self._job.warnings += self._curve_warnings(bond_fit, minimum, pieces)
         return minimum, fits
 
-    def _start_curve(self, bonds: BondTarget, model: HasCurve) -> None:
+    def _start_curve(self, bonds: BondTarget, model: HasCurve, knots: Sequence[float]) -> None:
         """Give the model a flat curve on the knots, at about the bonds' mean spread."""
-        knots = self._settings.knots or bonds.knots()
         credit = self.case.credit_model.changed(**dict.fromkeys(model.replaced_by_curve, 0.0))
         market = self.case.market(Mesh(), bonds.horizon, credit.changed(**{model.curve_key: 0.0}))
         today = np.array([market.state.today if market.state else 0.0])
@@ -102,7 +114,10 @@ class JointStage:
                 ends = [0.0, *(end for end, _ in getattr(model, model.curve_key))]
                 start, end = ends[place : place + 2]
                 later = [index for index, time in enumerate(fit.maturities) if time > start]
-                richest = max(later, key=fit.rich_bp.__getitem__, default=len(fit.ids) - 1)
+                within = [index for index in later if fit.maturities[index] <= end]
+                richest = max(
+                    within or later, key=fit.rich_bp.__getitem__, default=len(fit.ids) - 1
+                )
                 cause = (
                     ", or the stock's own risk of default is too high"
                     if isinstance(model, HasStock)

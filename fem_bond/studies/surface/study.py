@@ -102,10 +102,12 @@ def _on_window(
 
     def build(mesh: Mesh) -> WindowValues:
         sweep = covering_sweep(product, mesh, axes, [*times, *decisions])
-        return WindowValues(sweep, axes, times)
+        return WindowValues(sweep, axes, times).thinned()
 
     solved = job.solve(build, "the surface")
-    return solved, solved.valuation, solved.values
+    window = WindowValues(solved.valuation.sweep, axes, times)
+    is_whole = window.size == solved.valuation.size
+    return solved, window, solved.values if is_whole else window.combined(solved.combination)
 
 
 def _on_whole_mesh(
@@ -121,15 +123,16 @@ def _on_whole_mesh(
             " the next ones"
         )
     window = WindowValues(solved.valuation, nodes, times, moving=True)
-    return solved, window, solved.again(window)
+    return solved, window, window.combined(solved.combination)
 
 
 def _other_fields(window: WindowValues, solution: Solution, has_rights: bool) -> dict[str, Array]:
     fields = {f"{name}_delta": window.derivative(solution, name) for name in window.axes}
     fields["intensity"] = window.intensity()
     if has_rights:
-        used = [window.region(solution, window.axes, time).used.T for time in window.times]
-        fields["exercise"] = np.array(used)
+        fields["exercise"] = used = np.empty(window.shape)
+        for index, time in enumerate(window.times):
+            used[index] = window.region(solution, window.axes, time).used.T
     return fields | window.parts(solution)
 
 

@@ -1,17 +1,19 @@
 """The main result over a window, as numbers for the error control, and what follows from it."""
 
-from math import prod
+from math import ceil, prod
 
 import numpy as np
 
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.elements.space import Probe
+from fem_bond.fem.error_control.runs import Combination
 from fem_bond.fem.resolution import Resolution
 from fem_bond.pricing.backward import Backward, Solution
 from fem_bond.pricing.exercise import Region
-from fem_bond.pricing.solving import Valuation
+from fem_bond.pricing.solving import Valuation, finite
 from fem_bond.studies.surface.window import Axes, is_undefined_at
 
+_MOST_CONTROLLED = 1_000_000  # values, of which the error control keeps some twenty copies
 _DIFFERENCE = 1 / 8  # of the points' spacing, so that a derivative is local to its point
 
 
@@ -38,6 +40,22 @@ class WindowValues(Valuation):
     def exact(self) -> "WindowValues":
         return WindowValues(self.sweep.exact(), self.axes, self.times, self._moving)
 
+    def thinned(self) -> "WindowValues":
+        """The same window on fewer points, if there are too many to keep them for every run."""
+        step = ceil((self.size / _MOST_CONTROLLED) ** (1 / len(self.axes)))
+        axes = {name: np.append(points[:-1:step], points[-1]) for name, points in self.axes.items()}
+        return WindowValues(self.sweep, axes, self.times, self._moving) if step > 1 else self
+
+    def combined(self, combination: Combination) -> Array:
+        """The weighted sum of some runs, which are made one at a time to save memory."""
+        values = np.zeros(self.shape)
+        for resolution, weight in combination.items():
+            solution = self.sweep.solve(resolution, self.times)
+            for index, time in enumerate(self.times):
+                values[index] += weight * self._at(solution, self.axes, time)
+            del solution
+        return finite(values)
+
     def run(self, resolution: Resolution) -> Array:
         return self.read(self.sweep.solve(resolution, self.times), self.axes).ravel()
 
@@ -50,10 +68,14 @@ class WindowValues(Valuation):
         step = share * np.gradient(points)
         below = np.maximum(points - step, points[0])
         above = np.minimum(points + step, points[-1])
-        change = self.read(solution, self.axes | {name: above})
-        change -= self.read(solution, self.axes | {name: below})
-        width = above - below
-        return change / (width[:, None] if name == "rate" and len(self.axes) == 2 else width)
+        width = (
+            (above - below)[:, None] if name == "rate" and len(self.axes) == 2 else above - below
+        )
+        slopes = self.read(solution, self.axes | {name: above})
+        for index, time in enumerate(self.times):
+            slopes[index] -= self._at(solution, self.axes | {name: below}, time)
+        slopes /= width
+        return slopes
 
     def parts(self, solution: Solution) -> dict[str, Array]:
         by_time = [solution.parts(t, self._probe(solution, self.axes, t)) for t in self.times]
@@ -64,7 +86,8 @@ class WindowValues(Valuation):
     def intensity(self) -> Array:
         intensity = self.market.dynamics.intensity
         x = self._x(self.axes)
-        return np.array([np.broadcast_to(intensity(t, x), self.shape[1:]) for t in self.times])
+        by_state = np.array([intensity(time, x) for time in self.times])
+        return np.broadcast_to(by_state[:, None] if len(self.axes) == 2 else by_state, self.shape)
 
     def short_rates(self) -> Array:
         """The short rate at each point and time, where the points are `moving`."""
@@ -81,8 +104,13 @@ class WindowValues(Valuation):
         return Region(right, margin, found.in_window)
 
     def read(self, solution: Solution, axes: Axes) -> Array:
-        prices = [solution.price(time, self._probe(solution, axes, time)) for time in self.times]
-        return np.reshape(prices, self.shape)
+        prices = np.empty(self.shape)
+        for index, time in enumerate(self.times):
+            prices[index] = self._at(solution, axes, time)
+        return prices
+
+    def _at(self, solution: Solution, axes: Axes, time: float) -> Array:
+        return solution.price(time, self._probe(solution, axes, time)).reshape(self.shape[1:])
 
     def _probe(self, solution: Solution, axes: Axes, time: float) -> Probe:
         rates = self.market.rates

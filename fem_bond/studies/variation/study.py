@@ -18,6 +18,15 @@ _MOST_NAMED = 3  # in one warning; each result has its own
 _NO_ROOM_FOR_EVENTS = "a table of several results has no room for the dated events; --json has them"
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a variation. `variation` has the results that were finished."""
+
+    def __init__(self, variation: Variation, count: int) -> None:
+        super().__init__()
+        self.variation = variation
+        self.add_note(f"{len(variation.points):,} of {count:,} results were finished.")
+
+
 @dataclass(frozen=True)
 class Variant:
     values: dict[str, Any]
@@ -45,8 +54,18 @@ def vary(
     contracts = {variant.case.contract_name for variant in variants}
     if points and (first := points[0].result) and len(contracts) == 1:
         _chosen([name for name in show if not hasattr(first, name.split(".")[0])], first.figures())
-    points += workers.map(_point, tasks[len(points) :], "values")
+    finished: dict[int, Point] = {}
+    try:
+        points += workers.map(_point, tasks[len(points) :], "values", finished)
+    except KeyboardInterrupt:
+        points += [finished[index] for index in sorted(finished)]
+        if not any(point.result for point in points):
+            raise
+        raise Interrupted(_variation(points, show, started), len(tasks)) from None
+    return _variation(points, show, started)
 
+
+def _variation(points: list[Point], show: Sequence[str], started: float) -> Variation:
     results = [point.result for point in points if point.result]
     if not results:
         raise CaseError(str(points[0].error))

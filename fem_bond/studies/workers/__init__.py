@@ -59,10 +59,17 @@ class Workers:
                         yield item, result
 
     def map(
-        self, function: Callable[..., T], arguments: Sequence[tuple[Any, ...]], what: str
+        self,
+        function: Callable[..., T],
+        arguments: Sequence[tuple[Any, ...]],
+        what: str,
+        results: dict[int, T] | None = None,
     ) -> list[T]:
-        """The results for each tuple of arguments, in order. A dead worker is an error."""
-        results: dict[int, T] = {}
+        """The results for each tuple of arguments, in order. A dead worker is an error.
+
+        Each is put into `results` as it comes, where it outlasts an interruption.
+        """
+        results = {} if results is None else results
         for (index, _), result in self.each(partial(_call, function), enumerate(arguments)):
             if result is None:
                 raise WorkersError("a worker died, perhaps for lack of memory; use fewer jobs")
@@ -75,7 +82,10 @@ class Workers:
             from fem_bond.studies.workers.cluster import Cluster
 
             return Cluster(self.scheduler)
-        if self.jobs == 1 or not has_several:
+        from multiprocessing import current_process
+
+        # A worker of a multiprocessing.Pool may start no process, so it does the work itself.
+        if self.jobs == 1 or not has_several or current_process().daemon:
             return Pool()
         from fem_bond.studies.workers.processes import Processes
 

@@ -3,7 +3,6 @@
 import logging
 import pickle
 import pkgutil
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
@@ -12,6 +11,7 @@ from time import monotonic, sleep
 from typing import Any, Self
 
 from fem_bond.schema.errors import CaseError, WorkersError
+from fem_bond.schema.host import Shared, quiet_libraries
 from fem_bond.schema.version import VERSION
 from fem_bond.studies.workers.pool import Pool, Task, in_a_worker
 
@@ -32,7 +32,7 @@ class Cluster(Pool):
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            stack.enter_context(_silenced())
+            stack.enter_context(_silence)
             self._client = self._connected()
             stack.callback(self._close)
             with self._guarded():
@@ -152,9 +152,11 @@ def _silenced() -> Iterator[None]:
     try:
         for logger in loggers:
             logger.setLevel(logging.CRITICAL + 1)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="distributed")
+        with quiet_libraries:
             yield
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
+
+
+_silence = Shared(_silenced)

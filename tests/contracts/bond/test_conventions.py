@@ -132,12 +132,12 @@ def test_a_name_that_only_resembles_another_gets_no_hint(bond):
 
 def test_the_street_yield_at_par_is_the_coupon_whatever_the_holidays():
     terms = {"calendar": "weekends", "business_day": "following", "maturity": "2031-05-15"}
-    assert street_yields([loaded("2026-05-15", **terms).flows], [100])[0] == pytest.approx(
+    assert street_yields([loaded("2026-05-15", **terms).flows], [100])[0].rate == pytest.approx(
         0.06, abs=1e-12
     )
     repaid = [{"at": "2027-05-15", "amount": 40}]
     flows = loaded("2026-05-15", amortisation=repaid, **terms).flows
-    assert street_yields([flows], [100])[0] == pytest.approx(0.06, abs=1e-12)
+    assert street_yields([flows], [100])[0].rate == pytest.approx(0.06, abs=1e-12)
 
 
 def test_the_street_yield_is_simple_in_the_last_period():

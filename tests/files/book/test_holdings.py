@@ -36,7 +36,7 @@ This is not advice, 1 way or the other."
 
 
 def entries_of(source, column=()):
-    holdings = read_book(dated(), Changes(), source, column, None)
+    holdings = read_book(dated(), Changes(), source, column, (None, None))
     return holdings.case, [each for part in holdings.parts for each in part.values()]
 
 
@@ -258,3 +258,50 @@ def test_any_id_gives_a_workbook_that_opens():
         *ids[3:5],
     ]
     assert {cell.data_type for cell in cells} == {"s"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Location,Mty,Cpn,DCC\nNorway,2030-06-15,5%,30/360 NON-EOM\nChile,2031-06-15,0.5%,30/360\n",
+        "Unnamed: 0,maturity,coupon\n0,47649,5%\n1,48014.0,0.5%\n",
+    ],
+    ids=["short-headings", "index-and-serial-dates"],
+)
+def test_vendors_and_programs_own_ways(text):
+    assert read(saved(text))[0] == CLEAN
+
+
+def test_a_number_in_a_dates_format_is_that_number():
+    with xlsxwriter.Workbook("in.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["maturity", "coupon"])
+        for line, (day, coupon) in enumerate([("2030-06-15", 5), ("2031-06-15", 0.5)], 1):
+            sheet.write(line, 0, day)
+            sheet.write(line, 1, coupon, book.add_format({"num_format": "yyyy-mm-dd"}))
+    assert read("in.xlsx")[0] == CLEAN
+
+
+def test_a_workbook_past_the_limit_is_refused_before_its_rows_are_read(monkeypatch):
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    monkeypatch.setattr("fem_bond.schema.limits.ROWS", 5000)
+    workbook(lambda sheet: sheet.write_column(3, 0, range(1, 5000)))
+    parsed = []
+    parse = WorkSheetParser.parse_row
+    monkeypatch.setattr(WorkSheetParser, "parse_row", lambda *a: parsed.append(1) or parse(*a))
+    with pytest.raises(fem_bond.CaseError, match="limit of 5,000 rows"):
+        read("in.xlsx")
+    assert len(parsed) < 500
+
+
+def test_millions_of_empty_lines_are_passed_over_and_counted():
+    gap = "\n,,\n" * 1_500_000
+    found, _ = read(saved(f"maturity,coupon\n2030-06-15,5%{gap}2031-06-15,x{gap}"))
+    assert found[0] == CLEAN[0]
+    assert "line 3000002" in found[1]
+
+
+def test_a_cell_that_is_too_long_is_named_as_the_cause():
+    with pytest.raises(fem_bond.CaseError, match="line 2: has a cell past the limit"):
+        read(saved(f"id,maturity,coupon\n{'x' * 140_000},5,5%\n"))

@@ -264,3 +264,42 @@ def test_calibration_keeps_the_models_own_recovery():
     document = dated(FLAT, {"model": "hazard", "recovery": 0.25})
     fit = fem_bond.calibrate(document | {"calibration": {"quotes": [[5, 500]]}})
     assert fit.case.credit.recovery == 0.25
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (",end_dt,fixed\n11,2028-01-15,3\n12,2036-01-13,4\n", {}),
+        ("Unnamed: 0,Instrument,Source,Level\n1,2Y,BGN,3\n2,10Y,CMP,4\n", {}),
+        ("DATE,DGS2,DGS10\n2026-01-14,1,1\n2026-01-15,3,4\n", {}),
+        ("Date,2Y,2Y flag,10Y,10Y flag\n46036,1,P,1,P\n46037,3,E,4,P\n", {}),
+        (
+            "KEY,TIME_PERIOD,OBS_VALUE\nSR_2Y,2026-01-14,1\nSR_2Y,2026-01-15,3\nSR_10Y,2026-01-15,4\n",
+            {},
+        ),
+        ("term,bid,ask\n2YR,2.98,3.02\n10YR,3.9,4.1\n", {"column": "mid"}),
+        ("term,Bid (%),Offer (%)\n2YR,2.98,3.02\n10YR,3.9,4.1\n", {}),
+        ("Name,2Y bid,2Y ask,10Y bid,10Y ask\nUSD,2.98,3.02,3.9,4.1\n", {"column": "mid"}),
+        ("2,5,10\n3.0,,4.0\n", {}),
+    ],
+    ids=["index", "letters", "two-series", "flags", "code", "mid", "offer", "wide-mid", "bare"],
+)
+def test_a_desks_layouts(text, keys):
+    pairs = read_curve({"file": saved(text), "type": "zero", "unit": "%", **keys})
+    assert pairs == [pytest.approx([2, math.exp(-0.06)]), pytest.approx([10, math.exp(-0.4)])]
+
+
+def test_row_numbers_that_are_taken_for_years_get_a_warning():
+    warnings = []
+    read_curve(saved(",zero_rate\n1,3%\n2,4%\n"), warnings)
+    assert "column 1 has no heading" in warnings[0]
+
+
+def test_a_ticker_is_found_though_it_is_a_rating_too():
+    text = "Ticker,Spread1y,Spread5y,Rating\nA,50,110,BBB\nZED,20,45,A\n"
+    assert read_quotes({"file": saved(text), "row": "A"}) == [[1, 50], [5, 110]]
+
+
+def test_one_quote_beside_the_date_of_the_data():
+    text = "date,ticker,spread_5y\n2026-01-15,ACME,120\n2026-01-15,BETA,70\n"
+    assert read_quotes({"file": saved(text), "row": "ACME", "column": "spread_5y"}) == [[5, 120]]

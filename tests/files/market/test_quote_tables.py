@@ -179,3 +179,15 @@ def test_bonds_take_a_price_under_its_usual_names(text):
 )
 def test_a_bad_bond_is_refused_by_its_row(text, words):
     assert words in refusal("bonds", text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Expiry,2Yr,10Yr\n6Mo,91.5,80\nStrike,3.5,4\n5Yr,85,\nStrike,3.9,\n",
+        "Instrument,Bid,Ask\n6Mx2Y,91,92\n6Mx10Y,79,81\n5Y x 2Y,84,86\n",
+    ],
+)
+def test_strikes_under_each_expiry_and_both_times_in_one_cell(text):
+    points = loaded("swaptions", text).calibration.swaptions.points
+    assert [(each.expiry, each.tenor, each.volatility_bp) for each in points] == SWAPTIONS

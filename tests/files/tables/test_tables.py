@@ -81,7 +81,6 @@ def test_a_workbook_with_a_title_dates_and_percent_cells():
         ('tenor,df\n1Y,"0.97\n2Y,0.9\n', "quotation mark"),
         ("1,0.97\n2,0.9\n", "no header row"),
         ("tenor,df\n", "no rows"),
-        ("date,df\n47863,0.9\n", "number for 2031-01-15"),
         ("tenor,df\n1Y,0.97\n12M,0.96\n", 'line 3, tenor = "12M": repeats'),
         (b"\xd0\xcf\x11\xe0abc", "save it as .xlsx"),
         (b"PK\x03\x04abc", "not a workbook"),

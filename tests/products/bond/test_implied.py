@@ -202,3 +202,11 @@ def test_a_report_is_of_the_implied_case():
     assert review.case.credit.hazard == pytest.approx(0.04, abs=1e-5)
     assert review.convergence.extrapolated == pytest.approx(exact_price(0.04), abs=2e-3)
     assert all(check.agrees for check in review.checks)
+
+
+def test_a_key_that_quotes_allow_only_in_a_narrow_range_is_found_within_it():
+    credit = JDCEV | {"b2": 0, "c": 0.1, "a2": 1.5, "quotes": [[1, 80], [5, 120]]}
+    terms = {"coupon": 0.02, "conversion": {"ratio": 3}, "tolerance": 0.002}
+    price = fem_bond.price(case(FLAT, credit | {"c": 0.03}, **terms)).clean_price
+    result = fem_bond.price(case(FLAT, credit, **terms), market_price=price, imply="credit.c")
+    assert abs(result.implied_value - 0.03) <= 2 * result.implied_error < 0.01

@@ -253,3 +253,33 @@ def test_the_report_shows_the_range_beside_the_numerical_error(hazard):
 )
 def test_what_cannot_be_fitted_is_refused_by_name(document, keys, words):
     assert words in refusal(document, keys)
+
+
+def test_a_slip_among_the_swaptions_is_left_out_and_named():
+    points = [[*terms, 10 * vol if terms == [5, 5] else vol] for *terms, vol in swaptions()]
+    fit = fem_bond.calibrate(swaption_case(points))
+    assert fit.case.rates.volatility == pytest.approx(0.011, rel=1e-4)
+    assert "5Y x 5Y" in fit.warnings[0]
+
+
+def test_a_few_bonds_that_no_flat_curve_fits_get_a_piece_each():
+    rows = [
+        {"maturity": 2, "coupon": 0.09, "market_price": 80},
+        {"maturity": 6, "coupon": 0.09, "market_price": 72},
+    ]
+    assert fem_bond.calibrate(bond_case(rows)).bond_fit.rich_points == pytest.approx(
+        [0, 0], abs=0.005
+    )
+
+
+def test_a_price_above_an_open_call_is_named_and_does_not_count():
+    called = {
+        "id": "C",
+        "maturity": 4,
+        "coupon": 0.12,
+        "call": [{"from": 0, "price": 100}],
+        "market_price": 100.4,
+    }
+    fit = fem_bond.calibrate(bond_case([*bonds(), called], knots=KNOTS))
+    assert fit.bond_fit.rms_error_bp < 0.1
+    assert "more than a call at once would pay, which no curve can give: C" in fit.warnings[0]

@@ -127,3 +127,10 @@ def test_a_cds_options_surface_is_its_payoff_at_expiry_and_the_mean_of_that_befo
         assert (
             abs(surface.price_bp[index, 0] - np.exp(-rate) * mean) < surface.error_estimate + 0.01
         )
+
+
+def test_a_large_surface_is_controlled_on_fewer_points_and_given_on_all(monkeypatch):
+    whole = fem_bond.surface("jpm-callable", times=[0, 1])
+    monkeypatch.setattr("fem_bond.studies.surface.values._MOST_CONTROLLED", 3000)
+    thinned = fem_bond.surface("jpm-callable", times=[0, 1])
+    assert thinned.dirty_price == pytest.approx(whole.dirty_price, abs=2 * whole.tolerance)

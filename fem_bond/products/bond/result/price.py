@@ -75,10 +75,12 @@ class BondPrice(
     )
     _specs: ClassVar[Specs] = {
         **dict.fromkeys(("dirty_price", "clean_price", "straight_price", "option_value"), ".4f"),
-        **dict.fromkeys(("yield_to_maturity", "street_yield", "yield_to_worst"), ".4%"),
-        **dict.fromkeys(("oas_bp", "z_spread_bp", "convexity"), ".2f"),
+        **dict.fromkeys(
+            ("yield_to_maturity", "street_yield", "yield_to_worst", "street_yield_to_worst"), ".4%"
+        ),
+        **dict.fromkeys(("oas_bp", "z_spread_bp", "discount_margin_bp", "convexity"), ".2f"),
         **dict.fromkeys(("survival", "u1", "u2", "dv01", "cs01", "key_rate_dv01"), ".6f"),
-        "effective_duration": ".3f",
+        **dict.fromkeys(("effective_duration", "modified_duration"), ".3f"),
         "ending_probabilities": ".2%",
         "critical_default_probabilities": ".4%",
         "survival_standard_errors": ".1e",
@@ -141,10 +143,23 @@ class BondPrice(
     def _yield_lines(self) -> list[Line]:
         to_maturity = cell(self.yield_to_maturity, ".4%")
         street = cell(self.street_yield, ".4%")
+        to_worst = cell(self.yield_to_worst, ".4%")
+        street_to_worst = cell(self.street_yield_to_worst, ".4%")
         return [
             ("Yield to maturity", to_maturity, ""),
             ("Street yield", "" if street == to_maturity else street, ""),
-            ("Yield to worst", cell(self.yield_to_worst, ".4%"), ""),
+            ("Yield to worst", to_worst, ""),
+            (
+                "Street yield to worst",
+                "" if street_to_worst in (street, to_worst) else street_to_worst,
+                "",
+            ),
+            ("Discount margin", cell(self.discount_margin_bp, ".2f"), "bp"),
+            (
+                "Modified duration",
+                cell(self.modified_duration if self.risk_errors else None, ".3f"),
+                "years",
+            ),
         ]
 
     def _other_lines(self) -> list[Line]:

@@ -11,6 +11,14 @@ from fem_bond.results.report import Line, TextTable, cell, cells, plus_minus
 _MODEL = "At the model's price"
 _MARKET = "At the market's"
 _MOST_PLACES = 10
+_QUOTED = {
+    "yield_to_maturity": ("Yield to maturity", ".4%"),
+    "street_yield": ("Street yield", ".4%"),
+    "yield_to_worst": ("Yield to worst", ".4%"),
+    "street_yield_to_worst": ("Street yield to worst", ".4%"),
+    "modified_duration": ("Modified duration, years", ".3f"),
+    "discount_margin_bp": ("Discount margin, bp", ".2f"),
+}
 
 
 def risk_lines(exposure: Exposure) -> list[Line]:
@@ -24,11 +32,9 @@ def risk_lines(exposure: Exposure) -> list[Line]:
 
 def side_by_side(quote: Quote, model: Exposure, market: AtMarket) -> TextTable:
     rows = [["Clean price", cell(quote.clean_price, ".4f"), cell(market.clean_price, ".4f")]]
-    yields = {"Yield to maturity": "yield_to_maturity", "Street yield": "street_yield"}
-    if quote.yield_to_worst is not None:
-        yields["Yield to worst"] = "yield_to_worst"
-    for label, name in yields.items():
-        rows.append([label, *cells((getattr(each, name) for each in (quote, market)), ".4%")])
+    for name, (label, spec) in _QUOTED.items():
+        if getattr(quote, name) is not None:
+            rows.append([label, *cells((getattr(each, name) for each in (quote, market)), spec)])
     rows.append(["Z-spread, bp", "", cell(market.z_spread_bp, ".2f")])
     for figure in fields(Risk):
         both = [" ".join(_shown(each, figure.name)).strip() for each in (model, market)]

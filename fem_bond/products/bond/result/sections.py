@@ -6,7 +6,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fem_bond.contracts.bond.terms import BondTerms
-from fem_bond.contracts.bond.yields import street_yields, yield_to_worst, yields_to_maturity
+from fem_bond.contracts.bond.yields import (
+    StreetYield,
+    discount_margin,
+    street_yields,
+    yields_to_maturity,
+    yields_to_worst,
+)
+from fem_bond.curves.cds import BASIS_POINTS
+from fem_bond.models.rates import RateModel
 from fem_bond.results.result import Section
 
 
@@ -22,32 +30,42 @@ class Quote(Section):
     street_yield: float | None
     yield_to_worst: float | None
     settlement_date: datetime.date | None
+    street_yield_to_worst: float | None = None
+    modified_duration: float | None = None
+    discount_margin_bp: float | None = None
 
 
-def quotes(bonds: Sequence[BondTerms], prices: Sequence[float]) -> list[Quote]:
+def quotes(bonds: Sequence[BondTerms], prices: Sequence[float], rates: RateModel) -> list[Quote]:
     """Each bond's quote at its dirty price. The yields are solved for in one batch."""
     flows = [terms.flows for terms in bonds]
     yields = zip(yields_to_maturity(flows, prices), street_yields(flows, prices), strict=True)
     return [
-        _quote(terms, price, *both)
+        _quote(terms, price, *both, rates)
         for terms, price, both in zip(bonds, prices, yields, strict=True)
     ]
 
 
 def _quote(
-    terms: BondTerms, dirty: float, to_maturity: float | None, street: float | None
+    terms: BondTerms, dirty: float, to_maturity: float | None, street: StreetYield, rates: RateModel
 ) -> Quote:
     flows = terms.flows
     accrued = flows.accrued
-    has_rights = terms.bond.has_rights
+    worst = street_worst = margin = None
+    if terms.bond.has_rights:
+        worst, street_worst = yields_to_worst(flows, terms.rights, dirty)
+    if terms.bond.floating:
+        margin = discount_margin(flows, dirty, rates.discount)
     return Quote(
         dirty_price=dirty,
         clean_price=dirty - accrued,
         accrued=accrued,
         market_value=dirty * (terms.bond.face * flows.outstanding_share / 100),
         yield_to_maturity=to_maturity,
-        street_yield=street,
-        yield_to_worst=yield_to_worst(flows, terms.rights, dirty) if has_rights else None,
+        street_yield=street.rate,
+        yield_to_worst=worst,
+        street_yield_to_worst=street_worst,
+        modified_duration=street.modified_duration,
+        discount_margin_bp=None if margin is None else BASIS_POINTS * margin,
         settlement_date=flows.schedule.day(flows.settlement),
     )
 
@@ -118,6 +136,9 @@ class _MarketQuote(Section):
     street_yield: float | None
     yield_to_worst: float | None
     z_spread_bp: float | None
+    street_yield_to_worst: float | None = None
+    modified_duration: float | None = None
+    discount_margin_bp: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,6 +29,7 @@ from fem_bond.schema.errors import CaseError
 _AT_MARKET = {each.name for each in fields(AtMarket)}
 # A market price is seldom further than this from the model's; a wrong face puts it ten times off.
 _USUAL_RATIOS = (1 / 8, 4.0)
+_LARGEST_RISK_FREE_OAS = 75.0  # bp: agencies and supranationals trade within it
 _VAGUE = "the price hardly depends on the spread here, so oas_bp is poorly determined"
 
 
@@ -63,6 +64,12 @@ def risk_results(
         own.warnings += [_VAGUE] if spreads.is_vague[bond] else []
         own.warnings += [f"at the market's price, {warning}" for warning in other.warnings]
         oas_bp = spreads.values[bond].item() / BASIS_POINT
+        if job.case.credit is None and oas_bp > _LARGEST_RISK_FREE_OAS:
+            own.warnings.append(
+                f"the case has no [credit], so the model's price is without default, {oas_bp:.0f}"
+                f" bp"
+                " from the market's; read at_market, or add --imply credit.hazard"
+            )
         error_bp = None if spreads.is_vague[bond] else spreads.errors[bond].item() / BASIS_POINT
         figures = quoted[bond].including(*other.sections)
         own.sections.append(MarketSpread(oas_bp=oas_bp, oas_error_bp=error_bp, at_market=figures))
@@ -123,11 +130,12 @@ def _scenario_prices(
 
 def _market_quotes(job: Job, bonds: list[BondTerms], prices: Array) -> list[AtMarket]:
     found = []
-    for terms, quote in zip(bonds, quotes(bonds, prices.tolist()), strict=True):
+    for terms, quote in zip(bonds, quotes(bonds, prices.tolist(), job.case.rates), strict=True):
         spread = z_spread(terms.flows, quote.dirty_price, job.case.rates.discount)
         shared = {name: value for name, value in vars(quote).items() if name in _AT_MARKET}
         if not terms.bond.has_rights:
             shared["yield_to_worst"] = quote.yield_to_maturity
+            shared["street_yield_to_worst"] = quote.street_yield
         z_spread_bp = None if spread is None else spread / BASIS_POINT
         found.append(AtMarket(**shared, z_spread_bp=z_spread_bp))
     return found

@@ -43,7 +43,12 @@ _TYPICAL_DURATION = 5.0  # years, at which those two hold if the noise is partly
 _SHORTEST_DURATION = 0.5  # years: a shorter bond's price is no surer for that
 _NOISE_POWERS = (1.0, 0.5, 0.0)  # of the duration: noise in the spread, in between, or in the price
 _LOOSEST = 10  # times a bond's own tolerance
-_POOR_FIT_BP = 50.0
+_FAR_BP = 30.0  # a bond this far off is named, if most others are far nearer
+_FAR_BEYOND_MEDIAN = 4.0
+# A wrong recovery shows as a correlation of the residuals with the prices, if those differ enough.
+_TREND = 0.6
+_WIDE_PRICES = 15.0
+_ENOUGH_FOR_A_TREND = 12
 _PLAUSIBLE_SPREADS = (-0.3, 20.0)  # beyond them a price is in another unit
 _LEAST_DURATION = 1 / 12  # years, for a bond that is about to be called
 _SECANT_STEPS = 6  # most bonds need one, and a callable that is far off needs more
@@ -103,9 +108,9 @@ class BondTarget(MeshTarget):
             self.loss, 0.1
         )
 
-    def knots(self) -> list[float]:
+    def knots(self, bonds_a_piece: int = _BONDS_A_PIECE) -> list[float]:
         """The ends of pieces that hold about as many bonds each, and are not too short."""
-        count = min(max((len(self._bonds) + 1) // _BONDS_A_PIECE, 1), _MOST_PIECES)
+        count = min(max(round(len(self._bonds) / bonds_a_piece), 1), _MOST_PIECES)
         knots = [self.horizon]
         least, share = _SHORTEST_PIECE
         for group in reversed(np.array_split(self.maturities, count)[:-1]):
@@ -178,6 +183,9 @@ class BondTarget(MeshTarget):
     def fit(self, trial: Case, model: Array, kept: Mask, warnings: list[str]) -> BondFit:
         accrued = np.array([bond.product.projected.flows.accrued for bond in self._bonds])
         rich_bp = -BASIS_POINTS * self._spreads(trial, self.residuals(model))
+        # A bond that is about to be called has next to no duration, and so any spread at all.
+        is_timed = self._durations >= _SHORTEST_DURATION / 2
+        counted = rich_bp[kept & is_timed] if (kept & is_timed).any() else rich_bp
         times = np.linspace(0, self.horizon, _POINTS_DRAWN + 1)[1:]
         survival = Survival(trial.market(Mesh(), self.horizon), times.tolist()).run(_FOR_PICTURE)
         spreads = -BASIS_POINTS * self.loss * np.log(np.maximum(survival, 1e-12)) / times
@@ -186,24 +194,51 @@ class BondTarget(MeshTarget):
             ids=[bond.label for bond in self._bonds],
             rich_points=(self.quotes - model).tolist(),
             rich_bp=rich_bp.tolist(),
-            rms_error_bp=float(np.sqrt(np.mean(rich_bp[kept] ** 2))),
+            rms_error_bp=float(np.sqrt(np.mean(counted**2))),
             left_out=(~kept).tolist(),
             curve_times=times.tolist(),
             curve_spread_bp=spreads.tolist(),
             error_estimate=float(self._errors.max()),
         )
-        if not kept.all():
-            names = first_few(map(fit.described, np.flatnonzero(~kept).tolist()))
-            warnings.append(
-                f"calibration.bonds: these lie far off the others' curve, and are left out: {names}"
-            )
-        if np.median(np.abs(rich_bp)) > _POOR_FIT_BP:
-            warnings.append(
-                f"the fit to the bonds is poor, at {fit.rms_error_bp:.0f} bp RMS: check that they"
-                f" rank"
-                " alike, and check their terms and their recovery"
-            )
+        warnings += [f"calibration.bonds: {each}" for each in self._warnings(fit, kept, is_timed)]
         return fit
+
+    def _warnings(self, fit: BondFit, kept: Mask, is_timed: Mask) -> list[str]:
+        sizes = np.abs(fit.rich_bp)
+        is_far = sizes > max(_FAR_BP, _FAR_BEYOND_MEDIAN * np.median(sizes))
+        is_called = ~is_timed & np.array([bool(terms.bond.call) for terms in self._terms])
+        named = {
+            "lie far off the others' curve, and are left out": ~kept & ~is_called,
+            "lie far off the curve, and may have bent it, so check their prices": kept
+            & is_timed
+            & is_far,
+            "cost more than a call at once would pay, which no curve can give": is_called
+            & (np.array(fit.rich_bp) > _FAR_BP),
+        }
+        warnings = [
+            f"these {what}: {first_few(map(fit.described, np.flatnonzero(which).tolist()))}"
+            for what, which in named.items()
+            if which.any()
+        ]
+        if fit.is_poor:
+            warnings.append(
+                f"the fit is poor, at {fit.rms_error_bp:.0f} bp RMS: give more calibration.knots,"
+                f" or"
+                " check that the bonds rank alike, and check their terms"
+            )
+        prices = np.array(fit.market)[is_timed]
+        if (
+            len(prices) >= _ENOUGH_FOR_A_TREND
+            and np.ptp(prices) > _WIDE_PRICES
+            and fit.rms_error_bp > 1
+        ):
+            trend = np.corrcoef(prices, np.array(fit.rich_points)[is_timed])[0, 1]
+            if abs(trend) > _TREND:
+                side, change = ("cheap", "lower") if trend > 0 else ("rich", "higher")
+                warnings.append(
+                    f"the bonds with low prices look {side}, so try a {change} bond.recovery"
+                )
+        return warnings
 
     def _spreads(self, trial: Case, residuals: Array) -> Array:
         """The option-adjusted spreads that close these residuals, by the secant method."""

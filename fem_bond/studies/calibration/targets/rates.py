@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from fem_bond.fem.arrays import Array
 from fem_bond.models.rates import RateModel
 from fem_bond.models.swaptions import Swaptions
 from fem_bond.pricing.quoted import SwaptionQuote, SwaptionQuotes
-from fem_bond.schema.errors import CaseError
+from fem_bond.schema.errors import CaseError, first_few
 from fem_bond.studies.calibration.fits import Fit, SwaptionFit
 from fem_bond.studies.calibration.loss import Noise
 from fem_bond.studies.calibration.targets.target import Target
@@ -21,6 +22,8 @@ _CURVE_NOISE = 1e-5  # of a discount factor: its rounding
 # Relative to a volatility: about half of a bid-ask spread, and the rounding of a quote.
 _USUAL_NOISE = 0.01
 _LEAST_NOISE = 1e-4
+_SLIP = 0.7  # in the logarithm: a quote that is off by a factor of two is a slip of the keys
+_BEYOND_MEDIAN = 5.0
 _SHORTEST_SWAP = 0.5  # years: a shorter one is a caplet, which the matrix does not quote
 _BEYOND_LONGEST = 1.25  # times the longest quoted tenor, up to which its volatility is taken
 
@@ -55,6 +58,12 @@ class SwaptionTarget(RateTarget):
             if not case.contract_name:
                 raise CaseError("needs a bond to end with: add [bond]", "select", given.select)
             points = _co_terminal(points, case.horizon)
+        self._given = given
+        self._take(points, case.rates)
+
+    def _take(self, points: list[SwaptionQuote], rates: RateModel) -> None:
+        given = self._given
+        self._points = points
         self._expiries = [point.expiry for point in points]
         self._tenors = [point.tenor for point in points]
         self._swaptions = Swaptions(self._expiries, self._tenors, given.frequency)
@@ -62,13 +71,29 @@ class SwaptionTarget(RateTarget):
         self.quotes = np.array([point.volatility_bp for point in points])
         self._half_spreads = np.array([_half_spread(point) for point in points]) / self.quotes
         if given.type == "black":
-            normal = self._swaptions.normal_of_black(case.rates, self.quotes / BASIS_POINTS)
+            normal = self._swaptions.normal_of_black(rates, self.quotes / BASIS_POINTS)
             if normal.min() <= 0:
                 problem = (
                     "needs positive swap rates, and the curve has others: give normal volatilities"
                 )
                 raise CaseError(problem, "type", given.type)
             self.quotes = BASIS_POINTS * normal
+
+    def leave_out_slips(self, rates: RateModel) -> list[str]:
+        """Drop any quote that is far from a fit which suits the others, and return the warning."""
+        gaps = np.abs(np.log(self.figures(rates) / self.quotes))
+        is_slip = gaps > max(_SLIP, _BEYOND_MEDIAN * np.median(gaps))
+        slips = [
+            f"{each.expiry:.3g}Y x {each.tenor:.3g}Y at {each.volatility_bp:g} bp"
+            for each in compress(self._points, is_slip)
+        ]
+        if not slips:
+            return []
+        self._take(list(compress(self._points, ~is_slip)), rates)
+        return [
+            f"calibration.swaptions: these lie far from the others, and are left out:"
+            f" {first_few(slips)}"
+        ]
 
     def figures(self, rates: RateModel) -> Array:
         return BASIS_POINTS * self._swaptions.normal_volatilities(rates)
