@@ -151,8 +151,8 @@ class Claim:
             rate = grid.larger(rate, keys.floor)
         if keys.cap is not None:
             rate = -grid.larger(-rate, -keys.cap)
-        paid = {period.paid for period in periods}
-        payments = [Payment(each.time, each.coupon) for each in self._at_one if each.time in paid]
+        due = (each for each in self._at_one if time + SAME < each.time <= periods[-1].paid)
+        payments = [Payment(each.time, each.coupon) for each in due]
         annuity = replace(self, payments=payments, rights=NO_RIGHTS, recovery=0.0, floating=None)
         return rate * annuity._swept(time, periods[-1].paid, 0.0)
 

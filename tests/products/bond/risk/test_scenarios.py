@@ -77,6 +77,6 @@ def test_the_command_shows_both_prices_side_by_side(run, run_json):
     found = run_json(line)
     assert list(found["scenarios"][0]) == ["scenario", "dirty_price", "change"]
     assert found["at_market"].keys() >= {"z_spread_bp", "street_yield", "risk_errors", "scenarios"}
-    shown = next(each for each in run(line).stdout.splitlines() if "duration" in each)
+    shown = next(each for each in run(line).stdout.splitlines() if "Effective duration" in each)
     assert f"{found['effective_duration']:.2f}"[:-1] in shown
     assert f"{found['at_market']['effective_duration']:.2f}"[:-1] in shown
