@@ -53,13 +53,15 @@ class Coupling:
 class Field:
     """One unknown of a triangular system; it may refer only to fields before it.
 
-    At and below the absorbing barrier x = `floor(t)` it equals field `beyond`, or zero: a Dirichlet
-    condition. `switch = (rate, other)` adds  rate * (other - this)  to its equation.
+    At and below the absorbing barrier x = `floor(t)` it equals `share` times field `beyond`, or
+    zero: a Dirichlet condition. `switch = (rate, other)` adds  rate * (other - this)  to its
+    equation.
     """
 
     floor: Callable[[Times], Times] | None = None
     beyond: int | None = None
     switch: tuple[float, int] | None = None
+    share: float = 1.0
 
     def barrier(self, time: Times) -> Times:
         """The x of the absorbing barrier; minus infinity if there is none."""
@@ -69,7 +71,7 @@ class Field:
         """This field in a system whose fields all stand `places` later."""
         beyond = None if self.beyond is None else self.beyond + places
         switch = self.switch and (self.switch[0], self.switch[1] + places)
-        return Field(self.floor, beyond, switch)
+        return Field(self.floor, beyond, switch, self.share)
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,7 @@ class Claim:
     payments: list[Payment]
     rights: Rights
     recovery: float
+    redemption: float
     floating: Floating | None
     steps_a_year: float
     level: int
@@ -53,10 +54,11 @@ class Claim:
     def price(self) -> float:
         """The dirty price for settlement."""
         flows = self.flows
-        values = self._swept(0.0, flows.maturity, flows.outstanding(flows.maturity))
+        values = self._swept(0.0, flows.maturity, self.redemption)
         values = values + self._coupon_fixed_at(0.0)
         groups = by_condition(self.rights.calls.at(0.0)).items()
         call = self._least({kind: self._call(0.0, group) for kind, group in groups})
+        call = np.maximum(call, self._shares_if_called(0.0))
         holder = np.maximum(self._put(0.0, self.rights.puts.at(0.0)), self._conversion_on(0.0))
         today = np.maximum(np.minimum(values, call), holder)[self.grid.today]
         rates = self.grid.rates
@@ -76,7 +78,8 @@ class Claim:
         notice = self.rights.notice
         for early, late in reversed(list(pairwise(self._knots(start, end)))):
             values = values + self._coupon_fixed_at(late)
-            if notice and abs(late + notice - end) < SAME and not self.floating:
+            is_last_notice = notice and abs(late + notice - end) < SAME
+            if is_last_notice and self.rights.ends_as_if_called(end) and not self.floating:
                 # It is now a bond called at its face. The two must not differ by their errors.
                 values = self._called(late, redemption)
             values = self._across_date(late, values)
@@ -99,7 +102,7 @@ class Claim:
     def _events(self) -> list[float]:
         """The times of all that can still happen to a called bond."""
         times = [payment.time for payment in self.payments]
-        times += [time for time, _ in self.grid.credit.risky_dates]
+        times += [time for time, _ in (*self.grid.credit.risky_dates, *self.grid.credit.dividends)]
         return times + [time for put in self.rights.puts.all for time in (put.start, put.end)]
 
     @cached_property
@@ -137,16 +140,18 @@ class Claim:
     def _coupon_fixed_at(self, time: float) -> Values:
         """The value of the floating coupons that are fixed at this time; 0 if none is."""
         keys = self.floating
-        resets = self.flows.floating.resets if self.flows.floating else ()
-        periods = next((each.periods for each in resets if abs(each.time - time) < SAME), None)
-        if keys is None or periods is None:
+        leg = self.flows.floating
+        resets = leg.resets if leg else ()
+        reset = next((each for each in resets if abs(each.time - time) < SAME), None)
+        if keys is None or leg is None or reset is None:
             return 0.0
+        periods = reset.periods
         grid = self.grid
         fractions = [period.fraction(period.start, period.end) for period in periods]
         if not any(fractions):
             return 0.0
         prices = [grid.rates.zero_bond(time, period.paid, grid.z) for period in periods]
-        rate = (1 - prices[-1]) / sum(map(np.multiply, fractions, prices)) + keys.margin
+        rate = (1 - prices[-1]) / sum(map(np.multiply, fractions, prices)) + leg.margin(reset)
         if keys.floor is not None:
             rate = grid.larger(rate, keys.floor)
         if keys.cap is not None:
@@ -169,7 +174,10 @@ class Claim:
         # A kink is averaged over its cell only where it is new, and no window keeps it in place.
         if calls.at(time) != calls.just_after(time):
             for kind, group in by_condition(calls.at(time)).items():
-                called = -grid.larger(-values, -self._call(time, group))
+                cost = self._call(time, group)
+                if not np.ndim(self._conversion_on(time)) and time < self.flows.maturity - SAME:
+                    cost = grid.larger(cost, self._shares_if_called(time))
+                called = -grid.larger(-values, -cost)
                 if kind.trigger:
                     called = np.maximum(called, self._conversion_on(time))
                 values = values + self._share_triggered(kind) * (called - values)
@@ -180,6 +188,11 @@ class Claim:
         due = (payment for payment in self.payments if abs(payment.time - time) < SAME)
         recovered = self.recovery * self.flows.outstanding(time, before=True)
         excess = values + sum(payment.coupon + payment.principal for payment in due) - recovered
+        for date, fallen in grid.credit.dividends:
+            if abs(date - time) < SAME:
+                nodes = grid.credit.nodes
+                moved = make_interp_spline(nodes, excess, axis=1)(np.maximum(fallen, nodes[0]))
+                excess = moved * (fallen > grid.credit.barrier(time))
         for date, survival in grid.credit.risky_dates:
             if abs(date - time) < SAME:
                 excess = excess * survival
@@ -195,16 +208,17 @@ class Claim:
         costs = {kind: self._call_within(times[::-1], group) for kind, group in groups}
         puts = rights.puts.at(middle)
         converted = self._conversion_on(middle)
+        if_called = self._shares_if_called(middle)
         recovered = self.recovery * self.flows.outstanding(middle)
 
         def bounds(time: float) -> tuple[Values, Values]:
             lower = np.maximum(self._put(time, puts, before=time > middle), converted)
             call = self._least({kind: cost(time) for kind, cost in costs.items()})
-            return lower, np.maximum(call, lower)
+            return lower, np.maximum(np.maximum(call, if_called), lower)
 
         def stage(known: Array, time: float, weight: float) -> Array:
             kink = None
-            if np.ndim(converted) and PLAIN in costs and not rights.notice:
+            if np.ndim(if_called) and PLAIN in costs:
                 kink = self._forced_conversion(float(costs[PLAIN](time)), middle)
             inside = max(time, early + SAME)
             return self.grid.stage(known, inside, weight, recovered, bounds(time), kink)
@@ -230,6 +244,10 @@ class Claim:
     def _conversion_on(self, time: float) -> Values:
         conversion = self.rights.conversion
         return self._parity(time) if conversion and conversion.at(time) else -np.inf
+
+    def _shares_if_called(self, time: float) -> Values:
+        """What a holder may take in place of the cash of a call that has no notice."""
+        return self._parity(time) if self.rights.conversion and not self.rights.notice else -np.inf
 
     def _put(self, time: float, puts: list[Exercise], before: bool = False) -> float:
         return max((put.amount(self.flows, time, before) for put in puts), default=-np.inf)
@@ -297,4 +315,4 @@ class Claim:
 
     @cached_property
     def _under_notice(self) -> "Claim":
-        return replace(self, rights=self.rights.without_calls(), floating=None)
+        return replace(self, rights=self.rights.once_called(), floating=None)

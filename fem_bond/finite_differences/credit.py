@@ -25,7 +25,15 @@ def credit_diffusion(inputs: Inputs, rates: Rates, spacing: Spacing) -> Diffusio
         (date["at"], np.exp(-date["phi"] - date["psi"] * model.intensity(date["at"])))
         for date in inputs.credit.get("risky_dates", ())
     ]
-    return replace(model, risky_dates=(*model.risky_dates, *risky_dates))
+    kept = inputs.terms.recovery.of_value
+    return replace(
+        model,
+        intensity=lambda time: (1 - kept) * model.intensity(time),
+        risky_dates=tuple(
+            (date, kept + (1 - kept) * survival)
+            for date, survival in (*model.risky_dates, *risky_dates)
+        ),
+    )
 
 
 def _on_curve(inputs: Inputs, _rates: Rates, _spacing: Spacing) -> Diffusion:
@@ -91,6 +99,10 @@ class _Stock:
             breaks=self._curve.breaks if self._curve else (),
             stock=keys["s0"] * s,
             rho=keys["rho"],
+            dividends=tuple(
+                (each["at"], np.maximum(s - each["amount"] / keys["s0"], s / 2) ** p)
+                for each in keys["dividends"]
+            ),
         )
 
     def _nodes(self, rates: Rates, spacing: Spacing) -> tuple[Array, bool]:
@@ -131,6 +143,8 @@ class _Stock:
         top += max(growth.max(), 0) + REACH * from_rates
         bottom = min(growth.min(), 0) - REACH * (deviation + from_rates) - deviation**2 / 2
         low = 0.0 if elasticity * REACH * deviation > _REACHES_ZERO else exp(bottom)
+        for each in self._keys["dividends"]:
+            low = max(low - each["amount"] / self._keys["s0"], low / 2)
         width = deviation + from_rates + np.abs(growth).max() / 2
         return low, exp(top), min(width, 1 / max(elasticity, 0.5))
 
@@ -173,12 +187,17 @@ def _firm_value(inputs: Inputs, _rates: Rates, spacing: Spacing) -> Diffusion:
     )
 
 
+AS_CURVE = ("phi-martingale", "jcir++", "tc-jcir")
+"""Models with a random intensity, of which only the survival curve is used."""
+
 MODELS: dict[str, Callable[[Inputs, Rates, Spacing], Diffusion]] = {
     "jdcev": lambda inputs, rates, spacing: _Stock(inputs).diffusion(rates, spacing),
     "cir": _square_root,
     "merton": _firm_value,
     "black-cox": _firm_value,
-    "solvency": lambda inputs, _rates, spacing: solvency(inputs.credit, spacing),
-    **dict.fromkeys(("default-free", "hazard", "phi-martingale", "jcir++", "tc-jcir"), _on_curve),
+    "solvency": lambda inputs, _rates, spacing: solvency(
+        inputs.credit, spacing, inputs.terms.recovery.of_value
+    ),
+    **dict.fromkeys(("default-free", "hazard", *AS_CURVE), _on_curve),
 }
 """The credit models that the finite differences know."""

@@ -35,6 +35,8 @@ class Diffusion:
     breaks: tuple[float, ...] = ()
     stock: Values = 0.0
     rho: float = 0.0
+    dividends: tuple[tuple[float, Array], ...] = ()
+    """Pairs of an ex date and the x to which each node then falls."""
 
 
 def share_above(coordinate: Array, level: float) -> Array:

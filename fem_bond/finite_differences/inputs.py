@@ -21,6 +21,7 @@ SAME = 2e-7
 class Inputs:
     """A bond, and the keys of its models. `curve` is any hazard curve, given or fitted.
 
+    `redemption` is paid at the end: for a perpetual, it is the value of all that comes later.
     `spread` is added to the discount rate alone, as an option-adjusted spread is.
     """
 
@@ -28,6 +29,7 @@ class Inputs:
     rates: Keys
     credit: Keys
     curve: HazardCurve | None
+    redemption: float
     spread: float = 0.0
 
 

@@ -23,15 +23,18 @@ _NEAR_ZERO = 12.0  # in the logarithm: a solvency so far below the last threshol
 _EARLY_BREAKS = 10  # each at half the time of the last, as default at a near threshold comes early
 
 
-def solvency(keys: Keys, spacing: Spacing) -> Diffusion:
-    model = _Solvency(keys, replace(spacing, cells=_CELLS))
+def solvency(keys: Keys, spacing: Spacing, kept: float) -> Diffusion:
+    """The model for a claim of which default leaves the share `kept`."""
+    model = _Solvency(keys, replace(spacing, cells=_CELLS), kept)
     times = spacing.horizon * np.linspace(0, 1, _STEPS * spacing.level + 1) ** 3
     fields = np.ones((2 * len(model.stages) + 1, len(model.nodes)))
     survival = [1.0]
     for early, late in pairwise(times):
         fields = sdirk_step(model.stage, fields, late, early)
         survival.append(model.survival(fields))
-    hazard = CubicSpline(times, -np.log(np.maximum(survival, 1e-300))).derivative()
+    # The caller scales every intensity by the loss.
+    accumulated = -np.log(np.maximum(survival, 1e-300)) / max(1 - kept, 1e-300)
+    hazard = CubicSpline(times, accumulated).derivative()
     breaks = spacing.horizon / 2.0 ** np.arange(1, _EARLY_BREAKS)
     return Diffusion(np.zeros(1), intensity=hazard, breaks=tuple(breaks))
 
@@ -39,8 +42,9 @@ def solvency(keys: Keys, spacing: Spacing) -> Diffusion:
 class _Solvency:
     """`stages` has each threshold still ahead, in the logarithm, with its stage's shock rate."""
 
-    def __init__(self, keys: Keys, spacing: Spacing) -> None:
+    def __init__(self, keys: Keys, spacing: Spacing, kept: float) -> None:
         self._keys = keys
+        self._kept = kept
         shocks = np.broadcast_to(keys["shock_intensity"], len(keys["thresholds"]))
         stages = zip(np.log(keys["thresholds"]), shocks, strict=True)
         self.stages = list(stages)[keys["stage"] - 1 :]
@@ -56,7 +60,8 @@ class _Solvency:
         stencil = Stencil(x)
         drift = keys["mu"] - variance / 2
         self._generator = variance / 2 * stencil.second + drift * stencil.first
-        self._generator[1] -= keys["a"] * np.exp(-2 * keys["intensity_beta"] * x) + keys["b"]
+        intensity = keys["a"] * np.exp(-2 * keys["intensity_beta"] * x) + keys["b"]
+        self._generator[1] -= (1 - kept) * intensity
 
     def survival(self, fields: Array) -> float:
         """Today's survival, where a shock may already have come in this stage."""
@@ -70,7 +75,9 @@ class _Solvency:
         solved = [self._solve(known[0], weight, 0.0, self.nodes[0], 0.0)]
         for threshold, shock in reversed(self.stages):
             next_stage = solved[-1]
-            shocked = self._solve(known[len(solved)], weight, 0.0, threshold, 0.0)
+            shocked = self._solve(
+                known[len(solved)], weight, 0.0, threshold, self._kept * next_stage
+            )
             load = known[len(solved) + 1] + weight * shock * shocked
             solved += [shocked, self._solve(load, weight, shock, threshold, next_stage)]
         return np.array(solved)

@@ -47,6 +47,13 @@ class Quanto:
     """A credit model that can change to the foreign measure of `Setting.fx`."""
 
 
+class NotCox:
+    """A credit model whose bonds are priced on its survival curve, though its intensity is random.
+
+    Under recovery of market value that leaves out the effect of the randomness.
+    """
+
+
 class WithoutRights:
     """A credit model that refuses calls and puts, as its state is not what their owner knows."""
 

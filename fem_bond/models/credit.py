@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -122,11 +122,40 @@ class Dynamics:
     breaks: tuple[float, ...] = ()
     pace: float = 1.0
     sharp_start: bool = False
+    moves: tuple[DatedJump, ...] = ()
+    """Dated jumps of the state that are no risk of default, such as a stock's dividends."""
 
     @property
     def dated_jumps(self) -> tuple[DatedJump, ...]:
         """Every jump of the state on a known date. Sweeps take them all alike."""
-        return self.atoms
+        return (*self.atoms, *self.moves)
+
+    def recovering(self, share: float) -> "Dynamics":
+        """The dynamics of a claim that keeps this share of its value at default.
+
+        The intensity and each risky date's chance of default are scaled, and the drifts are not.
+        A barrier is left as it is: the value just before a default there is already 0.
+        """
+        loss = 1 - share
+
+        def scaled(term: Term) -> Term:
+            decay = term.decay
+            return replace(term, decay=lambda x: loss * decay(x)) if decay else term
+
+        def milder(atom: Atom) -> Atom:
+            return replace(atom, survival=lambda x: share + loss * atom.survival(x))
+
+        state = self.state
+        if state:
+            factor = replace(state.factor, terms=tuple(map(scaled, state.factor.terms)))
+            state = replace(state, factor=factor)
+        return replace(
+            self,
+            intensity=lambda time, x: loss * self.intensity(time, x),
+            hazard=lambda start, end: loss * self.hazard(start, end),
+            state=state,
+            atoms=tuple(map(milder, self.atoms)),
+        )
 
 
 def atoms(dates: RiskyDates, intensity: Intensity, setting: Setting) -> tuple[Atom, ...]:

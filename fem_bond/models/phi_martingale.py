@@ -9,7 +9,7 @@ from fem_bond.curves.hazard import HazardCurve
 from fem_bond.fem.arrays import Array, Times, constant
 from fem_bond.fem.axis import Factor, Term
 from fem_bond.fem.span import Span, crowded
-from fem_bond.models.abilities import DefaultDensity, ForwardSurvival
+from fem_bond.models.abilities import DefaultDensity, ForwardSurvival, NotCox
 from fem_bond.models.credit import Dynamics, State
 from fem_bond.models.hazard import OnQuotes, curve_dynamics
 from fem_bond.models.rates import RateModel
@@ -18,7 +18,7 @@ from fem_bond.schema import limits
 from fem_bond.schema.quantities import Volatility
 
 
-class PhiMartingale(OnQuotes, ForwardSurvival):
+class PhiMartingale(OnQuotes, ForwardSurvival, NotCox):
     """The model in which survival to T, seen at t, is N((N^-1(G(T)) - y) / s(t)).
 
     G is today's survival curve, s = exp(-eta^2 t / 2) and dy = eta s dB. It is not a Cox model:

@@ -81,12 +81,16 @@ class Domain:
 
 @dataclass(frozen=True, kw_only=True)
 class Setting:
-    """A market without its credit model and mesh. With `fx`, pricing is in the foreign measure."""
+    """A market without its credit model and mesh. With `fx`, pricing is in the foreign measure.
+
+    `recovered_share` is the share of its value that a claim keeps at default.
+    """
 
     rates: RateModel
     domain: Domain
     fx: Fx | None = None
     scenario: Scenario = Scenario()
+    recovered_share: float = 0.0
 
     @property
     def horizon(self) -> float:

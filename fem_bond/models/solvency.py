@@ -92,7 +92,8 @@ class Solvency(CreditModel, WithoutRights, Staged):
             threshold = _at_all_times(level / self.s0)
             next_stage = len(fields) - 1
             shocked = len(fields)
-            fields.append(Field(threshold))
+            kept = setting.recovered_share
+            fields.append(Field(threshold, next_stage, share=kept) if kept else Field(threshold))
             fields.append(Field(threshold, beyond=next_stage, switch=(shock, shocked)))
         return Dynamics(
             intensity=lambda _time, x: self._intensity(self.s0 * np.maximum(x, 1e-12)),

@@ -54,7 +54,8 @@ class Market(Setting):
 
     @cached_property
     def dynamics(self) -> Dynamics:
-        return self.credit.dynamics(self)
+        dynamics = self.credit.dynamics(self)
+        return dynamics.recovering(self.recovered_share) if self.recovered_share else dynamics
 
     @property
     def state(self) -> State | None:
@@ -152,7 +153,8 @@ class Market(Setting):
 
     def mean_hazard(self, start: Times, end: Times) -> Times:
         """The mean of that part of the intensity which is the same in every state."""
-        return self.dynamics.hazard(start, end) + self.scenario.extra_hazard
+        extra = (1 - self.recovered_share) * self.scenario.extra_hazard
+        return self.dynamics.hazard(start, end) + extra
 
     def discount_rates(self, space: Space, starts: Array, ends: Array) -> Array:
         """The average discount rate at the nodes over each step, in the shape of a source term."""

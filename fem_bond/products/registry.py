@@ -32,10 +32,10 @@ PRODUCTS: dict[str, Callable[[Case, Any], Product[Terms]]] = {
 """The class of each product, by its contract's name in `CONTRACTS`."""
 
 
-def product_of(case: Case) -> Product[Terms]:
-    """The product of a case that is complete enough to be valued."""
+def product_of(case: Case, last_time: float = 0.0) -> Product[Terms]:
+    """The product of a case that is complete enough to be valued, at times up to `last_time`."""
     case.require_fitted()
-    return _product(case)
+    return _product(case).with_horizon(last_time)
 
 
 def priced(case: Case, options: Options) -> Price:

@@ -1,6 +1,7 @@
 """The stated limits on input, well above real use. `docs/limits.md` lists them."""
 
 YEARS = 200.0
+PERPETUAL_YEARS = 800.0
 SHORTEST = 1e-4
 DATES = 20_000
 CHANGES_OF_TERMS = 1000

@@ -220,7 +220,7 @@ BasisPoints = Annotated[
     Usual(0, 20_000),
 ]
 
-_LIFE = Usual(0, 105, "it is in years")  # a few bonds run for a century
+LIFE = Usual(0, 105, "it is in years")  # a few bonds run for a century
 AS_TYPED = PlainSerializer(_as_typed, when_used="json")
 
 Day = Annotated[date, BeforeValidator(day)]
@@ -228,10 +228,10 @@ When = Annotated[
     float | date,
     PlainValidator(lambda value, info: when(value, today_of(info))),
     AS_TYPED,
-    _LIFE,
+    LIFE,
 ]
 """Years or a date, kept as it was given."""
-Time = Annotated[float, BeforeValidator(lambda value, info: years(value, today_of(info))), _LIFE]
+Time = Annotated[float, BeforeValidator(lambda value, info: years(value, today_of(info))), LIFE]
 """Years; a date is turned into years from the valuation date."""
 Maturity = Annotated[Time, Field(ge=limits.SHORTEST)]
-Duration = Annotated[float, BeforeValidator(_duration), Field(ge=0, le=limits.YEARS), _LIFE]
+Duration = Annotated[float, BeforeValidator(_duration), Field(ge=0, le=limits.YEARS), LIFE]

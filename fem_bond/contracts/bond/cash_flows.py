@@ -30,6 +30,7 @@ class CashFlows:
     """The payments owed to a buyer at settlement. `before` means just before a time's payments.
 
     A floating coupon that is still to be fixed counts as 0 here, until `at_forward_rates`.
+    `redemption` is paid at maturity for the face that is left. A perpetual is cut off there.
     `rates` replace the bond's own coupon rates, each by the time from which it accrues.
     """
 
@@ -54,6 +55,8 @@ class CashFlows:
         self._repaid_on = [time for time, _ in due if time > self.settlement]
         self._principal = [a / self.outstanding_share for t, a in due if t > self.settlement]
         self._faces = 100 - np.array(list(accumulate(self._principal, initial=0.0)))
+        self.redemption = float(self._faces[-1] * (bond.redemption / 100))
+        self.is_perpetual = bond.is_perpetual
         self._accruals: dict[tuple[float, float], float] = {}
         self._ex_coupon = schedule.first.ex <= self.settlement
         self.times = sorted({*self._paid, *self._repaid_on})
@@ -144,7 +147,9 @@ class CashFlows:
     @cached_property
     def amounts(self) -> Array:
         """The total paid at each of the `times`: coupon, amortisation and redemption."""
-        return self._interest + self.repaid
+        amounts = self._interest + self.repaid
+        amounts[-1] += self.redemption - self._faces[-1]
+        return amounts
 
     @cached_property
     def _interest(self) -> Array:
@@ -284,7 +289,7 @@ def _coupon_rates(
             problem = "must be before maturity, and differ from the other steps' dates"
             raise CaseError(problem, f"coupon_steps[{index}].from", step.start)
         if floating and time >= floating.all[0].start:
-            problem = "must be before the coupon floats; a margin that steps is not modelled"
+            problem = "must be before the coupon floats; after that, use floating.margin_steps"
             raise CaseError(problem, f"coupon_steps[{index}].from", step.start)
         rates[time] = step.coupon
     if floating:

@@ -9,6 +9,7 @@ from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.numbers import has_unit, number
 from fem_bond.schema.quantities import (
+    ONE_OR_MORE,
     Duration,
     Frequency,
     PerHundred,
@@ -26,7 +27,6 @@ _NOT_MODELLED = {
     "index": "an index-linked coupon, or an index other than the curve's own rate,",
     "inflation": "an index-linked coupon",
     "sink": "a sinking-fund option (fixed repayments are amortisation)",
-    "perpetual": "a perpetual bond",
     "clawback": "an equity clawback",
     "changeofcontrol": "a change-of-control put",
     "paymentinkind": "payment in kind",
@@ -42,7 +42,8 @@ _ELSEWHERE = {
     "soft": "a soft call is a call with a trigger",
     "trigger": "only a call takes a trigger, on the stock's price",
     "float": "a floating coupon is bond.floating",
-    "margin": "a floating coupon is bond.floating, with one margin",
+    "margin": "a margin is bond.floating.margin, and it steps by bond.floating.margin_steps",
+    "perpetual": 'a perpetual bond has bond.maturity = "perpetual"',
     "reset": "a coupon resets by bond.floating.reset, and a conversion price cannot",
 }
 CLAUSES = {
@@ -73,11 +74,12 @@ def _trigger(value: object) -> float:
     return share
 
 
-def _check_price(price: float | None) -> None:
+def check_price(price: float | None, key: str = "price") -> None:
     if price is not None and price < _LOWEST_PRICE:
-        raise CaseError("is per 100 of face: write 100 for par", "price", price)
+        raise CaseError("is per 100 of face: write 100 for par", key, price)
 
 
+CHANGES = (ONE_OR_MORE, Field(max_length=limits.CHANGES_OF_TERMS))
 Coupon = Annotated[Rate, Field(ge=0), Usual(0.0005, 0.249, is_rate=True)]
 Period = Annotated[Duration, Field(ge=limits.SHORTEST)]
 _Spread = Annotated[
@@ -120,7 +122,7 @@ class Right(Table):
             raise CaseError("needs either at, or from and to")
         if is_date and self.every:
             raise CaseError("counts from a first date: give that as from", "every", self.every)
-        _check_price(self.price)
+        check_price(self.price)
         return self
 
 
@@ -140,15 +142,20 @@ class MakeWhole(Table):
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        _check_price(self.price)
+        check_price(self.price)
         return self
 
 
 class Conversion(Table):
-    """A conversion right, as a `ratio` of shares per bond or a `price` in face per share."""
+    """A conversion right, as a `ratio` of shares per bond or a `price` in face per share.
+
+    It is open within its window, and whenever the bond has been called.
+    """
 
     ratio: Positive | None = None
     price: Positive | None = None
+    start: When | None = Field(None, alias="from")
+    to: When | None = None
 
     unmodelled: ClassVar = CLAUSES
 
@@ -163,10 +170,18 @@ class Conversion(Table):
         return 100 / self.price if self.price else 100 * (self.ratio or 0.0) / face
 
 
+class MarginStep(Table):
+    """The `margin` of the resets from a time on."""
+
+    start: When = Field(alias="from")
+    margin: _Margin
+
+
 class Floating(Table):
     """A floating coupon: from its start, the index plus `margin`, between `floor` and `cap`."""
 
     margin: _Margin = 0.0
+    margin_steps: Annotated[tuple[MarginStep, ...], *CHANGES] = ()
     start: When | None = Field(None, alias="from")
     frequency: Frequency | None = None
     day_count: DayCount | None = None

@@ -10,7 +10,6 @@ from fem_bond.contracts.bond.holidays import Calendar, calendar_named
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.schedule import Period, Schedule, reset_starts
 from fem_bond.curves.accrual import ROUNDING_DAYS, Cycle, DayCounter, is_month_end
-from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import DAYS_A_YEAR, day_after, years_between
 
@@ -28,8 +27,6 @@ class _CouponDates:
 
 
 def dated_schedule(bond: BondKeys, maturity: date, today: date) -> Schedule:
-    if years_between(today, maturity) > limits.YEARS:
-        raise CaseError(f"is past the limit of {limits.YEARS:g} years", "maturity", maturity)
     coupons = _UnpaidCoupons(bond, today)
     legs = [(keys, _coupon_dates(keys, end, today)) for keys, end in _legs(bond, maturity)]
     settlement = coupons.settlement

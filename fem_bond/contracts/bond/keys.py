@@ -1,12 +1,21 @@
 """The [bond] table."""
 
+import re
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Final, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from fem_bond.contracts.bond.clauses import (
+    CHANGES,
     CLAUSES,
     Call,
     Conversion,
@@ -16,23 +25,28 @@ from fem_bond.contracts.bond.clauses import (
     MakeWhole,
     Repayment,
     Right,
+    check_price,
 )
 from fem_bond.contracts.contract import Contract
 from fem_bond.curves.accrual import DayCount
 from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import (
+    AS_TYPED,
+    LIFE,
     ONE_OR_MORE,
     USUAL_RECOVERY,
     Day,
     Duration,
     Flag,
     Frequency,
+    PerHundred,
     Positive,
     Recovery,
-    When,
     Whole,
     one_of,
+    today_of,
+    when,
 )
 from fem_bond.schema.usual import Usual
 
@@ -56,12 +70,34 @@ BusinessDay = Annotated[
 ]
 
 
+PERPETUAL: Final = "perpetual"
+# Vendors' ways to write it: a word, or a date in the year 9999, which a spreadsheet may give as
+# its number.
+_MEANS_PERPETUAL = re.compile(
+    r"perp(?:etual|etuity)?\.?|undated|irredeemable|2958465(?:\.0)?"
+    r"|9999[-/. ]?\d\d?[-/. ]?\d\d?(?:[ t].*)?|\w{1,9}[-/. ]\w{1,9},?[-/. ]9999(?: .*)?"
+)
+
+
+def is_perpetual(maturity: object) -> bool:
+    """Whether a maturity, as it was typed, means that there is none."""
+    return bool(_MEANS_PERPETUAL.fullmatch(str(maturity)[:40].strip().lower()))
+
+
+def _maturity(value: object, info: ValidationInfo) -> float | date | str:
+    return PERPETUAL if is_perpetual(value) else when(value, today_of(info))
+
+
+def _is_dated(keys: Mapping[str, object]) -> bool:
+    if keys.get("maturity") == PERPETUAL:
+        return bool(keys.get("first_coupon_date") or keys.get("issue_date"))
+    return type(keys.get("maturity")) is date
+
+
 def _if_dated(key: str) -> Any:
-    """A field that has its default only if the maturity is a date."""
+    """A field that has its default only if the bond is dated."""
     default = _DATED_DEFAULTS[key]
-    return Field(
-        default_factory=lambda keys: default if type(keys.get("maturity")) is date else None
-    )
+    return Field(default_factory=lambda keys: default if _is_dated(keys) else None)
 
 
 def _make_whole_table(value: object) -> object:
@@ -75,17 +111,20 @@ def _check_window_count(rights: tuple[Right, ...]) -> tuple[Right, ...]:
 
 
 _RIGHTS = (ONE_OR_MORE, Field(max_length=limits.DATES), AfterValidator(_check_window_count))
-_CHANGES = (ONE_OR_MORE, Field(max_length=limits.CHANGES_OF_TERMS))
 
 
 class BondKeys(Contract):
     """The keys of a bond, with the checks that need no schedule."""
 
     face: Positive = 100.0
-    maturity: When
+    maturity: Annotated[
+        float | date | Literal["perpetual"], PlainValidator(_maturity), AS_TYPED, LIFE
+    ]
     coupon: Coupon = 0.0
     frequency: Frequency = 1
+    redemption: PerHundred = 100.0
     recovery: Recovery = USUAL_RECOVERY
+    recovery_of: Annotated[str, one_of("face", "market", par="face", marketvalue="market")] = "face"
 
     call: Annotated[tuple[Call, ...], *_RIGHTS] = ()
     put: Annotated[tuple[Right, ...], *_RIGHTS] = ()
@@ -104,13 +143,13 @@ class BondKeys(Contract):
     settlement_days: Annotated[Whole, Field(ge=0, le=60)] | None = _if_dated("settlement_days")
     ex_coupon_days: Annotated[Whole, Field(ge=0, le=120)] | None = _if_dated("ex_coupon_days")
 
-    coupon_steps: Annotated[tuple[CouponStep, ...], *_CHANGES] = ()
-    amortisation: Annotated[tuple[Repayment, ...], *_CHANGES] = ()
+    coupon_steps: Annotated[tuple[CouponStep, ...], *CHANGES] = ()
+    amortisation: Annotated[tuple[Repayment, ...], *CHANGES] = ()
 
     unmodelled: ClassVar = CLAUSES
     own_clauses: ClassVar = (
         *("call", "put", "make_whole", "conversion", "floating", "coupon_steps", "amortisation"),
-        *("issue_date", "first_coupon_date", "last_coupon_date"),
+        *("issue_date", "first_coupon_date", "last_coupon_date", "redemption"),
     )
     """The keys that belong to one bond, unlike the conventions that an issuer's bonds share."""
 
@@ -122,6 +161,15 @@ class BondKeys(Contract):
     @classmethod
     def in_full(cls, key: str, value: object) -> object:
         return _make_whole_table(value) if key == "make_whole" else value
+
+    @property
+    def is_perpetual(self) -> bool:
+        return self.maturity == PERPETUAL
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether its coupons fall on calendar dates, and not at times in years."""
+        return _is_dated(vars(self))
 
     @property
     def has_rights(self) -> bool:
@@ -143,11 +191,28 @@ class BondKeys(Contract):
         return warnings
 
     @model_validator(mode="after")
+    def _check_ending(self) -> Self:
+        check_price(self.redemption, "redemption")
+        if not self.is_perpetual:
+            return self
+        problem = "cannot go with a perpetual bond: remove it, or give a maturity"
+        if self.redemption != 100:
+            raise CaseError(problem, "redemption", self.redemption)
+        if self.last_coupon_date:
+            raise CaseError(problem, "last_coupon_date", self.last_coupon_date)
+        if self.make_whole and not self.call and self.make_whole.to is None:
+            raise CaseError(
+                "is missing, and a perpetual has no maturity to end it", "make_whole.to"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _check_conventions(self) -> Self:
         """Refuse a dated bond's conventions if the maturity is in years."""
-        if isinstance(self.maturity, date):
+        if self.is_dated:
             return self
-        problem = "needs a maturity that is a date: give one, or remove this key"
+        needed = "a first_coupon_date" if self.is_perpetual else "a maturity that is a date"
+        problem = f"needs {needed}: give one, or remove this key"
         if self.floating and self.floating.day_count:
             raise CaseError(problem, "floating.day_count", self.floating.day_count)
         for key in ("issue_date", "first_coupon_date", "last_coupon_date", *_DATED_DEFAULTS):

@@ -138,28 +138,33 @@ def by_condition(rights: Sequence[Exercise]) -> dict[Condition, list[Exercise]]:
 class ConversionRight:
     """The holder's right to `shares` for 100 of face.
 
-    It is open from `start` to `end`, and after that on the `dates`. A bond that is redeemed, at
-    maturity or by a call, may always be converted in place of the cash.
+    It is open from `start` to `end`, and after that on the `dates`. With `at_redemption`, the
+    shares may be taken in place of the last payment. A called bond may always be converted.
     """
 
     shares: float
     start: float
     end: float = inf
     dates: tuple[float, ...] = ()
+    at_redemption: bool = True
 
     @property
     def ends(self) -> list[float]:
         """The times at which the right opens or closes."""
         return [self.start, self.end, *self.dates]
 
-    def has_date(self, time: float) -> bool:
-        return bool(self.dates[same_as(self.dates, time)])
+    def last_chance(self, time: float) -> bool:
+        """Whether the right is open at this time, and closed just after it."""
+        is_date = abs(time - self.end) < INSTANT or self.dates[same_as(self.dates, time)]
+        return bool(is_date) and time > self.start - INSTANT
 
     def at(self, time: float) -> bool:
-        return self.just_after(time) or (self.has_date(time) and time > self.start - INSTANT)
+        return self.just_after(time) or self.last_chance(time)
 
     def just_before(self, time: float, is_redeemed: bool) -> bool:
-        return self.start + INSTANT < time and (is_redeemed or time < self.end + INSTANT)
+        return (
+            self.at_redemption if is_redeemed else self.start + INSTANT < time < self.end + INSTANT
+        )
 
     def just_after(self, time: float) -> bool:
         return self.start - INSTANT < time < self.end - INSTANT
@@ -194,8 +199,19 @@ class Rights:
     def triggers(self) -> list[float]:
         return sorted({call.condition.trigger for call in self.calls.all} - {0.0})
 
-    def without_calls(self) -> "Rights":
-        return replace(self, calls=Exercises())
+    def once_called(self) -> "Rights":
+        """The rights during a call's notice. Conversion is open, but for a floater's limits."""
+        conversion = self.conversion and replace(self.conversion, at_redemption=True)
+        if conversion and not conversion.dates:
+            conversion = replace(conversion, start=0.0, end=inf)
+        return replace(self, calls=Exercises(), conversion=conversion)
+
+    def ends_as_if_called(self, maturity: float) -> bool:
+        """Whether a bond has the rights of a called one, over one notice before its maturity."""
+        conversion = self.conversion
+        if conversion is None:
+            return True
+        return conversion.start < maturity - self.notice + INSTANT and conversion.end == inf
 
 
 NO_RIGHTS = Rights(Exercises(), Exercises())

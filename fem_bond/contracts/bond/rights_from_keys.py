@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from math import floor
+from math import floor, inf
 
 import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
-from fem_bond.contracts.bond.clauses import Call, MakeWhole, Right
+from fem_bond.contracts.bond.clauses import Call, Conversion, MakeWhole, Right
 from fem_bond.contracts.bond.keys import BondKeys
 from fem_bond.contracts.bond.rights import (
     NO_RIGHTS,
@@ -42,6 +42,8 @@ def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
     if bond.make_whole:
         with located(table="make_whole"):
             calls += reader.make_whole(bond.make_whole, calls)
+    with located(table="conversion"):
+        conversion = reader.conversion(bond.conversion) if bond.conversion else None
     if bond.call_notice >= max(flows.maturity, _LONGEST_NOTICE):
         problem = f'is in years, and outlasts the bond; for days write "{bond.call_notice:g}d"'
         raise CaseError(problem, "call_notice", bond.call_notice)
@@ -49,9 +51,7 @@ def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
     rights = Rights(
         Exercises(_usable_from(max(flows.settlement, bond.call_notice), calls), min, notice),
         Exercises(_usable_from(flows.settlement, puts), max),
-        ConversionRight(bond.conversion.shares(bond.face), flows.settlement)
-        if bond.conversion
-        else None,
+        conversion,
     )
     if len(rights.triggers) > limits.TRIGGERS:
         raise CaseError(f"is past the limit of {limits.TRIGGERS} different triggers", "call")
@@ -74,6 +74,20 @@ class _RightsReader:
             room -= len(found[-1])
         return found
 
+    def conversion(self, keys: Conversion) -> ConversionRight:
+        flows = self._flows
+        start = -inf if keys.start is None else self._moved(self._time(keys.start, "from"))
+        end = inf if keys.to is None else self._moved(self._time(keys.to, "to"))
+        if end < start:
+            raise CaseError(f"is before the window's start, {keys.start}", "to", keys.to)
+        lasts = end > flows.maturity - INSTANT
+        return ConversionRight(
+            keys.shares(self._bond.face),
+            max(start, flows.settlement),
+            inf if lasts else end,
+            at_redemption=lasts,
+        )
+
     def make_whole(self, keys: MakeWhole, calls: list[Exercise]) -> list[Exercise]:
         """The make-whole call as a list of one window, which is empty if it has expired."""
         flows = self._flows
@@ -92,7 +106,8 @@ class _RightsReader:
             problem = "must end by the time that the coupon floats, as floating coupons are not"
             raise CaseError(f"{problem} made whole in this model: give to")
 
-        price = keys.price or (first.price if first else 100.0)
+        par = self._bond.redemption if end > flows.maturity - INSTANT else 100.0
+        price = keys.price or (first.price if first else par)
         redemption = Exercise(end, end, price, first.through if first else None).amount(flows, end)
         due = flows.payments[: count_up_to(flows.times, end)]
         times = np.array([*(payment.time for payment in due), end])
@@ -185,7 +200,7 @@ def _on_resets(rights: Rights, leg: FloatingLeg, maturity: float) -> Rights:
     Between them its value would depend on the running coupon, which is no factor of the model.
     """
     times = [reset.time for reset in leg.all]
-    dropped = ["conversion"] if rights.conversion else []
+    dropped = ["conversion"] if rights.conversion and rights.conversion.end > leg.start else []
 
     def kept(side: Exercises, name: str) -> Exercises:
         found = []
@@ -211,5 +226,7 @@ def _on_resets(rights: Rights, leg: FloatingLeg, maturity: float) -> Rights:
             raise CaseError(problem, "call_notice", calls.notice)
     names = " and ".join(dict.fromkeys(dropped))
     warning = f"once the coupon floats, only reset dates count for {names}; the rest are dropped"
-    conversion = rights.conversion and replace(rights.conversion, end=leg.start, dates=tuple(times))
+    if (conversion := rights.conversion) and conversion.end > leg.start:
+        dates = tuple(times[: count_up_to(times, conversion.end)])
+        conversion = replace(conversion, end=leg.start, dates=dates)
     return Rights(calls, puts, conversion, (warning,) if dropped else ())

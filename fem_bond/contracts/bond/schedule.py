@@ -182,6 +182,10 @@ class FloatingLeg:
             unused = "bond.floating.current_rate is not used"
             self.warnings = [f"{unused}, as no coupon has been fixed yet"]
         self.resets = self.all[len(self.known) :]
+        self._margins = _margins(keys, schedule, self.all[-1].start)
+
+    def margin(self, reset: Reset) -> float:
+        return [margin for start, margin in self._margins if start < reset.start + INSTANT][-1]
 
     @property
     def has_kink(self) -> bool:
@@ -192,7 +196,20 @@ class FloatingLeg:
         # Under 30/360 a period may accrue nothing. Its rate is then unused, but must be finite.
         fractions = reset.fractions if reset.fractions.any() else 1 + reset.fractions
         index = (1 - prices[..., -1]) / (prices @ fractions)
-        return self._collared(index + self._keys.margin)
+        return self._collared(index + self.margin(reset))
 
     def _collared(self, rate: Array) -> Array:
         return np.clip(rate, self._keys.floor, self._keys.cap) if self.has_kink else rate
+
+
+def _margins(keys: Floating, schedule: Schedule, last_reset: float) -> list[tuple[float, float]]:
+    """Each margin, after the time from which resets take it."""
+    margins = {-inf: keys.margin}
+    for index, step in enumerate(keys.margin_steps, 1):
+        time = schedule.time(step.start)
+        time = min(time, schedule.adjusted(time))  # a period may start on the moved date
+        if time in margins or time > last_reset + INSTANT:
+            problem = "must be no later than the last reset, and differ from the other steps' dates"
+            raise CaseError(problem, f"floating.margin_steps[{index}].from", step.start)
+        margins[time] = step.margin
+    return sorted(margins.items())

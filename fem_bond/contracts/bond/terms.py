@@ -6,26 +6,41 @@ from datetime import date
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.keys import BondKeys
-from fem_bond.contracts.bond.recovery import RecoveryOfFace
+from fem_bond.contracts.bond.perpetual import cut_off, last_change
+from fem_bond.contracts.bond.recovery import RecoveryRule
 from fem_bond.contracts.bond.rights import NO_RIGHTS, Rights
 from fem_bond.contracts.bond.rights_from_keys import rights_of
 from fem_bond.contracts.bond.schedule import schedule_in_years
 from fem_bond.fem.arrays import Array
-from fem_bond.schema.quantities import required
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.quantities import required, years_between
+
+_FIRST_CUT = 30.0  # years after a perpetual's last change of terms, until a pricer chooses
 
 
 class Bond(BondKeys):
-    """A bond. Default pays `recovery` of the outstanding face, and no coupon."""
+    """A bond. Default pays `recovery` of the outstanding face or of the value, and no coupon."""
 
-    def on(self, today: date | None) -> "BondTerms":
-        if isinstance(self.maturity, date):
+    def on(self, today: date | None, horizon: float | None = None) -> "BondTerms":
+        """The terms as seen from the valuation date. A perpetual's are cut off at `horizon`."""
+        keys: BondKeys = self
+        if self.is_perpetual:
+            keys = cut_off(self, today, horizon or last_change(self, today) + _FIRST_CUT)
+        elif (
+            isinstance(end := self.maturity, date)
+            and years_between(required(today), end) > limits.YEARS
+        ):
+            problem = f'is past the limit of {limits.YEARS:g} years; is it "perpetual"?'
+            raise CaseError(problem, "maturity", end)
+        if isinstance(keys.maturity, date):
             from fem_bond.contracts.bond.dated import dated_schedule
 
-            schedule = dated_schedule(self, self.maturity, required(today))
+            schedule = dated_schedule(keys, keys.maturity, required(today))
         else:
-            schedule = schedule_in_years(self, self.maturity, today)
+            schedule = schedule_in_years(keys, float(keys.maturity), today)
         flows = CashFlows(self, schedule)
-        return BondTerms(self, flows, rights_of(self, flows))
+        return BondTerms(self, flows, rights_of(keys, flows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +50,10 @@ class BondTerms:
     rights: Rights
 
     @property
-    def recovery(self) -> RecoveryOfFace:
-        return RecoveryOfFace(self.bond.recovery, self.flows)
+    def recovery(self) -> RecoveryRule:
+        if self.bond.recovery_of == "market":
+            return RecoveryRule(self.flows, of_value=self.bond.recovery)
+        return RecoveryRule(self.flows, of_face=self.bond.recovery)
 
     @property
     def horizon(self) -> float:
@@ -53,8 +70,13 @@ class BondTerms:
 
     @property
     def is_sum_of_legs(self) -> bool:
-        """Whether the bond has only known payments, and no rights."""
-        return not (self.bond.has_rights or self.bond.floating)
+        """Whether the bond is a list of known payments and recoveries, with no rights."""
+        return self.has_known_amounts and not self.bond.has_rights
+
+    @property
+    def has_known_amounts(self) -> bool:
+        """Whether all that it pays, at default or up to a maturity, is the same in every market."""
+        return not (self.bond.floating or self.bond.is_perpetual or self.recovery.of_value)
 
     def without_rights(self) -> "BondTerms":
         return replace(self, rights=NO_RIGHTS)

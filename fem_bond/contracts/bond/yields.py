@@ -12,14 +12,31 @@ from fem_bond.fem.instants import INSTANT, count_up_to
 from fem_bond.schema.errors import CaseError
 
 _LARGEST_EXPONENT = 700  # beyond it a yield overflows
+_TINY = 1e-300  # a discount factor that is still a number to divide by
 _NEWTON_STEPS = 100  # most yields take five
+_LEAP_CYCLES = 400  # that stand for ever: at a yield of 1%, what follows is worth 1e-7 of the face
 _CONVERGED = 1e-13
 
 
 def yields_to_maturity(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[float | None]:
     """Each bond's yield to maturity at its dirty price; None where there is none."""
-    rates = continuous_yields([(flows.yield_times, flows.amounts) for flows in bonds], prices)
+    rates = continuous_yields([_to_the_end(flows, flows.yield_times) for flows in bonds], prices)
     return [_compounded(rate, flows.frequency) for rate, flows in zip(rates, bonds, strict=True)]
+
+
+def _to_the_end(
+    flows: CashFlows, times: Array, amounts: Array | None = None
+) -> tuple[Array, Array]:
+    """The times and amounts of all payments. A perpetual's go on as in its last four years."""
+    amounts = flows.amounts if amounts is None else amounts
+    if not flows.is_perpetual:
+        return times, amounts
+    count = min(4 * round(1 / flows.schedule.lengths[-1]), len(times) - 1)
+    coupons = np.append(amounts[:-1], amounts[-1] - flows.redemption)
+    gaps = np.tile(np.diff(times[-1 - count :]), _LEAP_CYCLES)
+    coupons = np.append(coupons, np.tile(coupons[-count:], _LEAP_CYCLES))
+    coupons[-1] += flows.redemption
+    return np.append(times, times[-1] + np.cumsum(gaps)), coupons
 
 
 class StreetYield(NamedTuple):
@@ -31,7 +48,7 @@ class StreetYield(NamedTuple):
 
 def street_yields(bonds: Sequence[CashFlows], prices: Sequence[float]) -> list[StreetYield]:
     """Each bond's street yield to maturity at its dirty price."""
-    streams = [flows.unadjusted() for flows in bonds]
+    streams = [_to_the_end(flows, *flows.unadjusted()) for flows in bonds]
     found = []
     solved = zip(bonds, streams, prices, *_solved(streams, prices), strict=True)
     for flows, (times, amounts), price, continuous, macaulay in solved:
@@ -49,14 +66,15 @@ def discount_margin(
     flows: CashFlows, price: float, discount: Callable[[Array], Array]
 ) -> float | None:
     """The margin over each period's forward rate, in simple interest, that gives a dirty price."""
-    discounts = discount(np.array([flows.settlement, *flows.times]))
+    times, amounts = _to_the_end(flows, np.array(flows.times))
+    discounts = np.maximum(discount(np.append(flows.settlement, times)), _TINY)
     growths = discounts[:-1] / discounts[1:]
-    fractions = np.diff(flows.yield_times, prepend=0.0)
+    fractions = np.diff(_to_the_end(flows, flows.yield_times)[0], prepend=0.0)
     margin = 0.0
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
             factors = growths + margin * fractions
-            values = flows.amounts / np.cumprod(factors)
+            values = amounts / np.cumprod(factors)
             step = (
                 np.log(values.sum() / price)
                 * values.sum()
@@ -70,7 +88,7 @@ def discount_margin(
 
 def price_at_street_yield(flows: CashFlows, street_yield: float) -> float:
     """The dirty price at which the bond has this street yield."""
-    times, amounts = flows.unadjusted()
+    times, amounts = _to_the_end(flows, *flows.unadjusted())
     is_last_period = len(times) == 1
     growth = 1 + street_yield * (times[0] if is_last_period else 1 / flows.frequency)
     if growth <= 0:
@@ -81,9 +99,9 @@ def price_at_street_yield(flows: CashFlows, street_yield: float) -> float:
 
 def z_spread(flows: CashFlows, price: float, discount: Callable[[Array], Array]) -> float | None:
     """The continuous spread over the default-free curve that gives this dirty price."""
-    times = np.array([flows.settlement, *flows.times])
-    at_settlement, *later = discount(times)
-    return continuous_yield(times[1:] - times[0], flows.amounts * later / at_settlement, price)
+    times, amounts = _to_the_end(flows, np.array(flows.times))
+    values = amounts * discount(times) / discount(np.array(flows.settlement))
+    return continuous_yield(times - flows.settlement, values, price)
 
 
 def _compounded(rate: float | None, frequency: int) -> float | None:
@@ -98,11 +116,11 @@ def yields_to_worst(
     """The lowest yield at a dirty price, to maturity or to a call; and the lowest street yield.
 
     A window counts at its ends and coupon dates. Make-whole and soft calls are left out.
+    A perpetual may also never be called.
     """
-    last = flows.outstanding(flows.maturity)
-    endings: list[tuple[float, float | None, float]] = [
-        (flows.maturity, flows.schedule.ends[-1], last)
-    ]
+    endings: list[tuple[float, float | None, float]] = []
+    if not flows.is_perpetual:
+        endings.append((flows.maturity, flows.schedule.ends[-1], flows.redemption))
     for call in (call for call in rights.calls.all if call.condition == PLAIN):
         inside = [] if call.is_date else [t for t in flows.times if call.start < t < call.end]
         for time in {call.start, *inside, call.end}:
@@ -122,6 +140,10 @@ def yields_to_worst(
     for index in np.flatnonzero(is_simple & (street_ends > 0)):
         paid = redemptions[index] + amounts[: counts[index]].sum()
         street.append(float((paid / price - 1) / street_ends[index]) if price > 0 else None)
+    if flows.is_perpetual:
+        for_ever = continuous_yield(*_to_the_end(flows, flows.yield_times), price)
+        lowest = lowest if for_ever is None else min(lowest, for_ever)
+        street.append(street_yields([flows], [price])[0].rate)
     found = (rate for rate in street if rate is not None)
     return _compounded(lowest, flows.frequency), min(found, default=None)
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from fem_bond.contracts.bond.keys import PERPETUAL, is_perpetual
 from fem_bond.contracts.bond.terms import Bond
 from fem_bond.files.bond_table.columns import FLAGS, ISSUER_TABLES, NOT_KEYS, WINDOW_KEYS, WINDOWS
 from fem_bond.files.tables.headings import IDENTIFIERS
@@ -40,6 +41,7 @@ def bond_rows(sheet: Sheet, warnings: list[str]) -> list[Row]:
     rows = []
     passed = []
     for row in sheet.rows:
+        _mark_perpetual(row)
         first = next(iter(row.cells.values()), "")
         is_comment = len(row.cells) == 1 and first.startswith("# ")
         # Text without a bond's terms could only fail, whichever column it stands in.
@@ -58,13 +60,28 @@ def bond_rows(sheet: Sheet, warnings: list[str]) -> list[Row]:
     return rows
 
 
+def _mark_perpetual(row: Row) -> None:
+    """Give the row the maturity "perpetual" if a flag says that it has none."""
+    flag = row.cells.get("perpetual", "").lower()
+    if flag in _YES or is_perpetual(flag) or "perp" in row.cells.get("maturity_type", "").lower():
+        maturity = row.cells.setdefault("maturity", PERPETUAL)
+        if not is_perpetual(maturity):
+            row.fault = (
+                f"maturity = {maturity} contradicts the flag of a perpetual: empty it, and give a"
+                " first call date as call_from"
+            )
+
+
 def _has_terms(row: Row, needed: list[str]) -> bool:
     """Whether the row has figures in the `needed` columns. For a total only the first counts.
 
     A total may have a mean coupon, and a footnote may spill into these columns at its commas.
     """
     cells = [row.cells.get(column, "") for column in needed]
-    figures = [any(map(str.isdigit, cell)) and len(cell.split()) <= _MOST_WORDS for cell in cells]
+    figures = [
+        is_perpetual(cell) or (any(map(str.isdigit, cell)) and len(cell.split()) <= _MOST_WORDS)
+        for cell in cells
+    ]
     return figures[0] if row.kind is Kind.TOTAL else all(figures)
 
 

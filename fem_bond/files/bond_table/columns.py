@@ -21,7 +21,15 @@ NOT_KEYS = (
 WINDOW_KEYS = ("from", "to", "price", "every", "trigger")
 ISSUER_TABLES = ("rates.", "credit.", "solver.", "mesh.")
 WINDOWS = [f"{side}_{key}" for side in ("call", "put") for key in WINDOW_KEYS]
-FLAGS = ("coupon_type", "maturity_type", "callable", "puttable", "convertible", "currency")
+FLAGS = (
+    "coupon_type",
+    "maturity_type",
+    "callable",
+    "puttable",
+    "convertible",
+    "perpetual",
+    "currency",
+)
 """Columns that set no key, but can show that a row has terms which its other cells leave out."""
 
 _COLUMNS = [key for key in (*NOT_KEYS, *Bond.key_names(), *WINDOWS) if key not in ("bid", "ask")]

@@ -45,6 +45,8 @@ BOOK = _table("""
     last_coupon_date:  penultimate_coupon_date penultimate_cpn_dt
     notional:          notional_amount par_amount face_amount nominal_amount
     recovery:          recovery_rate
+    redemption:        redemption_price redemption_value redemp_val
+    perpetual:         is_perpetual perp perpetual_flag
     call_from:         first_call_date next_call_date call_date nxt_call_dt
     call_price:        first_call_price next_call_price nxt_call_px
     put_from:          first_put_date next_put_date put_date nxt_put_dt

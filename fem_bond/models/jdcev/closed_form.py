@@ -22,7 +22,7 @@ _LARGEST_SHAPE = 100  # beyond it the hypergeometric function overflows for any 
 
 
 def bessel_survival(model: Coefficients, setting: Setting, times: Array) -> Array:
-    """Survival to increasing `times` at the mean rate, without barrier, risky dates or rho."""
+    """Survival to increasing `times` at the mean rate, without barrier, dated jumps or rho."""
     e = max(model.elasticity, 1e-6)
     c = model.c
     scale = setting.intensity_scale

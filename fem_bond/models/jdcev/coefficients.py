@@ -8,7 +8,9 @@ from pydantic import BeforeValidator, Field
 
 from fem_bond.curves.hazard import HazardCurve, HazardRates
 from fem_bond.fem.arrays import Times
+from fem_bond.fem.instants import INSTANT
 from fem_bond.models.credit import CreditModel
+from fem_bond.models.jdcev.dividends import Dividend, Dividends
 from fem_bond.schema.numbers import number
 from fem_bond.schema.quantities import (
     Correlation,
@@ -39,6 +41,7 @@ class Coefficients(CreditModel):
     ]
     rho: Correlation = 0.0
     dividend_yield: Rate = 0.0
+    dividends: Dividends = ()
     barrier: NonNegative = 0.0
     b: HazardRates | None = None
 
@@ -83,6 +86,11 @@ class Coefficients(CreditModel):
         if length.all():
             return total / length
         return np.where(length, total / np.where(length, length, 1.0), curve.hazard(end))
+
+    def dividends_until(self, horizon: float) -> list[Dividend]:
+        """The dividends that go ex up to a time, in their order."""
+        paid = (each for each in self.dividends if each.amount and each.at < horizon + INSTANT)
+        return sorted(paid, key=lambda each: each.at)
 
     @property
     def breaks(self) -> tuple[float, ...]:

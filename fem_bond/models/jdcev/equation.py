@@ -28,6 +28,7 @@ from fem_bond.fem.span import Span
 from fem_bond.models.cev import SAMPLED_TIMES, CevRange, singularity_weight
 from fem_bond.models.credit import STEPS_PER_DEFAULT, Dynamics, Growth, State, atoms
 from fem_bond.models.jdcev.coefficients import Coefficients
+from fem_bond.models.jdcev.dividends import Dividend, ExDividend
 from fem_bond.models.rates import decayed
 from fem_bond.models.setting import Setting
 
@@ -65,7 +66,20 @@ class Stock:
             fields=(Field(floor=(lambda _time: self.barrier) if self._is_factor else None),),
             breaks=self.model.breaks,
             pace=STEPS_PER_DEFAULT * fastest,
+            moves=tuple(map(self._ex_dividend, self.dividends)),
         )
+
+    @property
+    def dividends(self) -> list[Dividend]:
+        return self.model.dividends_until(self.setting.horizon) if self._is_factor else []
+
+    def _ex_dividend(self, dividend: Dividend) -> ExDividend:
+        s0 = self.model.s0
+
+        def after(x: Array) -> Array:
+            return (dividend.after(s0 * x ** (1 / self.power)) / s0) ** self.power
+
+        return ExDividend(dividend.at, after, self.barrier)
 
     def skew(self, x: Array) -> Array:
         """s^2 over its value at today's stock price."""
@@ -129,7 +143,10 @@ class Stock:
         stretch = extent.stretch((low, high))
 
         def span(reach: float) -> Span:
-            bottom = max(extent.lowest(low, reach) ** p, self.barrier)
+            least = model.s0 * extent.lowest(low, reach)
+            for dividend in self.dividends:
+                least = float(dividend.after(least))
+            bottom = max((least / model.s0) ** p, self.barrier)
             top = extent.highest(high, reach) ** p
             return Span(bottom, top, lambda x: stretch(x ** (1 / p)), (1.0, self.barrier))
 

@@ -8,7 +8,8 @@ from pydantic import model_validator
 from fem_bond.curves.hazard import HazardCurve, RiskyDates
 from fem_bond.curves.legs import Legs
 from fem_bond.curves.quotes import CdsBasis, Quotes, quoted_cds
-from fem_bond.fem.arrays import Array, TimeAverage
+from fem_bond.fem.arrays import Array, TimeAverage, Times
+from fem_bond.fem.instants import INSTANT
 from fem_bond.models.abilities import (
     Expanded,
     Fittable,
@@ -31,6 +32,7 @@ from fem_bond.schema.errors import CaseError
 from fem_bond.schema.quantities import Recovery
 
 _HIGHEST_VOLATILITY = 20.0  # more comes from a(t) in the wrong units
+_LARGEST_USUAL_DIVIDEND = 0.25  # of the stock's price
 _ROUNDING = 1e-7  # a fitted a(t) or b(t) may end below 0 by this share of its start
 
 
@@ -111,7 +113,19 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
                     f" limit of {_HIGHEST_VOLATILITY:.0%}; it is (a1 t + a2) s0^(beta - 1)"
                 )
                 raise CaseError(problem, key, getattr(self, key))
-        return beyond_quotes(last_quote, horizon) if self.quotes else []
+        return (
+            beyond_quotes(last_quote, horizon) if self.quotes else []
+        ) + self._dividend_warnings()
+
+    def _dividend_warnings(self) -> list[str]:
+        largest = max((dividend.amount for dividend in self.dividends), default=0.0)
+        if largest < _LARGEST_USUAL_DIVIDEND * self.s0:
+            return []
+        return [
+            f"credit.dividends has an amount of {largest:g}, and credit.s0 is {self.s0:g}; it is"
+            f" cash"
+            " for one share, in the units of s0"
+        ]
 
     def stating(self, key: str) -> Self:
         if key == "a2":
@@ -126,7 +140,15 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
         return self.changed(s0=price, a2=self.a_today, volatility=None)
 
     def forward_prices(self, rates: RateModel, times: Array) -> Array:
-        return super().forward_prices(rates, times) * np.exp(-self.dividend_yield * times)
+        def growth(time: Times) -> Array:
+            return np.exp(-self.dividend_yield * time) / rates.discount(time)
+
+        forwards = self.s0 * growth(times)
+        for dividend in self.dividends_until(times.max(initial=0.0)):
+            since = growth(times) / growth(dividend.at)
+            is_ex = times > dividend.at - INSTANT
+            forwards = np.where(is_ex, since * dividend.after(forwards / since), forwards)
+        return forwards
 
     def with_curve(self, curve: HazardCurve) -> CreditModel:
         return self.changed(b=curve.pieces)
@@ -157,9 +179,10 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
     ) -> Legs:
         from fem_bond.models.jdcev.expansion import Expansion
 
-        if self.risky_dates:
-            problem = "cannot be used with the expansion solver: use the adaptive solver"
-            raise CaseError(problem, "credit.risky_dates")
+        for key in ("risky_dates", "dividends"):
+            if getattr(self, key):
+                problem = "cannot be used with the expansion solver: use the adaptive solver"
+                raise CaseError(problem, f"credit.{key}")
         return Expansion(self, setting, discount_rate, order, frozen).legs(times)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ive
 
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import INSTANT
 from fem_bond.models.jdcev.equation import Stock
 
 _NEAR_ZERO = 50.0  # a step is exact where y^2 is less than this times its variance
@@ -45,7 +46,13 @@ class StockPaths:
         near = old * old < _NEAR_ZERO * variance
         if not self._barrier and self._index > _STEEPEST_FALL and near.any():
             new[near], survival[near] = self._exact(old[near], move[near], variance)
-        self._y = np.where(survival > 0, new * growth, 1.0)
+        new = new * growth
+        for dividend in self._stock.dividends:
+            if start + INSTANT < dividend.at < end + INSTANT:
+                stock = dividend.after(model.s0 * new ** (1 / self._e))
+                new = (stock / model.s0) ** self._e
+                survival = survival * (new > self._barrier)
+        self._y = np.where(survival > 0, new, 1.0)
         hazard = setting.intensity_scale * model.base_hazard(start, end)
         return survival * np.exp(-hazard * (end - start))
 

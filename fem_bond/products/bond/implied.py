@@ -248,7 +248,7 @@ class _Search:
         product = BondProduct(case, cast(BondTerms, case.terms))
         product.check()
         case.check_models(case.horizon)
-        return product
+        return product.with_horizon()
 
     def _coarse_gap(self, value: float) -> float:
         try:

@@ -35,8 +35,8 @@ class BondPrices(Valuation):
     def under(self, market: Market, spreads: Array, greeks: bool = False) -> "BondPrices":
         """The same bonds in another market, each with a spread added to its discount rate."""
 
-    def pruned(self, tolerance: float) -> "BondPrices":
-        """The same bonds with all their rights, but for any that this market never uses."""
+    def adapted(self, tolerance: float) -> "BondPrices":
+        """The same bonds, with just the rights and the horizon that this market needs."""
         return self
 
     def mistiming(self, resolution: Resolution) -> Mistiming:

@@ -16,14 +16,16 @@ from fem_bond.contracts.bond.yields import (
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
 from fem_bond.models import CREDIT
-from fem_bond.models.abilities import HasQuotes, HasStock, WithoutRights
+from fem_bond.models.abilities import HasQuotes, HasStock, NotCox, WithoutRights
+from fem_bond.models.hazard import OnQuotes
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
-from fem_bond.pricing.solving import Solved, Valuation
+from fem_bond.pricing.solving import Solved, Valuation, numerics
 from fem_bond.products.bond import second_method
+from fem_bond.products.bond.backward.horizon import HORIZON_SHARE, NoFiniteValue, cut_at
 from fem_bond.products.bond.backward.pruning import without_make_whole
-from fem_bond.products.bond.backward.sweep import BondSweep
+from fem_bond.products.bond.backward.sweep import BondSweep, with_horizon
 from fem_bond.products.bond.detail.events import detail
 from fem_bond.products.bond.detail.thresholds import path_charts, thresholds
 from fem_bond.products.bond.result.price import BondPrice
@@ -46,12 +48,14 @@ from fem_bond.products.shared.product import Product, check_correlation
 from fem_bond.products.shared.survival import survival, survival_charts
 from fem_bond.results.figure import Chart
 from fem_bond.results.result import Result, Section
+from fem_bond.schema import limits
 from fem_bond.schema.errors import CaseError
 
 _TOLERANCE = 0.001  # per 100 of face: the last digit of a quoted price
 _CONVERTIBLE_TOLERANCE = 0.01  # its price moves with the stock, and is quoted less finely
 # The shares for 100 of face are worth about 75 at issue, and seldom leave this range.
 _USUAL_PARITIES = (5.0, 400.0)
+_LEAST_COUPON = 0.03  # stands for the yield of a perpetual with a lower coupon
 _SAME_YIELD = 1e-5  # the last digit of a quoted yield
 
 
@@ -71,17 +75,39 @@ class BondProduct(Product[BondTerms]):
 
     @property
     def per_basis_point(self) -> float:
+        if self.terms.bond.is_perpetual:  # no more than that of a perpetuity at par
+            return min(self.terms.horizon, 1 / max(self.terms.bond.coupon, _LEAST_COUPON)) / 100
         return self.terms.horizon / 100
+
+    def with_horizon(self, last_time: float = 0.0) -> "BondProduct":
+        if not self.terms.bond.is_perpetual:
+            return self
+        tolerance = self.case.solver.tolerance or self.tolerance
+        with numerics():
+            terms = with_horizon(self.terms, self.market(Mesh()), tolerance)
+        if last_time > 0:
+            terms = cut_at(terms, terms.horizon + min(last_time, limits.YEARS))
+        return BondProduct(self.case.with_contract("bond", terms.bond, terms), terms)
+
+    def job(self, horizon: float | None = None, usual_tolerance: float | None = None) -> Job:
+        job = super().job(horizon, usual_tolerance)
+        if self.terms.bond.is_perpetual:
+            job.inherited_errors["horizon"] = HORIZON_SHARE * job.tolerance
+        return job
 
     @property
     def description(self) -> str:
         if self.terms.bond.has_rights:
             return "a bond with calls, puts or conversion"
+        if self.terms.bond.is_perpetual:
+            return "a perpetual bond"
+        if self.terms.recovery.of_value:
+            return "recovery of market value"
         return "a floating coupon" if self.terms.bond.floating else "a straight bond"
 
     @property
     def first_day(self) -> date | None:
-        return self.case.valuation_date if isinstance(self.terms.bond.maturity, date) else None
+        return self.case.valuation_date if self.terms.bond.is_dated else None
 
     @property
     def solvers(self) -> tuple[str, ...]:
@@ -102,7 +128,23 @@ class BondProduct(Product[BondTerms]):
         super().check()
 
     def warnings(self, horizon: float | None = None) -> list[str]:
-        return super().warnings(horizon) + self.terms.warnings() + self._parity_warnings()
+        of_terms = [*self.terms.warnings(), *self._parity_warnings(), *self._recovery_warnings()]
+        return super().warnings(horizon) + of_terms
+
+    def _recovery_warnings(self) -> list[str]:
+        """A warning if the credit model cannot give recovery of market value its usual meaning."""
+        if not (self.terms.recovery.of_value and (credit := self.case.credit)):
+            return []
+        rule = 'bond.recovery_of = "market"'
+        if isinstance(credit, NotCox):
+            return [f"under {credit.model}, {rule} takes the intensity as known, on today's curve"]
+        state = None if isinstance(credit, OnQuotes) else self.market(Mesh(), credit).state
+        if state and state.absorbs:
+            return [
+                f"{rule} recovers nothing from a default at a barrier, or by diffusion to 0: it is"
+                " foreseen, so the value just before it is 0"
+            ]
+        return []
 
     def _parity_warnings(self) -> list[str]:
         """A warning if the conversion terms look as if they were meant for another face."""
@@ -143,6 +185,8 @@ class BondProduct(Product[BondTerms]):
         flows = self.projected.flows
         dates = list(filter(None, map(flows.schedule.day, flows.times)))
         caption = "Payments per 100 of face, if the bond runs to maturity"
+        if flows.is_perpetual:
+            caption = "Payments per 100 of face up to the horizon, with par for all later ones"
         caption += "; floating coupons at forward rates" if self.terms.bond.floating else ""
         amounts = {"Amount": flows.amounts.tolist()}
         return Payments(caption, flows.times, amounts, flows.maturity, dates=dates)
@@ -162,7 +206,8 @@ class BondProduct(Product[BondTerms]):
 
     def _simulated_checks(self, result: Result) -> list[Check]:
         """The straight bond beside its value by Monte Carlo, which values no right or collar."""
-        if not can_simulate(self.case):
+        is_sum = not (self.terms.bond.is_perpetual or self.terms.recovery.of_value)
+        if not (is_sum and can_simulate(self.case)):
             return []
         figures = result.figures()
         if self.terms.bond.floating:
@@ -262,7 +307,13 @@ class BondProduct(Product[BondTerms]):
         sections: list[Section] = []
         straight: float | None = float(solved.values[0])
         if self.terms.bond.has_rights and option_value:
-            main, section = self._beside_straight(job, solved)
+            try:
+                main, section = self._beside_straight(job, solved)
+            except NoFiniteValue:
+                section = OptionValue()
+                job.warnings.append(
+                    "without its rights the bond has no finite value to compare with"
+                )
             straight = section.straight_price
             sections.append(section)
         market_price = self.market_price(options)
@@ -275,7 +326,7 @@ class BondProduct(Product[BondTerms]):
             precise = partial(self._legs, leg_tolerance=job.probability_tolerance / 10)
             legs = PaymentLegs.of(job.solve(precise, "the table of events").values[1:])
             policy = solved if self.terms.bond.has_rights else None
-            exact = straight if self.terms.bond.floating else None
+            exact = None if self.terms.has_known_amounts else straight
             sections += [self._dated_legs(legs), detail(job, self.straight, legs, policy, exact)]
         sections += self._about_the_issuer(job, options)
         return self._result(job, float(main.values[0]), *sections, job.accuracy(main))
@@ -286,7 +337,8 @@ class BondProduct(Product[BondTerms]):
         """The solve and the option value, which is made 0 if noise has given it the wrong sign."""
 
         def plain(mesh: Mesh) -> BondSweep:
-            return solved.valuation.without_rights(self.case.market(mesh), solved.resolution)
+            sweep = solved.valuation.without_rights(self.case.market(mesh), solved.resolution)
+            return sweep.extended(job.tolerance)
 
         straight = job.solve(plain, "the straight bond", job.tolerance, aim=_TOLERANCE)
         price = float(solved.values[0])
@@ -316,9 +368,10 @@ class BondProduct(Product[BondTerms]):
         found = second_method.finite_difference_price(job, self.terms, "the price")
         sections: list[Section] = []
         if self.terms.bond.has_rights and option_value:
-            base = second_method.finite_difference_price(
-                job, self.terms.without_rights(), "the straight bond"
-            ).price
+            plain = self.terms.without_rights()
+            if plain.bond.is_perpetual:
+                plain = with_horizon(plain, self.case.market(Mesh()), job.tolerance)
+            base = second_method.finite_difference_price(job, plain, "the straight bond").price
             sections.append(OptionValue(straight_price=base, option_value=found.price - base))
         return self._result(job, found.price, *sections, second_method.accuracy_of(job, found))
 

@@ -10,8 +10,9 @@ from fem_bond.fem import progress
 from fem_bond.finite_differences.inputs import Extrapolated, Inputs
 from fem_bond.models.hazard import Hazard, OnQuotes
 from fem_bond.models.jdcev.model import Jdcev
-from fem_bond.pricing.settings import is_fixed
+from fem_bond.pricing.settings import Mesh, is_fixed
 from fem_bond.pricing.solving import LEAST_CLAIM, work_limit
+from fem_bond.products.bond.backward.horizon import final_value
 from fem_bond.products.shared.evidence import Check
 from fem_bond.products.shared.job import Job
 from fem_bond.results.result import Accuracy
@@ -34,12 +35,22 @@ def require_known_models(case: Case) -> None:
     ):
         if model not in known:
             raise CaseError("is unknown to the finite differences: use another solver", key, model)
+    if (
+        case.bond
+        and case.bond.recovery_of == "market"
+        and case.credit_model.model in credit.AS_CURVE
+    ):
+        problem = "is known to the finite differences only by its survival curve, which does not"
+        advice = "settle a recovery of market value: use the adaptive solver"
+        raise CaseError(f"{problem} {advice}", "credit.model", case.credit_model.model)
 
 
 def inputs_of(case: Case, terms: BondTerms) -> Inputs:
     """All that the finite differences are told about a bond in a case's market."""
     require_known_models(case)
-    return Inputs(terms, case.rates.to_dict(), case.credit_model.to_dict(), _hazard_curve(case))
+    market = replace(case.market(Mesh(), terms.horizon), recovered_share=terms.recovery.of_value)
+    keys = case.rates.to_dict(), case.credit_model.to_dict()
+    return Inputs(terms, *keys, _hazard_curve(case), final_value(terms, market))
 
 
 def _hazard_curve(case: Case) -> HazardCurve | None:
@@ -69,7 +80,9 @@ def finite_difference_price(job: Job, terms: BondTerms, what: str) -> Extrapolat
 
 def accuracy_of(job: Job, found: Extrapolated) -> Accuracy:
     """The accuracy of a price by finite differences. Call it after all the solves."""
-    causes = {"grid": found.error} | ({"fit": job.inherited} if job.inherited else {})
+    causes = {"grid": found.error} | {
+        cause: error for cause, error in job.inherited_errors.items() if error
+    }
     return Accuracy(
         error_estimate=sum(causes.values()),
         error_by_cause=causes,

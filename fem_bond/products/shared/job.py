@@ -31,13 +31,17 @@ class Job:
         self.probability_tolerance = float(np.clip(scaled, *_PROBABILITY_LIMITS))
         self.warnings = list(warnings)
         self.converged = True
-        self.inherited = 0.0
-        """The error that the main result takes over from the fit of its model."""
+        self.inherited_errors: dict[str, float] = {}
+        """The errors that the main result has before its own solve, such as a fit's, by cause."""
         self._started = perf_counter()
 
     @property
+    def inherited(self) -> float:
+        return sum(self.inherited_errors.values())
+
+    @property
     def aim(self) -> float:
-        """The error left for the main result's own solve, once the fit has had its part."""
+        """The error left for the main result's own solve, after the inherited ones."""
         return max(self.tolerance - self.inherited, self.tolerance / 2)
 
     def solve(
@@ -51,16 +55,16 @@ class Job:
 
         It tries for `aim` if that is below the tolerance, but missing that alone is no fault.
         """
-        inherited = self.inherited if tolerance is None else 0.0
+        inherited = self.inherited_errors if tolerance is None else {}
         aim = min(aim, tolerance or self.aim)
         tolerance = tolerance or self.tolerance
         solved = solve(build, self.case.mesh, self.case.solver, aim)
         solved = replace(solved, allowed=solved.valuation.tolerances(tolerance))
-        if inherited:
-            allowed = solved.allowed
-            of_fit = np.where(allowed < np.inf, inherited / tolerance * allowed, 0)
-            causes = solved.causes | {"fit": of_fit}
-            solved = replace(solved, errors=solved.errors + of_fit, causes=causes)
+        for cause, error in inherited.items():
+            if error:
+                errors = np.where(solved.allowed < np.inf, error / tolerance * solved.allowed, 0)
+                causes = solved.causes | {cause: errors}
+                solved = replace(solved, errors=solved.errors + errors, causes=causes)
         return self.checked(solved, what)
 
     def checked(self, solved: Solved[V], what: str) -> Solved[V]:

@@ -53,6 +53,10 @@ class Product(ABC, Generic[T]):
     @abstractmethod
     def price(self) -> Result: ...
 
+    def with_horizon(self, last_time: float = 0.0) -> "Product[T]":
+        """This product or, if the contract never ends, one that is cut off late enough."""
+        return self
+
     def price_with(self, options: Options) -> Result:
         """The price, and all that the options ask for."""
         self.check_options(options)
@@ -154,7 +158,7 @@ class Product(ABC, Generic[T]):
 
     def job(self, horizon: float | None = None, usual_tolerance: float | None = None) -> Job:
         job = Job(self.case, usual_tolerance or self.tolerance, self.warnings(horizon))
-        job.inherited = self.per_basis_point * self.case.fit.error_bp
+        job.inherited_errors["fit"] = self.per_basis_point * self.case.fit.error_bp
         return job
 
 

@@ -32,7 +32,9 @@ class Holding:
     def product(self) -> BondProduct:
         with located(table="bond"):
             terms = self.bond.on(self.issuer.valuation_date)
-        return BondProduct(self.issuer.with_contract("bond", self.bond, terms), terms)
+        return BondProduct(
+            self.issuer.with_contract("bond", self.bond, terms), terms
+        ).with_horizon()
 
     def __getstate__(self) -> dict[str, object]:
         """The fields without the cached product, which a worker builds again."""

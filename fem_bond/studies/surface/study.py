@@ -51,7 +51,7 @@ def surface(
         if whole_mesh and (stock or rate):
             problem = "cannot go with the whole mesh, which has no window: keep one"
             raise CaseError(problem, "stock" if stock else "rate", stock or rate)
-        product = product_of(case)
+        product = product_of(case, max(times, default=0.0))
         require_finite_elements(case, "export")
         plain = product.sweep(product.market(Mesh()))
         times = checked_times(plain, times)

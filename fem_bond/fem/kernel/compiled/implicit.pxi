@@ -3,6 +3,7 @@
 cdef struct Ties:
     # How a field refers to others; -1 stands for none.
     ptrdiff_t beyond
+    double share
     ptrdiff_t switch_to
     double switch_rate
 
@@ -54,6 +55,7 @@ cdef class FreeSteps:
         self.ties = <Ties*>self.workspace.memory(self.fields * sizeof(Ties))
         for index, field in enumerate(operator.equation.fields):
             self.ties[index].beyond = -1 if field.beyond is None else field.beyond
+            self.ties[index].share = field.share
             self.ties[index].switch_rate, self.ties[index].switch_to = field.switch or (0.0, -1)
 
     cdef void take(self, double* values, Table table, ptrdiff_t step, double* mean) noexcept nogil:
@@ -158,10 +160,9 @@ cdef class FreeSteps:
         if ties.switch_to >= 0:
             self.x_axis.times_mass(self.loads + ties.switch_to * n, self.x_axis.strip)
             add(weight * ties.switch_rate, self.x_axis.strip, n, load)
+        fill(load, dirichlet, spread(0.0))
         if ties.beyond >= 0:
-            memcpy(load, self.loads + ties.beyond * n, dirichlet * sizeof(Lanes))
-        else:
-            fill(load, dirichlet, spread(0.0))
+            add(ties.share, self.loads + ties.beyond * n, dirichlet, load)
         self.solve_lines(shift + weight * ties.switch_rate, dirichlet, load)
 
     cdef void solve_up(
@@ -176,7 +177,7 @@ cdef class FreeSteps:
         cdef Lanes* other
         cdef ptrdiff_t i
         if ties.beyond >= 0:
-            add(1.0, load, dirichlet, self.loads + ties.beyond * n)
+            add(ties.share, load, dirichlet, self.loads + ties.beyond * n)
         fill(load, dirichlet, spread(0.0))
         shift = shift + weight * ties.switch_rate
         self.solve_lines(shift, dirichlet, load)
@@ -186,7 +187,7 @@ cdef class FreeSteps:
             other = self.loads + ties.beyond * n
             multiply(self.line.bands, n, load, self.x_axis.spare)
             for i in range(dirichlet):
-                other[i] = other[i] - self.x_axis.spare[i] - shift * massed[i]
+                other[i] = other[i] - ties.share * (self.x_axis.spare[i] + shift * massed[i])
         if ties.switch_to >= 0:
             add(weight * ties.switch_rate, massed, n, self.loads + ties.switch_to * n)
 

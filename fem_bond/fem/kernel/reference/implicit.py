@@ -72,7 +72,7 @@ class Resolvent:
             if field.switch:
                 load[index] += self._switched(field.switch[0], load[field.switch[1]])
             load[index][:, dirichlet] = (
-                0 if field.beyond is None else load[field.beyond][:, dirichlet]
+                0 if field.beyond is None else field.share * load[field.beyond][:, dirichlet]
             )
             load[index] = self._lines[index].solve(load[index])
         return load
@@ -85,7 +85,7 @@ class Resolvent:
             solved = self._lines[index].solve(load[index] * ~dirichlet)
             if field.beyond is not None:
                 outflow = load[index] - banded.multiply(self._bands[index], solved)
-                load[field.beyond] += dirichlet * outflow
+                load[field.beyond] += field.share * dirichlet * outflow
             if field.switch:
                 load[field.switch[1]] += self._switched(field.switch[0], solved)
             load[index] = solved

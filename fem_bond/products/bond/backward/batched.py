@@ -34,7 +34,7 @@ _NO_RIGHT = 1e12  # stands for a right that a bond lacks, as the kernel takes fi
 def is_bermudan(terms: BondTerms) -> bool:
     """Whether the bond's rights are all plain calls and puts on dates, and none is very soon."""
     rights = terms.rights
-    if rights.notice or rights.conversion or terms.bond.floating:
+    if rights.notice or rights.conversion or not terms.has_known_amounts:
         return False
     first = SOON * terms.horizon
     exercises = (right for side in rights.sides for right in side.all)
@@ -75,8 +75,8 @@ class DatedAmounts:
             for right in side.all:
                 time = right.start
                 row = count_before(self.times, time)
-                # At maturity the value that a right is weighed against is the face, and v is 0.
-                owed = flows.outstanding(time) if row == rows[-1] else recovery.at(time)
+                # At maturity the value that a right is weighed against is the redemption.
+                owed = flows.redemption if row == rows[-1] else recovery.at(time)
                 payoff = right.amount(flows, time) - owed
                 payoffs[row, bond] = side.best([payoffs[row, bond], payoff])
 

@@ -17,6 +17,7 @@ from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.products.bond.backward.focus import focused
+from fem_bond.products.bond.backward.horizon import final_value, long_enough
 from fem_bond.products.bond.backward.pruning import make_whole_is_idle, without_make_whole
 from fem_bond.products.bond.backward.solution import BondSolution
 from fem_bond.products.bond.common_errors import (
@@ -61,12 +62,14 @@ class BondSweep(Backward, BondPrices):
         flows = terms.flows
         rights = terms.rights
         maturity = flows.maturity
-        if dates is None or market.dynamics.dated_jumps:
+        if market.recovered_share != terms.recovery.of_value:
+            market = replace(market, recovered_share=terms.recovery.of_value)
+        if dates is None or dates.flows is not flows or market.dynamics.dated_jumps:
             dates = BondDates(flows, rights, market.dynamics.dated_jumps, 0.0, maturity)
         self.market = market = focused(market, dates)
         self._today: dict[Resolution, ExerciseToday] = {}
         self._notice = SharedNotice()
-        self.bond = BondProblem(market, dates, terms.recovery)
+        self.bond = BondProblem(market, dates, terms.recovery, final_value(terms, market))
         self.outline = self.bond.problem
         self.has_rights = bool(rights)
         self._decides_today = self.has_rights and bool(dates.payoffs_on(0.0))
@@ -91,6 +94,20 @@ class BondSweep(Backward, BondPrices):
         """This bond in another market, with any right left out that is left out here."""
         moved = market.with_scenario(spread=spreads.item())
         return BondSweep(moved, self.terms, greeks, self.bond.dates, self.bonds[0])
+
+    def adapted(self, tolerance: float) -> "BondSweep":
+        return self.extended(tolerance).pruned(tolerance)
+
+    def extended(self, tolerance: float) -> "BondSweep":
+        """This bond or, if it is a perpetual that this market needs longer, one cut off later."""
+        (whole,) = self.bonds
+        if not whole.bond.is_perpetual:
+            return self
+        longer = with_horizon(whole, self.market, tolerance)
+        if longer.horizon <= whole.horizon:
+            return self
+        market = replace(self.market, meshed_like=None).with_domain(horizon=longer.horizon)
+        return BondSweep(market, longer, self.greeks)
 
     def pruned(self, tolerance: float) -> "BondSweep":
         """This bond with its make-whole, unless a trial shows that this market never uses it."""
@@ -153,7 +170,10 @@ class BondSweep(Backward, BondPrices):
             times = [*side.ends, *map(side.deciding, flows.times)]
             last = side.deciding(flows.maturity) - INSTANT  # a right at maturity only ties
             found += [time for time in times if 0 <= time < last and side.at(time)]
-        return distinct(found) or self.bond.dates.times
+        times = distinct(found) or self.bond.dates.times
+        if flows.is_perpetual:  # later ones would show the cut
+            return [time for time in times if time < flows.maturity / 3] or times[:1]
+        return times
 
     def mistiming(self, resolution: Resolution) -> Mistiming:
         return mistiming(self.market, self.outline, resolution.timeline(self.outline))
@@ -190,3 +210,13 @@ class BondSweep(Backward, BondPrices):
             problem, operator, timeline, final, observer, times, bond.events, bond.obstacle
         ).kept
         return BondSolution(bond, operator.space, timeline, kept)
+
+
+def with_horizon(terms: BondTerms, market: Market, tolerance: float) -> BondTerms:
+    """A perpetual's terms, cut off late enough for this market."""
+    return long_enough(terms, market, _rough_price, tolerance)
+
+
+def _rough_price(market: Market, terms: BondTerms, resolution: Resolution) -> float:
+    """A price on the mesh that this market has for any horizon."""
+    return BondSweep(replace(market, meshed_like=market), terms).run(resolution).item()

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from fem_bond.contracts.bond.rights import PLAIN
 from fem_bond.fem.arrays import Array, Indices, Mask, constant_slices
 from fem_bond.fem.elements.line import NODES_A_CELL
 from fem_bond.fem.elements.space import Space
@@ -59,10 +60,12 @@ class Replay:
 
     def __init__(self, valuation: BondSweep, resolution: Resolution) -> None:
         market = valuation.market
-        self._market = replace(market.with_scenario(discounted=False), meshed_like=market)
+        undiscounted = market.with_scenario(discounted=False)
+        self._market = replace(undiscounted, meshed_like=market, recovered_share=0.0)
         self._operator = self._market.discretisation.operator(resolution, transposed=True)
         self._bond = valuation.bond  # the policy is noted during the solve, and needs it
         self._dates = dates = valuation.bond.dates
+        self._with_jumps = replace(dates, dated_jumps=self._market.dynamics.dated_jumps)
         self._policy: dict[float, Indices] = {}
         decided = [time for time in dates.times if dates.decides(time) or dates.opens(time)]
         self._solution = valuation.solve(resolution, [0.0, *decided], self._note_policy)
@@ -101,10 +104,12 @@ class Replay:
         times = np.column_stack([stretch.times[:-1], stretch.times[1:]])
         intervals = windows.containing(times)
         puts = windows.cash(windows.puts, intervals, times)[:, 1]
-        decisions = map(partial(Payoffs, ()), puts, windows.shares[intervals])
-        for (end, start), payoffs, side in zip(
-            times.tolist(), decisions, stretch.history.side[:, 0], strict=True
-        ):
+        calls = windows.cash(windows.cheapest_calls, intervals, times)[:, 1]
+        for row, (end, start) in enumerate(times.tolist()):
+            shares = windows.shares[intervals[row]]
+            if_called = windows.shares_if_called[intervals[row]]
+            payoffs = Payoffs(((PLAIN, calls[row]),), puts[row], shares, False, if_called)
+            side = stretch.history.side[row, 0]
             self._policy[end] = _right_used(self._bond, self._operator.space, payoffs, start, side)
 
     def _bounds(self, times: Array, _nodes: MovedNodes) -> Bounds:
@@ -173,7 +178,7 @@ class Replay:
             rights = bond.exercise_values_on(time, fine)
             paid = bond.continuation_before(time, fine, values)
             density = self._exercise(time, density, bond.exercise_values_before(time, fine), paid)
-        for jump in self._dates.jumps_at(time):
+        for jump in self._with_jumps.jumps_at(time):
             density = jump.forward(space, density)
             self._default(self._endings.on, time, density)
         if values is None:
@@ -220,7 +225,7 @@ def _right_used(
     bond: BondProblem, space: Space, payoffs: Payoffs, time: float, side: Array
 ) -> Indices:
     """The right that is used at each node, from the side whose bound is active there."""
-    rights = bond.exercise_values(replace(payoffs, calls=()), time, space.nodes)
+    rights = bond.exercise_values(replace(payoffs, calls=(), shares_if_called=0), time, space.nodes)
     recovered = np.array(bond.recovery.at(time) + TIE)
     # A node on the barrier is active too. Unless a right pays more, what it loses is default.
     by_holder = np.where(rights.advantage(recovered) > 0, rights.choices(recovered), HOLD)
@@ -232,6 +237,9 @@ def _right_used(
         converts = side == LOWER
         beside = np.any([_shifted(converts, -nodes) for nodes in range(1, NODES_A_CELL + 1)], 0)
         by_issuer = np.where(beside & ~_shifted(called, NODES_A_CELL), CONVERSION, CALL)
+    elif payoffs.shares_if_called:
+        forced = bond.exercise_values(payoffs, time, space.nodes).forces_conversion
+        by_issuer = np.where(forced, CONVERSION, CALL)
     return np.select([side == LOWER, called], [by_holder, by_issuer], HOLD).astype(np.int8)
 
 

@@ -40,22 +40,29 @@ def detail(
     bond: BondWithLegs,
     legs: PaymentLegs,
     policy: Solved[BondSweep] | None = None,
-    floater: float | None = None,
+    straight: float | None = None,
 ) -> Detail:
     """The dated events, the atoms of any risky dates, and the probabilities of each way to end.
 
-    `policy` is the solve of a bond with rights, which says where they are used. `floater` is the
-    straight price of a floating-rate bond, whose coupons `bond` has only at forward rates.
+    `policy` is the solve of a bond with rights, which says where they are used. `straight` is the
+    price without rights of a bond whose amounts are not all known, which the legs do not add up to.
     """
     atoms = _atoms(job)
     rows = [DatedEvent(time, "risky date", forward_rate_atom=atom) for time, atom in atoms.items()]
     rows += _payments(bond, legs)
+    terms = bond.terms
     if job.case.credit:
         recovered = bond.to_settlement * float(legs.defaulted @ bond.formula.recovered)
-        rows.append(DatedEvent(bond.terms.horizon, _DEFAULT, present_value=recovered))
-    if floater is not None:
-        rest = floater - sum(row.present_value or 0.0 for row in rows)
-        rows.append(DatedEvent(bond.terms.horizon, _BEYOND_FORWARDS, present_value=rest))
+        rows.append(DatedEvent(terms.horizon, _DEFAULT, present_value=recovered))
+    if straight is not None:
+        rest = straight - sum(row.present_value or 0.0 for row in rows)
+        unknown = {
+            _BEYOND_FORWARDS: terms.bond.floating,
+            "recovery of market value": terms.recovery.of_value,
+            "after the horizon": terms.bond.is_perpetual,
+        }
+        name = "; ".join(name for name, has in unknown.items() if has)
+        rows.append(DatedEvent(terms.horizon, name, present_value=rest))
     rows.sort(key=lambda row: round(row.time, 6))
 
     probabilities = error = None
@@ -95,8 +102,8 @@ def _payments(bond: BondWithLegs, legs: PaymentLegs) -> Iterator[DatedEvent]:
     for payment, u1, u2 in dated:
         coupon = "coupon, forward" if payment.time in floating else "coupon"
         parts = {coupon: payment.coupon, "amortisation": payment.principal}
-        if payment.time == flows.maturity:
-            parts["redemption"] = flows.outstanding(flows.maturity)
+        if payment.time == flows.maturity and not flows.is_perpetual:
+            parts["redemption"] = flows.redemption
         paid = {name: amount for name, amount in parts.items() if amount} or {coupon: 0.0}
         for name, amount in paid.items():
             value = amount * u1 * bond.to_settlement

@@ -26,6 +26,7 @@ class CalledBond:
         self, bond: BondProblem, operator: Operator, timeline: Timeline, shared: SharedNotice
     ) -> None:
         self._dates = bond.dates
+        self._redemption = bond.redemption
         self._space = operator.space
         per_notice = bond.dates.rights.notice * bond.market.equation.pace
         refinement = ceil(timeline.refinement * max(per_notice, 1.0))
@@ -55,9 +56,7 @@ class CalledBond:
         calls = [(0.0, cash) for _, cash in dates.payoffs_on(0.0).calls]
         for date in dates.all:
             calls += [(date.time, cash) for payoffs in date.decisions for _, cash in payoffs.calls]
-        calls.append(
-            (max(dates.end - dates.rights.notice, 0.0), dates.flows.outstanding(dates.end))
-        )
+        calls.append((max(dates.end - dates.rights.notice, 0.0), self._redemption))
         return self._weighed(calls)
 
     def _weighed(self, calls: list[tuple[float, float]]) -> dict[tuple[float, float], CallWeights]:

@@ -101,7 +101,7 @@ class CalledSweeps:
     def _problem(self, time: float) -> tuple[Problem, Timeline]:
         """The problem of a bond that is called at this time, and its steps."""
         dates = self._bond.dates
-        rights = dates.rights.without_calls()
+        rights = dates.rights.once_called()
         dates = replace(dates, rights=rights, start=time, end=time + self._notice)
         problem = replace(replace(self._bond, dates=dates).problem, stiff=True)
         steps = problem.plan.timeline(self._refinement / self._notice, splits=2)

@@ -21,14 +21,16 @@ from fem_bond.models.credit import DatedJump
 class Payoffs:
     """The exercise payoffs at one time: the cash of calls and a put, and conversion's shares.
 
-    There is a call for each condition, which pays once its notice has run. The put is -inf where
-    there is none. Just `before` a date, that date's payment is still to come.
+    There is a call for each condition, which pays once its notice has run. Outside the conversion
+    window, a call without notice still lets the holder take `shares_if_called`. The put is -inf
+    where there is none. Just `before` a date, that date's payment is still to come.
     """
 
     calls: tuple[tuple[Condition, float], ...] = ()
     put: float = -np.inf
     shares: float = 0.0
     before: bool = False
+    shares_if_called: float = 0.0
 
     def __bool__(self) -> bool:
         return bool(self.calls or self.put > -np.inf or self.shares)
@@ -72,6 +74,7 @@ class Windows:
     calls: dict[Condition, Array]
     puts: Array
     shares: Array
+    shares_if_called: Array
 
     @cached_property
     def cheapest_calls(self) -> Array:
@@ -162,7 +165,7 @@ class BondDates:
         if any(side.last_chance(time) for side in rights.sides):
             return True
         calls = rights.calls.just_before(time)
-        if rights.conversion and (calls or time == self.end or rights.conversion.has_date(time)):
+        if rights.conversion and (calls or time == self.end or rights.conversion.last_chance(time)):
             return True
         is_discontinuous = self.jumps_at(time) or self.payment(time).principal
         return bool(
@@ -171,6 +174,9 @@ class BondDates:
 
     def opens(self, time: float) -> bool:
         """Whether a window begins on this date."""
+        conversion = self.rights.conversion
+        if conversion and abs(conversion.start - time) < INSTANT:
+            return True
         return any(side.opens(time) for side in self.rights.sides)
 
     @cached_property
@@ -191,7 +197,7 @@ class BondDates:
                 last = self._payoffs(end, calls, puts, shares, before=True)
                 for (kind, early), (_, late) in zip(first.calls, last.calls, strict=True):
                     cash[kind][len(rows)] = (early, late)
-                rows.append((start, end, first.put, last.put, shares))
+                rows.append((start, end, first.put, last.put, shares, first.shares_if_called))
         if not rows:
             return None
         table = np.array(rows)
@@ -200,7 +206,7 @@ class BondDates:
             kind: np.array([ends.get(row, closed) for row in range(len(rows))])
             for kind, ends in cash.items()
         }
-        return Windows(table[:, 0], table[:, 1], by_kind, table[:, 2:4], table[:, 4])
+        return Windows(table[:, 0], table[:, 1], by_kind, table[:, 2:4], table[:, 4], table[:, 5])
 
     @cached_property
     def events_during_notice(self) -> list[float]:
@@ -250,11 +256,14 @@ class BondDates:
     ) -> Payoffs:
         cash = self.rights.calls.cash
         groups = by_condition(calls).items()
+        is_early = before or time < self.end - INSTANT
+        forces = calls and is_early and not (shares or self.rights.notice)
         return Payoffs(
             tuple((kind, cash(group, self.flows, time, before)) for kind, group in groups),
             self.rights.puts.cash(puts, self.flows, time, before) if puts else -np.inf,
             shares,
             before,
+            self._shares(time, before) if forces else 0.0,
         )
 
     def _shares(self, time: float, before: bool = False) -> float:

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from fem_bond.contracts.bond.cash_flows import Payment
-from fem_bond.contracts.bond.recovery import RecoveryOfFace
+from fem_bond.contracts.bond.recovery import RecoveryRule
 from fem_bond.contracts.bond.rights import Condition, MakeWholeFlows
 from fem_bond.fem import kernel
 from fem_bond.fem.arrays import Array, Mask, Times
@@ -48,14 +48,15 @@ class Called(Protocol):
 
 @dataclass(frozen=True)
 class BondProblem:
-    """The bond over its `dates`, at whose end it repays its face besides that date's payment.
+    """The bond over its `dates`, at whose end it pays `redemption` besides that date's payment.
 
     Calls with notice need `called`.
     """
 
     market: Market
     dates: BondDates
-    recovery: RecoveryOfFace
+    recovery: RecoveryRule
+    redemption: float
     called: Called | None = None
 
     @cached_property
@@ -99,7 +100,7 @@ class BondProblem:
     def final_values(self, space: Space) -> Array:
         shape = (len(self.market.equation.fields), *space.shape)
         end = self.dates.end
-        return np.full(shape, self.dates.flows.outstanding(end) - self.recovery.at(end))
+        return np.full(shape, self.redemption - self.recovery.at(end))
 
     def exercise_values_on(self, time: float, probe: Probe) -> ExerciseValues:
         return self.exercise_values(self.dates.payoffs_on(time), time, probe)
@@ -113,9 +114,11 @@ class BondProblem:
             self._cost(kind, cash, time, probe, payoffs.before) for kind, cash in payoffs.calls
         )
         conversion = payoffs.shares * self._stock(probe) if payoffs.shares else -np.inf
-        return ExerciseValues(
-            reduce(np.minimum, costs) if payoffs.calls else np.inf, payoffs.put, conversion
-        )
+        call = reduce(np.minimum, costs) if payoffs.calls else np.inf
+        if not payoffs.shares_if_called:
+            return ExerciseValues(call, payoffs.put, conversion)
+        parity = payoffs.shares_if_called * self._stock(probe)
+        return ExerciseValues(np.maximum(call, parity), payoffs.put, conversion, parity >= call)
 
     def _cost(self, kind: Condition, cash: float, time: float, probe: Probe, before: bool) -> Times:
         cost: Times = cash
@@ -161,17 +164,20 @@ class BondProblem:
         A call at par ties with the uncalled bond there. Were the two solved apart, the issuer would
         gain wherever their errors differ, and close to default those errors are large.
         """
-        time = self.dates.end - self.dates.rights.notice
-        has_notice = self.dates.rights.notice and self.dates.rights.calls.all
-        if not (has_notice and time > INSTANT) or self.dates.flows.floating:
+        rights = self.dates.rights
+        time = self.dates.end - rights.notice
+        has_notice = rights.notice and rights.calls.all and time > INSTANT
+        if (
+            not (has_notice and rights.ends_as_if_called(self.dates.end))
+            or self.dates.flows.floating
+        ):
             return []
 
         def apply(_space: Space, values: Array) -> Array:
             if self.called is None:  # an outline, which only has the dates
                 return values
             due = sum(amount for at, amount in self.problem.payments if abs(at - time) <= INSTANT)
-            face = self.dates.flows.outstanding(self.dates.end)
-            return self.called.on(time, face)[None] - self.recovery.at(time) + due
+            return self.called.on(time, self.redemption)[None] - self.recovery.at(time) + due
 
         return [Event(time, apply)]
 
@@ -248,6 +254,8 @@ class BondProblem:
             costs = call.amount(cash.ravel(), z.reshape(times.size, -1)).reshape(z.shape)
         else:
             costs = _everywhere(cash).copy()
+        if (shares := windows.shares_if_called[windows.containing(times), None]).any():
+            costs = np.maximum(costs, _everywhere(shares) * self._stock(nodes))
         if kind.trigger:
             return np.where(self._is_triggered(kind, nodes.space.nodes), costs, np.inf)
         return costs

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Indices, Times
+from fem_bond.fem.arrays import Array, Indices, Mask, Times
 from fem_bond.fem.kernel.interface import LOWER, UPPER, Bound
 from fem_bond.pricing.exercise import CALL, CONVERSION, PUT
 
@@ -17,11 +17,15 @@ TIE = 1e-7  # per 100 of face
 
 @dataclass(frozen=True)
 class ExerciseValues:
-    """What calling, putting and converting are worth; infinite where there is no such right."""
+    """What calling, putting and converting are worth; infinite where there is no such right.
+
+    `forces_conversion` marks where a call outside the conversion window costs the shares.
+    """
 
     call: Times = np.inf
     put: Times = -np.inf
     conversion: Times = -np.inf
+    forces_conversion: Mask | bool = False
 
     @property
     def holder(self) -> Array:
@@ -41,7 +45,8 @@ class ExerciseValues:
         """The right that is used at each point or, where none is, the nearest to being used."""
         holder = self.holder
         by_holder = (holder >= self.call) | (holder - continuation > continuation - self.call)
-        return np.where(by_holder, np.where(self.conversion >= self.put, CONVERSION, PUT), CALL)
+        holders = np.where(self.conversion >= self.put, CONVERSION, PUT)
+        return np.where(by_holder, holders, np.where(self.forces_conversion, CONVERSION, CALL))
 
     def advantage(self, continuation: Array) -> Array:
         """The most that either party gains by using a right; negative where neither gains."""

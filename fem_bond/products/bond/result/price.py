@@ -104,6 +104,7 @@ class BondPrice(
     def report(self) -> Report:
         bond = self.bond
         kinds = {
+            "perpetual": bond.is_perpetual,
             "floating": bond.floating,
             "callable": bond.call or bond.make_whole,
             "puttable": bond.put,
@@ -185,7 +186,11 @@ class BondPrice(
         tables = [_event_table(self.events)] if self.events else []
         if ways := self.ending_probabilities:
             error = f"within about {self.ending_probabilities_error:.2%}"
-            columns = {way.capitalize(): [cell(chance, ".2%")] for way, chance in ways.items()}
+            names = {"maturity": "Past the horizon"} if self.bond.is_perpetual else {}
+            columns = {
+                names.get(way, way.capitalize()): [cell(chance, ".2%")]
+                for way, chance in ways.items()
+            }
             tables.append(TextTable.of(f"How the bond ends (risk-neutral, {error})", columns))
         return tables
 

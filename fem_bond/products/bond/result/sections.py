@@ -51,8 +51,11 @@ def _quote(
     flows = terms.flows
     accrued = flows.accrued
     worst = street_worst = margin = None
-    if terms.bond.has_rights:
+    if terms.bond.has_rights or flows.is_perpetual:
         worst, street_worst = yields_to_worst(flows, terms.rights, dirty)
+    if flows.is_perpetual:
+        to_maturity = None
+        street = StreetYield()
     if terms.bond.floating:
         margin = discount_margin(flows, dirty, rates.discount)
     return Quote(

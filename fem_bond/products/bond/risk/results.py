@@ -123,7 +123,7 @@ def _scenario_prices(
         return valuation.after_default(prices)
 
     def build(mesh: Mesh) -> BondPrices:
-        return valuation.under(replace(market, mesh=mesh), spreads).pruned(job.tolerance)
+        return valuation.under(replace(market, mesh=mesh), spreads).adapted(job.tolerance)
 
     return job.solve(build, f'the price under "{scenario.name}"').values
 
@@ -133,7 +133,7 @@ def _market_quotes(job: Job, bonds: list[BondTerms], prices: Array) -> list[AtMa
     for terms, quote in zip(bonds, quotes(bonds, prices.tolist(), job.case.rates), strict=True):
         spread = z_spread(terms.flows, quote.dirty_price, job.case.rates.discount)
         shared = {name: value for name, value in vars(quote).items() if name in _AT_MARKET}
-        if not terms.bond.has_rights:
+        if not (terms.bond.has_rights or terms.bond.is_perpetual):
             shared["yield_to_worst"] = quote.yield_to_maturity
             shared["street_yield_to_worst"] = quote.street_yield
         z_spread_bp = None if spread is None else spread / BASIS_POINT

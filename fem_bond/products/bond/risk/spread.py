@@ -126,7 +126,7 @@ class _Prices:
     def to_tolerance(self, job: Job, spreads: Array) -> Solved[BondPrices]:
         def build(mesh: Mesh) -> BondPrices:
             moved = self._valuation.under(self._market(mesh, spreads), spreads, self._greeks)
-            moved = moved.pruned(job.tolerance)
+            moved = moved.adapted(job.tolerance)
             moved.first_cells = self._finest.cells
             return moved
 
@@ -139,13 +139,16 @@ class _Prices:
         return solved.moved_to(solved.valuation.under(market, spreads, self._greeks))
 
     def follow(self, solved: Solved[BondPrices]) -> bool:
-        """Take up a solve's rights and resolution, and say whether the coarse prices change."""
-        before = self._valuation.is_pruned, at_level(self._finest, _COARSE)
-        if solved.valuation.is_pruned != self._valuation.is_pruned:
+        """Take up a solve's terms and resolution, and say whether the coarse prices change."""
+        coarse = at_level(self._finest, _COARSE)
+        old, new = (
+            (each.is_pruned, each.market.horizon) for each in (self._valuation, solved.valuation)
+        )
+        if new != old:
             self._valuation = solved.valuation
             self._runs.clear()
         self._finest = solved.free_resolution
-        return before != (self._valuation.is_pruned, at_level(self._finest, _COARSE))
+        return new != old or coarse != at_level(self._finest, _COARSE)
 
     def _market(self, mesh: Mesh, spreads: Array) -> Market:
         market = self._valuation.market

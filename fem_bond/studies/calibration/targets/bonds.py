@@ -169,7 +169,7 @@ class BondTarget(MeshTarget):
                 sweep = BondSweep(
                     market, self._others[first], False, self._dates[first], self._terms[first]
                 )
-                valuation: Valuation = sweep.pruned(tolerance)
+                valuation: Valuation = sweep.adapted(tolerance)
                 what = f"the price of {self._bonds[first].label}"
             else:
                 valuation = self._batch(trial)
@@ -286,6 +286,7 @@ def _quoted(record: dict[str, Any], case: Case, warnings: list[str]) -> _QuotedB
             terms = bond.on(case.valuation_date)
         product = BondProduct(case.with_contract("bond", bond, terms), terms)
         product.check()
+        product = product.with_horizon()
         quote = Options.read(record, case.valuation_date)
         flows = product.projected.flows
         price = (product.market_price(quote) or 0.0) + flows.accrued

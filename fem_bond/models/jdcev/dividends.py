@@ -1,0 +1,60 @@
+"""Cash dividends: on each ex date the stock falls by the amount, but by no more than half."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from fem_bond.fem.arrays import Array, Function, Times
+from fem_bond.fem.elements.space import Probe, Space
+from fem_bond.models.credit import DatedJump
+from fem_bond.schema import limits
+from fem_bond.schema.quantities import ONE_OR_MORE, Maturity, NonNegative
+from fem_bond.schema.table import Table
+from fem_bond.schema.usual import ANY_SIZE
+
+_PARTS = 4  # of a cell, for the quadrature across the vertices of the moved mesh
+
+
+class Dividend(Table):
+    """A cash `amount` for each share, which goes ex `at` a time."""
+
+    at: Maturity
+    amount: Annotated[NonNegative, ANY_SIZE]
+
+    def after(self, stock: Times) -> Array:
+        """The stock's price once it has gone ex."""
+        return np.maximum(stock - self.amount, stock / 2)
+
+
+Dividends = Annotated[tuple[Dividend, ...], ONE_OR_MORE, Field(max_length=limits.CHANGES_OF_TERMS)]
+
+
+@dataclass(frozen=True)
+class ExDividend(DatedJump):
+    """The fall of the state from x to `after(x)`. One that ends at the `barrier` is a default."""
+
+    time: float
+    after: Function
+    barrier: float
+    sharp: bool = False
+
+    def expectation(self, after: Callable[[Probe], Array], probe: Probe) -> Array:
+        x = self.after(probe.x)
+        return (x > self.barrier) * after(Probe(probe.space, x, probe.y))
+
+    def backward(self, space: Space, values: Array) -> Array:
+        projection = space.x_axis.projection(_PARTS)
+        x = self.after(projection.points)
+        return projection.project((x > self.barrier) * space.x_axis.read(values, x[None]))
+
+    def forward(self, space: Space, density: Array) -> Array:
+        axis = space.x_axis
+        projection = axis.projection(_PARTS)
+        x = self.after(projection.points)
+        # The density pairs with values under the weighted mass, and the projection has the plain.
+        plain = axis.solve_plain_mass(axis.times_mass(density))
+        masses = projection.weights * axis.read(plain, projection.points[None])
+        return axis.solve_mass(axis.deposit((x > self.barrier) * masses, x[None]))

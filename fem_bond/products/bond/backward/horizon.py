@@ -1,0 +1,146 @@
+"""Where to cut off a perpetual bond, and what it is worth there.
+
+At the horizon it is redeemed at the value of a perpetuity under the rates of that time. That is
+exact for a fixed coupon under a known hazard rate. What it misses otherwise, such as the value of
+later calls, is discounted by the time to the horizon, and is measured by moving that.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import ceil, expm1, inf, log
+
+import numpy as np
+
+from fem_bond.contracts.bond.clauses import Right
+from fem_bond.contracts.bond.perpetual import last_change
+from fem_bond.contracts.bond.terms import BondTerms
+from fem_bond.fem.resolution import Resolution
+from fem_bond.pricing.market import Market
+from fem_bond.pricing.settings import Mesh
+from fem_bond.products.bond.backward.pruning import without_make_whole
+from fem_bond.schema import limits
+from fem_bond.schema.errors import CaseError, located
+
+HORIZON_SHARE = 0.15
+"""The share of the tolerance that the cut may take, and that the estimate counts for it."""
+
+_ROUGH = {0: Resolution(splits=2), 1: Resolution((32, 8), 1), 2: Resolution((16, 16), 1)}
+_LEAST_DECAY = 1e-4  # a year: it keeps the perpetuity finite, and falling in the rates
+_LEAP_CYCLE = 4  # years, over which a dated bond's coupons and periods are averaged
+_STEP = 10.0  # years between horizons: a multiple of the usual periods of calls and resets
+_FIRST_STEPS = 2  # from the last change in the terms or the market to the first horizon
+_GROWTH = 1.6  # the most that one horizon is longer than the last
+_TRUSTED = 0.8  # of the rate at which the changes have been seen to fall
+_NEGLIGIBLE = 1e-3  # of the share: so small a change ends the search, even if none is seen to fall
+_SAFETY = 2.0  # for the coarse mesh, and for a fall that slows
+
+
+class NoFiniteValue(CaseError):
+    """The value of a perpetual does not settle as its horizon moves out."""
+
+
+def final_value(terms: BondTerms, market: Market) -> float:
+    """What the bond pays at its end, besides the coupon: for a perpetual, the rest of its value."""
+    flows = terms.flows
+    if not flows.is_perpetual:
+        return flows.redemption
+    end = flows.maturity
+    count = min(_LEAP_CYCLE * round(1 / flows.schedule.lengths[-1]), len(flows.times) - 1)
+    period = (end - flows.times[-1 - count]) / count
+    face = flows.outstanding(end)
+    if leg := flows.floating:
+        reset = leg.all[-1]
+        prices = market.zero_bonds(0.0, np.append(reset.time, reset.paid), 0.0)
+        rate = float(leg.rate(reset, prices[1:] / prices[0]))
+        coupon = face * rate * float(np.mean(flows.schedule.lengths[-count:]))
+    else:
+        coupon = float(np.mean([payment.coupon for payment in flows.payments[-count:]]))
+    decay = max(_decay(market, end), _LEAST_DECAY)
+    value = (
+        coupon / expm1(decay * period) + _intensity(market, end) * terms.recovery.of(face) / decay
+    )
+    bond = terms.bond
+    calls = [call.price for call in bond.call if _never_ends(call) and call.trigger is None]
+    puts = [put.price for put in bond.put if _never_ends(put)]
+    if terms.rights:
+        value = max(
+            [min([value, *(face * c / 100 for c in calls)]), *(face * p / 100 for p in puts)]
+        )
+    return value
+
+
+def _never_ends(right: Right) -> bool:
+    return right.at is None and right.to is None
+
+
+def _intensity(market: Market, time: float) -> float:
+    """Roughly the rate of default at a late time. A stock that is alive then has grown safe."""
+    state = market.state
+    if state is None or state.growth:
+        return float(market.mean_hazard(time - 1, time))
+    extra = (1 - market.recovered_share) * market.scenario.extra_hazard
+    return market.dynamics.intensity(time, np.array([state.today])).item() + extra
+
+
+def _decay(market: Market, time: float) -> float:
+    """The rate at which a payment's value falls with its date, at a late time."""
+    scenario = market.scenario
+    rate = market.rates.forward(time) + scenario.shift.at(time) + scenario.spread
+    return float(rate) + _intensity(market, time)
+
+
+def cut_at(terms: BondTerms, horizon: float) -> BondTerms:
+    """The same perpetual, with or without its rights as it is, cut off at another horizon."""
+    with located(table="bond"):
+        cut = terms.bond.on(terms.flows.schedule.today, horizon)
+    return cut if terms.rights else cut.without_rights()
+
+
+def long_enough(
+    terms: BondTerms,
+    market: Market,
+    run: Callable[[Market, BondTerms, Resolution], float],
+    tolerance: float,
+) -> BondTerms:
+    """The perpetual, cut off so late that this moves its price by under its share of `tolerance`.
+
+    Two coarse runs on one mesh give the change from one horizon to the next. The changes still to
+    come fall at least as fast as payments do, and faster where calls end the bond.
+    """
+    changes = [last_change(terms.bond, terms.flows.schedule.today)]
+    changes += [*market.rates.breaks, *market.dynamics.breaks]
+    nearer = _STEP * (ceil(max(changes) / _STEP) + _FIRST_STEPS)
+    further = nearer + 2 * _STEP
+    shorter = cut_at(terms, nearer)
+    earlier: tuple[float, float] | None = None
+    while True:
+        longer = cut_at(terms, further)
+        with located(table="credit"):
+            market.credit.check(longer.horizon, market.rates)
+        wide = replace(market, mesh=Mesh(), meshed_like=None).with_domain(horizon=longer.horizon)
+        resolution = _ROUGH[len(wide.axes)]
+        first, second = (
+            run(wide, without_make_whole(each), resolution) for each in (shorter, longer)
+        )
+        change = abs(second - first)
+        rate = _decay(wide, longer.horizon)
+        if earlier and change > 0:
+            seen = log(max(earlier[1], 1e-300) / change) / (nearer - earlier[0])
+            rate = max(rate, _TRUSTED * seen)
+        error = _SAFETY * change / expm1(rate * (further - nearer)) if rate > 0 else inf
+        excess = min(error, change / _NEGLIGIBLE) / (HORIZON_SHARE * tolerance)
+        if excess <= 1:
+            return longer
+        if further >= limits.PERPETUAL_YEARS or not np.isfinite(change):
+            raise NoFiniteValue(
+                f"has a value that does not converge: from a horizon of {nearer:g} years to"
+                f" {further:g} it still moves by {change:.3g}, as rates and default discount too"
+                " little; check the long rates, or give a maturity",
+                "bond.maturity",
+                terms.bond.maturity,
+            )
+        wanted = log(excess) / rate if rate > 0 else inf
+        step = _STEP * ceil(min(max(wanted, 2 * _STEP), (_GROWTH - 1) * further) / _STEP)
+        earlier = nearer, change
+        nearer, shorter = further, longer
+        further = min(further + step, limits.PERPETUAL_YEARS)
