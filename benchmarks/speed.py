@@ -45,6 +45,13 @@ QUOTES = {
     "convention": "standard",
     "points": [["1Y", 200], ["3Y", 260], ["5Y", 320], ["7Y", 350], ["10Y", 370]],
 }
+PERPETUAL = {
+    "bond": {
+        "maturity": "perpetual",
+        "coupon": 0.07,
+        "call": [{"from": 5, "every": "1Y", "price": 100}],
+    }
+}
 CONVERTS = {"bond.coupon": 0.02, "bond.conversion": {"ratio": 2.5}}
 # Each case, with the most that it may take as a multiple of QuantLib's two-factor solve.
 CASES = {
@@ -82,6 +89,8 @@ CASES = {
             "make-whole",
             "fixed-to-floating",
             "hybrid",
+            "perpetual",
+            "dividends",
             "soft-call",
             "jpm-callable",
             "swiss",
@@ -217,6 +226,17 @@ def clauses():
     compare("A quarterly floater of that issuer", ours, "A fixed coupon", theirs, 3)
     ours = pricing("step-down", floats | {"bond.floating.floor": "6%"})
     compare("The same with a floor", ours, "The same", theirs, 3)
+    for name, keys, thirty_years in (
+        ("The hybrid `perpetual`", {}, "2055-09-15"),
+        ("A perpetual with yearly calls", PERPETUAL, 30),
+        ("The same under `jdcev`", PERPETUAL | {"credit": THIRTY_YEARS["credit"]}, 30),
+    ):
+        dated = {"bond.maturity": thirty_years, "bond.first_coupon_date": None}
+        ours, theirs = (pricing("perpetual", each, 3) for each in (keys, keys | dated))
+        compare(name, ours, "Thirty years to run", theirs, 3)
+    quarterly = [{"at": 0.1 + quarter / 4, "amount": 0.125} for quarter in range(20)]
+    ours = pricing("convertible", {"credit.dividend_yield": 0, "credit.dividends": quarterly})
+    compare("`convertible` with twenty dividends", ours, "A yield", pricing("convertible"), 2)
 
 
 def scaling():

@@ -12,7 +12,7 @@ import fem_bond
 from benchmarks.timing import heading, machine, row, shown
 from fem_bond.fem import threads
 from tests.support import references
-from tests.support.draws import CLAUSES, FIRST_CLAUSE_SEED, KINDS, draw, kind_of
+from tests.support.draws import GROUPS, draw, kind_of
 from tests.support.finite_differences import Reference
 
 _FLOOR = 0.1  # of the tolerance: no estimate is put below it
@@ -72,7 +72,7 @@ def main() -> None:
     options = parser.parse_args()
     seeds = [
         first + options.first_seed + index
-        for first, kinds in ((0, KINDS), (FIRST_CLAUSE_SEED, CLAUSES))
+        for first, kinds in GROUPS.items()
         for index in range(options.rounds * len(kinds))
     ]
     trials = dict(zip(seeds, Parallel(-1, batch_size=1)(map(delayed(trial), seeds)), strict=True))

@@ -218,7 +218,7 @@ class Claim:
 
         def stage(known: Array, time: float, weight: float) -> Array:
             kink = None
-            if np.ndim(if_called) and PLAIN in costs:
+            if np.ndim(converted) and PLAIN in costs and not rights.notice:
                 kink = self._forced_conversion(float(costs[PLAIN](time)), middle)
             inside = max(time, early + SAME)
             return self.grid.stage(known, inside, weight, recovered, bounds(time), kink)

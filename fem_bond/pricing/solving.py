@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Generic, TypeVar, cast
 
 import numpy as np
@@ -57,7 +57,11 @@ class Valuation(ABC):
     effort: float = 1.0
     first_cells: tuple[int, int] | None = None
     first_splits: int = _FIRST_SPLITS
-    smoothness: Smoothness = Smoothness.SMOOTH
+
+    @cached_property
+    def smoothness(self) -> Smoothness:
+        """The solution's regularity. A dividend's limit of half the stock leaves a kink."""
+        return Smoothness.KINKED if self.market.dynamics.moves else Smoothness.SMOOTH
 
     @abstractmethod
     def run(self, resolution: Resolution) -> Array: ...

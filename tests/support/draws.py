@@ -21,10 +21,13 @@ KINDS = (
 # These have seeds of their own.
 FIRST_CLAUSE_SEED = 100_000
 CLAUSES = ("Make-whole", "Floating", "Soft call", "Fitted to quotes")
+FIRST_TERM_SEED = 200_000
+TERMS = ("Perpetual", "Cash dividends", "Conversion window", "Recovery of market value")
+GROUPS = {0: KINDS, FIRST_CLAUSE_SEED: CLAUSES, FIRST_TERM_SEED: TERMS}
 
 
 def kind_of(seed):
-    kinds = CLAUSES if seed >= FIRST_CLAUSE_SEED else KINDS
+    kinds = GROUPS[max(first for first in GROUPS if first <= seed)]
     return kinds[seed % len(kinds)]
 
 
@@ -52,6 +55,10 @@ class _Draw:
             "Floating": self._floating,
             "Soft call": self._soft_call,
             "Fitted to quotes": self._fitted,
+            "Perpetual": self._perpetual,
+            "Cash dividends": self._dividends,
+            "Conversion window": self._window,
+            "Recovery of market value": self._market_value,
         }[kind]()
         usual = 0.01 if "conversion" in bond else 0.001
         scales = (100, 10, 1, 1, 1, 1, 1, 0.1, 0.1, 0.01)
@@ -61,7 +68,9 @@ class _Draw:
             scales = scales[1:-1]
         case = {"rates": rates, "credit": credit, "bond": bond}
         case["solver"] = {"tolerance": float(f"{usual * self._pick(*scales):g}")}
-        can_be_dated = credit["model"] != "solvency" and "floating" not in bond
+        can_be_dated = (
+            credit["model"] != "solvency" and "floating" not in bond and kind not in TERMS[:3]
+        )
         if can_be_dated and bond["maturity"] < 12 and self._chance(0.25):
             self._put_on_dates(case)
         return case
@@ -259,6 +268,58 @@ class _Draw:
         rates = self._moving_rates(years) if self._chance(0.3) else self._known_rates()
         bond = self._near_par(years, rates, {"hazard": spreads[2] / 6000})
         return rates, credit, bond | (self._rights(bond) if self._chance(0.7) else {})
+
+    def _perpetual(self):
+        rates = {"model": "flat", "rate": self._between(0.03, 0.07)}
+        credit = {"model": "hazard", "hazard": self._geometric(0.01, 0.06)}
+        if self._chance(0.7):
+            rates = {"model": "vasicek", "r0": self._between(0.01, 0.07), "theta": rates["rate"]}
+            rates |= {"kappa": self._geometric(0.1, 0.6), "volatility": self._between(0.005, 0.015)}
+        else:
+            credit = self._stock(1, mild=True) | {"a1": 0, "b1": 0, "b2": credit["hazard"]}
+        bond = self._near_par(30, rates, credit) | {"maturity": "perpetual"}
+        first = self._pick(3, 5, 10)
+        every = self._pick(1, 5)
+        if self._chance(0.85):
+            bond["call"] = [{"from": first, "every": every, "price": 100}]
+        if self._chance(0.5):
+            margin = self._between(0.005, 0.03)
+            steps = [{"from": first + 5 * n, "margin": margin + n / 400} for n in (1, 4)]
+            bond["floating"] = {
+                "from": first,
+                "reset": every,
+                "margin": margin,
+                "margin_steps": steps,
+            }
+        return rates, credit, bond
+
+    def _dividends(self):
+        rates, credit, bond = self._convertible()
+        years = bond["maturity"]
+        if self._chance(0.4):
+            bond = self._terms(years)
+        if "call_notice" not in bond and self._chance(0.2):
+            rates = self._moving_rates(years)
+        gap = self._pick(0.25, 0.5, 1)
+        amount = credit["s0"] * gap * self._between(0.01, 0.08)
+        times = np.arange(gap * self._between(0.05, 0.5), years, gap).tolist()
+        credit["dividends"] = [{"at": time, "amount": amount} for time in times]
+        return rates, credit | {"dividend_yield": 0}, bond
+
+    def _window(self):
+        rates, credit, bond = self._convertible()
+        first, last = (np.sort(self._random.uniform(0.02, 0.98, 2)) * bond["maturity"]).tolist()
+        bond["conversion"] |= self._pick({"from": first}, {"to": last}, {"from": first, "to": last})
+        return rates, credit, bond | {"redemption": self._pick(100, self._between(100, 115))}
+
+    def _market_value(self):
+        kinds = self._straight, self._calls_and_puts, self._notice, self._rights_with_two_factors
+        while True:  # the finite differences know some models only by their survival curve
+            rates, credit, bond = self._pick(*kinds)()
+            if credit["model"] not in ("jcir++", "tc-jcir", "phi-martingale"):
+                break
+        redemption = self._pick(100, self._between(95, 110))
+        return rates, credit, bond | {"recovery_of": "market", "redemption": redemption}
 
     # The models.
 

@@ -6,6 +6,7 @@ import fem_bond
 from fem_bond.finite_differences.solver import extrapolated_price
 from fem_bond.pricing.solving import numerics
 from fem_bond.products.bond.second_method import inputs_of
+from fem_bond.products.registry import product_of
 
 
 class Reference(NamedTuple):
@@ -14,8 +15,8 @@ class Reference(NamedTuple):
 
 
 def inputs(source):
-    case = fem_bond.load_case(source)
-    return inputs_of(case, case.terms)
+    product = product_of(fem_bond.load_case(source))
+    return inputs_of(product.case, product.terms)
 
 
 def reference_price(source, accuracy=1e-5, most_work=3e8):

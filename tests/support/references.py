@@ -42,7 +42,11 @@ def stored():
 def true_price(document):
     """By a closed form or by finite differences, to a fiftieth of the tolerance if quick."""
     tolerance = document["solver"]["tolerance"]
-    has_clause = {"make_whole", "floating"} & document["bond"].keys()
+    has_clause = {"make_whole", "floating", "redemption"} & document["bond"].keys()
+    has_clause = has_clause or "dividends" in document["credit"]
+    if document["bond"]["maturity"] == "perpetual":  # a later horizon, so that the cut is tested
+        has_clause = True
+        document = document | {"solver": {"tolerance": tolerance / 100}}
     is_fitted = document["credit"].keys() >= {"quotes", "beta"}
     if is_fitted:  # a fit to a finer tolerance, so that the price's own fit is tested too
         document = document | {"solver": {"tolerance": tolerance / 20}}

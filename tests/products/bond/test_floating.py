@@ -168,3 +168,11 @@ def test_bad_terms_are_refused_by_name(bond, words):
 
 def test_solvers_for_known_payments_refuse_it():
     assert "not a floating coupon" in refusal(floater(), {"solver.method": "monte-carlo"})
+
+
+def test_a_margin_that_steps_is_paid_from_that_reset_on():
+    floating = {"margin": 0, "margin_steps": [{"from": 3, "margin": 0.01}]}
+    document = case(FLAT, None, coupon=0, frequency=1, floating=floating)
+    assert_covers(fem_bond.price(document), 100 + math.exp(-0.12) + math.exp(-0.15))
+    late = floating | {"margin_steps": [{"from": 4.5, "margin": 0.01}]}
+    assert "margin_steps[1].from" in refusal(case(coupon=0, frequency=1, floating=late))

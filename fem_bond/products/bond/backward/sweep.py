@@ -80,7 +80,7 @@ class BondSweep(Backward, BondPrices):
             self.smoothness = Smoothness.LASTING_KINK
         elif self.outline.sharp_payments or (self.has_rights and self.outline.plan.kinked.any()):
             self.smoothness = Smoothness.KINKED
-        elif self.has_rights:
+        elif self.has_rights and not market.dynamics.moves:
             self.smoothness = Smoothness.FREE_BOUNDARY
         in_windows = float(np.diff(self.outline.knots) @ self.outline.plan.bounded) / maturity
         self.effort = 1 + in_windows * _OBSTACLE_EFFORT
