@@ -21,6 +21,7 @@ _CAUSES = {
     "domain": "The edges of the domain",
     "fixed": "The mesh, step or recovery leg that you fixed",
     "fit": "The fit of the model to its quotes",
+    "horizon": "The horizon at which the perpetual is cut off",
     "margin": "Margin, up to the least that is ever claimed",
 }
 _REPLACED_BY_A_CURVE = ("b1", "b2")

@@ -68,7 +68,8 @@ def boundary_over_time(surface: Surface, plot: Plot) -> None:
     if today := todays_state(surface):
         plot.plot(0.0, *today, **TODAY)
     (name,) = surface.axes
-    end = surface.case.horizon
+    is_perpetual = surface.case.bond and surface.case.bond.is_perpetual
+    end = max(surface.history) if is_perpetual else surface.case.horizon
     plot.set(xlim=(-_BEYOND_ENDS * end, (1 + _BEYOND_ENDS) * end), ylim=states[[0, -1]])
     plot.set(xlabel="Years", ylabel=surface.labels[name], title=_title(surface.history))
     if surface.first_day:

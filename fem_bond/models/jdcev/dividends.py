@@ -15,7 +15,7 @@ from fem_bond.schema.quantities import ONE_OR_MORE, Maturity, NonNegative
 from fem_bond.schema.table import Table
 from fem_bond.schema.usual import ANY_SIZE
 
-_PARTS = 4  # of a cell, for the quadrature across the vertices of the moved mesh
+_PARTS = 2  # of a cell, for the quadrature across the vertices of the moved mesh
 
 
 class Dividend(Table):
@@ -46,9 +46,10 @@ class ExDividend(DatedJump):
         return (x > self.barrier) * after(Probe(probe.space, x, probe.y))
 
     def backward(self, space: Space, values: Array) -> Array:
-        projection = space.x_axis.projection(_PARTS)
+        axis = space.x_axis
+        projection = axis.projection(_PARTS)
         x = self.after(projection.points)
-        return projection.project((x > self.barrier) * space.x_axis.read(values, x[None]))
+        return projection.project((x > self.barrier) * axis.read(values, x[None]))
 
     def forward(self, space: Space, density: Array) -> Array:
         axis = space.x_axis

@@ -51,8 +51,7 @@ def test_a_called_bond_may_be_converted_outside_its_window(notice):
     terms = {"coupon": "200%", "frequency": 1, "call": calls(1), "call_notice": notice}
     document = case(FLAT, LOGNORMAL, conversion={"ratio": 1, "from": 4.5}, **terms)
     result = fem_bond.price(document, detail=True)
-    # With notice the holder decides just before the last coupon, and so gives that up too.
-    assert_covers(result, 300 * math.exp(-0.03) + black_scholes(300 if notice else 100, 1))
+    assert_covers(result, 300 * math.exp(-0.03) + black_scholes(100, 1))
     if not notice:
         assert result.ending_probabilities["conversion"] == pytest.approx(norm.cdf(0.05), abs=0.01)
 
@@ -117,7 +116,7 @@ def test_a_straight_bond_feels_them_by_every_route(keys):
 def test_a_fit_to_quotes_reprices_them_with_dividends():
     credit = {key: STOCK[key] for key in STOCK if key != "b2"} | {"quotes": [[2, 500], [5, 600]]}
     result = fem_bond.price({"rates": FLAT, "credit": credit, "cds": {"maturities": [2, 5]}})
-    assert result.spreads_bp == pytest.approx([500, 600], abs=0.05)
+    assert result.spread_bp == pytest.approx([500, 600], abs=0.05)
 
 
 def test_forward_prices_are_net_of_dividends():

@@ -5,7 +5,7 @@ import pytest
 import fem_bond
 from tests.support import references
 from tests.support.cases import FLAT, STOCK, VASICEK, assert_covers, calls, case
-from tests.support.draws import CLAUSES, FIRST_CLAUSE_SEED, KINDS, draw
+from tests.support.draws import GROUPS, draw
 from tests.support.references import stored_price
 
 NOW = [{"from": 0, "price": 100}]
@@ -45,7 +45,7 @@ def test_it_covers_the_error_of_a_hard_case(name):
     assert_covers(result, *reference)
 
 
-SLICE = [*range(2 * len(KINDS)), *range(FIRST_CLAUSE_SEED, FIRST_CLAUSE_SEED + 3 * len(CLAUSES))]
+SLICE = [first + index for first, kinds in GROUPS.items() for index in range(2 * len(kinds))]
 
 
 @pytest.mark.parametrize("seed", SLICE)

@@ -133,3 +133,9 @@ def test_a_book_reads_vendors_ways_to_write_one(tmp_path):
 )
 def test_terms_that_need_a_maturity_are_refused(keys, named):
     assert named in refusal(perpetual(**keys))
+
+
+def test_a_report_names_the_horizon_among_the_causes(run, tmp_path):
+    page = tmp_path / "report.html"
+    assert run(f"report perpetual --tolerance 0.1 -o {page}").exit_code == 0
+    assert "perpetual is cut off" in page.read_text(encoding="utf-8")

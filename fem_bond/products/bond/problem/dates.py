@@ -14,7 +14,7 @@ from fem_bond.contracts.bond.cash_flows import CashFlows, Payment
 from fem_bond.contracts.bond.rights import Condition, Exercise, Rights, by_condition
 from fem_bond.fem.arrays import Array, Indices
 from fem_bond.fem.instants import INSTANT, count_up_to, distinct, nearest, same_as
-from fem_bond.models.credit import DatedJump
+from fem_bond.models.credit import Atom, DatedJump
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,9 @@ class EventDate:
     def is_pointwise(self) -> bool:
         """Whether it may leave a discontinuity, so that it must be applied at quadrature points."""
         kinds = (kind for payoffs in self.decisions for kind, _ in payoffs.calls)
-        return bool(self.jumps) or any(kind.trigger for kind in kinds)
+        return any(isinstance(jump, Atom) for jump in self.jumps) or any(
+            kind.trigger for kind in kinds
+        )
 
 
 @dataclass(frozen=True)
@@ -162,15 +164,20 @@ class BondDates:
     def decides(self, time: float) -> bool:
         """Whether rights act on this date in a way that the windows around it do not cover."""
         rights = self.rights
-        if any(side.last_chance(time) for side in rights.sides):
-            return True
         calls = rights.calls.just_before(time)
-        if rights.conversion and (calls or time == self.end or rights.conversion.last_chance(time)):
+        if self.is_last_chance(time) or (rights.conversion and (calls or time == self.end)):
             return True
         is_discontinuous = self.jumps_at(time) or self.payment(time).principal
         return bool(
             is_discontinuous and (rights.conversion or calls or rights.puts.just_before(time))
         )
+
+    def is_last_chance(self, time: float) -> bool:
+        """Whether a right on this date is better than any that stays open after it."""
+        conversion = self.rights.conversion
+        if conversion and conversion.last_chance(time):
+            return True
+        return any(side.last_chance(time) for side in self.rights.sides)
 
     def opens(self, time: float) -> bool:
         """Whether a window begins on this date."""

@@ -86,8 +86,8 @@ class BondProblem:
         for date in self.dates.all:
             if date.is_pointwise:
                 events.append(Event(date.time, partial(self._cross, date.time), date.sharp))
-            elif date.decisions:
-                events.append(self._decision(date))
+            else:
+                events += self._on_nodes(date)
         return tuple(events)
 
     @cached_property
@@ -196,24 +196,34 @@ class BondProblem:
             crossed = crossed - step * space.ringing(edge)
         return crossed
 
-    def _decision(self, date: EventDate) -> Event:
-        """The event that applies `value_before`, once the date's payment has been added."""
+    def _on_nodes(self, date: EventDate) -> list[Event]:
+        """The events that apply `value_before`, once the date's payment has been added."""
         time = date.time
         shifts = (
             self._gain(date.payment) - self.recovery.at(time),
             -self.recovery.at(time, before=True),
         )
-        decisions = [pair for pair in zip(date.decisions, shifts, strict=True) if pair[0]]
+        decisions = list(zip(date.decisions, shifts, strict=False))
+        if not date.jumps:
+            return self._decision(date, decisions)
+        moves = [Event(time, jump.backward) for jump in date.jumps]
+        # On the date itself, the windows' obstacle has been met already.
+        on = decisions[:1] if self.dates.is_last_chance(time) else []
+        return [*self._decision(date, on), *moves, *self._decision(date, decisions[1:])]
+
+    def _decision(self, date: EventDate, decisions: list[tuple[Payoffs, float]]) -> list[Event]:
+        """An event, if there is a right, for these payoffs. Each has its shift from V to v."""
+        decisions = [pair for pair in decisions if pair[0]]
 
         def apply(space: Space, values: Array) -> Array:
             bounds = [
                 bound
                 for payoffs, shift in decisions
-                for bound in self.exercise_values(payoffs, time, space.nodes).bounds(shift)
+                for bound in self.exercise_values(payoffs, date.time, space.nodes).bounds(shift)
             ]
             return kernel.active().project_within(space, values, bounds)
 
-        return Event(time, apply, date.sharp)
+        return [Event(date.time, apply, date.sharp)] if decisions else []
 
     def _source(self, space: Space, starts: Array, ends: Array) -> Array:
         recovered = self.recovery.of(self.dates.flows.faces((starts + ends) / 2))
