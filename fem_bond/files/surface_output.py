@@ -14,6 +14,7 @@ from fem_bond.studies.surface.result import Surface
 
 # VTK's and Gmsh's order: the corners anticlockwise, then the sides' midpoints, then the centre.
 _NINE_NODES = np.array([(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1), (1, 1)])
+_DATA = "@data@"  # stands for an array in the XML
 
 
 def _grid_points(surface: Surface) -> Array:
@@ -60,7 +61,15 @@ def _write_xdmf(surface: Surface, path: Path) -> None:
         return
     from meshio.xdmf import TimeSeriesWriter
 
+    arrays = []
+
+    def put_off(array: Array) -> str:
+        arrays.append(array)
+        return _DATA
+
     with TimeSeriesWriter(path, data_format="XML") as writer:
+        # meshio would hold all the text in memory, so the numbers are filled in afterwards.
+        writer.numpy_to_xml_string = put_off
         writer.write_points_cells(*_geometry(surface))
         for index, time in enumerate(surface.times):
             writer.write_data(time, point_data=_fields_at(surface, index))
@@ -71,6 +80,11 @@ def _write_xdmf(surface: Surface, path: Path) -> None:
         first[:1] = list(mesh)
         first.attrib.update(mesh.attrib)
         writer.domain.remove(mesh)
+    head, *parts = path.read_bytes().split(_DATA.encode())
+    with path.open("wb") as stream:
+        stream.write(head)
+        for array, part in zip(arrays, parts, strict=True):
+            stream.write("\n".join(map(repr, array.ravel().tolist())).encode() + part)
 
 
 def _csv(surface: Surface, path: Path) -> None:

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from skfem import Basis
 
 
+_TIMES_LISTED = 8  # more would not fit on a line
+
+
 @dataclass(frozen=True, kw_only=True)
 class Surface(Result):
     """Fields over the credit state (first axis) and the short rate (second).
@@ -81,5 +84,9 @@ class Surface(Result):
             (self.labels[axis], f"{p[0]:.4g} to {p[-1]:.4g}", f"{len(p)} points")
             for axis, p in self.axes.items()
         ]
-        lines.append(("Times", ", ".join(f"{time:g}" for time in self.times), "years"))
+        if len(self.times) > _TIMES_LISTED:
+            span = f"{min(self.times):g} to {max(self.times):g}"
+            lines.append(("Times", span, f"years, {len(self.times)} of them"))
+        else:
+            lines.append(("Times", ", ".join(f"{time:g}" for time in self.times), "years"))
         return self._report("Whole mesh" if self.usual_window else "Surface", lines)

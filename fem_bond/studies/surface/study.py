@@ -77,13 +77,15 @@ def surface(
             labels["stock"] = state.name.capitalize()
         fine = {name: resampled(points, _BOUNDARY_POINTS) for name, points in window.axes.items()}
         has_history = charts and decisions and len(axes) == 1 and not whole_mesh
-        at_times = slice(None) if len(times) > 1 else 0
+        del values
+        for name in fields:
+            fields[name] = _with_time_last(fields[name])
         result = Surface(
             case=case,
             times=times,
             stock=window.axes.get("stock"),
             rate=window.axes.get("rate"),
-            fields={name: values[at_times].T for name, values in fields.items()},
+            fields=fields,
             today=today,
             labels=labels,
             regions={time: window.region(solution, fine, time) for time in decisions},
@@ -93,6 +95,12 @@ def surface(
             first_day=product.first_day,
         )
         return job.finished(result, job.accuracy(solved, len(solved.values)))
+
+
+def _with_time_last(values: Array) -> Array:
+    """The values by stock, rate and any times, each time in one block that is cheap to write."""
+    blocks = np.ascontiguousarray(np.moveaxis(values.T, -1, 0))
+    return np.moveaxis(blocks, 0, -1) if len(blocks) > 1 else blocks[0]
 
 
 def _on_window(
