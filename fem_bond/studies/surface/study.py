@@ -34,6 +34,7 @@ from fem_bond.studies.surface.window import (
 )
 
 _DATES_DRAWN = 4  # more exercise boundaries would clutter one picture
+_MOST_DRAWN = 50  # of the times that were asked for, as each takes a megabyte
 _BOUNDARY_POINTS = 241  # on each axis: about two pixels apart
 _HISTORY_TIMES = 241  # likewise
 _HISTORY_CELLS = 512
@@ -150,7 +151,7 @@ def _boundary_times(sweep: Backward, times: list[float]) -> list[float]:
     if not dates:
         return []
     if times != [0.0]:
-        return times
+        return times[:: ceil(len(times) / _MOST_DRAWN)]
     picks = np.linspace(0, len(dates) - 1, _DATES_DRAWN).round().astype(int)
     return [dates[index] for index in sorted(set(picks.tolist()))]
 
