@@ -16,7 +16,7 @@ from fem_bond.models import CREDIT, RATES
 from fem_bond.products.registry import PRODUCTS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")])
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e-?\+?\d+)?")
 
@@ -29,6 +29,20 @@ def steady(output):
 
 
 def assert_shows(printed, shown):
+    """The output has each part of what is shown, in order. A line of dots leaves some out."""
+    if "...\n" not in shown:
+        return assert_same(printed, shown)
+    lines = printed.splitlines(keepends=True)
+    for part in filter(None, shown.split("...\n")):
+        count = part.count("\n")
+        windows = ["".join(lines[first : first + count]) for first in range(len(lines))]
+        first = [steady(window)[0] for window in windows].index(steady(part)[0])
+        assert_same(windows[first], part)
+        lines = lines[first + count :]
+    return None
+
+
+def assert_same(printed, shown):
     """Each number to two units of its last decimal, or to the usual tolerance of a price."""
     words, numbers = steady(printed)
     shown_words, shown_numbers = steady(shown)
@@ -43,6 +57,20 @@ def test_a_small_figure_is_compared_to_its_own_digits():
     assert_shows("Rate vega -0.007077", "Rate vega -0.007076")
     with pytest.raises(AssertionError):
         assert_shows("Rate vega -0.007176", "Rate vega -0.007076")
+
+
+def test_an_excerpt_is_compared_too():
+    assert_shows("Title\nPrice 99.5\nYield 5\n", "...\nPrice 99.5\n...\n")
+    with pytest.raises(AssertionError):
+        assert_shows("Title\nPrice 98.5\nYield 5\n", "...\nPrice 99.5\n...\n")
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    for name, line in (("CITATION.cff", "version: {}"), ("CHANGELOG.md", "## {}")):
+        assert (
+            line.format(fem_bond.__version__)
+            in (ROOT / name).read_text(encoding="utf-8").splitlines()
+        )
 
 
 @pytest.fixture

@@ -1,3 +1,3 @@
 """The release, which every result carries."""
 
-VERSION = "0.1.0"
+VERSION = "1.0.0"

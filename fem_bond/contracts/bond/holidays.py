@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 
 import QuantLib as ql
 
+from fem_bond.schema.dates import LAST
 from fem_bond.schema.errors import CaseError, suggestion
 from fem_bond.schema.quantities import plain_name
 
@@ -58,11 +59,12 @@ class Calendar:
         return self._moved(day, business_days, ql.Days, by=self._ql.advance)
 
     def _moved(self, day: date, *how: int, by: Callable[..., ql.Date]) -> date:
+        zero = _DAY_ZERO + _days_back(day.year)
         try:
-            moved = by(ql.Date(day.toordinal() - _DAY_ZERO), *how)
+            moved = by(ql.Date(day.toordinal() - zero), *how)
         except RuntimeError:
             raise CaseError(f"has no holidays for {day.year}", "calendar", self.name) from None
-        return date.fromordinal(moved.serialNumber() + _DAY_ZERO)
+        return date.fromordinal(moved.serialNumber() + zero)
 
     @cached_property
     def last_known_year(self) -> int | None:
@@ -72,6 +74,22 @@ class Calendar:
 
 
 calendar_named = cache(Calendar)
+
+
+@cache
+def _days_back(year: int) -> int:
+    """0, or for a year beyond QuantLib's, the days back to one that falls on the week alike.
+
+    Only a perpetual reaches so far.
+    """
+    if year <= LAST.year:
+        return 0
+
+    def kind(year: int) -> tuple[int, int]:
+        return date(year, 1, 1).weekday(), date(year, 12, 31).weekday()
+
+    alike = next(far for far in _FAR_YEARS if kind(far) == kind(year))
+    return (date(year, 1, 1) - date(alike, 1, 1)).days
 
 
 def _last_listed_year(name: str) -> int | None:

@@ -1,6 +1,6 @@
 """From the keys of calls, puts, a make-whole and conversion to rights in model time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from math import floor, inf
@@ -53,9 +53,23 @@ def rights_of(bond: BondKeys, flows: CashFlows) -> Rights:
         Exercises(_usable_from(flows.settlement, puts), max),
         conversion,
     )
+    rights = replace(rights, warnings=tuple(_warnings(rights, flows)))
     if len(rights.triggers) > limits.TRIGGERS:
         raise CaseError(f"is past the limit of {limits.TRIGGERS} different triggers", "call")
     return _on_resets(rights, flows.floating, flows.maturity) if flows.floating else rights
+
+
+def _warnings(rights: Rights, flows: CashFlows) -> Iterator[str]:
+    if rights.conversion and rights.conversion.end < flows.settlement - INSTANT:
+        yield "bond.conversion.to has passed, so the bond converts only if it is called"
+    last_calls = rights.calls.at(rights.calls.deciding(flows.maturity))
+    face = flows.outstanding(flows.maturity)
+    plain = [call.price for call in last_calls if call.condition == PLAIN]
+    if plain and flows.redemption > face * max(min(plain), 100) / 100 + INSTANT:
+        yield (
+            f"a call at {min(plain):g} is open at maturity, so bond.redemption is never paid; end"
+            " its window earlier, or raise its price"
+        )
 
 
 class _RightsReader:
@@ -229,4 +243,4 @@ def _on_resets(rights: Rights, leg: FloatingLeg, maturity: float) -> Rights:
     if (conversion := rights.conversion) and conversion.end > leg.start:
         dates = tuple(times[: count_up_to(times, conversion.end)])
         conversion = replace(conversion, end=leg.start, dates=dates)
-    return Rights(calls, puts, conversion, (warning,) if dropped else ())
+    return Rights(calls, puts, conversion, rights.warnings + ((warning,) if dropped else ()))

@@ -208,8 +208,11 @@ def _margins(keys: Floating, schedule: Schedule, last_reset: float) -> list[tupl
     for index, step in enumerate(keys.margin_steps, 1):
         time = schedule.time(step.start)
         time = min(time, schedule.adjusted(time))  # a period may start on the moved date
-        if time in margins or time > last_reset + INSTANT:
-            problem = "must be no later than the last reset, and differ from the other steps' dates"
-            raise CaseError(problem, f"floating.margin_steps[{index}].from", step.start)
+        key = f"floating.margin_steps[{index}].from"
+        if time in margins:
+            raise CaseError("is also the date of another step: keep one", key, step.start)
+        if time > last_reset + INSTANT:
+            last = schedule.day(last_reset) or f"{last_reset:g} years"
+            raise CaseError(f"is after the last reset, at {last}: remove it", key, step.start)
         margins[time] = step.margin
     return sorted(margins.items())

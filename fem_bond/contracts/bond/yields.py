@@ -35,7 +35,7 @@ def _to_the_end(
     coupons = np.append(amounts[:-1], amounts[-1] - flows.redemption)
     gaps = np.tile(np.diff(times[-1 - count :]), _LEAP_CYCLES)
     coupons = np.append(coupons, np.tile(coupons[-count:], _LEAP_CYCLES))
-    coupons[-1] += flows.redemption
+    coupons[-1] += flows.redemption if coupons[-1] else 0.0
     return np.append(times, times[-1] + np.cumsum(gaps)), coupons
 
 
@@ -81,7 +81,7 @@ def discount_margin(
                 / (values @ np.cumsum(fractions / factors))
             )
             margin += step
-            if abs(step) < _CONVERGED:
+            if abs(step) < _CONVERGED * len(amounts):  # rounding grows with the product's length
                 return float(margin)
     return None
 

@@ -20,6 +20,7 @@ _SET_NO_KEY = {*NOT_KEYS, *WINDOWS, *FLAGS}
 _REQUIRED = {"maturity": "", "coupon": ", with 0 for a zero-coupon bond"}
 _FIXED = ("fixed", "fix", "fixedrate", "zero", "zerocoupon", "straight", "plainvanilla", "none")
 _YES = ("y", "yes", "true", "1", "x")
+_NO = ("n", "no", "false", "0")
 _ENDINGS = {"call": "call", "put": "put", "conv": "conversion", "sink": "amortisation"}
 _CASH = re.compile(r"\b(?:cash|money market|us dollar|fx forward|futures?)\b", re.IGNORECASE)
 _RIGHTS = {"callable": "call", "puttable": "put", "convertible": "conversion"}
@@ -70,6 +71,8 @@ def _mark_perpetual(row: Row) -> None:
                 f"maturity = {maturity} contradicts the flag of a perpetual: empty it, and give a"
                 " first call date as call_from"
             )
+    elif flag in _NO and is_perpetual(row.cells.get("maturity")):
+        row.fault = f"perpetual = {flag} contradicts the maturity: mend one of the two"
 
 
 def _has_terms(row: Row, needed: list[str]) -> bool:

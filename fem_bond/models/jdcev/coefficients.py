@@ -89,7 +89,9 @@ class Coefficients(CreditModel):
 
     def dividends_until(self, horizon: float) -> list[Dividend]:
         """The dividends that go ex up to a time, in their order."""
-        paid = (each for each in self.dividends if each.amount and each.at < horizon + INSTANT)
+        paid = (
+            each for each in self.dividends if each.amount and INSTANT < each.at < horizon + INSTANT
+        )
         return sorted(paid, key=lambda each: each.at)
 
     @property

@@ -5,24 +5,32 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from fem_bond.fem.arrays import Array, Function, Times
 from fem_bond.fem.elements.space import Probe, Space
 from fem_bond.models.credit import DatedJump
 from fem_bond.schema import limits
-from fem_bond.schema.quantities import ONE_OR_MORE, Maturity, NonNegative
+from fem_bond.schema.errors import CaseError
+from fem_bond.schema.numbers import has_unit
+from fem_bond.schema.quantities import ONE_OR_MORE, NonNegative, Time
 from fem_bond.schema.table import Table
 from fem_bond.schema.usual import ANY_SIZE
 
 _PARTS = 2  # of a cell, for the quadrature across the vertices of the moved mesh
 
 
-class Dividend(Table):
-    """A cash `amount` for each share, which goes ex `at` a time."""
+def _cash(value: object) -> object:
+    if has_unit(value):
+        raise CaseError("is cash for one share; for a share of the price, use dividend_yield")
+    return value
 
-    at: Maturity
-    amount: Annotated[NonNegative, ANY_SIZE]
+
+class Dividend(Table):
+    """A cash `amount` for each share, which goes ex `at` a time. Today's has gone already."""
+
+    at: Time
+    amount: Annotated[NonNegative, BeforeValidator(_cash), ANY_SIZE]
 
     def after(self, stock: Times) -> Array:
         """The stock's price once it has gone ex."""

@@ -15,6 +15,7 @@ from fem_bond.contracts.bond.yields import (
 )
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
+from fem_bond.fem.instants import INSTANT
 from fem_bond.models import CREDIT
 from fem_bond.models.abilities import HasQuotes, HasStock, NotCox, WithoutRights
 from fem_bond.models.hazard import OnQuotes
@@ -124,8 +125,20 @@ class BondProduct(Product[BondTerms]):
             raise case.unable("calls and puts", able)
         if case.solver.method == "finite-differences":
             second_method.require_known_models(case)
+        self._check_last_dividend()
         check_correlation(case)
         super().check()
+
+    def _check_last_dividend(self) -> None:
+        """Refuse an ex date at maturity, if conversion is open on that day alone."""
+        conversion = self.terms.rights.conversion
+        end = self.terms.horizon
+        if not (conversion and conversion.start > end - INSTANT):
+            return
+        moves = self.market(Mesh(), self.case.credit_model).dynamics.moves
+        if any(move.time > end - INSTANT for move in moves):
+            problem = "has an ex date on the only day of conversion: move it a day earlier, or"
+            raise CaseError(f"{problem} remove it if the holder gets it", "credit.dividends")
 
     def warnings(self, horizon: float | None = None) -> list[str]:
         of_terms = [*self.terms.warnings(), *self._parity_warnings(), *self._recovery_warnings()]

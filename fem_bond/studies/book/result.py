@@ -29,6 +29,8 @@ _NOT_COLUMNS = (
 
 @dataclass(frozen=True)
 class ScenarioValue:
+    """A holding's market value after a `scenario`, and its `change`, in currency."""
+
     scenario: str
     market_value: float
     change: float

@@ -125,3 +125,19 @@ def test_forward_prices_are_net_of_dividends():
     assert forwards == pytest.approx(
         [100 * math.exp(0.015), 100 * math.exp(0.06) - 4 * math.exp(0.03)]
     )
+
+
+def test_dividends_that_could_mean_two_things_are_refused():
+    in_per_cent = LOGNORMAL | {"dividends": [{"at": 1, "amount": "2%"}]}
+    assert "dividend_yield" in refusal(case(FLAT, in_per_cent))
+    on_the_day = LOGNORMAL | {"dividends": [{"at": 5, "amount": 2}]}
+    assert "only day of conversion" in refusal(
+        case(FLAT, on_the_day, conversion={"ratio": 1, "from": 5})
+    )
+
+
+def test_a_window_that_has_passed_gets_a_warning():
+    document = case(FLAT, LOGNORMAL, conversion={"ratio": 1, "to": "2025-06-01"})
+    result = fem_bond.price(document | {"valuation_date": "2026-01-15"})
+    assert result.option_value == pytest.approx(0, abs=0.01)
+    assert "has passed" in result.warnings[0]

@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 
 import fem_bond
-from tests.support.cases import FLAT, HAZARD, JDCEV, VASICEK, assert_covers, case, dirty, refusal
+from tests.support.cases import (
+    FLAT,
+    HAZARD,
+    JDCEV,
+    STOCK,
+    VASICEK,
+    assert_covers,
+    case,
+    dirty,
+    refusal,
+)
 from tests.support.finite_differences import reference_price
 
 YEARLY = [{"from": 5, "every": "1Y", "price": 100}]
@@ -139,3 +149,32 @@ def test_a_report_names_the_horizon_among_the_causes(run, tmp_path):
     page = tmp_path / "report.html"
     assert run(f"report perpetual --tolerance 0.1 -o {page}").exit_code == 0
     assert "perpetual is cut off" in page.read_text(encoding="utf-8")
+
+
+def test_a_convertible_one_is_worth_as_much_as_one_of_a_century():
+    credit = STOCK | {"dividend_yield": 0.03}
+    document = perpetual(FLAT | {"rate": 0.04}, credit, frequency=1, conversion={"ratio": 1})
+    century = document | {"bond": document["bond"] | {"maturity": 120}}
+    assert dirty(document) == pytest.approx(dirty(century), abs=0.02)
+
+
+def test_its_calendar_reaches_as_far_as_its_horizon():
+    terms = {
+        "issue_date": "2020-03-15",
+        "frequency": 1,
+        "calendar": "TARGET",
+        "business_day": "following",
+    }
+    document = perpetual(FLAT | {"rate": 0.01}, HAZARD | {"hazard": 0.005}, **terms)
+    result = fem_bond.price(document | {"valuation_date": "2026-03-16"})
+    assert result.dirty_price == pytest.approx(perpetuity(0.01, 0.005, frequency=1), rel=1e-3)
+
+
+def test_without_a_coupon_it_has_no_yield():
+    assert fem_bond.price(perpetual(coupon=0)).yield_to_worst is None
+
+
+def test_a_floater_at_no_margin_is_worth_par():
+    result = fem_bond.price(perpetual(VASICEK, None, coupon=0, frequency=4, floating={"margin": 0}))
+    assert_covers(result, 100)
+    assert result.discount_margin_bp == pytest.approx(0, abs=0.01)

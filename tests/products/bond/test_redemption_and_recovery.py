@@ -115,3 +115,7 @@ def test_a_barrier_recovers_nothing_and_says_so():
 def test_solvers_that_add_up_legs_refuse_it():
     document = case(**MARKET) | {"solver": {"method": "monte-carlo"}}
     assert "recovery of market value" in refusal(document)
+
+
+def test_a_call_that_undercuts_the_redemption_gets_a_warning():
+    assert "never paid" in fem_bond.price(case(redemption=110, call=WINDOW)).warnings[0]

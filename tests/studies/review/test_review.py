@@ -1,14 +1,11 @@
 """The validator's report: its figures, and the page in a real browser."""
 
 import json
-import os
-import shutil
 from dataclasses import replace
 from math import exp
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import fem_bond
 from fem_bond.files.fitted_case import resolved_text
@@ -16,23 +13,8 @@ from fem_bond.products.registry import product_of
 from tests.support import closed_forms, ford
 from tests.support.cases import FLAT, HAZARD, JDCEV, case, dated
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-OFFLINE = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    " --disable-component-update --disable-sync"
-)
 HOSTILE = '</title></pre><script>alert(1)</script><img src="https://example.invalid/x"> {{ 1 }} $x$'
 CDS = {"rates": FLAT, "credit": HAZARD, "cds": {"maturities": [2], "frequency": 1}}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if path is None:
-        assert not os.environ.get("CI"), "CI must have a browser"
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE.split())
 
 
 @pytest.fixture

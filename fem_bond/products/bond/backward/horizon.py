@@ -25,6 +25,7 @@ HORIZON_SHARE = 0.15
 """The share of the tolerance that the cut may take, and that the estimate counts for it."""
 
 _ROUGH = {0: Resolution(splits=2), 1: Resolution((32, 8), 1), 2: Resolution((16, 16), 1)}
+_FOR_THE_STOCK = 16  # times the cells: conversion needs them over the vast range of a late stock
 _LEAST_DECAY = 1e-4  # a year: it keeps the perpetuity finite, and falling in the rates
 _LEAP_CYCLE = 4  # years, over which a dated bond's coupons and periods are averaged
 _STEP = 10.0  # years between horizons: a multiple of the usual periods of calls and resets
@@ -119,6 +120,9 @@ def long_enough(
             market.credit.check(longer.horizon, market.rates)
         wide = replace(market, mesh=Mesh(), meshed_like=None).with_domain(horizon=longer.horizon)
         resolution = _ROUGH[len(wide.axes)]
+        if terms.rights.conversion:
+            stock, rate_cells = resolution.cells
+            resolution = replace(resolution, cells=(_FOR_THE_STOCK * stock, rate_cells))
         first, second = (
             run(wide, without_make_whole(each), resolution) for each in (shorter, longer)
         )

@@ -115,6 +115,8 @@ class KeyRates(Section):
 
 @dataclass(frozen=True)
 class ScenarioPrice:
+    """A bond's dirty price after a `scenario`, and its `change`, per 100 of face."""
+
     scenario: str
     dirty_price: float
     change: float

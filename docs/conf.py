@@ -1,0 +1,64 @@
+"""Sphinx's settings for the manual. Formulas become MathML, so the site needs no network."""
+
+import re
+from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from pygments.lexers.special import TextLexer
+from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
+
+import fem_bond
+
+project = "fem-bond"
+copyright = "2026, the fem-bond authors"
+release = fem_bond.__version__
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
+myst_heading_anchors = 3
+smartquotes = False  # it would turn the dashes of an option into one
+
+default_role = "code"
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+
+html_theme = "furo"
+html_title = f"fem-bond {release}"
+html_math_renderer = "mathml"
+html_show_sourcelink = False
+
+_ROOT = Path(__file__).parents[1]
+_FROM_ROOT = {"index": "README.md", "changelog": "CHANGELOG.md", "contributing": "CONTRIBUTING.md"}
+
+
+def _as_on_github(_app: Sphinx, name: str, source: list[str]) -> None:
+    """Take in the pages that stand in the project's root, and give a named file its caption."""
+    if name in _FROM_ROOT:
+        text = (_ROOT / _FROM_ROOT[name]).read_text(encoding="utf-8")
+        source[0] = re.sub(r"\]\((?!http)", "](../", text).replace("](../docs/", "](") + source[0]
+    for page, file in _FROM_ROOT.items():
+        source[0] = source[0].replace(f"](../{file}", f"]({page}.md")
+    source[0] = re.sub(r'```(\w+) title="(.+)"', r"```{code-block} \1\n:caption: \2", source[0])
+
+
+def _inline(html: HTML5Translator, node: nodes.math) -> None:
+    html.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def _displayed(html: HTML5Translator, node: nodes.math_block) -> None:
+    formula = convert(node.astext(), display="block")
+    html.body.append(
+        f'<div style="overflow-x: auto; margin: 1em 0; padding: 0.2em">{formula}</div>'
+    )
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", _as_on_github)
+    app.add_html_math_renderer("mathml", (_inline, None), (_displayed, None))
+    app.add_lexer("csv", TextLexer)
