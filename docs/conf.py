@@ -1,6 +1,8 @@
 """Sphinx's settings for the manual. Formulas become MathML, so the site needs no network."""
 
+import logging
 import re
+from dataclasses import is_dataclass
 from pathlib import Path
 
 from docutils import nodes
@@ -10,6 +12,8 @@ from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
 import fem_bond
+
+logging.getLogger("skfem").setLevel(logging.WARNING)
 
 project = "fem-bond"
 copyright = "2026, the fem-bond authors"
@@ -30,6 +34,8 @@ html_theme = "furo"
 html_title = f"fem-bond {release}"
 html_math_renderer = "mathml"
 html_show_sourcelink = False
+html_static_path = ["style.css"]
+html_css_files = ["style.css"]
 
 _ROOT = Path(__file__).parents[1]
 _FROM_ROOT = {"index": "README.md", "changelog": "CHANGELOG.md", "contributing": "CONTRIBUTING.md"}
@@ -45,6 +51,11 @@ def _as_on_github(_app: Sphinx, name: str, source: list[str]) -> None:
     source[0] = re.sub(r'```(\w+) title="(.+)"', r"```{code-block} \1\n:caption: \2", source[0])
 
 
+def _without_fields(_app: Sphinx, _kind: str, _name: str, thing: object, *_: object) -> object:
+    """No signature for a result: its fields are listed below it, and users never build one."""
+    return ("", None) if is_dataclass(thing) else None
+
+
 def _inline(html: HTML5Translator, node: nodes.math) -> None:
     html.body.append(convert(node.astext()))
     raise nodes.SkipNode
@@ -52,13 +63,12 @@ def _inline(html: HTML5Translator, node: nodes.math) -> None:
 
 def _displayed(html: HTML5Translator, node: nodes.math_block) -> None:
     formula = convert(node.astext(), display="block")
-    html.body.append(
-        f'<div style="overflow-x: auto; margin: 1em 0; padding: 0.2em">{formula}</div>'
-    )
+    html.body.append(f'<div class="formula">{formula}</div>')
     raise nodes.SkipNode
 
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _as_on_github)
+    app.connect("autodoc-process-signature", _without_fields)
     app.add_html_math_renderer("mathml", (_inline, None), (_displayed, None))
     app.add_lexer("csv", TextLexer)

@@ -50,7 +50,10 @@ def add_fonts(figure: Any) -> None:
     for text in figure.findobj(Text):
         if not text.get_text().isascii():
             families = filter(None, map(_family_with, text.get_text()))
-            text.set_fontfamily(list(dict.fromkeys([_FONT, *families])))
+            names = list(dict.fromkeys([_FONT, *families]))
+            text.set_fontfamily(names)
+            if len(names) > 1:  # such a font seldom has bold, and matplotlib would say so
+                text.set_fontweight("normal")
 
 
 @cache

@@ -15,15 +15,12 @@ from fem_bond.contracts.bond.yields import (
 )
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
-from fem_bond.fem.instants import INSTANT
-from fem_bond.models import CREDIT
-from fem_bond.models.abilities import HasQuotes, HasStock, NotCox, WithoutRights
-from fem_bond.models.hazard import OnQuotes
+from fem_bond.models.abilities import HasQuotes
 from fem_bond.pricing.backward import Backward
 from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation, numerics
-from fem_bond.products.bond import second_method
+from fem_bond.products.bond import checks, second_method
 from fem_bond.products.bond.backward.horizon import HORIZON_SHARE, NoFiniteValue, cut_at
 from fem_bond.products.bond.backward.pruning import without_make_whole
 from fem_bond.products.bond.backward.sweep import BondSweep, with_horizon
@@ -54,8 +51,6 @@ from fem_bond.schema.errors import CaseError
 
 _TOLERANCE = 0.001  # per 100 of face: the last digit of a quoted price
 _CONVERTIBLE_TOLERANCE = 0.01  # its price moves with the stock, and is quoted less finely
-# The shares for 100 of face are worth about 75 at issue, and seldom leave this range.
-_USUAL_PARITIES = (5.0, 400.0)
 _LEAST_COUPON = 0.03  # stands for the yield of a perpetual with a lower coupon
 _SAME_YIELD = 1e-5  # the last digit of a quoted yield
 
@@ -117,63 +112,18 @@ class BondProduct(Product[BondTerms]):
 
     def check(self) -> None:
         case = self.case
-        bond = self.terms.bond
-        if bond.conversion:
-            case.credit_with(HasStock, "conversion into stock")
-        if (bond.call or bond.put or bond.make_whole) and isinstance(case.credit, WithoutRights):
-            able = [name for name in CREDIT if not issubclass(CREDIT[name], WithoutRights)]
-            raise case.unable("calls and puts", able)
+        checks.check_rights(case, self.terms)
         if case.solver.method == "finite-differences":
             second_method.require_known_models(case)
-        self._check_last_dividend()
         check_correlation(case)
         super().check()
 
-    def _check_last_dividend(self) -> None:
-        """Refuse an ex date at maturity, if conversion is open on that day alone."""
-        conversion = self.terms.rights.conversion
-        end = self.terms.horizon
-        if not (conversion and conversion.start > end - INSTANT):
-            return
-        moves = self.market(Mesh(), self.case.credit_model).dynamics.moves
-        if any(move.time > end - INSTANT for move in moves):
-            problem = "has an ex date on the only day of conversion: move it a day earlier, or"
-            raise CaseError(f"{problem} remove it if the holder gets it", "credit.dividends")
-
     def warnings(self, horizon: float | None = None) -> list[str]:
-        of_terms = [*self.terms.warnings(), *self._parity_warnings(), *self._recovery_warnings()]
-        return super().warnings(horizon) + of_terms
-
-    def _recovery_warnings(self) -> list[str]:
-        """A warning if the credit model cannot give recovery of market value its usual meaning."""
-        if not (self.terms.recovery.of_value and (credit := self.case.credit)):
-            return []
-        rule = 'bond.recovery_of = "market"'
-        if isinstance(credit, NotCox):
-            return [f"under {credit.model}, {rule} takes the intensity as known, on today's curve"]
-        state = None if isinstance(credit, OnQuotes) else self.market(Mesh(), credit).state
-        if state and state.absorbs:
-            return [
-                f"{rule} recovers nothing from a default at a barrier, or by diffusion to 0: it is"
-                " foreseen, so the value just before it is 0"
-            ]
-        return []
-
-    def _parity_warnings(self) -> list[str]:
-        """A warning if the conversion terms look as if they were meant for another face."""
-        bond = self.terms.bond
-        if not (bond.conversion and self.terms.rights.conversion):
-            return []
-        stock = self.case.credit_with(HasStock, "conversion into stock").s0
-        parity = self.terms.rights.shares * stock
-        if _USUAL_PARITIES[0] <= parity <= _USUAL_PARITIES[1]:
-            return []
-        problem = f"the shares are worth {parity:.4g} per 100 of face"
-        if bond.conversion.price:
-            return [f"{problem}; check credit.s0 and bond.conversion.price"]
         return [
-            f"{problem}; bond.conversion.ratio is for one bond of bond.face = {bond.face:g}, and a"
-            " term sheet's is usually for 1000"
+            *super().warnings(horizon),
+            *self.terms.warnings(),
+            *checks.parity_warnings(self.case, self.terms),
+            *checks.recovery_warnings(self.case, self.terms),
         ]
 
     def sweep(self, market: Market) -> Backward:
@@ -206,16 +156,16 @@ class BondProduct(Product[BondTerms]):
 
     def cross_checks(self, result: Result) -> list[Check | Unchecked]:
         """The straight bond by Monte Carlo, and the whole price by finite differences."""
-        checks: list[Check | Unchecked] = [*self._simulated_checks(result)]
+        found: list[Check | Unchecked] = [*self._simulated_checks(result)]
         price = result.figures()[self.field].values[0]
         try:
-            checks.append(second_method.whole_price_check(self.case, self.terms, price, result))
+            found.append(second_method.whole_price_check(self.case, self.terms, price, result))
         except CaseError as error:
             reason = CaseError(error.problem, error.key, error.value)
-            return [*checks, Unchecked(f"The whole price of {self.description}", str(reason))]
+            return [*found, Unchecked(f"The whole price of {self.description}", str(reason))]
         if isinstance(self.case.credit, HasQuotes) and self.case.credit.quotes:
-            checks.append(Unchecked("The fit to credit.quotes", "both methods use the one curve"))
-        return checks
+            found.append(Unchecked("The fit to credit.quotes", "both methods use the one curve"))
+        return found
 
     def _simulated_checks(self, result: Result) -> list[Check]:
         """The straight bond beside its value by Monte Carlo, which values no right or collar."""
