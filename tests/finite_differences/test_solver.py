@@ -48,6 +48,6 @@ def test_a_floater_pays_interest_on_what_it_repays_between_coupons():
     document = {"rates": FLAT, "bond": {"maturity": 5, "frequency": 2} | terms}
     rate = FLAT["rate"]
     index = 2 * math.expm1(rate / 2)
-    # The rest is worth par. This half is too, until the start of the period in which it is repaid.
-    half = (1 + 0.3 * index) * math.exp(-3.3 * rate) - math.exp(-3 * rate)
+    # The rest is worth par, and so would this half be, were its interest paid as it accrued.
+    half = math.exp(-3.3 * rate) + 0.3 * index * math.exp(-3.5 * rate) - math.exp(-3 * rate)
     assert reference_price(document).price == pytest.approx(100 + 50 * half, abs=1e-5)

@@ -107,7 +107,9 @@ class CashFlows:
         periods = self.schedule.periods[first : first + 2]
         until = time if through is None else through
         owed = sum(
-            self._face_earning(each, time, before) * self._accrual(each, until) for each in periods
+            self._face_earning(each, time, before) * self._accrual(each, until)
+            + self._deferred_interest(each, time, before)
+            for each in periods
         )
         if first == 0 and self._ex_coupon:
             owed -= self._coupon(periods[0])
@@ -161,11 +163,11 @@ class CashFlows:
         return interest
 
     def _repaid_interest(self, time: float, amount: float) -> float:
-        """The interest that is paid with a repayment. On a coupon date it is in the coupon."""
+        """The interest paid with a dated bond's repayment. On a coupon date it is in the coupon."""
         period = self.schedule.period(
             min(bisect_left(self.schedule.ends, time), len(self._paid) - 1)
         )
-        if not period.start < time < period.end:
+        if not (self._bond.is_dated and period.start < time < period.end):
             return 0.0
         return amount / self.outstanding_share * self._accrual(period, time)
 
@@ -239,13 +241,22 @@ class CashFlows:
         return summed
 
     def _coupon(self, period: Period) -> float:
-        return self._face_earning(period, np.inf) * self._accrual(period, period.end)
+        on_the_rest = self._face_earning(period, np.inf) * self._accrual(period, period.end)
+        return on_the_rest + self._deferred_interest(period, np.inf)
+
+    def _deferred_interest(self, period: Period, time: float, before: bool = False) -> float:
+        """The interest on a period's repayments so far. In years, it waits for the coupon."""
+        if not self._repayments or self._bond.is_dated:
+            return 0.0
+        latest = min(time - INSTANT if before else time + INSTANT, period.end)
+        return sum(
+            amount / self.outstanding_share * self._accrual(period, due)
+            for due, amount in self._repayments
+            if max(period.start, self.settlement) < due < latest
+        )
 
     def _face_earning(self, period: Period, time: float, before: bool = False) -> float:
-        """The face whose interest for a period is still unpaid at a time.
-
-        A repayment within the period takes its own interest with it.
-        """
+        """The face that has earned interest over all of a period, up to a time."""
         latest = time - INSTANT if before else time + INSTANT
         repaid = sum(
             amount
