@@ -34,10 +34,11 @@ def assert_shows(printed, shown):
         return assert_same(printed, shown)
     lines = printed.splitlines(keepends=True)
     for part in filter(None, shown.split("...\n")):
-        count = part.count("\n")
-        windows = ["".join(lines[first : first + count]) for first in range(len(lines))]
-        first = [steady(window)[0] for window in windows].index(steady(part)[0])
-        assert_same(windows[first], part)
+        wanted = [steady(line)[0] for line in part.splitlines()]
+        words = [steady(line.rstrip())[0] for line in lines]
+        count = len(wanted)
+        first = [words[start : start + count] for start in range(len(lines))].index(wanted)
+        assert_same("".join(lines[first : first + count]), part)
         lines = lines[first + count :]
     return None
 
