@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array
+from fem_bond.fem.arrays import Array, Function
 from fem_bond.fem.axis import Factor
 from fem_bond.fem.elements.space import Space
 from fem_bond.fem.equation import Equation, Field
@@ -41,6 +41,8 @@ class Problem:
     `payments` are pairs of a time and an amount that is added at every node. At one time they come
     first, and then the events in the order given. A `stiff` problem takes only L-stable steps.
     `sharp_payments` leave a discontinuity in the value, as they do at an absorbing barrier.
+    A problem that goes on alike for ever may give the `discount` factor from each time to its
+    start. Its steps are then longer where that is small.
     """
 
     equation: Equation
@@ -52,6 +54,7 @@ class Problem:
     payments: tuple[tuple[float, float], ...] = ()
     stiff: bool = False
     sharp_payments: bool = False
+    discount: Function | None = None
 
     @cached_property
     def knots(self) -> list[float]:
@@ -75,7 +78,10 @@ class Problem:
         sharp += [time for time, _ in self.payments if self.sharp_payments]
         kinked = np.zeros(len(knots), dtype=bool)
         kinked[[nearest(self.knots, time) for time in sharp]] = True
-        return StepPlan(self.equation, self.knots, bounded, kinked[1:], self.payments, self.stiff)
+        discounts = self.discount(knots[:-1]) if self.discount else 1.0
+        return StepPlan(
+            self.equation, self.knots, bounded, kinked[1:], self.payments, self.stiff, discounts
+        )
 
     def step_tables(self, timeline: Timeline, forwards: bool, stops: frozenset[int]) -> StepTables:
         """The steps of a sweep. They are kept for the runs on other meshes."""
@@ -89,7 +95,10 @@ class Problem:
         return {}
 
     def with_knots(self, times: Iterable[float]) -> Self:
-        """The same problem, with a knot at each of `times`."""
+        """The same problem, with a knot at each of `times`, at which its values may be read."""
+        times = list(times)
+        if self.discount and max(times, default=0.0) > self.start + INSTANT:
+            return replace(self, discount=None).with_knots(times)
         knots = self.knots
         new = tuple(time for time in times if abs(knots[nearest(knots, time)] - time) > INSTANT)
         if not new:

@@ -183,11 +183,15 @@ class Claim:
                 values = values + self._share_triggered(kind) * (called - values)
         if puts.at(time) != puts.just_after(time):
             values = grid.larger(values, self._put(time, puts.at(time)))
+        due = (payment for payment in self.payments if abs(payment.time - time) < SAME)
+        paid = sum(payment.coupon + payment.principal for payment in due)
+        conversion = self.rights.conversion
         if time < self.flows.maturity - SAME:
             values = np.maximum(values, self._conversion_on(time))
-        due = (payment for payment in self.payments if abs(payment.time - time) < SAME)
+        elif conversion and conversion.at_redemption and conversion.opens(time):
+            values = np.maximum(values, self._parity(time) - paid)
         recovered = self.recovery * self.flows.outstanding(time, before=True)
-        excess = values + sum(payment.coupon + payment.principal for payment in due) - recovered
+        excess = values + paid - recovered
         for date, fallen in grid.credit.dividends:
             if abs(date - time) < SAME:
                 nodes = grid.credit.nodes

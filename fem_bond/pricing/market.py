@@ -153,8 +153,12 @@ class Market(Setting):
 
     def mean_hazard(self, start: Times, end: Times) -> Times:
         """The mean of that part of the intensity which is the same in every state."""
-        extra = (1 - self.recovered_share) * self.scenario.extra_hazard
-        return self.dynamics.hazard(start, end) + extra
+        return self.dynamics.hazard(start, end) + self.extra_hazard
+
+    @property
+    def extra_hazard(self) -> float:
+        """The scenario's addition to the intensity, less the share of value that is recovered."""
+        return (1 - self.recovered_share) * self.scenario.extra_hazard
 
     def discount_rates(self, space: Space, starts: Array, ends: Array) -> Array:
         """The average discount rate at the nodes over each step, in the shape of a source term."""
@@ -162,7 +166,7 @@ class Market(Setting):
         z = self.z(space.nodes)
         return levels + (z if self.scenario.discounted else np.zeros_like(z))
 
-    def discount(self, time: float, now: float = 0.0, z: Times = 0.0) -> Array:
+    def discount(self, time: Times, now: float = 0.0, z: Times = 0.0) -> Array:
         """The value `now`, in state z, of 1 paid at `time` without default."""
         return self.zero_bonds(now, time, z) * np.exp(self.scenario.spread * (now - time))
 

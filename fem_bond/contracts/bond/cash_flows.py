@@ -14,6 +14,7 @@ from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT, count_before, count_up_to, distinct, nearest
 from fem_bond.schema.errors import CaseError
 
+_LEAP_CYCLE = 4  # years, after which a dated bond's periods have the same lengths again
 _ROUNDING = 1e-6  # per 100 of face
 
 
@@ -77,6 +78,11 @@ class CashFlows:
         resets = self.floating.resets if self.floating else []
         rates = {-np.inf: 0.0} | {reset.start: 1.0 for reset in resets[:1]}
         return CashFlows(self._bond, self.schedule, rates)
+
+    @property
+    def repeating_periods(self) -> int:
+        """How many of a perpetual's last periods repeat for ever: those of one leap cycle."""
+        return min(_LEAP_CYCLE * round(1 / self.schedule.lengths[-1]), len(self.times) - 1)
 
     def outstanding(self, time: float, before: bool = False) -> float:
         count = count_before if before else count_up_to

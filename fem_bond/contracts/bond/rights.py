@@ -161,10 +161,13 @@ class ConversionRight:
     def at(self, time: float) -> bool:
         return self.just_after(time) or self.last_chance(time)
 
+    def opens(self, time: float) -> bool:
+        return abs(self.start - time) < INSTANT
+
     def just_before(self, time: float, is_redeemed: bool) -> bool:
-        return (
-            self.at_redemption if is_redeemed else self.start + INSTANT < time < self.end + INSTANT
-        )
+        if is_redeemed:
+            return self.at_redemption and not self.opens(time)
+        return self.start + INSTANT < time < self.end + INSTANT
 
     def just_after(self, time: float) -> bool:
         return self.start - INSTANT < time < self.end - INSTANT

@@ -31,12 +31,19 @@ def _to_the_end(
     amounts = flows.amounts if amounts is None else amounts
     if not flows.is_perpetual:
         return times, amounts
-    count = min(4 * round(1 / flows.schedule.lengths[-1]), len(times) - 1)
+    count = min(flows.repeating_periods, len(times) - 1)
     coupons = np.append(amounts[:-1], amounts[-1] - flows.redemption)
-    gaps = np.tile(np.diff(times[-1 - count :]), _LEAP_CYCLES)
     coupons = np.append(coupons, np.tile(coupons[-count:], _LEAP_CYCLES))
     coupons[-1] += flows.redemption if coupons[-1] else 0.0
-    return np.append(times, times[-1] + np.cumsum(gaps)), coupons
+    return _continued(flows, times), coupons
+
+
+def _continued(flows: CashFlows, times: Array) -> Array:
+    """The times of the payments, with those of a perpetual after its horizon."""
+    if not flows.is_perpetual:
+        return times
+    gaps = np.diff(times[-1 - flows.repeating_periods :])
+    return np.append(times, times[-1] + np.cumsum(np.tile(gaps, _LEAP_CYCLES)))
 
 
 class StreetYield(NamedTuple):
@@ -69,7 +76,7 @@ def discount_margin(
     times, amounts = _to_the_end(flows, np.array(flows.times))
     discounts = np.maximum(discount(np.append(flows.settlement, times)), _TINY)
     growths = discounts[:-1] / discounts[1:]
-    fractions = np.diff(_to_the_end(flows, flows.yield_times)[0], prepend=0.0)
+    fractions = np.diff(_continued(flows, flows.yield_times), prepend=0.0)
     margin = 0.0
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
@@ -110,17 +117,14 @@ def _compounded(rate: float | None, frequency: int) -> float | None:
     return float(frequency * np.expm1(rate / frequency))
 
 
-def yields_to_worst(
+def lowest_yields_to_call(
     flows: CashFlows, rights: Rights, price: float
 ) -> tuple[float | None, float | None]:
-    """The lowest yield at a dirty price, to maturity or to a call; and the lowest street yield.
+    """The lowest yield to any call at a dirty price, and the lowest street yield; or None.
 
     A window counts at its ends and coupon dates. Make-whole and soft calls are left out.
-    A perpetual may also never be called.
     """
     endings: list[tuple[float, float | None, float]] = []
-    if not flows.is_perpetual:
-        endings.append((flows.maturity, flows.schedule.ends[-1], flows.redemption))
     for call in (call for call in rights.calls.all if call.condition == PLAIN):
         inside = [] if call.is_date else [t for t in flows.times if call.start < t < call.end]
         for time in {call.start, *inside, call.end}:
@@ -140,12 +144,12 @@ def yields_to_worst(
     for index in np.flatnonzero(is_simple & (street_ends > 0)):
         paid = redemptions[index] + amounts[: counts[index]].sum()
         street.append(float((paid / price - 1) / street_ends[index]) if price > 0 else None)
-    if flows.is_perpetual:
-        for_ever = continuous_yield(*_to_the_end(flows, flows.yield_times), price)
-        lowest = lowest if for_ever is None else min(lowest, for_ever)
-        street.append(street_yields([flows], [price])[0].rate)
-    found = (rate for rate in street if rate is not None)
-    return _compounded(lowest, flows.frequency), min(found, default=None)
+    return _compounded(lowest, flows.frequency), lowest_of(*street)
+
+
+def lowest_of(*rates: float | None) -> float | None:
+    """The lowest of those yields that exist."""
+    return min((rate for rate in rates if rate is not None), default=None)
 
 
 def _lowest_yield(
@@ -203,10 +207,9 @@ def _solved(
     last = np.maximum.reduceat(np.where(amounts > 0, times, -np.inf), starts)
     exists = (np.array(prices) > np.add.reduceat(amounts * (times <= 0), starts)) & (last > 0)
     rates = np.zeros(len(counts))
+    # The log of the value is convex in the rate, so Newton's method converges.
     with np.errstate(all="ignore"):
-        for _ in range(
-            _NEWTON_STEPS
-        ):  # the log of the value is convex in the rate, so Newton converges
+        for _ in range(_NEWTON_STEPS):
             largest = -rates * np.where(rates > 0, first, last)
             values = amounts * np.exp(np.minimum(-rates[owner] * times - largest[owner], 0.0))
             totals = np.add.reduceat(values, starts)

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Function, Indices, constant
+from fem_bond.fem.arrays import Array, Function, Indices, Mask, constant
 from fem_bond.fem.axis import Jumps, Term
 from fem_bond.fem.elements import banded
 from fem_bond.fem.elements.weak_form import (
@@ -177,6 +177,17 @@ class Projection:
             return samples @ self.projector.T
         by_cell = (samples * self.weights).reshape(*samples.shape[:-1], -1, len(self._shapes))
         return self._axis.solve_plain_mass(_scattered(*np.moveaxis(by_cell @ self._shapes, -1, 0)))
+
+    def composed(self, images: Array, factors: Array | Mask) -> Function:
+        """The map from nodal values u to the projection of a(x) u(f(x)).
+
+        `images` and `factors` are f and a at the `points`.
+        """
+        axis = self._axis
+        if len(axis.nodes) > banded.DENSE_UP_TO:
+            return lambda values: self.project(factors * axis.read(values, images[None]))
+        matrix = self.project(factors * axis.sampler(images).T)
+        return lambda values: values @ matrix
 
 
 def _scattered(left: Array, middle: Array, right: Array) -> Array:

@@ -7,7 +7,7 @@ from math import sqrt
 
 import numpy as np
 
-from fem_bond.fem.arrays import Array, Indices, Mask
+from fem_bond.fem.arrays import Array, Indices, Mask, Times
 from fem_bond.fem.equation import Equation
 from fem_bond.fem.instants import INSTANT, count_before, distinct, nearest
 
@@ -17,6 +17,10 @@ _USUAL_RATE = 4.0  # steps a year that count as unrefined where the user sets th
 _SHORT = 0.25  # of a step: a longer interval would be split in the first round anyway
 _LEAST_SHARE = 1 / 8  # so that at a tight tolerance the runs show the error of every interval
 _FREE_SHARE = 0.25  # steps outside the obstacle for each interval within it
+# Steps are twice as long for each 2^4 of discount. An interval that no run splits then has an error
+# of fourth order in the splits, and the estimate is at least of third.
+_DISCOUNT_ORDER = 4
+_USUAL_SHARE = 0.55  # of the time: past a half, as two lengths often share the time equally
 _LEAST_INDEPENDENCE = 1 / 16  # sqrt(1 - rho^2); beyond it the error control adds steps
 
 
@@ -62,7 +66,8 @@ class StepPlan:
     """The rule that places a problem's steps, at any refinement.
 
     For each interval between two `knots`, `bounded` says whether the obstacle holds in it, and
-    `kinked` whether it ends on a kink. The other fields are the problem's own.
+    `kinked` whether it ends on a kink. An error in it reaches the start times its entry in
+    `discounts`. The other fields are the problem's own.
     """
 
     equation: Equation
@@ -71,6 +76,7 @@ class StepPlan:
     kinked: Mask
     payments: tuple[tuple[float, float], ...]
     stiff: bool
+    discounts: Times = 1.0
     _timelines: dict[tuple[float | None, int], Timeline] = field(default_factory=dict, init=False)
 
     def step_counts(self, rate: float | None, splits: int) -> Indices:
@@ -80,7 +86,9 @@ class StepPlan:
         """
         if rate is not None:
             return splits * self._whole_steps(np.diff(self.knots) * rate)
-        return np.ceil(splits * self._unsplit_steps).astype(int)
+        fading = np.maximum(self.discounts, 1 / splits**_DISCOUNT_ORDER)
+        halvings = np.floor(-np.log2(fading) / _DISCOUNT_ORDER).clip(min=0)
+        return np.ceil(np.maximum(splits / 2**halvings, 1) * self._unsplit_steps).astype(int)
 
     def timeline(self, rate: float | None, splits: int) -> Timeline:
         """Equal steps within each interval, but graded towards a kink or a sharp start."""
@@ -143,7 +151,7 @@ class StepPlan:
         """The equation's pace or, if more, one step to the time-weighted median interval."""
         ordered = np.sort(lengths)
         elapsed = np.cumsum(ordered)
-        usual = ordered[np.searchsorted(elapsed, elapsed[-1] / 2)]
+        usual = ordered[np.searchsorted(elapsed, _USUAL_SHARE * elapsed[-1])]
         return float(max(self.equation.pace, 1 / (_LONGEST_STEP * usual)))
 
     def _new_timeline(self, rate: float | None, splits: int) -> Timeline:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from fem_bond.fem.arrays import Array, Function, Times
+from fem_bond.fem.arrays import Array, Function, Mask, Times
+from fem_bond.fem.elements.line import Axis
 from fem_bond.fem.elements.space import Probe, Space
 from fem_bond.models.credit import DatedJump
 from fem_bond.schema import limits
@@ -40,30 +42,48 @@ class Dividend(Table):
 Dividends = Annotated[tuple[Dividend, ...], ONE_OR_MORE, Field(max_length=limits.CHANGES_OF_TERMS)]
 
 
+class Fall:
+    """The fall of the state from x to `after(x)`. One that ends at the `barrier` is a default.
+
+    Dividends of the same amount share one, so that its matrix on each axis is worked out once.
+    """
+
+    def __init__(self, after: Function, barrier: float) -> None:
+        self._after = after
+        self._barrier = barrier
+        self.backward = cache(self._backward)
+
+    def outcome(self, x: Array) -> tuple[Array, Mask]:
+        """Where each state falls to, and whether the issuer survives that."""
+        fallen = self._after(x)
+        return fallen, fallen > self._barrier
+
+    def _backward(self, axis: Axis) -> Function:
+        """The map from the nodal values after the fall to those before it."""
+        projection = axis.projection(_PARTS)
+        return projection.composed(*self.outcome(projection.points))
+
+
 @dataclass(frozen=True)
 class ExDividend(DatedJump):
-    """The fall of the state from x to `after(x)`. One that ends at the `barrier` is a default."""
+    """The stock's `fall` on an ex date."""
 
     time: float
-    after: Function
-    barrier: float
+    fall: Fall
     sharp: bool = False
 
     def expectation(self, after: Callable[[Probe], Array], probe: Probe) -> Array:
-        x = self.after(probe.x)
-        return (x > self.barrier) * after(Probe(probe.space, x, probe.y))
+        x, survives = self.fall.outcome(probe.x)
+        return survives * after(Probe(probe.space, x, probe.y))
 
     def backward(self, space: Space, values: Array) -> Array:
-        axis = space.x_axis
-        projection = axis.projection(_PARTS)
-        x = self.after(projection.points)
-        return projection.project((x > self.barrier) * axis.read(values, x[None]))
+        return self.fall.backward(space.x_axis)(values)
 
     def forward(self, space: Space, density: Array) -> Array:
         axis = space.x_axis
         projection = axis.projection(_PARTS)
-        x = self.after(projection.points)
+        x, survives = self.fall.outcome(projection.points)
         # The density pairs with values under the weighted mass, and the projection has the plain.
         plain = axis.solve_plain_mass(axis.times_mass(density))
         masses = projection.weights * axis.read(plain, projection.points[None])
-        return axis.solve_mass(axis.deposit((x > self.barrier) * masses, x[None]))
+        return axis.solve_mass(axis.deposit(survives * masses, x[None]))

@@ -28,7 +28,7 @@ from fem_bond.fem.span import Span
 from fem_bond.models.cev import SAMPLED_TIMES, CevRange, singularity_weight
 from fem_bond.models.credit import STEPS_PER_DEFAULT, Dynamics, Growth, State, atoms
 from fem_bond.models.jdcev.coefficients import Coefficients
-from fem_bond.models.jdcev.dividends import Dividend, ExDividend
+from fem_bond.models.jdcev.dividends import Dividend, ExDividend, Fall
 from fem_bond.models.rates import decayed
 from fem_bond.models.setting import Setting
 
@@ -66,20 +66,24 @@ class Stock:
             fields=(Field(floor=(lambda _time: self.barrier) if self._is_factor else None),),
             breaks=self.model.breaks,
             pace=STEPS_PER_DEFAULT * fastest,
-            moves=tuple(map(self._ex_dividend, self.dividends)),
+            moves=self._ex_dates(),
         )
 
     @property
     def dividends(self) -> list[Dividend]:
         return self.model.dividends_until(self.setting.horizon) if self._is_factor else []
 
-    def _ex_dividend(self, dividend: Dividend) -> ExDividend:
+    def _ex_dates(self) -> tuple[ExDividend, ...]:
+        falls = {each.amount: self._fall(each) for each in self.dividends}
+        return tuple(ExDividend(each.at, falls[each.amount]) for each in self.dividends)
+
+    def _fall(self, dividend: Dividend) -> Fall:
         s0 = self.model.s0
 
         def after(x: Array) -> Array:
             return (dividend.after(s0 * x ** (1 / self.power)) / s0) ** self.power
 
-        return ExDividend(dividend.at, after, self.barrier)
+        return Fall(after, self.barrier)
 
     def skew(self, x: Array) -> Array:
         """s^2 over its value at today's stock price."""

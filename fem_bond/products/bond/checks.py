@@ -2,13 +2,10 @@
 
 from fem_bond.case import Case
 from fem_bond.contracts.bond.terms import BondTerms
-from fem_bond.fem.instants import INSTANT
 from fem_bond.models import CREDIT
 from fem_bond.models.abilities import HasStock, NotCox, WithoutRights
-from fem_bond.models.credit import Dynamics
 from fem_bond.models.hazard import OnQuotes
 from fem_bond.pricing.settings import Mesh
-from fem_bond.schema.errors import CaseError
 
 # The shares for 100 of face are worth about 75 at issue, and seldom leave this range.
 _USUAL_PARITIES = (5.0, 400.0)
@@ -22,12 +19,6 @@ def check_rights(case: Case, terms: BondTerms) -> None:
     if (bond.call or bond.put or bond.make_whole) and isinstance(case.credit, WithoutRights):
         able = [name for name in CREDIT if not issubclass(CREDIT[name], WithoutRights)]
         raise case.unable("calls and puts", able)
-    conversion = terms.rights.conversion
-    last = terms.horizon - INSTANT
-    is_european = conversion and conversion.start > last
-    if is_european and any(move.time > last for move in _dynamics(case).moves):
-        problem = "has an ex date on the only day of conversion: move it a day earlier, or"
-        raise CaseError(f"{problem} remove it if the holder gets it", "credit.dividends")
 
 
 def parity_warnings(case: Case, terms: BondTerms) -> list[str]:
@@ -54,15 +45,13 @@ def recovery_warnings(case: Case, terms: BondTerms) -> list[str]:
     rule = 'bond.recovery_of = "market"'
     if isinstance(credit, NotCox):
         return [f"under {credit.model}, {rule} takes the intensity as known, on today's curve"]
-    state = None if isinstance(credit, OnQuotes) else _dynamics(case).state
+    if isinstance(credit, OnQuotes):
+        return []
+    unfitted = case.market(Mesh(), credit=case.credit_model)  # a fit to quotes would take long
+    state = unfitted.with_domain(needs_state=True).state
     if state and state.absorbs:
         return [
             f"{rule} recovers nothing from a default at a barrier, or by diffusion to 0: it is"
             " foreseen, so the value just before it is 0"
         ]
     return []
-
-
-def _dynamics(case: Case) -> Dynamics:
-    """The credit model's dynamics, without the cost of a fit to quotes."""
-    return case.market(Mesh(), credit=case.credit_model).with_domain(needs_state=True).dynamics

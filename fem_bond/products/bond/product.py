@@ -9,9 +9,9 @@ import numpy as np
 
 from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.contracts.bond.yields import (
+    lowest_yields_to_call,
     price_at_street_yield,
     yields_to_maturity,
-    yields_to_worst,
 )
 from fem_bond.curves.legs import Legs
 from fem_bond.fem.arrays import Array
@@ -21,9 +21,14 @@ from fem_bond.pricing.market import Market
 from fem_bond.pricing.settings import Mesh
 from fem_bond.pricing.solving import Solved, Valuation, numerics
 from fem_bond.products.bond import checks, second_method
-from fem_bond.products.bond.backward.horizon import HORIZON_SHARE, NoFiniteValue, cut_at
+from fem_bond.products.bond.backward.horizon import (
+    HORIZON_SHARE,
+    NoFiniteValue,
+    cut_at,
+    long_enough,
+)
 from fem_bond.products.bond.backward.pruning import without_make_whole
-from fem_bond.products.bond.backward.sweep import BondSweep, with_horizon
+from fem_bond.products.bond.backward.sweep import BondSweep, rough_price
 from fem_bond.products.bond.detail.events import detail
 from fem_bond.products.bond.detail.thresholds import path_charts, thresholds
 from fem_bond.products.bond.result.price import BondPrice
@@ -80,7 +85,7 @@ class BondProduct(Product[BondTerms]):
             return self
         tolerance = self.case.solver.tolerance or self.tolerance
         with numerics():
-            terms = with_horizon(self.terms, self.market(Mesh()), tolerance)
+            terms = long_enough(self.terms, self.market(Mesh()), rough_price, tolerance)
         if last_time > 0:
             terms = cut_at(terms, terms.horizon + min(last_time, limits.YEARS))
         return BondProduct(self.case.with_contract("bond", terms.bond, terms), terms)
@@ -241,7 +246,7 @@ class BondProduct(Product[BondTerms]):
             return []
         flows = self.projected.flows
         dirty = price_at_street_yield(flows, options.market_yield)
-        worst, _ = yields_to_worst(flows, self.terms.rights, dirty)
+        worst, _ = lowest_yields_to_call(flows, self.terms.rights, dirty)
         (to_maturity,) = yields_to_maturity([flows], [dirty])
         if worst is None or to_maturity is None or worst > to_maturity - _SAME_YIELD:
             return []
@@ -333,7 +338,9 @@ class BondProduct(Product[BondTerms]):
         if self.terms.bond.has_rights and option_value:
             plain = self.terms.without_rights()
             if plain.bond.is_perpetual:
-                plain = with_horizon(plain, self.case.market(Mesh()), job.tolerance)
+                plain = long_enough(
+                    plain, self.case.market(Mesh()), rough_price, job.tolerance, plain.horizon
+                )
             base = second_method.finite_difference_price(job, plain, "the straight bond").price
             sections.append(OptionValue(straight_price=base, option_value=found.price - base))
         return self._result(job, found.price, *sections, second_method.accuracy_of(job, found))

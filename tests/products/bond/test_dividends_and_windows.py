@@ -39,6 +39,23 @@ def test_a_window_of_only_the_maturity_gives_a_bond_and_a_european_call():
     assert_covers(fem_bond.price(document), straight + black_scholes(108, 5), 1e-6)
 
 
+@pytest.mark.parametrize("method", ["fem", "finite-differences"])
+@pytest.mark.parametrize(("opens", "strike"), [(5, 105), (4.999, 103)])
+def test_a_dividend_at_maturity_is_had_only_if_the_window_opens_before(method, opens, strike):
+    credit = LOGNORMAL | {"dividends": [{"at": 5, "amount": 2}]}
+    document = case(FLAT, credit, 1e-3, conversion={"ratio": 1, "from": opens})
+    document["solver"]["method"] = method
+    straight = dirty(case(FLAT, LOGNORMAL, 1e-7))
+    assert_covers(fem_bond.price(document), straight + black_scholes(strike, 5), 1e-6)
+
+
+def test_a_risky_date_at_maturity_comes_before_a_window_that_opens_then():
+    credit = LOGNORMAL | {"risky_dates": [{"at": 5, "phi": 0.1}]}
+    terms = {"coupon": 0, "recovery": 0, "conversion": {"ratio": 1, "from": 5}}
+    exact = math.exp(-0.1) * (100 * math.exp(-0.15) + black_scholes(100, 5))
+    assert_covers(fem_bond.price(case(FLAT, credit, 1e-3, **terms)), exact, 1e-6)
+
+
 def test_a_window_that_closes_gives_an_option_on_what_is_left_of_the_bond():
     document = case(FLAT, LOGNORMAL, 1e-3, coupon=0, conversion={"ratio": 1, "to": 2})
     exact = 100 * math.exp(-0.15) + black_scholes(100 * math.exp(-0.09), 2)
@@ -127,13 +144,9 @@ def test_forward_prices_are_net_of_dividends():
     )
 
 
-def test_dividends_that_could_mean_two_things_are_refused():
+def test_a_dividend_in_per_cent_is_refused():
     in_per_cent = LOGNORMAL | {"dividends": [{"at": 1, "amount": "2%"}]}
     assert "dividend_yield" in refusal(case(FLAT, in_per_cent))
-    on_the_day = LOGNORMAL | {"dividends": [{"at": 5, "amount": 2}]}
-    assert "only day of conversion" in refusal(
-        case(FLAT, on_the_day, conversion={"ratio": 1, "from": 5})
-    )
 
 
 def test_a_window_that_has_passed_gets_a_warning():

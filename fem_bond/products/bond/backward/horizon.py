@@ -7,7 +7,7 @@ later calls, is discounted by the time to the horizon, and is measured by moving
 
 from collections.abc import Callable
 from dataclasses import replace
-from math import ceil, expm1, inf, log
+from math import ceil, exp, expm1, inf, log
 
 import numpy as np
 
@@ -27,7 +27,6 @@ HORIZON_SHARE = 0.15
 _ROUGH = {0: Resolution(splits=2), 1: Resolution((32, 8), 1), 2: Resolution((16, 16), 1)}
 _FOR_THE_STOCK = 16  # times the cells: conversion needs them over the vast range of a late stock
 _LEAST_DECAY = 1e-4  # a year: it keeps the perpetuity finite, and falling in the rates
-_LEAP_CYCLE = 4  # years, over which a dated bond's coupons and periods are averaged
 _STEP = 10.0  # years between horizons: a multiple of the usual periods of calls and resets
 _FIRST_STEPS = 2  # from the last change in the terms or the market to the first horizon
 _GROWTH = 1.6  # the most that one horizon is longer than the last
@@ -46,7 +45,7 @@ def final_value(terms: BondTerms, market: Market) -> float:
     if not flows.is_perpetual:
         return flows.redemption
     end = flows.maturity
-    count = min(_LEAP_CYCLE * round(1 / flows.schedule.lengths[-1]), len(flows.times) - 1)
+    count = flows.repeating_periods
     period = (end - flows.times[-1 - count]) / count
     face = flows.outstanding(end)
     if leg := flows.floating:
@@ -79,8 +78,7 @@ def _intensity(market: Market, time: float) -> float:
     state = market.state
     if state is None or state.growth:
         return float(market.mean_hazard(time - 1, time))
-    extra = (1 - market.recovered_share) * market.scenario.extra_hazard
-    return market.dynamics.intensity(time, np.array([state.today])).item() + extra
+    return market.dynamics.intensity(time, np.array([state.today])).item() + market.extra_hazard
 
 
 def _decay(market: Market, time: float) -> float:
@@ -102,6 +100,7 @@ def long_enough(
     market: Market,
     run: Callable[[Market, BondTerms, Resolution], float],
     tolerance: float,
+    at_least: float = 0.0,
 ) -> BondTerms:
     """The perpetual, cut off so late that this moves its price by under its share of `tolerance`.
 
@@ -110,9 +109,10 @@ def long_enough(
     """
     changes = [last_change(terms.bond, terms.flows.schedule.today)]
     changes += [*market.rates.breaks, *market.dynamics.breaks]
-    nearer = _STEP * (ceil(max(changes) / _STEP) + _FIRST_STEPS)
+    nearer = _STEP * max(ceil(max(changes) / _STEP) + _FIRST_STEPS, at_least // _STEP)
     further = nearer + 2 * _STEP
     shorter = cut_at(terms, nearer)
+    allowed = HORIZON_SHARE * tolerance
     earlier: tuple[float, float] | None = None
     while True:
         longer = cut_at(terms, further)
@@ -132,8 +132,11 @@ def long_enough(
             seen = log(max(earlier[1], 1e-300) / change) / (nearer - earlier[0])
             rate = max(rate, _TRUSTED * seen)
         error = _SAFETY * change / expm1(rate * (further - nearer)) if rate > 0 else inf
-        excess = min(error, change / _NEGLIGIBLE) / (HORIZON_SHARE * tolerance)
+        excess = min(error, change / _NEGLIGIBLE) / allowed
         if excess <= 1:
+            for horizon in np.arange(nearer, further, _STEP).tolist():
+                if error <= allowed * exp(-abs(rate) * (further - horizon)):
+                    return shorter if horizon == nearer else cut_at(terms, horizon)
             return longer
         if further >= limits.PERPETUAL_YEARS or not np.isfinite(change):
             raise NoFiniteValue(

@@ -103,7 +103,7 @@ class BondSweep(Backward, BondPrices):
         (whole,) = self.bonds
         if not whole.bond.is_perpetual:
             return self
-        longer = with_horizon(whole, self.market, tolerance)
+        longer = long_enough(whole, self.market, rough_price, tolerance, whole.horizon)
         if longer.horizon <= whole.horizon:
             return self
         market = replace(self.market, meshed_like=None).with_domain(horizon=longer.horizon)
@@ -212,11 +212,6 @@ class BondSweep(Backward, BondPrices):
         return BondSolution(bond, operator.space, timeline, kept)
 
 
-def with_horizon(terms: BondTerms, market: Market, tolerance: float) -> BondTerms:
-    """A perpetual's terms, cut off late enough for this market."""
-    return long_enough(terms, market, _rough_price, tolerance)
-
-
-def _rough_price(market: Market, terms: BondTerms, resolution: Resolution) -> float:
+def rough_price(market: Market, terms: BondTerms, resolution: Resolution) -> float:
     """A price on the mesh that this market has for any horizon."""
     return BondSweep(replace(market, meshed_like=market), terms).run(resolution).item()

@@ -4,7 +4,7 @@ Nothing here depends on a mesh or a step, so all the runs of a price share it.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -23,7 +23,8 @@ class Payoffs:
 
     There is a call for each condition, which pays once its notice has run. Outside the conversion
     window, a call without notice still lets the holder take `shares_if_called`. The put is -inf
-    where there is none. Just `before` a date, that date's payment is still to come.
+    where there is none. Just `before` a date, that date's payment is still to come. A holder who
+    converts on the day of maturity gives up that day's coupon, which is `forfeited`.
     """
 
     calls: tuple[tuple[Condition, float], ...] = ()
@@ -31,6 +32,7 @@ class Payoffs:
     shares: float = 0.0
     before: bool = False
     shares_if_called: float = 0.0
+    forfeited: float = 0.0
 
     def __bool__(self) -> bool:
         return bool(self.calls or self.put > -np.inf or self.shares)
@@ -143,11 +145,15 @@ class BondDates:
     def payoffs_on(self, time: float) -> Payoffs:
         """The payoffs on a date, where exercise leaves that date's payment with the holder."""
         calls = self.rights.calls.at(time)
-        # At maturity the holder takes the shares or the face with its coupon, never both.
+        puts = self.rights.puts.at(time)
         conversion = self.rights.conversion
-        is_open = conversion and conversion.at(time) and time <= self.flows.maturity - INSTANT
-        shares = self._shares(time) if is_open else 0.0
-        return self._payoffs(time, calls, self.rights.puts.at(time), shares, before=False)
+        if time <= self.flows.maturity - INSTANT:
+            shares = self._shares(time) if conversion and conversion.at(time) else 0.0
+            return self._payoffs(time, calls, puts, shares, before=False)
+        # A window that opened earlier is used just before maturity.
+        is_open = conversion and conversion.at_redemption and conversion.opens(time)
+        payoffs = self._payoffs(time, calls, puts, self._shares(time) if is_open else 0.0, False)
+        return replace(payoffs, forfeited=self.payment(time).coupon)
 
     def payoffs_before(self, time: float) -> Payoffs:
         """The payoffs an instant before a date, with its coupon accrued in full.
@@ -182,7 +188,7 @@ class BondDates:
     def opens(self, time: float) -> bool:
         """Whether a window begins on this date."""
         conversion = self.rights.conversion
-        if conversion and abs(conversion.start - time) < INSTANT:
+        if conversion and conversion.opens(time):
             return True
         return any(side.opens(time) for side in self.rights.sides)
 

@@ -68,6 +68,9 @@ class BondProblem:
         if dates.start == 0 and any(call.condition.trigger for call in calls.just_after(0.0)):
             # A trigger moves with each step's frame: an error like the first step's square root.
             equation = replace(equation, sharp_start=True)
+        # The shares of a convertible grow, so that late errors in their value do not fade.
+        is_whole = dates.start == 0 and dates.end == dates.flows.maturity
+        is_stationary = is_whole and dates.flows.is_perpetual and not dates.rights.conversion
         return Problem(
             equation,
             dates.end,
@@ -78,7 +81,15 @@ class BondProblem:
             payments=tuple((date.time, self._gain(date.payment)) for date in plain),
             stiff=self.market.has_discontinuities or bool(dates.rights.triggers),
             sharp_payments=bool(self.market.state and self.market.state.absorbs),
+            discount=self._discount if is_stationary else None,
         )
+
+    def _discount(self, times: Array) -> Array:
+        """The most that 1 paid at each of the times is worth today."""
+        market = self.market.meshed_like or self.market
+        later = times.clip(min=INSTANT)
+        hazards = market.mean_hazard(np.zeros_like(later), later)
+        return market.discount(later) * np.exp(-hazards * later)
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
@@ -113,7 +124,9 @@ class BondProblem:
         costs = (
             self._cost(kind, cash, time, probe, payoffs.before) for kind, cash in payoffs.calls
         )
-        conversion = payoffs.shares * self._stock(probe) if payoffs.shares else -np.inf
+        conversion: Times = -np.inf
+        if payoffs.shares:
+            conversion = payoffs.shares * self._stock(probe) - payoffs.forfeited
         call = reduce(np.minimum, costs) if payoffs.calls else np.inf
         if not payoffs.shares_if_called:
             return ExerciseValues(call, payoffs.put, conversion)
@@ -208,7 +221,8 @@ class BondProblem:
             return self._decision(date, decisions)
         moves = [Event(time, jump.backward) for jump in date.jumps]
         # On the date itself, the windows' obstacle has been met already.
-        on = decisions[:1] if self.dates.is_last_chance(time) else []
+        is_new = self.dates.is_last_chance(time) or time == self.dates.end
+        on = decisions[:1] if is_new else []
         return [*self._decision(date, on), *moves, *self._decision(date, decisions[1:])]
 
     def _decision(self, date: EventDate, decisions: list[tuple[Payoffs, float]]) -> list[Event]:

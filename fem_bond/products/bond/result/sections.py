@@ -9,9 +9,10 @@ from fem_bond.contracts.bond.terms import BondTerms
 from fem_bond.contracts.bond.yields import (
     StreetYield,
     discount_margin,
+    lowest_of,
+    lowest_yields_to_call,
     street_yields,
     yields_to_maturity,
-    yields_to_worst,
 )
 from fem_bond.curves.cds import BASIS_POINTS
 from fem_bond.models.rates import RateModel
@@ -52,8 +53,10 @@ def _quote(
     accrued = flows.accrued
     worst = street_worst = margin = None
     if terms.bond.has_rights or flows.is_perpetual:
-        worst, street_worst = yields_to_worst(flows, terms.rights, dirty)
-    if flows.is_perpetual:
+        to_call, street_to_call = lowest_yields_to_call(flows, terms.rights, dirty)
+        worst = lowest_of(to_call, to_maturity)
+        street_worst = lowest_of(street_to_call, street.rate)
+    if flows.is_perpetual:  # its yield if it is never called counts for the worst alone
         to_maturity = None
         street = StreetYield()
     if terms.bond.floating:
