@@ -15,7 +15,16 @@ import numpy as np
 
 import fem_bond
 from benchmarks import peers
-from benchmarks.timing import COMMAND, best, heading, machine, row, shown, whole_command
+from benchmarks.timing import (
+    COMMAND,
+    best,
+    best_in_turn,
+    heading,
+    machine,
+    row,
+    shown,
+    whole_command,
+)
 from fem_bond.fem import kernel, threads
 from fem_bond.fem.resolution import Resolution
 from fem_bond.files import library
@@ -111,11 +120,15 @@ def compare(work, ours, against, theirs, at_most=None, unit=shown):
     row(work, unit(ours), against, unit(theirs), f"{ours / theirs:.3g}")
 
 
-def pricing(source, keys=None, repeats=5):
+def price_call(source, keys=None):
     """The whole public call, from plain data, with the error estimate."""
     document = fem_bond.load_case(source, keys).to_dict()
     assert fem_bond.price(document).converged
-    return best(lambda: fem_bond.price(document), repeats)
+    return partial(fem_bond.price, document)
+
+
+def pricing(source, keys=None, repeats=5):
+    return best(price_call(source, keys), repeats)
 
 
 def fixed_run(cells, steps, name="jpm"):
@@ -232,11 +245,14 @@ def clauses():
         ("The same under `jdcev`", PERPETUAL | {"credit": THIRTY_YEARS["credit"]}, 30),
     ):
         dated = {"bond.maturity": thirty_years, "bond.first_coupon_date": None}
-        ours, theirs = (pricing("perpetual", each, 3) for each in (keys, keys | dated))
+        ours, theirs = best_in_turn(
+            *(price_call("perpetual", each) for each in (keys, keys | dated))
+        )
         compare(name, ours, "Thirty years to run", theirs, 3)
     quarterly = [{"at": 0.1 + quarter / 4, "amount": 0.125} for quarter in range(20)]
-    ours = pricing("convertible", {"credit.dividend_yield": 0, "credit.dividends": quarterly})
-    compare("`convertible` with twenty dividends", ours, "A yield", pricing("convertible"), 2)
+    in_cash = {"credit.dividend_yield": 0, "credit.dividends": quarterly}
+    ours, theirs = best_in_turn(price_call("convertible", in_cash), price_call("convertible"))
+    compare("`convertible` with twenty dividends", ours, "A yield", theirs, 2)
 
 
 def scaling():

@@ -21,6 +21,12 @@ def best(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def best_in_turn(*works: Callable[[], object], repeats: int = 7) -> list[float]:
+    """The shortest time of each. They take turns, so that a busy spell slows all alike."""
+    rounds = [[best(work, 1) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def whole_command(*words: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of a process."""
     # A child starts with its parent's peak, so a small process stands between the two.

@@ -112,6 +112,8 @@ class Exercises:
         """Whether a right at this time is better than any that stays open after it."""
         if self.dates_at(time):
             return True
+        if not self.windows:
+            return False
         now = self._best_prices(self.at(time))
         return not now.items() <= self._best_prices(self.just_after(time)).items()
 

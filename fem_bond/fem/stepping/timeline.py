@@ -17,9 +17,9 @@ _USUAL_RATE = 4.0  # steps a year that count as unrefined where the user sets th
 _SHORT = 0.25  # of a step: a longer interval would be split in the first round anyway
 _LEAST_SHARE = 1 / 8  # so that at a tight tolerance the runs show the error of every interval
 _FREE_SHARE = 0.25  # steps outside the obstacle for each interval within it
-# Steps are twice as long for each 2^4 of discount. An interval that no run splits then has an error
-# of fourth order in the splits, and the estimate is at least of third.
-_DISCOUNT_ORDER = 4
+# A second-order scheme has the least error for its work if steps go as the discount to the power
+# -1/3. What lies so late that no run splits it then adds no more than a third-order error.
+_DISCOUNT_ORDER = 3
 _USUAL_SHARE = 0.55  # of the time: past a half, as two lengths often share the time equally
 _LEAST_INDEPENDENCE = 1 / 16  # sqrt(1 - rho^2); beyond it the error control adds steps
 
@@ -86,9 +86,9 @@ class StepPlan:
         """
         if rate is not None:
             return splits * self._whole_steps(np.diff(self.knots) * rate)
-        fading = np.maximum(self.discounts, 1 / splits**_DISCOUNT_ORDER)
-        halvings = np.floor(-np.log2(fading) / _DISCOUNT_ORDER).clip(min=0)
-        return np.ceil(np.maximum(splits / 2**halvings, 1) * self._unsplit_steps).astype(int)
+        least = 1 / splits**_DISCOUNT_ORDER  # at which an interval is left unsplit
+        doublings = np.floor(-np.log2(np.clip(self.discounts, least, 1.0)) / _DISCOUNT_ORDER)
+        return np.ceil(splits / 2**doublings * self._unsplit_steps).astype(int)
 
     def timeline(self, rate: float | None, splits: int) -> Timeline:
         """Equal steps within each interval, but graded towards a kink or a sharp start."""

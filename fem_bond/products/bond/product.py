@@ -23,7 +23,6 @@ from fem_bond.pricing.solving import Solved, Valuation, numerics
 from fem_bond.products.bond import checks, second_method
 from fem_bond.products.bond.backward.horizon import (
     HORIZON_SHARE,
-    NoFiniteValue,
     cut_at,
     long_enough,
 )
@@ -31,8 +30,9 @@ from fem_bond.products.bond.backward.pruning import without_make_whole
 from fem_bond.products.bond.backward.sweep import BondSweep, rough_price
 from fem_bond.products.bond.detail.events import detail
 from fem_bond.products.bond.detail.thresholds import path_charts, thresholds
+from fem_bond.products.bond.option_value import beside_straight, by_finite_differences
 from fem_bond.products.bond.result.price import BondPrice
-from fem_bond.products.bond.result.sections import DatedLegs, OptionValue, SurvivalCurve, quotes
+from fem_bond.products.bond.result.sections import DatedLegs, SurvivalCurve, quotes
 from fem_bond.products.bond.risk.results import risk_results
 from fem_bond.products.bond.straight.formula import PaymentLegs
 from fem_bond.products.bond.straight.thesis import ThesisSweep
@@ -275,13 +275,7 @@ class BondProduct(Product[BondTerms]):
         sections: list[Section] = []
         straight: float | None = float(solved.values[0])
         if self.terms.bond.has_rights and option_value:
-            try:
-                main, section = self._beside_straight(job, solved)
-            except NoFiniteValue:
-                section = OptionValue()
-                job.warnings.append(
-                    "without its rights the bond has no finite value to compare with"
-                )
+            main, section = beside_straight(job, solved, _TOLERANCE)
             straight = section.straight_price
             sections.append(section)
         market_price = self.market_price(options)
@@ -299,27 +293,6 @@ class BondProduct(Product[BondTerms]):
         sections += self._about_the_issuer(job, options)
         return self._result(job, float(main.values[0]), *sections, job.accuracy(main))
 
-    def _beside_straight(
-        self, job: Job, solved: Solved[BondSweep]
-    ) -> tuple[Solved[BondSweep], OptionValue]:
-        """The solve and the option value, which is made 0 if noise has given it the wrong sign."""
-
-        def plain(mesh: Mesh) -> BondSweep:
-            sweep = solved.valuation.without_rights(self.case.market(mesh), solved.resolution)
-            return sweep.extended(job.tolerance)
-
-        straight = job.solve(plain, "the straight bond", job.tolerance, aim=_TOLERANCE)
-        price = float(solved.values[0])
-        base = float(straight.values[0])
-        rights = self.terms.rights
-        issuer_has = bool(rights.calls.all)
-        holder_has = bool(rights.puts.all or rights.conversion)
-        if (price > base and not holder_has) or (price < base and not issuer_has):
-            price = base
-            errors = np.maximum(solved.errors[:1], straight.errors)
-            solved = replace(solved, values=straight.values, errors=errors)
-        return solved, OptionValue(straight_price=base, option_value=price - base)
-
     def _by_trapezoid(self, job: Job, options: Options) -> BondPrice:
         solved = job.solve(self._legs, "the price")
         legs = PaymentLegs.of(solved.values[1:])
@@ -336,13 +309,7 @@ class BondProduct(Product[BondTerms]):
         found = second_method.finite_difference_price(job, self.terms, "the price")
         sections: list[Section] = []
         if self.terms.bond.has_rights and option_value:
-            plain = self.terms.without_rights()
-            if plain.bond.is_perpetual:
-                plain = long_enough(
-                    plain, self.case.market(Mesh()), rough_price, job.tolerance, plain.horizon
-                )
-            base = second_method.finite_difference_price(job, plain, "the straight bond").price
-            sections.append(OptionValue(straight_price=base, option_value=found.price - base))
+            sections.append(by_finite_differences(job, self.terms, found.price))
         return self._result(job, found.price, *sections, second_method.accuracy_of(job, found))
 
     def _by_other_solver(self, job: Job, options: Options) -> BondPrice:

@@ -28,8 +28,8 @@ _ROUGH = {0: Resolution(splits=2), 1: Resolution((32, 8), 1), 2: Resolution((16,
 _FOR_THE_STOCK = 16  # times the cells: conversion needs them over the vast range of a late stock
 _LEAST_DECAY = 1e-4  # a year: it keeps the perpetuity finite, and falling in the rates
 _STEP = 10.0  # years between horizons: a multiple of the usual periods of calls and resets
-_FIRST_STEPS = 2  # from the last change in the terms or the market to the first horizon
-_GROWTH = 1.6  # the most that one horizon is longer than the last
+_LEAST_STEPS = 2  # from the last change in the terms or the market, and between two horizons
+_GROWTH = 0.6  # the most by which one horizon is longer than the last, as a share of it
 _TRUSTED = 0.8  # of the rate at which the changes have been seen to fall
 _NEGLIGIBLE = 1e-3  # of the share: so small a change ends the search, even if none is seen to fall
 _SAFETY = 2.0  # for the coarse mesh, and for a fall that slows
@@ -109,8 +109,8 @@ def long_enough(
     """
     changes = [last_change(terms.bond, terms.flows.schedule.today)]
     changes += [*market.rates.breaks, *market.dynamics.breaks]
-    nearer = _STEP * max(ceil(max(changes) / _STEP) + _FIRST_STEPS, at_least // _STEP)
-    further = nearer + 2 * _STEP
+    nearer = _STEP * max(ceil(max(changes) / _STEP) + _LEAST_STEPS, at_least // _STEP)
+    further = nearer + _LEAST_STEPS * _STEP
     shorter = cut_at(terms, nearer)
     allowed = HORIZON_SHARE * tolerance
     earlier: tuple[float, float] | None = None
@@ -147,7 +147,10 @@ def long_enough(
                 terms.bond.maturity,
             )
         wanted = log(excess) / rate if rate > 0 else inf
-        step = _STEP * ceil(min(max(wanted, 2 * _STEP), (_GROWTH - 1) * further) / _STEP)
+        if terms.rights and not earlier:  # calls hasten the fall, by how much is not yet seen
+            wanted = 0.0
+        most = round(_GROWTH * further / _STEP)
+        step = _STEP * max(ceil(min(wanted / _STEP, most)), _LEAST_STEPS)
         earlier = nearer, change
         nearer, shorter = further, longer
         further = min(further + step, limits.PERPETUAL_YEARS)

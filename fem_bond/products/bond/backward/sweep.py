@@ -37,6 +37,7 @@ _OBSTACLE_EFFORT = 0.7  # what a bounded step costs beyond a free one
 _SIDE_SWEEP_EFFORT = 4.0  # a step and the side sweeps of its notice, against the step alone
 # By the loosest tolerance: the cells that a window's free boundary seldom does without.
 _WINDOW_CELLS = {0.003: (32, 32), 0.03: (32, 16)}
+_FORCED_CONVERSION_CELLS = {0.01: (64, 32), 0.03: (32, 16)}  # its kink is first order
 _DEAR_RUN = 0.6  # million node-steps; below it, a discarded round is mostly set-up
 _STRAIGHT_CELLS = 64  # rights may have needed more, but a straight bond seldom does
 
@@ -107,7 +108,9 @@ class BondSweep(Backward, BondPrices):
         if longer.horizon <= whole.horizon:
             return self
         market = replace(self.market, meshed_like=None).with_domain(horizon=longer.horizon)
-        return BondSweep(market, longer, self.greeks)
+        extended = BondSweep(market, longer, self.greeks)
+        extended.first_cells = self.first_cells
+        return extended
 
     def pruned(self, tolerance: float) -> "BondSweep":
         """This bond with its make-whole, unless a trial shows that this market never uses it."""
@@ -129,7 +132,9 @@ class BondSweep(Backward, BondPrices):
         """This sweep, with a guess at its cells where a round that is too coarse would be dear."""
         is_dear = self.outline.obstacle and len(self.market.axes) == 2
         if is_dear and self.work(Resolution(_WINDOW_CELLS[min(_WINDOW_CELLS)], 4)) > _DEAR_RUN:
-            fine_enough = (cells for most, cells in _WINDOW_CELLS.items() if tolerance <= most)
+            is_forced = self.smoothness is Smoothness.LASTING_KINK
+            usual = _FORCED_CONVERSION_CELLS if is_forced else _WINDOW_CELLS
+            fine_enough = (cells for most, cells in usual.items() if tolerance <= most)
             self.first_cells = next(fine_enough, None)
         return self
 
