@@ -329,6 +329,7 @@ def _repayments(bond: BondKeys, schedule: Schedule) -> list[tuple[float, float]]
     early = sorted(item for item in repayments if item[0] < maturity)
     total = sum(amount for _, amount in repayments)
     if total > 100 + _ROUNDING or sum(amount for _, amount in early) > 100 - _ROUNDING:
-        problem = f"repays {total:g} per 100 of face; some of the 100 must be left until maturity"
-        raise CaseError(problem, "amortisation")
+        problem = f"repays {total:g} per 100 of face"
+        advice = "it must add up to 100 or less, and the bond must mature when the last is repaid"
+        raise CaseError(f"{problem}: {advice}", "amortisation")
     return early

@@ -37,6 +37,17 @@ def last_change(bond: BondKeys, today: date | None) -> float:
     return max([0.0, *(_years(when, today) for when in _dates(bond) if when is not None)])
 
 
+def cycle_warnings(bond: BondKeys, today: date | None) -> list[str]:
+    """A warning if a perpetual looks like a real bond, but nothing says when its coupons fall."""
+    is_in_years = any(isinstance(when, int | float) for when in _dates(bond))
+    if not (bond.is_perpetual and today) or bond.is_dated or is_in_years:
+        return []
+    return [
+        "the perpetual's coupons are taken to run from today, with no accrued interest; give"
+        " bond.first_coupon_date"
+    ]
+
+
 def _dates(bond: BondKeys) -> Iterator[float | date | None]:
     yield from (bond.issue_date, bond.first_coupon_date)
     for right in (*bond.call, *bond.put):

@@ -6,7 +6,7 @@ from datetime import date
 
 from fem_bond.contracts.bond.cash_flows import CashFlows
 from fem_bond.contracts.bond.keys import BondKeys
-from fem_bond.contracts.bond.perpetual import cut_off, last_change
+from fem_bond.contracts.bond.perpetual import cut_off, cycle_warnings, last_change
 from fem_bond.contracts.bond.recovery import RecoveryRule
 from fem_bond.contracts.bond.rights import NO_RIGHTS, Rights
 from fem_bond.contracts.bond.rights_from_keys import rights_of
@@ -63,6 +63,7 @@ class BondTerms:
         floating = self.flows.floating.warnings if self.flows.floating else []
         return [
             *self.bond.warnings(),
+            *cycle_warnings(self.bond, self.flows.schedule.today),
             *self.flows.schedule.warnings,
             *floating,
             *self.rights.warnings,

@@ -50,3 +50,12 @@ def test_finer_timelines_include_the_times_of_coarser_ones():
     uneven = problem(breaks=(0.3, 2.5 - DAY, 2.5), events=(Event(1.7, None, sharp=True),))
     coarse, fine = (uneven.plan.timeline(None, splits).times for splits in (2, 4))
     assert np.abs(coarse[:, None] - fine).min(axis=1).max() < 1e-12
+
+
+def test_steps_are_longer_where_the_discount_is_small_unless_values_are_read_there():
+    payments = tuple((float(year), 1.0) for year in range(1, 91))
+    equation = Equation((), decay=lambda start, end: 0.07, pace=1.0)
+    problem = Problem(equation, 90.0, payments=payments, discount=lambda t: np.exp(-0.07 * t))
+    assert problem.plan.step_counts(None, 8)[[10, 40, 70]].tolist() == [8, 4, 2]
+    assert problem.plan.step_counts(None, 1)[[10, 40, 70]].tolist() == [1, 1, 1]
+    assert problem.with_knots([60.0]).plan.step_counts(None, 8)[70] == 8

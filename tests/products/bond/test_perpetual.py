@@ -107,6 +107,24 @@ def test_dated_coupons_run_on_from_the_first():
     assert result.accrued == pytest.approx(2.0)
 
 
+def test_without_a_coupon_date_a_real_one_gets_a_warning():
+    def warnings(**bond):
+        return fem_bond.price(perpetual(**bond) | {"valuation_date": "2026-01-15"}).warnings
+
+    assert "first_coupon_date" in warnings(call=[{"at": "2031-06-15", "price": 100}])[0]
+    assert not warnings(call=YEARLY)
+    assert not warnings(first_coupon_date="2025-06-15")
+
+
+def test_it_counts_in_a_fit_to_bonds():
+    rows = [
+        {"maturity": "PERP", "coupon": coupon, "price": perpetuity(0.03, 0.02, coupon)}
+        for coupon in (0.04, 0.07)
+    ]
+    document = perpetual(credit={"model": "hazard"}) | {"calibration": {"bonds": {"points": rows}}}
+    assert fem_bond.calibrate(document).price == pytest.approx(perpetuity(0.03, 0.02), abs=0.01)
+
+
 def test_a_later_surface_does_not_see_the_cut():
     document = perpetual(VASICEK | {"r0": 0.045}, frequency=1, call=[YEARLY[0] | {"from": 1}])
     surface = fem_bond.surface(document, times=[10.5, 90.5])
