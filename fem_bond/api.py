@@ -185,8 +185,8 @@ def report(
         jobs: As for `price`.
 
     Returns:
-        A `Review`: the `price`, its `checks` by other methods, its `convergence` and `surface`, and
-        all their `warnings`. A check that fails raises nothing: see its `agrees`.
+        A `Review`, with the `price`, its `checks` by other methods, its `convergence` and
+        `surface`, and all their `warnings`. A check that fails raises nothing: see its `agrees`.
 
     Raises:
         CaseError: If the case is not valid, an option does not apply, or `output` is unusable.
@@ -237,7 +237,7 @@ def converge(
         rate: The window's range in the short rate, as for `surface`. It implies `norms`.
 
     Returns:
-        A `Convergence`: its `rows`, `order_in_space`, `order_in_time`, and `extrapolated` with
+        A `Convergence`, with its `rows`, `order_in_space`, `order_in_time`, and `extrapolated` with
         `extrapolated_error`, in the unit of the price.
 
     Raises:
@@ -288,8 +288,8 @@ def surface(
             that solve's values there. The tolerance then holds at today's state.
 
     Returns:
-        A `Surface`: the points `stock` and `rate`, and `fields` with an array for the result, its
-        derivatives, the intensity and any exercise.
+        A `Surface`, with the points `stock` and `rate`, and `fields` with an array for the result,
+        its derivatives, the intensity and any exercise.
 
     Raises:
         CaseError: If the case is not valid or has no random factor, or the window or a time lies
@@ -317,9 +317,9 @@ def calibrate(case: CaseSource, *, tolerance: float | None = None) -> "Calibrate
             below the error of the fit.
 
     Returns:
-        A `Calibrated`: the fitted `case`, its `parameters` with their `parameter_errors`, a fit
-        for each kind of quote, and the `price_range` of the contract. A poor fit raises nothing:
-        see `warnings`.
+        A `Calibrated`, with the fitted `case`, its `parameters` with their `parameter_errors`, a
+        fit for each kind of quote, and the `price_range` of the contract. A poor fit raises
+        nothing: see `warnings`.
 
     Raises:
         CaseError: If the case is not valid, has nothing to fit, or its model cannot be fitted.

@@ -99,14 +99,23 @@ class Case(Table):
 
     model_config = ConfigDict(extra="allow")
 
+    #: The version of the file format.
     format: Whole = FORMAT
+    #: Shown on reports and pictures.
     title: Annotated[str, Field(max_length=1000, coerce_numbers_to_str=True)] | None = None
+    #: Today, if any time is a date.
     valuation_date: Day | None = None
+    #: The model of the short rate.
     rates: Annotated[RateModel, _model_of(RATES), _AS_TABLE]
+    #: The model of default; with none, nothing defaults.
     credit: Annotated[CreditModel, _model_of(CREDIT), _AS_TABLE] | None = None
+    #: The exchange rate of a quanto CDS.
     fx: Fx | None = None
+    #: Whatever the user has fixed of the mesh.
     mesh: Mesh = Field(default_factory=Mesh)
+    #: The method, the tolerance and the budget.
     solver: Solver = Field(default_factory=Solver)
+    #: The quotes to fit to, and how.
     calibration: Calibration | None = None
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
@@ -137,6 +146,7 @@ class Case(Table):
         return self
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data that reads back as this case."""
         tables = super().to_dict()
         return {name: tables[name] for name in self.key_names() if name in tables}
 

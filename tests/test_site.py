@@ -2,12 +2,14 @@
 
 import os
 import re
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
 
 import fem_bond
+from fem_bond.results.result import NOT_JSON
 
 ROOT = Path(__file__).parents[1]
 SITE = ROOT / "site"
@@ -57,6 +59,17 @@ def test_every_public_name_has_an_entry():
     text = (SITE / "api.html").read_text(encoding="utf-8")
     names = [name for name in fem_bond.__all__ if name != "__version__"]
     assert [name for name in names if f'id="fem_bond.{name}"' not in text] == []
+
+
+def test_every_json_field_has_its_meaning():
+    text = (SITE / "api.html").read_text(encoding="utf-8")
+    entries = dict(
+        re.findall(r'id="fem_bond\.(\w+)"(.*?)(?=id="fem_bond\.\w+"|\Z)', text, re.DOTALL)
+    )
+    for name, entry in entries.items():
+        if is_dataclass(kind := getattr(fem_bond, name)):
+            names = [item.name for item in fields(kind) if item.metadata != NOT_JSON]
+            assert [each for each in names if f">{each}<" not in entry + entries["Result"]] == []
 
 
 def test_the_gallery_shows_every_case():

@@ -38,10 +38,15 @@ class CdsOptionPrice(Result):
     """A CDS option's price in basis points. `annuity` is today's value of the forward premiums."""
 
     option: CdsOption = field(repr=False, metadata=NOT_JSON)
+    #: In basis points of the notional.
     price_bp: float
+    #: The par spread of the forward CDS.
     forward_spread_bp: float
+    #: The strike, as a spread.
     strike_bp: float
+    #: Today's value of a premium of 1 a year on that CDS.
     annuity: float
+    #: Black's, where there is one.
     implied_volatility: float | None
 
     headlines = ("forward_spread_bp", "implied_volatility")

@@ -41,8 +41,11 @@ class SwapCvaPrice(Result):
     """The CVA of a swap, with and without correlation, in basis points of the notional."""
 
     swap: SwapCva = field(repr=False, metadata=NOT_JSON)
+    #: With the correlation.
     cva_bp: float
+    #: Without it.
     independent_cva_bp: float
+    #: The swap's.
     fixed_rate: float
 
     headlines = ("independent_cva_bp",)

@@ -35,17 +35,21 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class Accuracy(Section):
-    """The numerical error of the main result. `error_by_cause` adds up to `error_estimate`.
+    """The numerical error of the main result."""
 
-    Monte Carlo has neither, but a `standard_error` and an estimated `step_bias`.
-    """
-
+    #: The cells on each axis, and the steps.
     resolution: dict[str, Any] | None = None
+    #: The error that was aimed at.
     tolerance: float | None = None
+    #: Whether the tolerance was met.
     converged: bool | None = None
+    #: The main result's numerical error, in its unit.
     error_estimate: float | None = None
+    #: The parts that add up to it.
     error_by_cause: dict[str, float] | None = None
+    #: Under Monte Carlo: that of the main result.
     standard_error: float | None = None
+    #: Under Monte Carlo: the estimated bias from the time step.
     step_bias: float | None = None
 
 
@@ -58,10 +62,15 @@ class Result(Accuracy, ABC):
     _specs: ClassVar[Specs] = {}
     _lists: ClassVar[Lists] = {}
 
+    #: "compiled" or "numpy".
     kernel: str = field(default_factory=lambda: active().NAME)
+    #: That of fem-bond.
     version: str = VERSION
+    #: All that the user should know, as sentences.
     warnings: tuple[str, ...] = ()
+    #: The time spent solving.
     seconds: float = 0.0
+    #: The case with its defaults and data, which repeats the run.
     case: Case = field(repr=False)
 
     @abstractmethod

@@ -19,10 +19,10 @@ class CaseError(ValueError):
         self, problem: str, key: str | None = None, value: Any = None, file: str | None = None
     ) -> None:
         super().__init__(problem, key, value, file)
-        self.problem = problem
-        self.key = key
-        self.value = value
-        self.file = file
+        self.problem = problem  #: What is wrong, and how to mend it.
+        self.key = key  #: The dotted key, if one is at fault.
+        self.value = value  #: The value that it was given.
+        self.file = file  #: The file that it stands in.
 
     def __str__(self) -> str:
         subject = self.key

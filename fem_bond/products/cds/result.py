@@ -28,8 +28,11 @@ _BY_MATURITY = (
 class Upfront(Section):
     """The upfront at a running coupon, in per cent of notional. Cash is upfront less accrued."""
 
+    #: The clean upfront that the buyer pays, for each maturity.
     upfront_pct: list[float] | None = None
+    #: The accrued premium that the buyer gets back.
     accrued_pct: float | None = None
+    #: The upfront less that.
     cash_pct: list[float] | None = None
 
 
@@ -38,12 +41,19 @@ class CdsCurve(Upfront, Result):
     """Par spreads and survival by maturity. A quanto's `survival` is under the foreign measure."""
 
     cds: Cds = field(repr=False, metadata=NOT_JSON)
+    #: In years.
     maturities: list[float]
+    #: Those of standard contracts.
     maturity_dates: list[date] | None = None
+    #: The par spread for each maturity.
     spread_bp: list[float]
+    #: The risk-neutral probability of no default by each time.
     survival: list[float]
+    #: Their standard errors, under Monte Carlo.
     survival_standard_errors: list[float] | None = None
+    #: For a quanto: survival under the domestic measure.
     domestic_survival: list[float] | None = None
+    #: Under `solvency`: the probability of default at each threshold.
     critical_default_probabilities: list[float] | None = None
 
     headlines = ("upfront_pct", "critical_default_probabilities")

@@ -19,11 +19,17 @@ _PATHS = (4000, 20_000)
 class Check:
     """One figure by two methods. They agree if they are no further apart than is `allowed`."""
 
+    #: What was checked.
     figure: str
+    #: The second method.
     method: str
+    #: The figure by the case's own method.
     value: float
+    #: The figure by the second.
     other_value: float
+    #: The most by which they may differ.
     allowed: float
+    #: Whether they are within that.
     agrees: bool = field(init=False)
 
     def __post_init__(self) -> None:

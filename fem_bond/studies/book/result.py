@@ -31,14 +31,19 @@ _NOT_COLUMNS = (
 class ScenarioValue:
     """A holding's market value after a `scenario`, and its `change`, in currency."""
 
+    #: The moves, as text.
     scenario: str
+    #: After the moves.
     market_value: float
+    #: Less the value before them.
     change: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Amounts:
+    #: The original face that is held; negative if short.
     notional: float
+    #: The holding's dirty value, in currency.
     market_value: float
 
 
@@ -46,7 +51,9 @@ class _Amounts:
 class Position(KeyRates, Risk, _Amounts):
     """A holding's figures in currency, or a book's totals; and the same `at_market` prices."""
 
+    #: One entry for each scenario.
     scenarios: list[ScenarioValue] | None = None
+    #: The same at the market's prices.
     at_market: "Position | None" = None
 
     def figures(self) -> dict[str, float]:
@@ -64,12 +71,19 @@ class Position(KeyRates, Risk, _Amounts):
 class _FixedColumns:
     """The columns that every book has, filled or not."""
 
+    #: The row's identifier, or else its line number.
     id: str
+    #: With accrued interest, per 100 of outstanding face.
     dirty_price: float | None = None
+    #: Without accrued interest.
     clean_price: float | None = None
+    #: The interest accrued by settlement; negative when ex coupon.
     accrued: float | None = None
+    #: Compounded with the coupons, on the bond's day count.
     yield_to_maturity: float | None = None
+    #: The numerical error of the price.
     error_estimate: float | None = None
+    #: Why the row has no price.
     error: str | None = None
 
 
@@ -78,15 +92,21 @@ FIXED_COLUMNS = tuple(column.name for column in fields(_FixedColumns))
 
 @dataclass(frozen=True)
 class _FurtherFigures(_FixedColumns):
+    #: To unadjusted dates, and simple in the last period.
     street_yield: float | None = None
+    #: The lowest yield to maturity or to a call.
     yield_to_worst: float | None = None
+    #: Under Monte Carlo: that of the main result.
     standard_error: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class _StreetFigures(Section):
+    #: The lowest street yield to maturity or to a call.
     street_yield_to_worst: float | None = None
+    #: That of the street yield to maturity, in years.
     modified_duration: float | None = None
+    #: A floater's margin over forward rates, at the price.
     discount_margin_bp: float | None = None
 
 
@@ -94,10 +114,15 @@ class _StreetFigures(Section):
 class BookRow(_StreetFigures, Implied, Exposure, MarketSpread, _FurtherFigures):
     """One bond's figures, named as in its own result; or the `error` that says why it has none."""
 
+    #: The row's warnings, in one text.
     warnings: str | None = None
+    #: Whether its tolerance was met.
     converged: bool | None = None
+    #: The original face that is held; negative if short.
     notional: float | None = None
+    #: The holding's dirty value, in currency.
     market_value: float | None = None
+    #: The holding's risk figures and scenarios.
     in_currency: Position | None = None
 
 
@@ -105,7 +130,9 @@ class BookRow(_StreetFigures, Implied, Exposure, MarketSpread, _FurtherFigures):
 class Book(Result):
     """A row for each bond, in the input's order. `error_estimate` is the largest of theirs."""
 
+    #: One for each bond.
     rows: list[BookRow] = field(repr=False)
+    #: The sums over the rows that have a notional.
     totals: Position | None = None
 
     @property

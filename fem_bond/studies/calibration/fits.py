@@ -19,10 +19,15 @@ class Fit:
     For survival, it is that of the probability of default.
     """
 
+    #: In years.
     maturities: list[float]
+    #: The quotes.
     market: list[float]
+    #: The fitted model's values for them.
     model: list[float]
+    #: Model over market, less 1, in per cent.
     residuals_pct: list[float]
+    #: Their root mean square.
     rms_error_pct: float
 
     @classmethod
@@ -49,6 +54,7 @@ class Fit:
 class SwaptionFit(Fit):
     """Normal volatilities in basis points. The `maturities` are the expiries."""
 
+    #: The swaps' lengths, in years.
     tenors: list[float]
 
     def table(self, name: str, spec: str) -> TextTable:
@@ -74,9 +80,11 @@ class SwaptionFit(Fit):
 
 @dataclass(frozen=True)
 class MeshFit(Fit):
-    """A fit that may have `left_out` some quotes. `error_estimate` is for the model's figures."""
+    """A fit whose model values come from a mesh, and which may leave out outliers."""
 
+    #: Whether each quote was left out as an outlier.
     left_out: list[bool]
+    #: The numerical error of the model's figures.
     error_estimate: float
 
     def _remarks(self) -> dict[str, list[str]]:
@@ -91,6 +99,7 @@ class MeshFit(Fit):
 class OptionFit(MeshFit):
     """Black's volatilities. The `maturities` are the expiries."""
 
+    #: In the stock's currency.
     strikes: list[float]
 
     def table(self, name: str, spec: str) -> TextTable:
@@ -119,16 +128,19 @@ class OptionFit(MeshFit):
 
 @dataclass(frozen=True)
 class BondFit(MeshFit):
-    """Clean prices. A bond is rich by as much as its market price is above the model's.
+    """The fit to clean prices. `rich_points` and `rich_bp` are negative for a cheap bond."""
 
-    A negative figure says that it is cheap. The curve is the mean hazard rate times the loss.
-    """
-
+    #: The bonds' identifiers.
     ids: list[str]
+    #: The market's price less the model's.
     rich_points: list[float]
+    #: The same as a spread: minus the OAS.
     rich_bp: list[float]
+    #: The root mean square of `rich_bp`, over the bonds that count.
     rms_error_bp: float
+    #: Times in years, for drawing the fitted curve.
     curve_times: list[float]
+    #: The mean hazard rate up to each, times the loss at default.
     curve_spread_bp: list[float]
 
     @property

@@ -13,27 +13,38 @@ _FINEST_SHOWN = 1e-4  # the last digit of a price
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrated(Result):
-    """A fitted `case`, with a fit for each kind of quote. The plain errors are the last fit's.
+    """A fitted `case`, with a fit for each kind of quote."""
 
-    `parameter_errors` are standard errors. `price` is the main result of the case's contract, and
-    `price_range` its lowest and highest over the keys that fit about as well.
-    """
-
+    #: That of the last fit.
     rms_error_pct: float
+    #: Those of the last fit.
     residuals_pct: list[float]
+    #: The value of each fitted key.
     parameters: dict[str, float]
+    #: The keys that ended on a bound.
     at_bounds: list[str]
+    #: The keys whose error is over half their size.
     unidentified: list[str]
+    #: The fit to discount factors.
     curve_fit: Fit | None = None
+    #: The fit to CDS spreads.
     quote_fit: Fit | None = None
+    #: The fit to survival probabilities.
     survival_fit: Fit | None = None
+    #: The fit to swaptions.
     swaption_fit: SwaptionFit | None = None
+    #: The fit to stock options.
     option_fit: OptionFit | None = None
+    #: The fit to the issuer's bonds.
     bond_fit: BondFit | None = None
+    #: Each key's standard error.
     parameter_errors: dict[str, float] = field(default_factory=dict)
+    #: The main result of the case's contract.
     price: float | None = None
+    #: Its lowest and highest, over the keys within two standard errors.
     price_range: list[float] | None = None
     price_label: str = field(default="", repr=False, metadata=NOT_JSON)
+    #: How the data was read, and what the fit assumes.
     remarks: list[str] = field(default_factory=list)
 
     def report(self) -> Report:

@@ -15,23 +15,27 @@ NORMS = {"l2_error": "L2 error", "h1_error": "H1 error", "max_error": "Max error
 
 @dataclass(frozen=True, kw_only=True)
 class Convergence(Result):
-    """A table of runs, the orders of convergence that they show, and the extrapolated value.
+    """A table of runs, the orders of convergence that they show, and the extrapolated value."""
 
-    The orders come from the three finest runs each way, and are None if those show none.
-    `extrapolated_error` covers the whole error of `extrapolated`. It is the distance from
-    `checked_value`, the result of an adaptive solve, plus that one's own error.
-    `remarks` are on orders that have not settled, and on what limits them.
-    """
-
+    #: One for each mesh and step.
     rows: list[Run]
+    #: From the three finest meshes; None if they show none.
     order_in_space: float | None
+    #: From the three finest steps, likewise.
     order_in_time: float | None
+    #: With norms: that of the L2 distance.
     l2_order_in_space: float | None = None
+    #: With norms: that of the H1 distance.
     h1_order_in_space: float | None = None
+    #: With norms: that of the L2 distance in time.
     l2_order_in_time: float | None = None
+    #: The limit, by Richardson's extrapolation.
     extrapolated: float
+    #: Its distance from an adaptive solve, plus that one's error.
     extrapolated_error: float
+    #: The range of each state over which the norms are taken.
     window: dict[str, list[float]] | None = None
+    #: On orders that have not settled, and what limits them.
     remarks: list[str] = field(default_factory=list)
     checked_value: float = field(repr=False, metadata=NOT_JSON)
     has_free_boundary: bool = field(default=False, repr=False, metadata=NOT_JSON)

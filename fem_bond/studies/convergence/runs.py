@@ -27,14 +27,23 @@ _STUDIED = (("l2_error", "space"), ("h1_error", "space"), ("l2_error", "time"))
 class Run:
     """One run of the table. The norms measure its distance from the finest, over the `window`."""
 
+    #: The cells on each axis.
     mesh: int
+    #: The nodes of that mesh.
     nodes: int
+    #: As it was asked for.
     steps_per_year: int
+    #: The time steps that this makes.
     steps: int
+    #: The main result.
     value: float
+    #: The run's time.
     seconds: float
+    #: The root mean square distance from the finest run.
     l2_error: float | None = None
+    #: The greatest distance.
     max_error: float | None = None
+    #: The root mean square of the distance and its gradient.
     h1_error: float | None = None
 
 

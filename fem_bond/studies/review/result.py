@@ -17,20 +17,27 @@ from fem_bond.studies.variation.result import Variation
 class Review(Result):
     """A `price`, as `fem_bond.price` gives it, with the evidence that a validator asks for.
 
-    The error and `converged` are the price's. A part that could not be made is None, and `omitted`
-    has the reason under its name. There is a `calibration` if the case left keys to be fitted,
-    and `case` is then the fitted one; or if it has bonds, swaptions or options to fit.
+    The error and `converged` are the price's. After a fit, `case` is the fitted one.
     """
 
+    #: What `fem_bond.price` gives with the same options.
     price: Price
+    #: Whether the price is the adaptive solver's.
     is_adaptive: bool
     """Whether the adaptive solver gave the price, as it does the other parts in any case."""
+    #: The price, or parts of it, by other methods.
     checks: list[Check]
+    #: Each `figure` that no other method can check, with the `reason`.
     unchecked: list[Unchecked] = field(default_factory=list)
+    #: The fit, if the case called for one.
     calibration: Calibrated | None
+    #: The table of meshes and steps.
     convergence: Convergence | None
+    #: The result over the states.
     surface: Surface | None
+    #: With `vary`: the result at each value.
     variation: Variation | None
+    #: The reason for each part that could not be made, and is None.
     omitted: dict[str, str]
     tables: dict[str, list[TextTable]] = field(repr=False, metadata=NOT_JSON)
     """The tables under the keys "market", "flows" and "risk"."""

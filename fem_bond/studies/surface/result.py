@@ -24,21 +24,26 @@ class Surface(Result):
     """Fields over the credit state (first axis) and the short rate (second).
 
     A factor that plays no part has no axis, and several `times` add a last one. Each field is
-    also an attribute. `exercise` is 0 to hold, 1 call, 2 put and 3 conversion. `regions` say
-    where rights are used at a few times, and `history` does at many for a picture of one factor.
-    A whole mesh has the `usual_window`, for its picture. `first_day` is time 0 of a dated contract.
+    also an attribute. `exercise` is 0 to hold, 1 call, 2 put and 3 conversion.
     """
 
+    #: In years.
     times: list[float]
+    #: The points on the credit state's axis, if it has one.
     stock: Array | None
+    #: The points on the short rate's axis, if it has one.
     rate: Array | None
+    #: The arrays by name, indexed (stock, rate, time).
     fields: dict[str, Array] = field(repr=False, metadata=NOT_JSON)
     today: dict[str, float] = field(metadata=NOT_JSON)
     labels: dict[str, str] = field(repr=False, metadata=NOT_JSON)
+    # Where rights are used: at a few times, and at many for a picture of one factor.
     regions: dict[float, Region] = field(repr=False, metadata=NOT_JSON)
     history: dict[float, Region] = field(default_factory=dict, repr=False, metadata=NOT_JSON)
     charts: list[Chart] = field(repr=False, metadata=NOT_JSON)
+    # For the picture of a whole mesh.
     usual_window: dict[str, Range] | None = field(default=None, repr=False, metadata=NOT_JSON)
+    # Time 0 of a dated contract.
     first_day: date | None = field(default=None, repr=False, metadata=NOT_JSON)
 
     def __getattr__(self, name: str) -> Array:
@@ -74,6 +79,7 @@ class Surface(Result):
         return {"fields": list(self.fields)} | super().to_dict() | window
 
     def to_dict(self) -> dict[str, Any]:
+        """The JSON fields, with each array as nested lists."""
         return {name: values.tolist() for name, values in self.fields.items()} | super().to_dict()
 
     def report(self) -> Report:

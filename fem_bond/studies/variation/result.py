@@ -23,8 +23,11 @@ _LEAST_PLACES = {"": 4, "bp": 2}  # as in the report of one result
 class Point:
     """The `values` of the varied keys, and the `result` there or else the `error`."""
 
+    #: The value of each varied key.
     values: dict[str, Any]
+    #: The result there.
     result: Price | None
+    #: Why there is none.
     error: str | None = None
 
     @cached_property
@@ -36,6 +39,7 @@ class Point:
         return described(self.values)
 
     def to_dict(self) -> dict[str, Any]:
+        """The result's JSON fields, with the values under `vary`."""
         found = self.result.to_dict() if self.result else {"error": self.error}
         return {"vary": plain(self.values)} | found
 
@@ -44,6 +48,7 @@ class Point:
 class Variation(Result):
     """A result at each point, with the first key varying fastest. `case` is the first priced."""
 
+    #: One for each combination of values.
     points: list[Point]
     shown: list[str] = field(metadata=NOT_JSON)
 
