@@ -98,6 +98,7 @@ class Problem:
         """The same problem, with a knot at each of `times`, at which its values may be read."""
         times = list(times)
         if self.discount and max(times, default=0.0) > self.start + INSTANT:
+            # Values at a later time are not discounted to the start, so they need all the steps.
             return replace(self, discount=None).with_knots(times)
         knots = self.knots
         new = tuple(time for time in times if abs(knots[nearest(knots, time)] - time) > INSTANT)

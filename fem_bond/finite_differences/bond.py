@@ -171,14 +171,17 @@ class Claim:
         calls = self.rights.calls
         puts = self.rights.puts
         grid = self.grid
+        is_early = (
+            time < self.flows.maturity - SAME
+        )  # at maturity, the shares replace the coupon too
         # A kink is averaged over its cell only where it is new, and no window keeps it in place.
         if calls.at(time) != calls.just_after(time):
             for kind, group in by_condition(calls.at(time)).items():
                 cost = self._call(time, group)
-                if not np.ndim(self._conversion_on(time)) and time < self.flows.maturity - SAME:
+                if is_early and not np.ndim(self._conversion_on(time)):
                     cost = grid.larger(cost, self._shares_if_called(time))
                 called = -grid.larger(-values, -cost)
-                if kind.trigger:
+                if is_early and kind.trigger:
                     called = np.maximum(called, self._conversion_on(time))
                 values = values + self._share_triggered(kind) * (called - values)
         if puts.at(time) != puts.just_after(time):
@@ -186,7 +189,7 @@ class Claim:
         due = (payment for payment in self.payments if abs(payment.time - time) < SAME)
         paid = sum(payment.coupon + payment.principal for payment in due)
         conversion = self.rights.conversion
-        if time < self.flows.maturity - SAME:
+        if is_early:
             values = np.maximum(values, self._conversion_on(time))
         elif conversion and conversion.at_redemption and conversion.opens(time):
             values = np.maximum(values, self._parity(time) - paid)

@@ -31,7 +31,7 @@ def _to_the_end(
     amounts = flows.amounts if amounts is None else amounts
     if not flows.is_perpetual:
         return times, amounts
-    count = min(flows.repeating_periods, len(times) - 1)
+    count = flows.repeating_periods
     coupons = np.append(amounts[:-1], amounts[-1] - flows.redemption)
     coupons = np.append(coupons, np.tile(coupons[-count:], _LEAP_CYCLES))
     coupons[-1] += flows.redemption if coupons[-1] else 0.0

@@ -139,12 +139,16 @@ class Axis:
         moments = [np.bincount(cell, (amounts * s**power).ravel(), size) for power in range(3)]
         return _scattered(*(_MONOMIALS.T @ moments).reshape(3, fields, rows, -1))
 
+    def basis_at(self, points: Array) -> tuple[Indices, Array]:
+        """For each point, the three nodes of its cell, and their basis functions' values at it."""
+        cell, s = self.locate(points.reshape(-1, 1))
+        return 2 * cell + _LOCAL, _MONOMIALS[0] + s * (_MONOMIALS[1] + s * _MONOMIALS[2])
+
     def sampler(self, points: Array) -> Array:
         """The dense matrix that takes nodal values to values at `points`."""
-        cell, s = self.locate(points.reshape(-1, 1))
-        rows = np.arange(points.size)[:, None]
+        columns, values = self.basis_at(points)
         matrix = np.zeros((points.size, len(self.nodes)))
-        matrix[rows, 2 * cell + _LOCAL] = _MONOMIALS[0] + s * (_MONOMIALS[1] + s * _MONOMIALS[2])
+        matrix[np.arange(points.size)[:, None], columns] = values
         return matrix
 
     def projection(self, parts: int) -> "Projection":
@@ -178,16 +182,19 @@ class Projection:
         by_cell = (samples * self.weights).reshape(*samples.shape[:-1], -1, len(self._shapes))
         return self._axis.solve_plain_mass(_scattered(*np.moveaxis(by_cell @ self._shapes, -1, 0)))
 
-    def composed(self, images: Array, factors: Array | Mask) -> Function:
-        """The map from nodal values u to the projection of a(x) u(f(x)).
+    def composition(self, images: Array, factors: Array | Mask) -> Array:
+        """The dense matrix M for which u @ M is the projection of a(x) u(f(x)).
 
         `images` and `factors` are f and a at the `points`.
         """
         axis = self._axis
-        if len(axis.nodes) > banded.DENSE_UP_TO:
-            return lambda values: self.project(factors * axis.read(values, images[None]))
-        matrix = self.project(factors * axis.sampler(images).T)
-        return lambda values: values @ matrix
+        size = len(axis.nodes)
+        rows, trials = axis.basis_at(images)
+        columns, tests = axis.basis_at(self.points)
+        places = size * rows[:, :, None] + columns[:, None]
+        entries = (factors * self.weights)[:, None, None] * trials[:, :, None] * tests[:, None]
+        loads = np.bincount(places.ravel(), entries.ravel(), size * size)
+        return axis.solve_plain_mass(loads.reshape(size, size))
 
 
 def _scattered(left: Array, middle: Array, right: Array) -> Array:

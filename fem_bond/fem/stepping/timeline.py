@@ -17,8 +17,8 @@ _USUAL_RATE = 4.0  # steps a year that count as unrefined where the user sets th
 _SHORT = 0.25  # of a step: a longer interval would be split in the first round anyway
 _LEAST_SHARE = 1 / 8  # so that at a tight tolerance the runs show the error of every interval
 _FREE_SHARE = 0.25  # steps outside the obstacle for each interval within it
-# A second-order scheme has the least error for its work if steps go as the discount to the power
-# -1/3. What lies so late that no run splits it then adds no more than a third-order error.
+# A second-order scheme has the least error for its work if the number of steps goes as the cube
+# root of the discount factor. Intervals that no run splits then add only a third-order error.
 _DISCOUNT_ORDER = 3
 _USUAL_SHARE = 0.55  # of the time: past a half, as two lengths often share the time equally
 _LEAST_INDEPENDENCE = 1 / 16  # sqrt(1 - rho^2); beyond it the error control adds steps
@@ -66,8 +66,8 @@ class StepPlan:
     """The rule that places a problem's steps, at any refinement.
 
     For each interval between two `knots`, `bounded` says whether the obstacle holds in it, and
-    `kinked` whether it ends on a kink. An error in it reaches the start times its entry in
-    `discounts`. The other fields are the problem's own.
+    `kinked` whether it ends on a kink. `discounts` has the factor by which an error in it is
+    discounted. The other fields are the problem's own.
     """
 
     equation: Equation
@@ -82,13 +82,14 @@ class StepPlan:
     def step_counts(self, rate: float | None, splits: int) -> Indices:
         """The steps in each interval: `rate` in unit time, rounded up, times `splits`.
 
-        Without a `rate`, they follow the equation's pace and the spacing of the knots.
+        Without a `rate`, they follow the equation's pace and the spacing of the knots. Heavily
+        discounted intervals are then split into a half, a quarter and so on as many.
         """
         if rate is not None:
             return splits * self._whole_steps(np.diff(self.knots) * rate)
-        least = 1 / splits**_DISCOUNT_ORDER  # at which an interval is left unsplit
-        doublings = np.floor(-np.log2(np.clip(self.discounts, least, 1.0)) / _DISCOUNT_ORDER)
-        return np.ceil(splits / 2**doublings * self._unsplit_steps).astype(int)
+        needed = splits * np.minimum(self.discounts, 1.0) ** (1 / _DISCOUNT_ORDER)
+        halvings = np.floor(np.log2(splits / np.maximum(needed, 1.0)))
+        return np.ceil(splits / 2**halvings * self._unsplit_steps).astype(int)
 
     def timeline(self, rate: float | None, splits: int) -> Timeline:
         """Equal steps within each interval, but graded towards a kink or a sharp start."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Annotated
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from fem_bond.fem.arrays import Array, Function, Mask, Times
+from fem_bond.fem.arrays import Array, Mask, Times
+from fem_bond.fem.elements.banded import DENSE_UP_TO
 from fem_bond.fem.elements.line import Axis
 from fem_bond.fem.elements.space import Probe, Space
 from fem_bond.models.credit import DatedJump
@@ -20,6 +21,7 @@ from fem_bond.schema.table import Table
 from fem_bond.schema.usual import ANY_SIZE
 
 _PARTS = 2  # of a cell, for the quadrature across the vertices of the moved mesh
+_MOST_MATRICES = 100  # on one axis, which is then at most 32 MB
 
 
 def _cash(value: object) -> object:
@@ -34,34 +36,44 @@ class Dividend(Table):
     at: Time
     amount: Annotated[NonNegative, BeforeValidator(_cash), ANY_SIZE]
 
-    def after(self, stock: Times) -> Array:
-        """The stock's price once it has gone ex."""
-        return np.maximum(stock - self.amount, stock / 2)
+
+def ex_dividend(stock: Times, amount: float) -> Array:
+    """The stock's price once a dividend of this amount has gone ex."""
+    return np.maximum(stock - amount, stock / 2)
 
 
 Dividends = Annotated[tuple[Dividend, ...], ONE_OR_MORE, Field(max_length=limits.CHANGES_OF_TERMS)]
 
 
+@dataclass(frozen=True)
 class Fall:
-    """The fall of the state from x to `after(x)`. One that ends at the `barrier` is a default.
+    """The fall by `amount` in the coordinate x = (S / s0)^power. It defaults at the `barrier`."""
 
-    Dividends of the same amount share one, so that its matrix on each axis is worked out once.
-    """
-
-    def __init__(self, after: Function, barrier: float) -> None:
-        self._after = after
-        self._barrier = barrier
-        self.backward = cache(self._backward)
+    amount: float
+    s0: float
+    power: float
+    barrier: float
 
     def outcome(self, x: Array) -> tuple[Array, Mask]:
         """Where each state falls to, and whether the issuer survives that."""
-        fallen = self._after(x)
-        return fallen, fallen > self._barrier
+        stock = self.s0 * x ** (1 / self.power)
+        fallen = (ex_dividend(stock, self.amount) / self.s0) ** self.power
+        return fallen, fallen > self.barrier
 
-    def _backward(self, axis: Axis) -> Function:
-        """The map from the nodal values after the fall to those before it."""
-        projection = axis.projection(_PARTS)
-        return projection.composed(*self.outcome(projection.points))
+    def backward(self, axis: Axis, values: Array) -> Array:
+        """The nodal values before the fall, from those after it."""
+        kept = _matrices.setdefault(axis, {})
+        if self not in kept:
+            projection = axis.projection(_PARTS)
+            x, survives = self.outcome(projection.points)
+            if len(axis.nodes) > DENSE_UP_TO or len(kept) >= _MOST_MATRICES:
+                return projection.project(survives * axis.read(values, x[None]))
+            kept[self] = projection.composition(x, survives)
+        return values @ kept[self]
+
+
+# All runs on an axis share these, and so do dividends of one amount. They go when the axis does.
+_matrices: WeakKeyDictionary[Axis, dict[Fall, Array]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -77,7 +89,7 @@ class ExDividend(DatedJump):
         return survives * after(Probe(probe.space, x, probe.y))
 
     def backward(self, space: Space, values: Array) -> Array:
-        return self.fall.backward(space.x_axis)(values)
+        return self.fall.backward(space.x_axis, values)
 
     def forward(self, space: Space, density: Array) -> Array:
         axis = space.x_axis

@@ -28,7 +28,7 @@ from fem_bond.fem.span import Span
 from fem_bond.models.cev import SAMPLED_TIMES, CevRange, singularity_weight
 from fem_bond.models.credit import STEPS_PER_DEFAULT, Dynamics, Growth, State, atoms
 from fem_bond.models.jdcev.coefficients import Coefficients
-from fem_bond.models.jdcev.dividends import Dividend, ExDividend, Fall
+from fem_bond.models.jdcev.dividends import Dividend, ExDividend, Fall, ex_dividend
 from fem_bond.models.rates import decayed
 from fem_bond.models.setting import Setting
 
@@ -66,24 +66,17 @@ class Stock:
             fields=(Field(floor=(lambda _time: self.barrier) if self._is_factor else None),),
             breaks=self.model.breaks,
             pace=STEPS_PER_DEFAULT * fastest,
-            moves=self._ex_dates(),
+            moves=tuple(map(self._ex_date, self.dividends)),
         )
 
     @property
     def dividends(self) -> list[Dividend]:
         return self.model.dividends_until(self.setting.horizon) if self._is_factor else []
 
-    def _ex_dates(self) -> tuple[ExDividend, ...]:
-        falls = {each.amount: self._fall(each) for each in self.dividends}
-        return tuple(ExDividend(each.at, falls[each.amount]) for each in self.dividends)
-
-    def _fall(self, dividend: Dividend) -> Fall:
-        s0 = self.model.s0
-
-        def after(x: Array) -> Array:
-            return (dividend.after(s0 * x ** (1 / self.power)) / s0) ** self.power
-
-        return Fall(after, self.barrier)
+    def _ex_date(self, dividend: Dividend) -> ExDividend:
+        return ExDividend(
+            dividend.at, Fall(dividend.amount, self.model.s0, self.power, self.barrier)
+        )
 
     def skew(self, x: Array) -> Array:
         """s^2 over its value at today's stock price."""
@@ -149,7 +142,7 @@ class Stock:
         def span(reach: float) -> Span:
             least = model.s0 * extent.lowest(low, reach)
             for dividend in self.dividends:
-                least = float(dividend.after(least))
+                least = float(ex_dividend(least, dividend.amount))
             bottom = max((least / model.s0) ** p, self.barrier)
             top = extent.highest(high, reach) ** p
             return Span(bottom, top, lambda x: stretch(x ** (1 / p)), (1.0, self.barrier))

@@ -24,6 +24,7 @@ from fem_bond.models.abilities import (
 from fem_bond.models.credit import CreditModel, Dynamics
 from fem_bond.models.hazard import beyond_quotes, check_basis
 from fem_bond.models.jdcev.coefficients import Coefficients
+from fem_bond.models.jdcev.dividends import ex_dividend
 from fem_bond.models.jdcev.equation import Stock
 from fem_bond.models.jdcev.fitting import JdcevFitting
 from fem_bond.models.rates import RateModel
@@ -147,7 +148,9 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
         for dividend in self.dividends_until(times.max(initial=0.0)):
             since = growth(times) / growth(dividend.at)
             is_ex = times > dividend.at - INSTANT
-            forwards = np.where(is_ex, since * dividend.after(forwards / since), forwards)
+            forwards = np.where(
+                is_ex, since * ex_dividend(forwards / since, dividend.amount), forwards
+            )
         return forwards
 
     def with_curve(self, curve: HazardCurve) -> CreditModel:

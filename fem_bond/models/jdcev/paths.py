@@ -12,6 +12,7 @@ from scipy.special import ive
 
 from fem_bond.fem.arrays import Array
 from fem_bond.fem.instants import INSTANT
+from fem_bond.models.jdcev.dividends import ex_dividend
 from fem_bond.models.jdcev.equation import Stock
 
 _NEAR_ZERO = 50.0  # a step is exact where y^2 is less than this times its variance
@@ -49,7 +50,7 @@ class StockPaths:
         new = new * growth
         for dividend in self._stock.dividends:
             if start + INSTANT < dividend.at < end + INSTANT:
-                stock = dividend.after(model.s0 * new ** (1 / self._e))
+                stock = ex_dividend(model.s0 * new ** (1 / self._e), dividend.amount)
                 new = (stock / model.s0) ** self._e
                 survival = survival * (new > self._barrier)
         self._y = np.where(survival > 0, new, 1.0)

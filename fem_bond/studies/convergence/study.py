@@ -116,8 +116,7 @@ def _checked(case: Case, correction: float, judges_finest: bool) -> tuple[float,
     with located(case.origin.name), numerics():
         solved = solve(lambda mesh: product.valuation(mesh).exact(), Mesh(), solver, tolerance)
     main = solved.valuation.main
-    of_fit = product.per_basis_point * case.fit.error_bp
-    return float(solved.values[main]), float(solved.errors[main]) + of_fit
+    return float(solved.values[main]), float(solved.errors[main]) + product.job().inherited
 
 
 def _counts(counts: Sequence[float], key: str, least: int, most: int) -> list[int]:

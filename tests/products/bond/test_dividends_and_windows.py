@@ -56,6 +56,38 @@ def test_a_risky_date_at_maturity_comes_before_a_window_that_opens_then():
     assert_covers(fem_bond.price(case(FLAT, credit, 1e-3, **terms)), exact, 1e-6)
 
 
+def test_a_surface_shows_a_conversion_that_opens_at_maturity():
+    document = case(FLAT, LOGNORMAL, conversion={"ratio": 1, "from": 5})
+    found = fem_bond.surface(document, stock=(60, 160), times=[5])
+    assert (found.exercise == np.where(found.stock > 103, 3, 0)).all()
+
+
+@pytest.mark.parametrize("method", ["fem", "finite-differences"])
+def test_a_soft_call_at_maturity_does_not_give_both_the_shares_and_the_coupon(method):
+    call = [{"at": 5, "price": 100, "trigger": 1.3}]
+    document = case(FLAT, LOGNORMAL, 1e-3, conversion={"ratio": 1}, call=call)
+    document["solver"]["method"] = method
+    straight = dirty(case(FLAT, LOGNORMAL, 1e-7))
+    assert_covers(fem_bond.price(document), straight + black_scholes(103, 5), 1e-6)
+
+
+def test_a_soft_call_before_the_window_ends_the_bond_above_its_trigger():
+    call = [{"at": 1, "price": 100, "trigger": 1.3}]
+    document = case(FLAT, LOGNORMAL, coupon="30%", conversion={"ratio": 1, "from": 5}, call=call)
+    result = fem_bond.price(document, detail=True)
+    ended = sum(event.probability or 0 for event in result.events if event.time == 1)
+    assert ended == pytest.approx(norm.cdf((math.log(1 / 1.3) + 0.01) / 0.2), abs=0.005)
+    assert sum(result.ending_probabilities.values()) == pytest.approx(1)
+
+
+def test_a_bond_that_is_called_for_an_ex_date_keeps_its_coupon_on_conversion():
+    """So high a coupon makes the call certain. The shares come after the dividend of 5."""
+    credit = LOGNORMAL | {"dividends": [{"at": 1, "amount": 5}]}
+    terms = {"coupon": "200%", "frequency": 1, "call": calls(1), "call_notice": 0.25}
+    document = case(FLAT, credit, conversion={"ratio": 1}, **terms)
+    assert_covers(fem_bond.price(document), 300 * math.exp(-0.03) + black_scholes(105, 1))
+
+
 def test_a_window_that_closes_gives_an_option_on_what_is_left_of_the_bond():
     document = case(FLAT, LOGNORMAL, 1e-3, coupon=0, conversion={"ratio": 1, "to": 2})
     exact = 100 * math.exp(-0.15) + black_scholes(100 * math.exp(-0.09), 2)
@@ -107,9 +139,10 @@ def test_a_holder_converts_just_before_a_large_dividend():
 
 
 @pytest.mark.parametrize("keys", [{}, {"beta": -0.5, "a2": 40}, {"barrier": 10}])
-def test_the_transposed_jump_is_the_adjoint_of_the_backward_one(keys):
+@pytest.mark.parametrize("cells", [12, 120], ids=["by a matrix", "without one"])
+def test_the_transposed_jump_is_the_adjoint_of_the_backward_one(keys, cells):
     market = fem_bond.load_case(case(VASICEK, STOCK | keys)).market(Mesh())
-    space = market.discretisation.space(Resolution((12, 6)))
+    space = market.discretisation.space(Resolution((cells, 6)))
     values, density = np.random.default_rng(1).normal(size=(2, 1, *space.shape))
     jump = market.dynamics.moves[0]
     backward = (jump.backward(space, values) * space.load(density)).sum()

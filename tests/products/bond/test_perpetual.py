@@ -47,6 +47,8 @@ def test_under_vasicek_it_is_the_sum_of_its_zero_coupon_bonds():
     logs = long_yield * (duration - times) - sigma**2 * duration**2 / kappa / 4 - duration * r0
     exact = 3 * np.exp(logs - 0.02 * times).sum()
     assert_covers(fem_bond.price(perpetual(VASICEK, recovery=0)), exact)
+    table = fem_bond.converge(perpetual(VASICEK, recovery=0))
+    assert abs(table.extrapolated - exact) <= table.extrapolated_error
 
 
 def test_its_risk_and_its_spread_reach_past_the_horizon():

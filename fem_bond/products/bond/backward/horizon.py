@@ -100,16 +100,17 @@ def long_enough(
     market: Market,
     run: Callable[[Market, BondTerms, Resolution], float],
     tolerance: float,
-    at_least: float = 0.0,
+    known: float = 0.0,
 ) -> BondTerms:
     """The perpetual, cut off so late that this moves its price by under its share of `tolerance`.
 
     Two coarse runs on one mesh give the change from one horizon to the next. The changes still to
-    come fall at least as fast as payments do, and faster where calls end the bond.
+    come fall at least as fast as payments do, and faster where calls end the bond. The search
+    begins at about the horizon `known`, which another market needed.
     """
     changes = [last_change(terms.bond, terms.flows.schedule.today)]
     changes += [*market.rates.breaks, *market.dynamics.breaks]
-    nearer = _STEP * max(ceil(max(changes) / _STEP) + _LEAST_STEPS, at_least // _STEP)
+    nearer = _STEP * max(ceil(max(changes) / _STEP) + _LEAST_STEPS, known // _STEP)
     further = nearer + _LEAST_STEPS * _STEP
     shorter = cut_at(terms, nearer)
     allowed = HORIZON_SHARE * tolerance
@@ -134,8 +135,9 @@ def long_enough(
         error = _SAFETY * change / expm1(rate * (further - nearer)) if rate > 0 else inf
         excess = min(error, change / _NEGLIGIBLE) / allowed
         if excess <= 1:
+            # An earlier horizon may do: its error is larger by the fall that is still to come.
             for horizon in np.arange(nearer, further, _STEP).tolist():
-                if error <= allowed * exp(-abs(rate) * (further - horizon)):
+                if rate > 0 and error <= allowed * exp(-rate * (further - horizon)):
                     return shorter if horizon == nearer else cut_at(terms, horizon)
             return longer
         if further >= limits.PERPETUAL_YEARS or not np.isfinite(change):
@@ -147,9 +149,8 @@ def long_enough(
                 terms.bond.maturity,
             )
         wanted = log(excess) / rate if rate > 0 else inf
-        if terms.rights and not earlier:  # calls hasten the fall, by how much is not yet seen
-            wanted = 0.0
-        most = round(_GROWTH * further / _STEP)
+        # Calls hasten the fall. Until a second change shows by how much, the least step is taken.
+        most = round(_GROWTH * further / _STEP) if earlier or not terms.rights else _LEAST_STEPS
         step = _STEP * max(ceil(min(wanted / _STEP, most)), _LEAST_STEPS)
         earlier = nearer, change
         nearer, shorter = further, longer

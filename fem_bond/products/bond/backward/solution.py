@@ -68,7 +68,7 @@ class BondSolution(Solution):
         """The exercise values, and the continuation value."""
         bond = self.bond
         values = self.values[time]
-        if time < bond.dates.end - INSTANT:
+        if time < bond.dates.end - INSTANT or bond.dates.payoffs_on(time).shares:
             return bond.exercise_values_on(time, probe), bond.continuation(time, probe, values)[0]
         rights = bond.exercise_values_before(time, probe)
         return rights, bond.continuation_before(time, probe, values)[0]

@@ -199,9 +199,9 @@ class Replay:
         if not (gain > 0).any():
             return density
         # The boundary runs between the points, so each counts by the share of its patch beyond it.
-        change = sum(
-            np.abs(np.gradient(gain, axis=axis)) for axis in (-1, -2) if gain.shape[axis] > 1
-        )
+        axes = [axis for axis in (-1, -2) if gain.shape[axis] > 1]
+        change = sum(np.abs(np.gradient(gain, axis=axis)) for axis in axes)
+        change = np.where(np.isfinite(change), change, 0.0)  # no right is open below a trigger
         ending = space.fine.read(density) * np.clip(0.5 + gain / (change + 1e-300), 0, 1)
         chosen = rights.choices(value)
         for choice in (CALL, PUT, CONVERSION):

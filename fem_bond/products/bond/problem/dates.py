@@ -143,7 +143,10 @@ class BondDates:
         return self._jumps_by_date.get(time, [])
 
     def payoffs_on(self, time: float) -> Payoffs:
-        """The payoffs on a date, where exercise leaves that date's payment with the holder."""
+        """The payoffs on a date, where exercise leaves that date's payment with the holder.
+
+        Only conversion at maturity forfeits it.
+        """
         calls = self.rights.calls.at(time)
         puts = self.rights.puts.at(time)
         conversion = self.rights.conversion
@@ -152,7 +155,8 @@ class BondDates:
             return self._payoffs(time, calls, puts, shares, before=False)
         # A window that opened earlier is used just before maturity.
         is_open = conversion and conversion.at_redemption and conversion.opens(time)
-        payoffs = self._payoffs(time, calls, puts, self._shares(time) if is_open else 0.0, False)
+        shares = self._shares(time) if is_open else 0.0
+        payoffs = self._payoffs(time, calls, puts, shares, before=False)
         return replace(payoffs, forfeited=self.payment(time).coupon)
 
     def payoffs_before(self, time: float) -> Payoffs:

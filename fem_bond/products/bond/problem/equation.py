@@ -68,8 +68,8 @@ class BondProblem:
         if dates.start == 0 and any(call.condition.trigger for call in calls.just_after(0.0)):
             # A trigger moves with each step's frame: an error like the first step's square root.
             equation = replace(equation, sharp_start=True)
-        # The shares of a convertible grow, so that late errors in their value do not fade.
         is_whole = dates.start == 0 and dates.end == dates.flows.maturity
+        # The shares of a convertible grow, so that late errors in their value do not fade.
         is_stationary = is_whole and dates.flows.is_perpetual and not dates.rights.conversion
         return Problem(
             equation,
@@ -220,7 +220,7 @@ class BondProblem:
         if not date.jumps:
             return self._decision(date, decisions)
         moves = [Event(time, jump.backward) for jump in date.jumps]
-        # On the date itself, the windows' obstacle has been met already.
+        # On the date itself a window's obstacle has been met already, unless no step came before.
         is_new = self.dates.is_last_chance(time) or time == self.dates.end
         on = decisions[:1] if is_new else []
         return [*self._decision(date, on), *moves, *self._decision(date, decisions[1:])]
