@@ -3,6 +3,9 @@
 import doctest
 import inspect
 import re
+import subprocess
+import sys
+from importlib import import_module
 from pathlib import Path
 from unittest.mock import patch
 
@@ -177,3 +180,11 @@ def test_every_key_is_in_the_manual():
     )
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
     assert {key for table in tables for key in table.key_names()} <= words
+
+
+def test_the_benchmarks_that_the_manual_names_can_start():
+    text = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for name in {"speed", *re.findall(r"python -m benchmarks\.(\w+)", text)} - {"papers"}:
+        assert import_module(f"benchmarks.{name}").__doc__
+    command = [sys.executable, "-m", "benchmarks.papers", "zeros"]
+    assert "|" in subprocess.check_output(command, cwd=ROOT, text=True)

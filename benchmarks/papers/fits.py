@@ -6,7 +6,7 @@ from scipy.optimize import least_squares
 import fem_bond
 from benchmarks.timing import heading, row
 from fem_bond.products.registry import product_of
-from fem_bond.studies.calibration.targets import SpreadTarget
+from fem_bond.studies.calibration.targets.cds import SpreadTarget
 from tests.support import thesis
 
 # RMS errors in per cent, from the market and model columns that the thesis prints.

@@ -17,9 +17,9 @@ def listed(given: object) -> Iterable[object]:
 def numbers_of(
     values: object, key: str, read: Callable[[object], float] = number
 ) -> tuple[float, ...]:
-    """One value, or each of several, read as a number."""
+    """One value, or each of several, read as a number. A mapping gives its keys."""
     found = []
-    for value in listed(values):
+    for value in values if isinstance(values, Mapping) else listed(values):
         with about(key, value):
             found.append(read(value))
         if len(found) > limits.DATES:

@@ -206,6 +206,16 @@ def assert_fields_kept(current, released, error, fitted):
         assert np.all(distance <= np.add(current["risk_errors"][name], old_error)), name
 
 
+def test_any_iterable_gives_a_list_of_numbers():
+    table = fem_bond.converge("roll-over", iter([8, 16]), {4: "coarse", 8: "fine"})
+    assert {(run.mesh, run.steps_per_year) for run in table.rows} == {
+        (8, 4),
+        (8, 8),
+        (16, 4),
+        (16, 8),
+    }
+
+
 def json_type(value):
     return float if type(value) is int else type(value)
 
