@@ -171,9 +171,8 @@ class Claim:
         calls = self.rights.calls
         puts = self.rights.puts
         grid = self.grid
-        is_early = (
-            time < self.flows.maturity - SAME
-        )  # at maturity, the shares replace the coupon too
+        # At maturity the shares replace the coupon too, so conversion is treated apart.
+        is_early = time < self.flows.maturity - SAME
         # A kink is averaged over its cell only where it is new, and no window keeps it in place.
         if calls.at(time) != calls.just_after(time):
             for kind, group in by_condition(calls.at(time)).items():

@@ -149,7 +149,7 @@ class StepPlan:
         return np.where(bounded, inside, outside)
 
     def _rate_for(self, lengths: Array) -> float:
-        """The equation's pace or, if more, one step to the time-weighted median interval."""
+        """The equation's pace or, if more, one step to about the time-weighted median interval."""
         ordered = np.sort(lengths)
         elapsed = np.cumsum(ordered)
         usual = ordered[np.searchsorted(elapsed, _USUAL_SHARE * elapsed[-1])]
