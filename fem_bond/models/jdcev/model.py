@@ -114,9 +114,8 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
                     f" limit of {_HIGHEST_VOLATILITY:.0%}; it is (a1 t + a2) s0^(beta - 1)"
                 )
                 raise CaseError(problem, key, getattr(self, key))
-        return (
-            beyond_quotes(last_quote, horizon) if self.quotes else []
-        ) + self._dividend_warnings()
+        warnings = beyond_quotes(last_quote, horizon) if self.quotes else []
+        return warnings + self._dividend_warnings()
 
     def _dividend_warnings(self) -> list[str]:
         largest = max((dividend.amount for dividend in self.dividends), default=0.0)
@@ -124,8 +123,7 @@ class Jdcev(Coefficients, HasStock, Quanto, Simulated, Expanded, Fittable, Fitte
             return []
         return [
             f"credit.dividends has an amount of {largest:g}, and credit.s0 is {self.s0:g}; it is"
-            f" cash"
-            " for one share, in the units of s0"
+            " cash for one share, in the units of s0"
         ]
 
     def stating(self, key: str) -> Self:

@@ -37,6 +37,7 @@ class Job:
 
     @property
     def inherited(self) -> float:
+        """The sum of the `inherited_errors`."""
         return sum(self.inherited_errors.values())
 
     @property

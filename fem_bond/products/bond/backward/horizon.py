@@ -34,6 +34,8 @@ _TRUSTED = 0.8  # of the rate at which the changes have been seen to fall
 _NEGLIGIBLE = 1e-3  # of the share: so small a change ends the search, even if none is seen to fall
 _SAFETY = 2.0  # for the coarse mesh, and for a fall that slows
 
+RoughPrice = Callable[[Market, BondTerms, Resolution], float]
+
 
 class NoFiniteValue(CaseError):
     """The value of a perpetual does not settle as its horizon moves out."""
@@ -56,16 +58,17 @@ def final_value(terms: BondTerms, market: Market) -> float:
     else:
         coupon = float(np.mean([payment.coupon for payment in flows.payments[-count:]]))
     decay = max(_decay(market, end), _LEAST_DECAY)
-    value = (
-        coupon / expm1(decay * period) + _intensity(market, end) * terms.recovery.of(face) / decay
-    )
-    bond = terms.bond
-    calls = [call.price for call in bond.call if _never_ends(call) and call.trigger is None]
-    puts = [put.price for put in bond.put if _never_ends(put)]
-    if terms.rights:
-        value = max(
-            [min([value, *(face * c / 100 for c in calls)]), *(face * p / 100 for p in puts)]
-        )
+    coupons = coupon / expm1(decay * period)
+    recovery = _intensity(market, end) * terms.recovery.of(face) / decay
+    value = coupons + recovery
+    if not terms.rights:
+        return value
+    for call in terms.bond.call:
+        if _never_ends(call) and call.trigger is None:
+            value = min(value, face * call.price / 100)
+    for put in terms.bond.put:
+        if _never_ends(put):
+            value = max(value, face * put.price / 100)
     return value
 
 
@@ -98,7 +101,7 @@ def cut_at(terms: BondTerms, horizon: float) -> BondTerms:
 def long_enough(
     terms: BondTerms,
     market: Market,
-    run: Callable[[Market, BondTerms, Resolution], float],
+    run: RoughPrice,
     tolerance: float,
     known: float = 0.0,
 ) -> BondTerms:
@@ -114,20 +117,13 @@ def long_enough(
     further = nearer + _LEAST_STEPS * _STEP
     shorter = cut_at(terms, nearer)
     allowed = HORIZON_SHARE * tolerance
-    earlier: tuple[float, float] | None = None
+    earlier: tuple[float, float] | None = None  # the last round's nearer horizon, and its change
     while True:
         longer = cut_at(terms, further)
         with located(table="credit"):
             market.credit.check(longer.horizon, market.rates)
         wide = replace(market, mesh=Mesh(), meshed_like=None).with_domain(horizon=longer.horizon)
-        resolution = _ROUGH[len(wide.axes)]
-        if terms.rights.conversion:
-            stock, rate_cells = resolution.cells
-            resolution = replace(resolution, cells=(_FOR_THE_STOCK * stock, rate_cells))
-        first, second = (
-            run(wide, without_make_whole(each), resolution) for each in (shorter, longer)
-        )
-        change = abs(second - first)
+        change = _price_change(shorter, longer, wide, run)
         rate = _decay(wide, longer.horizon)
         if earlier and change > 0:
             seen = log(max(earlier[1], 1e-300) / change) / (nearer - earlier[0])
@@ -155,3 +151,14 @@ def long_enough(
         earlier = nearer, change
         nearer, shorter = further, longer
         further = min(further + step, limits.PERPETUAL_YEARS)
+
+
+def _price_change(shorter: BondTerms, longer: BondTerms, market: Market, run: RoughPrice) -> float:
+    """The size of the change in price from one horizon to the other, on one coarse mesh."""
+    resolution = _ROUGH[len(market.axes)]
+    if longer.rights.conversion:
+        stock_cells, rate_cells = resolution.cells
+        resolution = replace(resolution, cells=(_FOR_THE_STOCK * stock_cells, rate_cells))
+    first = run(market, without_make_whole(shorter), resolution)
+    second = run(market, without_make_whole(longer), resolution)
+    return abs(second - first)

@@ -60,9 +60,8 @@ class EventDate:
     def is_pointwise(self) -> bool:
         """Whether it may leave a discontinuity, so that it must be applied at quadrature points."""
         kinds = (kind for payoffs in self.decisions for kind, _ in payoffs.calls)
-        return any(isinstance(jump, Atom) for jump in self.jumps) or any(
-            kind.trigger for kind in kinds
-        )
+        is_risky = any(isinstance(jump, Atom) for jump in self.jumps)
+        return is_risky or any(kind.trigger for kind in kinds)
 
 
 @dataclass(frozen=True)
